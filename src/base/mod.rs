@@ -1,0 +1,13 @@
+//! What every layer needs and none owns.
+//!
+//! - [`time`]: the monotonic clock that measures, and the wall clock that labels
+//! - [`text`]: hex, numbers, and making outside text safe to show
+//! - [`encoding`]: bytes of a text file to a string, however it was saved
+//! - [`settings_file`]: TOML with mistakes reported by line and key
+//! - [`places`]: where the user's files live
+
+pub mod encoding;
+pub mod places;
+pub mod settings_file;
+pub mod text;
+pub mod time;

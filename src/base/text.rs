@@ -1,0 +1,177 @@
+//! Hex, numbers, and making text from users, files or the bus safe to show.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+/// Appends `01 03 C4`.
+pub fn write_hex(out: &mut String, bytes: &[u8]) {
+    const DIGITS: &[u8; 16] = b"0123456789ABCDEF";
+    out.reserve(bytes.len() * 3);
+    for (index, byte) in bytes.iter().enumerate() {
+        if index > 0 {
+            out.push(' ');
+        }
+        out.push(char::from(DIGITS[usize::from(byte >> 4)] & 0x7F));
+        out.push(char::from(DIGITS[usize::from(byte & 15)] & 0x7F));
+    }
+}
+
+pub fn hex(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    write_hex(&mut text, bytes);
+    text
+}
+
+/// Appends a whole number; the formatting machinery would dominate the cost of a decoded line.
+pub fn write_number(out: &mut String, value: u64) {
+    if value >= 10 {
+        write_number(out, value / 10);
+    }
+    out.push(char::from(b'0' + (value % 10) as u8));
+}
+
+/// Appends `value` with exactly `decimals` places.
+pub fn write_fixed(out: &mut String, value: f64, decimals: u8) {
+    let unit = 10u64.pow(decimals.min(9).into());
+    let steps = (value.abs() * unit as f64).round();
+    if !steps.is_finite() || steps >= 1e15 {
+        let _ = write!(out, "{value:e}");
+        return;
+    }
+    let steps = steps as u64;
+    if value < 0.0 && steps > 0 {
+        out.push('-');
+    }
+    write_number(out, steps / unit);
+    if unit > 1 {
+        // The leading 1 keeps the fraction's zeros and then gives way to the point.
+        let point = out.len();
+        write_number(out, unit + steps % unit);
+        out.replace_range(point..=point, ".");
+    }
+}
+
+pub fn fixed(value: f64, decimals: u8) -> String {
+    let mut text = String::new();
+    write_fixed(&mut text, value, decimals);
+    text
+}
+
+/// Decimal or `0x…`, with an optional sign.
+pub fn parse_integer(text: &str) -> Option<i128> {
+    let (sign, digits) = text.strip_prefix('-').map_or((1, text.strip_prefix('+').unwrap_or(text)), |rest| (-1, rest));
+    let (radix, digits) =
+        digits.strip_prefix("0x").or(digits.strip_prefix("0X")).map_or((10, digits), |rest| (16, rest));
+    digits.chars().all(|c| c.is_digit(radix)).then_some(())?;
+    i128::from_str_radix(digits, radix).ok().map(|value| sign * value)
+}
+
+pub fn parse_number(text: &str) -> Option<f64> {
+    parse_integer(text).map(|value| value as f64).or_else(|| text.parse().ok()).filter(|value: &f64| value.is_finite())
+}
+
+fn steers_terminal(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Spells out control characters, so that they are shown and never obeyed.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.chars().any(steers_terminal) {
+        return text.into();
+    }
+    let spell = |c: char| match u32::from(c) {
+        _ if !steers_terminal(c) => c.to_string(),
+        code @ ..=0xFF => format!("\\x{code:02X}"),
+        code => format!("\\u{code:04X}"),
+    };
+    text.chars().map(spell).collect::<String>().into()
+}
+
+/// Bus bytes as text, with everything outside printable ASCII spelled out.
+pub fn printable_ascii(bytes: &[u8]) -> String {
+    let spell =
+        |&byte: &u8| if (b' '..=b'~').contains(&byte) { char::from(byte).into() } else { format!("\\x{byte:02X}") };
+    bytes.iter().map(spell).collect()
+}
+
+/// Outside text for an error message: safe, and short however long the input was.
+pub fn quoted(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let head: String = text.chars().take(LONGEST).collect();
+    format!("`{}{}`", printable(&head), if head.len() < text.len() { "…" } else { "" })
+}
+
+/// Text that a spreadsheet will not run as a formula.
+pub fn spreadsheet_text(text: &str) -> Cow<'_, str> {
+    let text = printable(text);
+    if text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) {
+        format!("'{text}").into()
+    } else {
+        text
+    }
+}
+
+/// The ASCII twin of what a Chinese input method or a word processor types.
+pub fn plain_char(c: char) -> char {
+    match c {
+        '\u{FF01}'..='\u{FF5E}' => char::from((u32::from(c) - 0xFEE0) as u8),
+        '\u{3000}' | '\u{A0}' | '\u{2000}'..='\u{200B}' | '\u{202F}' | '\u{FEFF}' => ' ',
+        '、' => ',',
+        '。' => '.',
+        '【' => '[',
+        '】' => ']',
+        '−' | '–' | '—' => '-',
+        '“' | '”' => '"',
+        '‘' | '’' => '\'',
+        other => other,
+    }
+}
+
+/// ` Did you mean …?` if one of `choices` is close to `word`, else nothing.
+pub fn did_you_mean<S: AsRef<str>>(word: &str, choices: impl IntoIterator<Item = S>) -> String {
+    let word: String = word.chars().take(40).collect();
+    choices
+        .into_iter()
+        .map(|choice| (strsim::damerau_levenshtein(&word, choice.as_ref()), choice))
+        .filter(|(distance, _)| *distance <= (word.len() / 3).max(1))
+        .min_by_key(|(distance, _)| *distance)
+        .map_or_else(String::new, |(_, choice)| format!(" Did you mean `{}`?", choice.as_ref()))
+}
+
+/// `1 frame`, `2 frames`, `2 replies`.
+pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
+    match (count.try_into().unwrap_or(u64::MAX), noun.strip_suffix('y')) {
+        (1, _) => format!("1 {noun}"),
+        (count, Some(stem)) => format!("{count} {stem}ies"),
+        (count, None) => format!("{count} {noun}s"),
+    }
+}
+
+/// Breaks at spaces so that no line is wider than `width`, unless one word is.
+pub fn wrap(text: &str, width: usize) -> Vec<String> {
+    use unicode_width::UnicodeWidthStr;
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut() {
+            Some(line) if line.width() + 1 + word.width() <= width => line.extend([" ", word]),
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fixed_keeps_zeros_and_drops_the_sign_of_nothing() {
+        assert_eq!([fixed(18.05, 2), fixed(-0.04, 1), fixed(-10.6, 1), fixed(7.0, 0)], ["18.05", "0.0", "-10.6", "7"]);
+    }
+
+    #[test]
+    fn outside_text_cannot_steer_a_terminal_or_a_spreadsheet() {
+        assert_eq!(printable("a\x1b[2J\u{9b}\u{202E}冷库"), "a\\x1B[2J\\x9B\\u202E冷库");
+        assert_eq!(spreadsheet_text(" =1+1"), "' =1+1");
+    }
+}

@@ -1,0 +1,180 @@
+//! Two clocks: a [`Moment`] measures and never steps; a [`Stamp`] adds the wall-clock label people read.
+
+use std::cell::Cell;
+use std::fmt::Write;
+use std::ops::{Add, Sub};
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use chrono::{DateTime, Datelike, Local, NaiveDateTime, TimeZone, Utc};
+
+pub const MICROS_PER_SECOND: i64 = 1_000_000;
+pub const MICROS_PER_DAY: i64 = 86_400 * MICROS_PER_SECOND;
+
+pub const fn millis(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+/// Microseconds on a source's monotonic clock.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Moment(pub i64);
+
+impl Moment {
+    pub fn now() -> Self {
+        static START: OnceLock<(Instant, Moment)> = OnceLock::new();
+        let (instant, moment) = START.get_or_init(|| (Instant::now(), Moment(Utc::now().timestamp_micros())));
+        *moment + instant.elapsed()
+    }
+
+    /// Zero if `earlier` is in fact later.
+    pub fn since(self, earlier: Moment) -> Duration {
+        Duration::from_micros(self.0.saturating_sub(earlier.0).max(0) as u64)
+    }
+}
+
+fn whole_micros(duration: Duration) -> i64 {
+    duration.as_micros().try_into().unwrap_or(i64::MAX)
+}
+
+impl Add<Duration> for Moment {
+    type Output = Moment;
+    fn add(self, duration: Duration) -> Moment {
+        Moment(self.0.saturating_add(whole_micros(duration)))
+    }
+}
+
+impl Sub<Duration> for Moment {
+    type Output = Moment;
+    fn sub(self, duration: Duration) -> Moment {
+        Moment(self.0.saturating_sub(whole_micros(duration)))
+    }
+}
+
+/// How much of a date the source gave. What it left out is never filled in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Calendar {
+    Utc,
+    NoZone,
+    NoDate,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stamp {
+    pub at: Moment,
+    /// Microseconds since 1970, or since the first midnight when there is no date.
+    pub wall: i64,
+    pub calendar: Calendar,
+    /// Whole seconds only: good for ordering, useless for latency.
+    pub coarse: bool,
+}
+
+impl Stamp {
+    pub fn now() -> Self {
+        // The two clocks differ only after a step; rounding keeps the jitter of reading both out of the label.
+        const STEP: i64 = 100_000;
+        let at = Moment::now();
+        let skew = (Utc::now().timestamp_micros() - at.0 + STEP / 2).div_euclid(STEP) * STEP;
+        Self { wall: at.0 + skew, ..Self::new(at.0, Calendar::Utc) }
+    }
+
+    pub fn new(micros: i64, calendar: Calendar) -> Self {
+        Self { at: Moment(micros), wall: micros, calendar, coarse: false }
+    }
+
+    fn zone_seconds(self) -> i32 {
+        // Looking the zone up costs more than decoding a frame, and zones change only on quarter hours.
+        thread_local!(static LAST: Cell<Option<(i64, i32)>> = const { Cell::new(None) });
+        if self.calendar != Calendar::Utc {
+            return 0;
+        }
+        let quarter = self.wall.div_euclid(900 * MICROS_PER_SECOND);
+        if let Some((_, offset)) = LAST.get().filter(|(cached, _)| *cached == quarter) {
+            return offset;
+        }
+        let utc = DateTime::from_timestamp_micros(self.wall).unwrap_or_default();
+        let offset = Local.offset_from_utc_datetime(&utc.naive_utc()).local_minus_utc();
+        LAST.set(Some((quarter, offset)));
+        offset
+    }
+
+    fn local_micros(self) -> i64 {
+        self.wall.saturating_add(i64::from(self.zone_seconds()) * MICROS_PER_SECOND)
+    }
+
+    /// The local date and time, where the source gave a date.
+    pub fn local(self) -> Option<NaiveDateTime> {
+        let time = DateTime::from_timestamp_micros(self.local_micros())?;
+        (self.calendar != Calendar::NoDate).then(|| time.naive_utc())
+    }
+
+    /// Appends `10:00:00.130`.
+    pub fn write_clock(self, out: &mut String) {
+        let ms = self.local_micros().rem_euclid(MICROS_PER_DAY) / 1000;
+        let mut digits = |value: i64, after: Option<char>| {
+            out.extend([value / 10, value % 10].map(|digit| char::from(b'0' + digit as u8)));
+            out.extend(after);
+        };
+        digits(ms / 3_600_000, Some(':'));
+        digits(ms / 60_000 % 60, Some(':'));
+        digits(ms / 1000 % 60, Some('.'));
+        digits(ms % 1000 / 10, None);
+        out.push(char::from(b'0' + (ms % 10) as u8));
+    }
+
+    pub fn clock(self) -> String {
+        let mut text = String::new();
+        self.write_clock(&mut text);
+        text
+    }
+
+    /// ISO 8601 with as much as is known: `2026-12-20T10:00:00.130+00:00` down to `10:00:00.130`.
+    pub fn iso(self) -> String {
+        let mut text = String::with_capacity(29);
+        if let Some(date) = self.local() {
+            let _ = write!(text, "{:04}-{:02}-{:02}T", date.year(), date.month(), date.day());
+        }
+        self.write_clock(&mut text);
+        if self.calendar == Calendar::Utc {
+            let minutes = self.zone_seconds() / 60;
+            let sign = if minutes < 0 { '-' } else { '+' };
+            let _ = write!(text, "{sign}{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
+        }
+        text
+    }
+}
+
+/// A span for people: `30 ms`, `1.2 s`, `5 min`.
+pub fn span_text(span: Duration) -> String {
+    match span.as_secs() {
+        0 => format!("{} ms", span.as_millis()),
+        1..10 => format!("{:.1} s", span.as_secs_f64()),
+        seconds @ 10..120 => format!("{seconds} s"),
+        seconds @ 120..7200 => format!("{} min", seconds / 60),
+        seconds => format!("{} h", seconds / 3600),
+    }
+}
+
+pub fn as_millis(span: Duration) -> f64 {
+    span.as_micros() as f64 / 1000.0
+}
+
+/// Reads `500ms`, `1.5s` or `2min`. A bare number is seconds.
+pub fn parse_span(text: &str) -> Result<Duration, String> {
+    const LONGEST: Duration = Duration::from_secs(366 * 86_400);
+    let text = text.trim().to_lowercase();
+    let bare = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    bare.or_else(|| humantime::parse_duration(&text).ok())
+        .filter(|span| !span.is_zero() && *span <= LONGEST)
+        .ok_or_else(|| format!("`{text}` is not a time between zero and a year; write it like 500ms, 10s or 2min"))
+}
+
+/// The value below which `share` of `sorted` lies.
+pub fn percentile<T: Copy>(sorted: &[T], share: f64) -> Option<T> {
+    sorted.get(((sorted.len() as f64 * share).ceil() as usize).saturating_sub(1)).copied()
+}
+
+pub fn median(spans: impl IntoIterator<Item = Duration>) -> Option<Duration> {
+    let mut spans: Vec<_> = spans.into_iter().collect();
+    spans.sort_unstable();
+    percentile(&spans, 0.5)
+}

@@ -1,0 +1,200 @@
+//! The 27-byte reply: clock, measurements, alarm limits, alarms and identity.
+
+use std::fmt;
+use std::ops::Range;
+
+use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
+
+use super::{DECIMALS, Limits, bcd_text, from_bcd, from_tenths, is_bcd, to_bcd, to_tenths, weekday_field};
+use crate::protocol::checksum::xor;
+use crate::protocol::field::fixed_length;
+use crate::protocol::{Address, CELSIUS, Field, Kind, PERCENT_RH, Probe, Protocol, Shape};
+
+pub const REPLY_LEN: usize = 27;
+/// The product type and the century.
+pub const REPLY_HEAD: [u8; 2] = [0x42, 0x20];
+const CENTURY: usize = 1;
+const DATE: Range<usize> = 2..5;
+const TIME: Range<usize> = 5..8;
+const WEEKDAY: usize = 8;
+const TEMPERATURE: usize = 9;
+const HUMIDITY: usize = 11;
+const LIMITS: usize = 13;
+const ALARMS: usize = 17;
+const UNUSED: Range<usize> = 18..21;
+const SERIAL: Range<usize> = 21..24;
+const FIRMWARE: usize = 24;
+const ADDRESS: usize = 25;
+const SUM: usize = 26;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Alarms(pub u8);
+
+impl Alarms {
+    pub const TEMPERATURE: u8 = 1;
+    pub const HUMIDITY: u8 = 2;
+    const BUTTON: u8 = 4;
+    pub const COMPUTER: u8 = 8;
+
+    pub fn any(self) -> bool {
+        self.0 & 15 != 0
+    }
+}
+
+impl fmt::Display for Alarms {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = [
+            (Self::TEMPERATURE, "temperature"),
+            (Self::HUMIDITY, "humidity"),
+            (Self::BUTTON, "emergency button"),
+            (Self::COMPUTER, "emergency"),
+        ];
+        let raised: Vec<_> = names.iter().filter(|(bit, _)| self.0 & bit != 0).map(|(_, name)| *name).collect();
+        out.write_str(&if self.any() { raised.join(", ") } else { "none".to_owned() })
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Status {
+    /// `None` when the display holds an impossible date.
+    pub clock: Option<NaiveDateTime>,
+    pub temperature: f64,
+    pub humidity: f64,
+    /// In whole units: the reply drops the tenths that the commands can set.
+    pub temperature_limits: Limits,
+    pub humidity_limits: Limits,
+    pub alarms: Alarms,
+    pub serial: [u8; 3],
+    pub firmware: u8,
+    pub address: Address,
+}
+
+/// How many of the bytes that must be BCD are not.
+fn non_digits(bytes: &[u8]) -> usize {
+    let digits =
+        bytes.iter().enumerate().filter(|(index, _)| (DATE.start..LIMITS).contains(index) || *index == ADDRESS);
+    digits.filter(|&(index, &byte)| !is_bcd(if index == TEMPERATURE { byte & 0x7F } else { byte })).count()
+}
+
+pub fn sum_matches(bytes: &[u8]) -> bool {
+    bytes.len() == REPLY_LEN && bytes[SUM] == expected_sum(bytes)
+}
+
+/// The manual does not say whether replies, like commands, send `AA` as `AB`.
+fn expected_sum(frame: &[u8]) -> u8 {
+    match (xor(&frame[..SUM]), frame[SUM]) {
+        (0xAA, 0xAB) => 0xAB,
+        (sum, _) => sum,
+    }
+}
+
+pub fn recognise(bytes: &[u8]) -> Probe<Shape> {
+    let fits = bytes.first() == Some(&REPLY_HEAD[0]) && non_digits(&bytes[..bytes.len().min(REPLY_LEN)]) == 0;
+    Probe::sized(bytes, REPLY_LEN, fits, |frame| {
+        sum_matches(frame).then_some(Shape::intact(Protocol::Hh655, Kind::Reply, REPLY_LEN))
+    })
+}
+
+pub fn resemble(bytes: &[u8], expected: bool) -> Option<Shape> {
+    let frame = &bytes[..bytes.len().min(REPLY_LEN)];
+    let (shortest, tolerated) = if expected { (DATE.end, 4) } else { (LIMITS, 1) };
+    (frame.len() >= shortest && frame[0] == REPLY_HEAD[0] && non_digits(frame) <= tolerated)
+        .then(|| Shape::damaged(Protocol::Hh655, Kind::Reply, frame.len()))
+}
+
+pub fn address_byte(bytes: &[u8]) -> Option<u8> {
+    bytes.get(ADDRESS).copied()
+}
+
+/// One BCD byte has no room for both a sign and 80 to 99, so the top bit of a temperature limit is a sign only
+/// where the limits would otherwise be upside down.
+fn temperature_limits(low: u8, high: u8) -> Limits {
+    let plain = |byte| f64::from(from_bcd(byte));
+    let signed = |byte: u8| if byte & 0x80 == 0 { plain(byte) } else { 0.0 - plain(byte & 0x7F) };
+    if low > high {
+        Limits { low: signed(low), high: signed(high) }
+    } else {
+        Limits { low: plain(low), high: plain(high) }
+    }
+}
+
+pub fn dissect(bytes: &[u8]) -> Vec<Field> {
+    fixed_length(bytes, REPLY_LEN, |frame| {
+        let status = Status::unchecked(frame);
+        let date = format!("{:02X}{}", frame[CENTURY], bcd_text(&frame[DATE], "-"));
+        let mut sum = Field::checksum("checksum", SUM, &frame[SUM..], &[expected_sum(frame)]);
+        if !sum.is_damage && non_digits(frame) > 0 {
+            sum = Field { is_damage: true, ..sum }.described("the checksum fits, but some digits are not BCD");
+        }
+        vec![
+            Field::raw("product", 0, &frame[..CENTURY]),
+            Field::words("date", CENTURY, 4, date),
+            Field::words("time", TIME.start, 3, bcd_text(&frame[TIME], ":")),
+            weekday_field(WEEKDAY, frame[WEEKDAY]),
+            Field::measure(crate::protocol::TEMPERATURE, TEMPERATURE, 2, status.temperature, DECIMALS, CELSIUS),
+            Field::measure(crate::protocol::HUMIDITY, HUMIDITY, 2, status.humidity, DECIMALS, PERCENT_RH),
+            Field::measure("temperature_low", LIMITS, 1, status.temperature_limits.low, 0, CELSIUS),
+            Field::measure("temperature_high", LIMITS + 1, 1, status.temperature_limits.high, 0, CELSIUS),
+            Field::measure("humidity_low", LIMITS + 2, 1, status.humidity_limits.low, 0, PERCENT_RH),
+            Field::measure("humidity_high", LIMITS + 3, 1, status.humidity_limits.high, 0, PERCENT_RH),
+            Field::number("alarms", ALARMS, 1, frame[ALARMS]).described(status.alarms.to_string()),
+            Field::raw("unused", UNUSED.start, &frame[UNUSED]),
+            Field::words("serial", SERIAL.start, 3, status.serial_text()),
+            Field::number("firmware", FIRMWARE, 1, status.firmware),
+            Field::number("address", ADDRESS, 1, status.address.0),
+            sum,
+        ]
+    })
+}
+
+impl Status {
+    pub fn parse(frame: &[u8]) -> Option<Self> {
+        (frame.len() == REPLY_LEN && non_digits(frame) == 0).then(|| Self::unchecked(frame))
+    }
+
+    fn unchecked(frame: &[u8]) -> Self {
+        let number = |index: usize| u32::from(from_bcd(frame[index]));
+        let date = NaiveDate::from_ymd_opt(2000 + number(DATE.start) as i32, number(3), number(4));
+        Self {
+            clock: date.and_then(|date| date.and_hms_opt(number(TIME.start), number(6), number(7))),
+            temperature: from_tenths(&frame[TEMPERATURE..], true),
+            humidity: from_tenths(&frame[HUMIDITY..], false),
+            temperature_limits: temperature_limits(frame[LIMITS], frame[LIMITS + 1]),
+            humidity_limits: Limits { low: number(LIMITS + 2).into(), high: number(LIMITS + 3).into() },
+            alarms: Alarms(frame[ALARMS]),
+            serial: [0, 1, 2].map(|index| frame[SERIAL.start + index]),
+            firmware: from_bcd(frame[FIRMWARE]),
+            address: Address(from_bcd(frame[ADDRESS])),
+        }
+    }
+
+    pub fn serial_text(&self) -> String {
+        bcd_text(&self.serial, "")
+    }
+
+    pub fn build(&self) -> Vec<u8> {
+        let clock = self.clock.unwrap_or_default();
+        let whole = |value: f64| to_bcd(value.abs().min(99.0) as u32) | if value <= -1.0 { 0x80 } else { 0 };
+        let mut frame = REPLY_HEAD.to_vec();
+        frame.extend([clock.year() as u32, clock.month(), clock.day()].map(to_bcd));
+        frame.extend([clock.hour(), clock.minute(), clock.second(), clock.weekday().number_from_monday()].map(to_bcd));
+        frame.extend([self.temperature, self.humidity].into_iter().flat_map(to_tenths));
+        frame
+            .extend([self.temperature_limits, self.humidity_limits].iter().flat_map(|it| [it.low, it.high].map(whole)));
+        frame.extend([self.alarms.0, 0, 0, 0]);
+        frame.extend(self.serial);
+        frame.extend([self.firmware, self.address.0].map(|value| to_bcd(value.into())));
+        frame.push(xor(&frame));
+        frame
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{:.1} {CELSIUS} {:.1} {PERCENT_RH}", self.temperature, self.humidity)?;
+        if self.alarms.any() {
+            write!(out, ", ALARM {}", self.alarms)?;
+        }
+        self.clock.map_or(Ok(()), |clock| write!(out, ", clock {clock}"))
+    }
+}

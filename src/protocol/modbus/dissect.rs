@@ -1,0 +1,268 @@
+//! A Modbus frame's fields, as far as its bytes go.
+
+use super::layout::{self, EXCEPTION_BIT, HEAD_LEN, Item, Payload, Role, word_at};
+use super::{CRC_LEN, Message, ascii};
+use crate::base::text::{hex, printable_ascii};
+use crate::protocol::checksum::{crc16, lrc};
+use crate::protocol::{Check, Field, Frame, Kind, Probe, Protocol};
+
+/// The names that do not come from the layout table.
+const OTHER_NAMES: [&str; 20] = [
+    "address",
+    "function",
+    "byte_count",
+    "register",
+    "bits",
+    "value",
+    "exception",
+    "data",
+    "checksum",
+    "message_count",
+    "events",
+    "server_id",
+    "reference",
+    "file",
+    "record",
+    "record_length",
+    "object_count",
+    "object",
+    "colon",
+    "end",
+];
+
+pub fn field_names() -> impl Iterator<Item = &'static str> {
+    let items = (0..EXCEPTION_BIT).filter_map(layout::function).flat_map(|it| it.request.iter().chain(it.reply));
+    let named = items.filter_map(|item| match item {
+        Item::Byte(name, ..) | Item::Word(name, _) | Item::Quantity(name, _) => Some(*name),
+        _ => None,
+    });
+    named.chain(OTHER_NAMES)
+}
+
+pub(super) fn function_text(code: u8) -> String {
+    let name = layout::function(code & !EXCEPTION_BIT).map(|function| function.name.to_owned());
+    name.unwrap_or_else(|| format!("vendor function 0x{:02X}", code & !EXCEPTION_BIT))
+}
+
+pub(super) fn role_of(kind: Kind) -> Role {
+    if kind.is_answer() { Role::Reply } else { Role::Request }
+}
+
+fn diagnostic_name(sub_function: u16) -> &'static str {
+    match sub_function {
+        0x00 => "return query data",
+        0x01 => "restart communications",
+        0x02 => "return diagnostic register",
+        0x03 => "change ASCII delimiter",
+        0x04 => "force listen-only mode",
+        0x0A => "clear counters",
+        0x0B => "bus message count",
+        0x0C => "bus error count",
+        0x0D => "exception count",
+        0x0E => "server message count",
+        0x0F => "no-response count",
+        0x10 => "NAK count",
+        0x11 => "busy count",
+        0x12 => "overrun count",
+        0x14 => "clear overrun counter",
+        _ => "reserved",
+    }
+}
+
+/// Takes fields off the front of a message. Each step gives `None` where the bytes run out.
+struct Cursor<'a> {
+    bytes: &'a [u8],
+    at: usize,
+    /// The number of the first register or bit in the payload, if known.
+    first: Option<u16>,
+    quantity: Option<u16>,
+    fields: Vec<Field>,
+}
+
+impl Cursor<'_> {
+    fn push(&mut self, field: Field) {
+        self.at += field.len;
+        self.fields.push(field);
+    }
+
+    fn describe(&mut self, text: impl Into<String>) {
+        if let Some(field) = self.fields.last_mut() {
+            field.text = text.into();
+        }
+    }
+
+    fn byte(&mut self, name: &'static str) -> Option<u8> {
+        let value = *self.bytes.get(self.at)?;
+        self.push(Field::number(name, self.at, 1, value));
+        Some(value)
+    }
+
+    fn word(&mut self, name: impl Into<std::borrow::Cow<'static, str>>) -> Option<u16> {
+        let value = word_at(self.bytes, self.at)?;
+        let signed = if value > 0x7FFF { format!(", signed {}", value as i16) } else { String::new() };
+        self.push(Field::number(name, self.at, 2, value).described(format!("{value} (0x{value:04X}{signed})")));
+        Some(value)
+    }
+
+    fn rest(&mut self, name: &'static str, end: usize, spell: fn(&[u8]) -> String) {
+        if let Some(bytes) = self.bytes.get(self.at..end.min(self.bytes.len())).filter(|bytes| !bytes.is_empty()) {
+            self.push(Field::words(name, self.at, bytes.len(), spell(bytes)));
+        }
+    }
+
+    fn registers(&mut self, count: usize, first: Option<u16>) -> Option<()> {
+        for index in 0..count {
+            match first {
+                Some(first) => self.word(format!("register[{}]", usize::from(first) + index))?,
+                None => self.word("register")?,
+            };
+        }
+        Some(())
+    }
+
+    fn bits(&mut self, count: usize) -> Option<()> {
+        for index in 0..count {
+            let byte = self.byte("bits")?;
+            let used = self.quantity.map_or(8, |bits| usize::from(bits).saturating_sub(index * 8).min(8));
+            let states: String = (0..used).map(|bit| if byte >> bit & 1 == 1 { " 1" } else { " 0" }).collect();
+            let from =
+                self.first.map_or(format!("+{}", index * 8), |first| (usize::from(first) + index * 8).to_string());
+            self.describe(format!("from {from}:{states}"));
+        }
+        Some(())
+    }
+
+    fn payload(&mut self, payload: Payload) -> Option<()> {
+        let count = usize::from(self.byte("byte_count")?);
+        let end = self.at + count;
+        match payload {
+            Payload::Bits => self.bits(count)?,
+            Payload::Registers => self.registers(count / 2, self.first)?,
+            Payload::ServerId => self.rest("server_id", end, printable_ascii),
+            Payload::EventLog => {
+                ["status", "event_count", "message_count"]
+                    .into_iter()
+                    .try_for_each(|name| self.word(name).map(drop))?;
+                self.rest("events", end, hex);
+            }
+            Payload::FileData => {
+                while self.at < end {
+                    let len = self.byte("byte_count")?;
+                    self.byte("reference")?;
+                    self.registers(usize::from(len / 2), None)?;
+                }
+            }
+            Payload::FileReferences | Payload::FileWrites => {
+                while self.at < end {
+                    self.byte("reference")?;
+                    self.word("file")?;
+                    let (record, len) = (self.word("record")?, self.word("record_length")?);
+                    self.registers(if payload == Payload::FileWrites { len.into() } else { 0 }, Some(record))?;
+                }
+            }
+        }
+        Some(())
+    }
+
+    fn objects(&mut self) -> Option<()> {
+        const NAMES: [&str; 7] = ["vendor", "product code", "revision", "URL", "product", "model", "application"];
+        for _ in 0..self.byte("object_count")? {
+            let (id, len) = (*self.bytes.get(self.at)?, usize::from(*self.bytes.get(self.at + 1)?));
+            let text = printable_ascii(self.bytes.get(self.at + 2..self.at + 2 + len)?);
+            let label = format!("{}: {text}", NAMES.get(usize::from(id)).unwrap_or(&"private"));
+            self.push(Field::words(format!("object[{id}]"), self.at, 2 + len, text).described(label));
+        }
+        Some(())
+    }
+
+    fn item(&mut self, item: Item) -> Option<()> {
+        match item {
+            Item::Byte(name, ..) => drop(self.byte(name)?),
+            Item::Word(name, _) => match (name, self.word(name)?) {
+                ("start" | "write_start", first) => self.first = Some(first),
+                ("sub_function", code) => self.describe(format!("{code} ({})", diagnostic_name(code))),
+                _ => {}
+            },
+            Item::Quantity(name, _) => self.quantity = Some(self.word(name)?),
+            Item::CoilState => match self.word("value")? {
+                0 => self.describe("off"),
+                layout::COIL_ON => self.describe("on"),
+                _ => {}
+            },
+            Item::ExceptionCode => {
+                let code = self.byte("exception")?;
+                self.describe(format!("{code:02X} {}", layout::exception_text(code).unwrap_or("(vendor's own code)")));
+            }
+            Item::Counted(payload) => self.payload(payload)?,
+            Item::Queue => {
+                self.word("byte_count")?;
+                let count = self.word("count")?;
+                self.registers(count.into(), None)?;
+            }
+            Item::Objects => self.objects()?,
+        }
+        Some(())
+    }
+}
+
+fn message_fields(bytes: &[u8], role: Role, request: Option<Message>) -> Vec<Field> {
+    let span = request.and_then(|request| request.read_span());
+    let (first, quantity) = (span.map(|span| span.start), span.map(|span| span.count));
+    let mut cursor = Cursor { bytes, at: 0, first, quantity, fields: Vec::with_capacity(8) };
+    if cursor.byte("address") == Some(0) {
+        cursor.describe("0 (broadcast)");
+    }
+    if let Some(code) = cursor.byte("function") {
+        let refusal = if code & EXCEPTION_BIT == 0 { "" } else { "exception to " };
+        cursor.describe(format!("{code:02X} {refusal}{}", function_text(code)));
+        layout::items(code, role).unwrap_or_default().iter().try_for_each(|item| cursor.item(*item));
+    }
+    cursor.rest("data", bytes.len(), hex);
+    cursor.fields
+}
+
+fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
+    let (bytes, role) = (&frame.bytes[..], role_of(frame.kind));
+    match layout::measure(bytes, role, true) {
+        Probe::Yes(len) if frame.check == Check::Bad && len + CRC_LEN > bytes.len() => {
+            let mut fields = message_fields(&bytes[..len.min(bytes.len())], role, request);
+            let mut cut = Field::truncated(bytes.len(), len + CRC_LEN);
+            if let Some(body) = bytes.get(..len) {
+                cut.text += &format!("; CRC should be {}", hex(&crc16(body)));
+                fields.extend((len < bytes.len()).then(|| Field::raw("checksum", len, &bytes[len..])));
+            }
+            fields.insert(0, cut);
+            fields
+        }
+        _ if bytes.len() < HEAD_LEN + CRC_LEN => vec![Field::truncated(bytes.len(), super::SHORTEST)],
+        _ => {
+            let (body, crc) = bytes.split_at(bytes.len() - CRC_LEN);
+            let mut fields = message_fields(body, role, request);
+            fields.push(Field::checksum("CRC", body.len(), crc, &crc16(body)));
+            fields
+        }
+    }
+}
+
+fn dissect_ascii(frame: &Frame, request: Option<Message>) -> Vec<Field> {
+    let decoded = ascii::decode(&frame.bytes);
+    let Some((actual, body)) = decoded.split_last() else { return Vec::new() };
+    let mut fields = message_fields(body, role_of(frame.kind), request);
+    fields.push(Field::checksum("LRC", body.len(), &[*actual], &[lrc(body)]));
+    for field in &mut fields {
+        (field.start, field.len) = (1 + field.start * 2, field.len * 2);
+    }
+    let end = 1 + decoded.len() * 2;
+    fields.insert(0, Field::raw("colon", 0, &frame.bytes[..1]));
+    fields.extend((end < frame.bytes.len()).then(|| Field::raw("end", end, &frame.bytes[end..])));
+    fields
+}
+
+pub fn dissect(frame: &Frame, request: Option<&[u8]>) -> Vec<Field> {
+    let request = request.and_then(|bytes| Message::of(frame.protocol?, bytes));
+    if frame.protocol == Some(Protocol::ModbusAscii) {
+        dissect_ascii(frame, request)
+    } else {
+        dissect_rtu(frame, request)
+    }
+}

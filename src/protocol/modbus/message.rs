@@ -1,0 +1,192 @@
+//! A Modbus message without its framing, and the registers it reads or writes.
+
+use std::borrow::Cow;
+
+use super::layout::{self, EXCEPTION_BIT, Effect, HEAD_LEN, Role, Table, word_at};
+use super::{CRC_LEN, ascii};
+use crate::protocol::{Address, Probe, Protocol};
+
+/// A run of registers or bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub table: Table,
+    pub start: u16,
+    pub count: u16,
+}
+
+impl Span {
+    pub fn end(self) -> u32 {
+        u32::from(self.start) + u32::from(self.count)
+    }
+
+    pub fn contains(self, other: Span) -> bool {
+        self.table == other.table && self.start <= other.start && other.end() <= self.end()
+    }
+
+    pub fn overlaps(self, other: Span) -> bool {
+        self.table == other.table && u32::from(self.start) < other.end() && u32::from(other.start) < self.end()
+    }
+
+    fn payload_len(self) -> usize {
+        if self.table.holds_bits() { usize::from(self.count).div_ceil(8) } else { usize::from(self.count) * 2 }
+    }
+}
+
+/// Registers or bits with their values; a bit is 0 or 1.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Access {
+    pub span: Span,
+    pub values: Vec<u16>,
+}
+
+impl Access {
+    fn unpack(span: Span, payload: &[u8]) -> Option<Self> {
+        (payload.len() == span.payload_len()).then_some(())?;
+        let value = |index: usize| match span.table.holds_bits() {
+            true => u16::from(payload[index / 8] >> (index % 8) & 1),
+            false => u16::from_be_bytes([payload[index * 2], payload[index * 2 + 1]]),
+        };
+        Some(Self { span, values: (0..span.count.into()).map(value).collect() })
+    }
+
+    /// The values of `part`, if all of it is here.
+    pub fn part(&self, part: Span) -> Option<&[u16]> {
+        self.span.contains(part).then(|| &self.values[usize::from(part.start - self.span.start)..][..part.count.into()])
+    }
+}
+
+/// Address, function and data. Always at least two bytes.
+pub struct Message<'a>(Cow<'a, [u8]>);
+
+impl<'a> Message<'a> {
+    pub fn of(protocol: Protocol, frame: &'a [u8]) -> Option<Self> {
+        let bytes = match protocol {
+            Protocol::ModbusRtu => frame.get(..frame.len().saturating_sub(CRC_LEN).max(HEAD_LEN))?.into(),
+            Protocol::ModbusAscii => {
+                let mut bytes = ascii::decode(frame);
+                bytes.pop();
+                (bytes.len() >= HEAD_LEN).then_some(bytes)?.into()
+            }
+            _ => return None,
+        };
+        Some(Self(bytes))
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub fn address(&self) -> Address {
+        Address(self.0[0])
+    }
+
+    /// The function asked for, also when this is an exception to it.
+    pub fn function(&self) -> u8 {
+        self.0[1] & !EXCEPTION_BIT
+    }
+
+    pub fn exception(&self) -> Option<u8> {
+        self.0.get(HEAD_LEN).copied().filter(|_| self.0[1] & EXCEPTION_BIT != 0)
+    }
+
+    /// A gateway saying that nothing answered behind it.
+    pub fn is_gateway_exception(&self) -> bool {
+        matches!(self.exception(), Some(0x0A | 0x0B))
+    }
+
+    pub fn is_standard(&self) -> bool {
+        layout::function(self.function()).is_some()
+    }
+
+    pub fn obeys_length_rule(&self, role: Role) -> bool {
+        layout::measure(&self.0, role, false) == Probe::Yes(self.0.len())
+    }
+
+    pub fn is_read(&self) -> bool {
+        layout::function(self.0[1]).is_some_and(|function| function.effect == Effect::Reads)
+    }
+
+    /// The sub-function, if this is a diagnostics message.
+    pub fn diagnostic(&self) -> Option<u16> {
+        word_at(&self.0, HEAD_LEN).filter(|_| self.0[1] == layout::DIAGNOSTICS)
+    }
+
+    pub fn forces_listen_only(&self) -> bool {
+        self.diagnostic() == Some(4)
+    }
+
+    pub fn expects_reply(&self) -> bool {
+        self.address() != Address(0) && !self.forces_listen_only()
+    }
+
+    /// Whether the normal reply can be a copy of this request.
+    pub fn is_mirrored(&self) -> bool {
+        layout::function(self.0[1]).is_some_and(|function| function.request == function.reply)
+    }
+
+    fn span_at(&self, table: Table, at: usize) -> Option<Span> {
+        Some(Span { table, start: word_at(&self.0, at)?, count: word_at(&self.0, at + 2)? })
+    }
+
+    /// What this request reads.
+    pub fn read_span(&self) -> Option<Span> {
+        let code = if self.0[1] == layout::READ_WRITE { Table::Holding.read_function() } else { self.0[1] };
+        self.span_at(Table::ALL.into_iter().find(|table| table.read_function() == code)?, HEAD_LEN)
+    }
+
+    /// What this request writes to, whether or not the values can be told.
+    pub fn write_span(&self) -> Option<Span> {
+        let one = |table| Some(Span { table, start: word_at(&self.0, HEAD_LEN)?, count: 1 });
+        match self.0[1] {
+            layout::WRITE_COIL => one(Table::Coil),
+            layout::WRITE_REGISTER | layout::MASK_WRITE => one(Table::Holding),
+            layout::WRITE_COILS => self.span_at(Table::Coil, HEAD_LEN),
+            layout::WRITE_REGISTERS => self.span_at(Table::Holding, HEAD_LEN),
+            layout::READ_WRITE => self.span_at(Table::Holding, HEAD_LEN + 4),
+            _ => None,
+        }
+    }
+
+    /// The values that this request writes.
+    pub fn written(&self) -> Option<Access> {
+        let span = self.write_span()?;
+        match self.0[1] {
+            layout::WRITE_COIL => Some(Access { span, values: vec![(word_at(&self.0, 4)? != 0).into()] }),
+            layout::WRITE_REGISTER => Access::unpack(span, self.0.get(4..)?),
+            layout::WRITE_COILS | layout::WRITE_REGISTERS => Access::unpack(span, self.0.get(7..)?),
+            layout::READ_WRITE => Access::unpack(span, self.0.get(11..)?),
+            _ => None,
+        }
+    }
+
+    /// The values in this reply, if it holds exactly what `request` asked for.
+    pub fn values_for(&self, request: &Message) -> Option<Access> {
+        (self.0[1] == request.0[1] && self.obeys_length_rule(Role::Reply)).then_some(())?;
+        Access::unpack(request.read_span()?, self.0.get(3..)?)
+    }
+
+    /// The length of the normal reply to this request, without a checksum.
+    pub fn reply_len(&self) -> Option<usize> {
+        match self.0[1] {
+            _ if self.is_mirrored() => Some(self.0.len()),
+            layout::WRITE_COILS | layout::WRITE_REGISTERS => Some(6),
+            _ => Some(3 + self.read_span()?.payload_len()),
+        }
+    }
+
+    /// The bytes that the normal reply to this request begins with.
+    pub fn reply_head(&self) -> Vec<u8> {
+        match self.read_span() {
+            Some(span) => vec![self.0[0], self.0[1], span.payload_len() as u8],
+            None => self.0[..if self.write_span().is_some() { 4 } else { HEAD_LEN }].to_vec(),
+        }
+    }
+
+    /// The same device and function as `request`, and for a write the same registers.
+    pub fn could_answer(&self, request: &Message) -> bool {
+        let confirms_write = self.write_span().is_some() && self.0[1] != layout::READ_WRITE;
+        self.address() == request.address()
+            && self.function() == request.function()
+            && (!confirms_write || self.0.get(2..4) == request.0.get(2..4))
+    }
+}
