@@ -1,3 +1,6 @@
 #![allow(dead_code, unused_imports)]
 mod base;
+mod command;
+mod device;
+mod link;
 mod protocol;

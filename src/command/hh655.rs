@@ -1,0 +1,99 @@
+//! `hh655 ADDRESS …`, `hh655 identify` and `hh655 set-address`.
+
+use std::ops::RangeInclusive;
+
+use chrono::{Datelike, Local, NaiveDate, NaiveTime, Timelike};
+
+use super::words::{Words, integer_in};
+use super::{Mistake, Order, Setting};
+use crate::base::text::{did_you_mean, parse_number, quoted};
+use crate::protocol::hh655::{Command, Limits};
+use crate::protocol::{Address, CELSIUS, PERCENT_RH, Protocol};
+
+type Parser = fn(&mut Words) -> Result<Command, Mistake>;
+
+const VERBS: [(&str, Parser); 7] = [
+    ("read", |_| Ok(Command::Read)),
+    ("temp-alarm", |words| limits(words, CELSIUS, -99.9..=99.9).map(Command::TemperatureAlarm)),
+    ("humidity-alarm", |words| limits(words, PERCENT_RH, 0.0..=100.0).map(Command::HumidityAlarm)),
+    ("set-date", |words| words.take("the date, like 2010-02-15", &["now"], date).map(Command::Date)),
+    ("set-time", |words| words.take("the time, like 10:02:15", &["now"], time).map(Command::Time)),
+    ("emergency", |words| words.switch().map(Command::Emergency)),
+    ("blink", |words| words.switch().map(Command::Blink)),
+];
+
+fn date(word: &str) -> Result<NaiveDate, String> {
+    let date = if word == "now" { Ok(Local::now().date_naive()) } else { NaiveDate::parse_from_str(word, "%Y-%m-%d") };
+    match date {
+        Ok(date) if (2000..=2099).contains(&date.year()) => Ok(date),
+        Ok(date) => {
+            Err(format!("the display holds the years 2000 to 2099, not {}; write it like 2010-02-15", date.year()))
+        }
+        Err(_) => Err(format!(
+            "{} is not a date on the calendar; write year-month-day, like 2010-02-15, or now",
+            quoted(word)
+        )),
+    }
+}
+
+fn time(word: &str) -> Result<NaiveTime, String> {
+    if word == "now" {
+        return Ok(Local::now().time());
+    }
+    let time = ["%H:%M:%S", "%H:%M"].iter().find_map(|format| NaiveTime::parse_from_str(word, format).ok());
+    // chrono reads second 60 as a leap second.
+    time.filter(|time| time.nanosecond() == 0)
+        .ok_or_else(|| format!("{} is not a time of day; use 00:00:00 to 23:59:59, or now", quoted(word)))
+}
+
+fn limits(words: &mut Words, unit: &str, range: RangeInclusive<f64>) -> Result<Limits, Mistake> {
+    let allowed = format!("{} to {} {unit}", range.start(), range.end());
+    let mut limit = |end: &str| {
+        words.take(&format!("the {end} limit, {allowed}"), &[], |word| match parse_number(word) {
+            Some(value) if !range.contains(&value) => Err(format!("{} is out of range; use {allowed}", quoted(word))),
+            Some(value) if (value * 10.0 - (value * 10.0).round()).abs() < 1e-6 => Ok(value + 0.0),
+            _ => Err(format!("{} is not a number with at most one decimal; write it like 25.5", quoted(word))),
+        })
+    };
+    let (low, high) = (limit("low")?, limit("high")?);
+    if low > high {
+        return Err(words.reject(format!("the high limit {high} is below the low limit {low}; give the low one first")));
+    }
+    Ok(Limits { low, high })
+}
+
+pub fn parse(words: &mut Words) -> Result<Order, Mistake> {
+    const UNADDRESSED: [&str; 2] = ["identify", "set-address"];
+    let everyone = Protocol::Hh655.broadcast().unwrap_or_default();
+    let first = words.take("the address, 0 to 98 (99 is everyone), or", &UNADDRESSED, |word| match word {
+        _ if UNADDRESSED.contains(&word) => Ok(Err(word == UNADDRESSED[0])),
+        _ => integer_in(word, "the address", 0..=99).map(Ok).map_err(|error| error + &did_you_mean(word, UNADDRESSED)),
+    })?;
+    let (address, command) = match first {
+        Ok(address) => (Address(address as u8), words.keyword("an HH655 command", &VERBS)?(words)?),
+        Err(true) => (everyone, Command::Identify),
+        Err(false) => (everyone, Command::SetAddress(Address(words.integer("the new address", 0..=98)? as u8))),
+    };
+    let is_setting = !matches!(command, Command::Read | Command::Identify);
+    Ok(Order {
+        setting: is_setting.then_some(Setting::Display { address, command }),
+        ..Order::of(&command.build(address))
+    })
+}
+
+/// The line that gives `command`.
+pub fn compose(address: Option<Address>, command: Command) -> String {
+    let switch = |on| if on { "on" } else { "off" };
+    let rest = match command {
+        Command::Identify => return "hh655 identify".into(),
+        Command::SetAddress(new) => return format!("hh655 set-address {new}"),
+        Command::Read => "read".into(),
+        Command::Date(date) => format!("set-date {date}"),
+        Command::Time(time) => format!("set-time {time}"),
+        Command::TemperatureAlarm(Limits { low, high }) => format!("temp-alarm {low:.1} {high:.1}"),
+        Command::HumidityAlarm(Limits { low, high }) => format!("humidity-alarm {low:.1} {high:.1}"),
+        Command::Emergency(on) => format!("emergency {}", switch(on)),
+        Command::Blink(on) => format!("blink {}", switch(on)),
+    };
+    format!("hh655 {} {rest}", address.unwrap_or_default())
+}

@@ -1,0 +1,169 @@
+//! Numbers spread over one, two or four registers.
+
+use std::fmt::{self, Write};
+
+use crate::base::text::write_fixed;
+
+/// A value with the precision it really has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Amount {
+    Whole(i128),
+    /// A value and its number of decimals.
+    Fixed(f64, u8),
+    Float(f64),
+}
+
+impl Amount {
+    pub fn value(self) -> f64 {
+        match self {
+            Self::Whole(value) => value as f64,
+            Self::Fixed(value, _) | Self::Float(value) => value,
+        }
+    }
+
+    /// With every digit, for a program to read.
+    pub fn value_text(self) -> String {
+        if let Self::Whole(value) = self { value.to_string() } else { self.value().to_string() }
+    }
+
+    pub fn write(self, out: &mut String) {
+        let _ = match self {
+            Self::Fixed(value, decimals) => return write_fixed(out, value, decimals),
+            Self::Whole(value) => write!(out, "{value}"),
+            Self::Float(value) if value == 0.0 || (1e-4..1e12).contains(&value.abs()) => write!(out, "{value}"),
+            Self::Float(value) => write!(out, "{value:.4e}"),
+        };
+    }
+}
+
+impl fmt::Display for Amount {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = String::new();
+        self.write(&mut text);
+        out.pad(&text)
+    }
+}
+
+impl serde::Serialize for Amount {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Whole(value) => serializer.serialize_i128(value),
+            other => serializer.serialize_f64(other.value()),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NumberType {
+    Bit,
+    U16,
+    I16,
+    U32,
+    I32,
+    F32,
+    U64,
+    I64,
+    F64,
+}
+
+impl NumberType {
+    pub const NAMED: [(&str, Self); 9] = [
+        ("u16", Self::U16),
+        ("i16", Self::I16),
+        ("u32", Self::U32),
+        ("i32", Self::I32),
+        ("f32", Self::F32),
+        ("u64", Self::U64),
+        ("i64", Self::I64),
+        ("f64", Self::F64),
+        ("bool", Self::Bit),
+    ];
+
+    pub fn registers(self) -> u16 {
+        match self {
+            Self::Bit | Self::U16 | Self::I16 => 1,
+            Self::U32 | Self::I32 | Self::F32 => 2,
+            Self::U64 | Self::I64 | Self::F64 => 4,
+        }
+    }
+
+    /// The least and most that an integer type holds.
+    pub fn bounds(self) -> Option<(i128, i128)> {
+        let bits = self.registers() * 16;
+        match self {
+            Self::Bit => Some((0, 1)),
+            Self::U16 | Self::U32 | Self::U64 => Some((0, (1 << bits) - 1)),
+            Self::I16 | Self::I32 | Self::I64 => Some((-(1 << (bits - 1)), (1 << (bits - 1)) - 1)),
+            Self::F32 | Self::F64 => None,
+        }
+    }
+}
+
+/// Modbus fixes the byte order inside a register; devices differ on everything else, and some on that too.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Order {
+    pub low_word_first: bool,
+    pub low_byte_first: bool,
+}
+
+impl Order {
+    /// Its own inverse.
+    fn arrange(self, words: &[u16]) -> impl Iterator<Item = u16> {
+        (0..words.len()).map(move |index| {
+            let word = words[if self.low_word_first { words.len() - 1 - index } else { index }];
+            if self.low_byte_first { word.swap_bytes() } else { word }
+        })
+    }
+
+    /// `words` must be as many as the type takes.
+    pub fn decode(self, kind: NumberType, words: &[u16]) -> Amount {
+        let bits = self.arrange(words).fold(0u64, |bits, word| bits << 16 | u64::from(word));
+        match kind {
+            NumberType::Bit => Amount::Whole((bits != 0).into()),
+            NumberType::U16 | NumberType::U32 | NumberType::U64 => Amount::Whole(bits.into()),
+            NumberType::I16 => Amount::Whole((bits as i16).into()),
+            NumberType::I32 => Amount::Whole((bits as i32).into()),
+            NumberType::I64 => Amount::Whole((bits as i64).into()),
+            // Through its shortest text, so that 224.1466 does not widen to 224.14660644.
+            NumberType::F32 => Amount::Float(f32::from_bits(bits as u32).to_string().parse().unwrap_or(f64::NAN)),
+            NumberType::F64 => Amount::Float(f64::from_bits(bits)),
+        }
+    }
+
+    pub fn encode(self, kind: NumberType, raw: Amount) -> Vec<u16> {
+        let bits = match (kind, raw) {
+            (NumberType::F32, _) => (raw.value() as f32).to_bits().into(),
+            (NumberType::F64, _) => raw.value().to_bits(),
+            (_, Amount::Whole(value)) => value as u64,
+            _ => raw.value().round() as i128 as u64,
+        };
+        let words: Vec<u16> = (0..kind.registers()).rev().map(|index| (bits >> (16 * index)) as u16).collect();
+        self.arrange(&words).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_order_reads_and_writes_the_same_float() {
+        let layouts = [
+            (false, false, [0x4360, 0x2588]),
+            (true, false, [0x2588, 0x4360]),
+            (false, true, [0x6043, 0x8825]),
+            (true, true, [0x8825, 0x6043]),
+        ];
+        for (low_word_first, low_byte_first, words) in layouts {
+            let order = Order { low_word_first, low_byte_first };
+            assert_eq!(order.decode(NumberType::F32, &words), Amount::Float(224.1466));
+            assert_eq!(order.encode(NumberType::F32, Amount::Float(224.1466)), words);
+        }
+    }
+
+    #[test]
+    fn sixty_four_bits_stay_exact() {
+        assert_eq!(Order::default().decode(NumberType::U64, &[0xFFFF; 4]).to_string(), "18446744073709551615");
+        assert_eq!(Order::default().decode(NumberType::I64, &[0xFFFF, 0xFFFF, 0xFFFF, 0xFF96]), Amount::Whole(-106));
+    }
+}

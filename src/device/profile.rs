@@ -1,0 +1,221 @@
+//! A kind of device: its protocol and, for Modbus, what its registers mean.
+
+use super::number::{Amount, NumberType, Order};
+use crate::base::text::{parse_integer, parse_number, printable, quoted};
+use crate::link::{Line, Parity};
+use crate::protocol::modbus::{self, Access, Span, Table};
+use crate::protocol::{Address, Frame, Protocol, Shape, hh655, identify};
+
+/// What to ask of a Modbus device that nothing is known about.
+pub const FIRST_REGISTERS: Span = Span { table: Table::Holding, start: 0, count: 2 };
+
+#[derive(Debug)]
+pub struct Profile {
+    pub name: String,
+    pub description: String,
+    pub protocol: Protocol,
+    /// Even one register is written with function 10.
+    pub writes_multiple: bool,
+    /// Sorted by table and address.
+    pub registers: Vec<Register>,
+    /// The TOML of a user's profile, which recordings carry along.
+    pub source: Option<String>,
+}
+
+/// A register that decides how the device is reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RegisterRole {
+    Address,
+    Baud,
+    Parity,
+    StopBits,
+}
+
+#[derive(Debug)]
+pub struct Register {
+    pub name: String,
+    pub span: Span,
+    pub kind: NumberType,
+    pub order: Order,
+    pub scale: f64,
+    pub offset: f64,
+    pub unit: String,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+    pub labels: Vec<(i128, String)>,
+    pub writable: bool,
+    pub is_measurement: bool,
+    pub role: Option<RegisterRole>,
+}
+
+impl Profile {
+    /// `ts-com:1`.
+    pub fn id(&self, address: Address) -> String {
+        format!("{}:{address}", self.name)
+    }
+
+    /// The fewest reads that cover the measurements without touching a register the profile does not list.
+    pub fn measurement_spans(&self) -> Vec<Span> {
+        let has_measurements = self.registers.iter().any(|register| register.is_measurement);
+        let mut spans: Vec<Span> = Vec::new();
+        for span in self.registers.iter().filter(|it| it.is_measurement || !has_measurements).map(|it| it.span) {
+            match spans.last_mut().map(|last| (span.end().saturating_sub(last.start.into()), last)) {
+                Some((count, last))
+                    if last.table == span.table
+                        && u32::from(span.start) <= last.end()
+                        && count <= span.table.most_read().into() =>
+                {
+                    last.count = last.count.max(count as u16);
+                }
+                _ => spans.push(span),
+            }
+        }
+        if spans.is_empty() { vec![FIRST_REGISTERS] } else { spans }
+    }
+
+    /// The requests that read a device's measurements.
+    pub fn read_requests(&self, address: Address) -> Vec<Frame> {
+        match self.protocol {
+            Protocol::Hh655 => vec![identify(&hh655::Command::Read.build(address))],
+            Protocol::T26 | Protocol::M5000 => {
+                vec![Frame::new(&[address.0], Shape::one_byte_request(Some(self.protocol)))]
+            }
+            _ => {
+                self.measurement_spans().into_iter().map(|span| identify(&modbus::build_read(address, span))).collect()
+            }
+        }
+    }
+
+    pub fn write_request(&self, address: Address, span: Span, words: &[u16]) -> Vec<u8> {
+        match words {
+            [word] if !self.writes_multiple => modbus::build_write_one(address, span.table, span.start, *word),
+            _ => modbus::build_write_many(address, span.table, span.start, words),
+        }
+    }
+
+    /// Each register that `access` holds whole, with its value.
+    pub fn values_in<'a>(&'a self, access: &Access) -> impl Iterator<Item = (&'a Register, Amount)> {
+        let key = |span: Span| (span.table, span.start);
+        let first = self.registers.partition_point(|register| key(register.span) < key(access.span));
+        let touched = self.registers[first..].iter().take_while(|register| register.span.overlaps(access.span));
+        touched.filter_map(|register| Some((register, register.decode(access.part(register.span)?))))
+    }
+
+    /// Whether every register of `span` is in the profile.
+    pub fn covers(&self, span: Span) -> bool {
+        let reached =
+            self.registers.iter().filter(|it| it.span.overlaps(span)).fold(u32::from(span.start), |reached, it| {
+                if u32::from(it.span.start) <= reached { reached.max(it.span.end()) } else { reached }
+            });
+        reached >= span.end()
+    }
+}
+
+impl Register {
+    fn decimals(&self) -> u8 {
+        let is_whole = |value: f64, decimals: u8| {
+            let shifted = value * 10f64.powi(decimals.into());
+            (shifted - shifted.round()).abs() <= 1e-9 * shifted.abs()
+        };
+        (0..9).find(|&decimals| is_whole(self.scale, decimals) && is_whole(self.offset, decimals)).unwrap_or(9)
+    }
+
+    fn is_unscaled(&self) -> bool {
+        self.scale == 1.0 && self.offset == 0.0
+    }
+
+    fn scaled(&self, raw: Amount) -> Amount {
+        let value = raw.value() * self.scale + self.offset;
+        match raw {
+            _ if self.is_unscaled() => raw,
+            Amount::Whole(_) => {
+                let (decimals, unit) = (self.decimals(), 10f64.powi(self.decimals().into()));
+                Amount::Fixed((value * unit).round() / unit, decimals)
+            }
+            _ => Amount::Float(format!("{value:.11e}").parse().unwrap_or(value)),
+        }
+    }
+
+    pub fn decode(&self, words: &[u16]) -> Amount {
+        self.scaled(self.order.decode(self.kind, words))
+    }
+
+    pub fn label(&self, amount: Amount) -> Option<&str> {
+        self.labels.iter().find(|(raw, _)| self.scaled(Amount::Whole(*raw)) == amount).map(|(_, label)| label.as_str())
+    }
+
+    /// `0.2 °C` or `19200`.
+    pub fn text(&self, amount: Amount) -> String {
+        let value = self.label(amount).map_or_else(|| amount.to_string(), |label| printable(label).into_owned());
+        format!("{value} {}", self.unit).trim_end().to_owned()
+    }
+
+    pub fn allows(&self, amount: Amount) -> bool {
+        let value = amount.value();
+        let in_range =
+            value.is_finite() && self.min.is_none_or(|min| value >= min) && self.max.is_none_or(|max| value <= max);
+        in_range && (self.labels.is_empty() || self.label(amount).is_some())
+    }
+
+    /// What may be written, in words.
+    pub fn range_text(&self) -> String {
+        if !self.labels.is_empty() {
+            return self.labels.iter().map(|(_, label)| printable(label)).collect::<Vec<_>>().join(", ");
+        }
+        let ends = self.kind.bounds().map(|(low, high)| [low, high].map(|raw| self.scaled(Amount::Whole(raw)).value()));
+        let least = self.min.or(ends.map(|[low, high]| low.min(high)));
+        let range = match (least, self.max.or(ends.map(|[low, high]| low.max(high)))) {
+            (Some(least), Some(most)) => format!("{least} to {most}"),
+            (Some(least), None) => format!("at least {least}"),
+            (None, Some(most)) => format!("at most {most}"),
+            (None, None) => "a number".to_owned(),
+        };
+        format!("{range} {}", self.unit).trim_end().to_owned()
+    }
+
+    /// The registers for a value in the device's own units, rounded to the nearest step.
+    pub fn encode(&self, value: f64) -> Vec<u16> {
+        self.order.encode(self.kind, Amount::Float((value - self.offset) / self.scale))
+    }
+
+    /// The registers for a value as the user typed it. Nothing is rounded or wrapped to fit.
+    pub fn parse(&self, text: &str) -> Result<Vec<u16>, String> {
+        let refusal = || format!("{} is not a value for {}; use {}", quoted(text), self.name, self.range_text());
+        let spelled = |label: &str| label.to_lowercase().replace(' ', "-");
+        let raw = if !self.labels.is_empty() {
+            Amount::Whole(self.labels.iter().find(|(_, label)| spelled(label) == spelled(text)).ok_or_else(refusal)?.0)
+        } else {
+            let steps = (parse_number(text).ok_or_else(refusal)? - self.offset) / self.scale;
+            match (self.kind.bounds(), parse_integer(text)) {
+                (None, _) => Amount::Float(steps),
+                (Some(_), Some(whole)) if self.is_unscaled() => Amount::Whole(whole),
+                _ if (steps - steps.round()).abs() > 1e-6 => {
+                    return Err(format!(
+                        "{} is finer than {} can hold; use steps of {}",
+                        quoted(text),
+                        self.name,
+                        self.scale
+                    ));
+                }
+                _ => Amount::Whole(steps.round() as i128),
+            }
+        };
+        let words = self.order.encode(self.kind, raw);
+        let fits = self.kind.bounds().is_none() || self.order.decode(self.kind, &words) == raw;
+        if fits && self.allows(self.decode(&words)) { Ok(words) } else { Err(refusal()) }
+    }
+
+    /// Where a device that was at `address` and `line` is reached once this register holds `amount`.
+    pub fn moves(&self, amount: Amount, mut address: Address, mut line: Line) -> Option<(Address, Line)> {
+        let word = self.label(amount).map_or_else(|| amount.to_string(), str::to_lowercase);
+        match self.role? {
+            RegisterRole::Address => address = Address(word.parse().ok()?),
+            RegisterRole::Baud => line.baud = crate::link::line::parse_baud(&word).ok()?,
+            RegisterRole::StopBits => {
+                line.format.stop_bits = word.parse().ok().filter(|bits| (1..=2).contains(bits))?
+            }
+            RegisterRole::Parity => line.format.parity = Parity::from_name(&word)?,
+        }
+        Some((address, line))
+    }
+}

@@ -1,0 +1,191 @@
+//! Which device is at each address, by the user's word or by a guess, and the readings in its frames.
+
+use std::collections::BTreeMap;
+
+use super::bus_file::Listed;
+use super::{Amount, Device, Profile, Reading, RegisterRole, library};
+use crate::protocol::modbus::{Access, Message, layout};
+use crate::protocol::{
+    Address, CELSIUS, Check, Frame, HUMIDITY, Kind, PERCENT_RH, Protocol, Station, TEMPERATURE, hh655, m5000, t26,
+};
+
+/// What the traffic of one Modbus address says about one guessable profile.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Fit {
+    Unseen,
+    /// Only settings were seen: enough to cast doubt on another profile, too little for a guess.
+    Possible,
+    Fits,
+    Contradicted,
+}
+
+#[derive(Clone, Copy)]
+pub struct Identity {
+    pub profile: &'static Profile,
+    pub guessed: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Registry {
+    named: BTreeMap<Station, Device>,
+    fits: BTreeMap<Address, Vec<Fit>>,
+}
+
+impl Registry {
+    pub fn new(devices: &[Device]) -> Self {
+        Self { named: devices.iter().map(|device| (device.station(), device.clone())).collect(), ..Self::default() }
+    }
+
+    /// Does nothing if the address is already named: the command line outranks a recording.
+    pub fn name(&mut self, device: Device) {
+        self.named.entry(device.station()).or_insert(device);
+    }
+
+    pub fn named(&self, station: Station) -> Option<&Device> {
+        self.named.get(&station)
+    }
+
+    pub fn devices(&self) -> impl Iterator<Item = &Device> {
+        self.named.values()
+    }
+
+    /// A guess stands only while it is the one profile that fits.
+    pub fn identity(&self, station: Station) -> Identity {
+        let guess = || {
+            let fits = self.fits.get(&station.address).filter(|_| station.protocol.is_modbus())?;
+            let mut fitting =
+                library::guessable().iter().zip(fits).filter(|(_, fit)| matches!(fit, Fit::Possible | Fit::Fits));
+            fitting.next().filter(|(_, fit)| **fit == Fit::Fits && fitting.next().is_none()).map(|(profile, _)| profile)
+        };
+        match self.named(station) {
+            Some(device) => Identity { profile: device.profile, guessed: false },
+            None => match guess() {
+                Some(profile) => Identity { profile, guessed: true },
+                None => Identity { profile: library::plain(station.protocol), guessed: false },
+            },
+        }
+    }
+
+    pub fn listed(&self, station: Station) -> Listed {
+        let Identity { profile, guessed } = self.identity(station);
+        Listed {
+            device: self.named(station).cloned().unwrap_or_else(|| Device::new(profile, station.address)),
+            guessed,
+            line: None,
+        }
+    }
+
+    /// `ts-com:1`, with a `?` after a guess.
+    pub fn label(&self, station: Station) -> String {
+        let Identity { profile, guessed } = self.identity(station);
+        profile.id(station.address) + if guessed { "?" } else { "" }
+    }
+
+    /// Whether the traffic so far leaves `profile` possible at `address`.
+    pub fn could_be(&self, address: Address, profile: &Profile) -> bool {
+        let index = library::guessable().iter().position(|guessable| guessable.name == profile.name);
+        self.fits.get(&address).zip(index).is_none_or(|(fits, index)| fits[index] != Fit::Contradicted)
+    }
+
+    fn learn(&mut self, reply: &Message, request: &Message, values: Option<&Access>) {
+        let profiles = library::guessable();
+        let fits = self.fits.entry(reply.address()).or_insert_with(|| vec![Fit::Unseen; profiles.len()]);
+        for (profile, fit) in profiles.iter().zip(fits).filter(|(_, fit)| **fit != Fit::Contradicted) {
+            *fit = judge(profile, reply, request, values).unwrap_or(Fit::Unseen).max(*fit);
+        }
+    }
+
+    /// The measurements in `reply`, which `station` sent in answer to `request`.
+    pub fn readings(&mut self, station: Station, reply: &Frame, request: Option<&[u8]>) -> Vec<Reading> {
+        let unverified = reply.check == Check::Bad;
+        if unverified && !self.named(station).is_some_and(|device| device.ignores_checksum) {
+            return Vec::new();
+        }
+        let mut values = None;
+        if let Some((message, request)) =
+            reply.message().zip(request.and_then(|bytes| Message::of(reply.protocol?, bytes)))
+        {
+            values = message.values_for(&request);
+            self.learn(&message, &request, values.as_ref());
+        }
+        let Identity { profile, guessed } = self.identity(station);
+        let address = station.address;
+        let reading = |quantity, amount, unit| Reading {
+            profile,
+            address,
+            channel: None,
+            quantity,
+            amount,
+            unit,
+            label: None,
+            guessed,
+            unverified,
+        };
+        let celsius = |value, decimals| reading(TEMPERATURE, Amount::Fixed(value, decimals), CELSIUS);
+        let bytes = &reply.bytes[..];
+        match (station.protocol, values) {
+            _ if reply.kind != Kind::Reply => Vec::new(),
+            (Protocol::Hh655, _) => hh655::Status::parse(bytes).map_or_else(Vec::new, |status| {
+                let humidity = reading(HUMIDITY, Amount::Fixed(status.humidity, hh655::DECIMALS), PERCENT_RH);
+                vec![celsius(status.temperature, hh655::DECIMALS), humidity]
+            }),
+            (Protocol::T26, _) if t26::is_well_formed(bytes) => {
+                t26::temperature(bytes).map(|value| celsius(value, t26::DECIMALS)).into_iter().collect()
+            }
+            (Protocol::M5000, _) if bytes.len() == m5000::REPLY_LEN => channels(bytes)
+                .map(|(channel, value)| Reading { channel: Some(channel), ..celsius(value, m5000::DECIMALS) })
+                .collect(),
+            (_, Some(values)) => profile
+                .values_in(&values)
+                .filter(|(register, amount)| register.is_measurement && amount.value().is_finite())
+                .map(|(register, amount)| Reading {
+                    label: register.label(amount),
+                    ..reading(&register.name, amount, &register.unit)
+                })
+                .collect(),
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// Slots shift when a sensor drops out, so a channel is its sensor number, unless those are not distinct.
+fn channels(reply: &[u8]) -> impl Iterator<Item = (u16, f64)> {
+    let mut numbers: Vec<u16> = m5000::slots(reply).map(|slot| slot.sensor).collect();
+    numbers.sort_unstable();
+    let distinct = numbers.windows(2).all(|pair| pair[0] != pair[1]);
+    let slots = m5000::slots(reply).zip(1..).filter(|(slot, _)| slot.is_in_range());
+    slots.map(move |(slot, position)| (if distinct { slot.sensor } else { position }, slot.temperature))
+}
+
+/// What one exchange says about `profile`, if anything.
+fn judge(profile: &Profile, reply: &Message, request: &Message, values: Option<&Access>) -> Option<Fit> {
+    let supported = match (request.read_span(), request.write_span()) {
+        (Some(span), None) => profile.covers(span),
+        (None, Some(span)) => {
+            let writable = profile.registers.iter().filter(|it| it.span.overlaps(span)).all(|it| it.writable);
+            profile.covers(span)
+                && writable
+                && (!profile.writes_multiple || request.function() == layout::WRITE_REGISTERS)
+        }
+        _ => false,
+    };
+    if let Some(code) = reply.exception() {
+        let denies_the_registers = code <= 2;
+        return (supported && denies_the_registers).then_some(Fit::Contradicted);
+    }
+    if !supported {
+        return Some(Fit::Contradicted);
+    }
+    let values = values?;
+    let possible = profile.values_in(values).all(|(register, amount)| {
+        register.allows(amount)
+            && (register.role != Some(RegisterRole::Address) || amount.value() == f64::from(reply.address().0))
+    });
+    // Zeros fit every device and point to none.
+    let measures = profile.values_in(values).any(|(register, amount)| register.is_measurement && amount.value() != 0.0);
+    Some(match (possible, measures) {
+        (false, _) => Fit::Contradicted,
+        (true, true) => Fit::Fits,
+        (true, false) => Fit::Possible,
+    })
+}
