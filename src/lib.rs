@@ -1,7 +1,9 @@
 #![allow(dead_code, unused_imports)]
+mod analysis;
 mod base;
 mod capture;
 mod command;
 mod device;
 mod link;
 mod protocol;
+mod sim;

@@ -1,0 +1,179 @@
+//! Searches for a valid frame that a wrongly wired or wrongly set receiver would have turned into the bytes heard.
+//!
+//! Such a receiver locks on to the wrong start bits and loses some bits altogether, so the bytes cannot simply be
+//! mapped back. Instead, candidate frames are fed bit by bit into a model of it, and dropped as soon as its output
+//! differs. A survivor that also has the right checksum is proof.
+
+use crate::link::uart::{Nanos, Receiver, bit_time, levels};
+use crate::link::{Format, Line};
+use crate::protocol::checksum::{crc8, crc16};
+use crate::protocol::hh655::{self, Command};
+use crate::protocol::modbus::{CRC_LEN, Role, layout};
+use crate::protocol::{Address, Probe, m5000, t26};
+
+/// Bits fed for one starting point, after which the search gives up.
+const BUDGET: u32 = 12_000;
+const FEWEST_MATCHED: usize = 5;
+
+/// How the bytes could have been misread.
+#[derive(Clone, Copy)]
+pub struct Misreading {
+    pub sender: Format,
+    pub receiver: Format,
+    /// With A and B swapped: for how many bits the sender drove the line before its first start bit. On a line that
+    /// this adapter's own bias holds high, that looks like a start bit too.
+    pub inverted_lead: Option<u8>,
+}
+
+#[derive(Clone, Copy)]
+enum Grammar {
+    Modbus(Role),
+    DisplayRead,
+    Thermometer,
+    /// Only the beginning: the whole is too long to search.
+    Collector,
+}
+
+enum Next {
+    Impossible,
+    Any,
+    Only(u8),
+    Done,
+}
+
+impl Grammar {
+    const ALL: [Self; 5] =
+        [Self::Modbus(Role::Request), Self::DisplayRead, Self::Thermometer, Self::Modbus(Role::Reply), Self::Collector];
+
+    fn next(self, frame: &[u8]) -> Next {
+        let follow = |template: &[u8]| template.get(frame.len()).map_or(Next::Done, |&byte| Next::Only(byte));
+        match (self, frame) {
+            (Self::Modbus(_), [0 | 248..=255, ..]) => Next::Impossible,
+            (Self::Modbus(Role::Request), [_, function, ..]) if !matches!(function, 1..=6 | 0x10) => Next::Impossible,
+            (Self::Modbus(Role::Reply), [_, function, ..]) if !matches!(function, 3 | 4) => Next::Impossible,
+            (Self::Modbus(role), _) => match layout::measure(frame, role, true) {
+                Probe::No | Probe::Yes(12..) => Next::Impossible,
+                Probe::Yes(8..) if role == Role::Reply => Next::Impossible,
+                Probe::Yes(body) if frame.len() == body + CRC_LEN => Next::Done,
+                Probe::Yes(body) if frame.len() >= body => Next::Only(crc16(&frame[..body])[frame.len() - body]),
+                _ => Next::Any,
+            },
+            (Self::DisplayRead, [] | [_]) => follow(&Command::Read.build(Address(0))),
+            (Self::DisplayRead | Self::Thermometer, [_, _]) | (Self::Thermometer, [_]) => Next::Any,
+            (Self::DisplayRead, _) => hh655::address(frame, crate::protocol::Kind::Request)
+                .map_or(Next::Impossible, |it| follow(&Command::Read.build(it))),
+            (Self::Thermometer, []) => Next::Only(t26::FLAG),
+            (Self::Thermometer, _) if t26::UNUSED.contains(&frame.len()) => Next::Only(0),
+            (Self::Thermometer, _) => {
+                if frame.len() < t26::REPLY_LEN {
+                    Next::Only(crc8(frame))
+                } else {
+                    Next::Done
+                }
+            }
+            (Self::Collector, [] | [_] | [_, _]) => follow(&m5000::HEAD),
+            (Self::Collector, _)
+                if !m5000::begins_reply(frame)
+                    || frame.get(3) == Some(&0)
+                    || !m5000::slots(frame).all(m5000::Slot::is_in_range) =>
+            {
+                Next::Impossible
+            }
+            (Self::Collector, _) => {
+                if frame.len() < 16 {
+                    Next::Any
+                } else {
+                    Next::Done
+                }
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct State {
+    receiver: Receiver,
+    matched: usize,
+}
+
+struct Search<'a> {
+    heard: &'a [u8],
+    misreading: Misreading,
+    bit: Nanos,
+    grammar: Grammar,
+    frame: Vec<u8>,
+    budget: u32,
+}
+
+impl Search<'_> {
+    /// The state after one more bit from the sender, if the receiver's output still agrees with what was heard.
+    fn feed(&mut self, mut state: State, level: bool) -> Option<State> {
+        self.budget = self.budget.checked_sub(1)?;
+        let mut agrees = true;
+        state.receiver.feed(level != self.misreading.inverted_lead.is_some(), self.bit, |received| {
+            agrees &= self.heard.get(state.matched) == Some(&received.byte);
+            state.matched += 1;
+        });
+        let so_far = state.receiver.partial().zip(self.heard.get(state.matched));
+        (agrees && so_far.is_none_or(|((bits, mask), heard)| (bits ^ heard) & mask == 0)).then_some(state)
+    }
+
+    /// Tries each way to finish a byte whose start bit and lowest `done` bits have been fed.
+    fn byte(&mut self, state: State, value: u8, done: u8, only: Option<u8>) -> Option<usize> {
+        if done == 8 {
+            let state = levels(value, self.misreading.sender)
+                .skip(9)
+                .try_fold(state, |state, level| self.feed(state, level))?;
+            self.frame.push(value);
+            return self.extend(state).or_else(|| self.frame.pop().and(None));
+        }
+        [0, 1].into_iter().filter(|bit| only.is_none_or(|only| only >> done & 1 == *bit)).find_map(|bit| {
+            let state = self.feed(state, bit == 1)?;
+            self.byte(state, value | bit << done, done + 1, only)
+        })
+    }
+
+    /// How many of the bytes heard are explained by some way to finish the frame.
+    fn extend(&mut self, state: State) -> Option<usize> {
+        let only = match self.grammar.next(&self.frame) {
+            Next::Impossible => return None,
+            Next::Done => return Some(state.matched).filter(|&matched| matched >= FEWEST_MATCHED),
+            Next::Only(byte) => Some(byte),
+            Next::Any => None,
+        };
+        let state = self.feed(state, false)?;
+        self.byte(state, 0, 0, only)
+    }
+}
+
+/// A frame that explains the start of `heard`, and how many bytes it explains.
+pub fn original(heard: &[u8], misreading: Misreading) -> Option<(Vec<u8>, usize)> {
+    let line = Line { format: misreading.receiver, ..Line::default() };
+    let is_long = heard.len() >= m5000::REPLY_LEN * 2 / 3;
+    Grammar::ALL.into_iter().filter(|grammar| is_long || !matches!(grammar, Grammar::Collector)).find_map(|grammar| {
+        let mut search =
+            Search { heard, misreading, bit: bit_time(line.baud), grammar, frame: Vec::new(), budget: BUDGET };
+        let idle = State { receiver: Receiver::new(line, 0, true), matched: 0 };
+        let start = (0..misreading.inverted_lead.unwrap_or(0)).try_fold(idle, |state, _| search.feed(state, true))?;
+        search.extend(start).map(|matched| (search.frame, matched))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_reported_kinds_of_swap_lead_back_to_their_request() {
+        let format = Line::default().format;
+        let swapped = |lead| Misreading { sender: format, receiver: format, inverted_lead: Some(lead) };
+        let frame =
+            |heard: &[u8], lead| original(heard, swapped(lead)).map(|(frame, _)| crate::base::text::hex(&frame));
+        assert_eq!(frame(&[0x7F, 0x7E, 0xFF, 0xFF, 0xEB, 0x75, 0x19], 0).as_deref(), Some("01 03 00 00 00 0A C5 CD"));
+        assert_eq!(
+            frame(&[0xFD, 0xF9, 0xFF, 0xFF, 0xFF, 0xFD, 0xF7, 0x3D], 1).as_deref(),
+            Some("01 03 00 00 00 01 84 0A")
+        );
+        assert_eq!(frame(&[0x7F, 0x7E, 0xFF, 0xFF, 0xEB, 0x55, 0x19], 0), None);
+    }
+}

@@ -1,0 +1,252 @@
+//! Pairs replies with requests, and settles the direction of frames whose bytes do not show it.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::echo::Echoes;
+use super::record::{Answered, Event, Record, RecordId, Timeliness, Unanswered};
+use crate::base::time::{Moment, millis};
+use crate::link::Line;
+use crate::protocol::modbus::{Role, SHORTEST};
+use crate::protocol::{Address, Check, Frame, Kind, Origin, Protocol};
+
+/// How long another master's request is waited on, since its own time-out cannot be seen.
+const LONGEST_WAIT: Duration = millis(2000);
+/// A copy of a write that comes later than this is the master trying again, not the device confirming.
+const RETRY_AFTER: Duration = millis(900);
+const OLDEST_LATE_REPLY: Duration = millis(10_000);
+const MOST_ABANDONED: usize = 4;
+const MOST_HELD: usize = 8;
+
+struct Open {
+    id: RecordId,
+    frame: Frame,
+    timeliness: Timeliness,
+}
+
+#[derive(Default)]
+pub struct Pairing {
+    pub line: Line,
+    next_id: RecordId,
+    pending: Option<Open>,
+    /// Unanswered requests, newest first, that a late reply may yet belong to.
+    abandoned: VecDeque<Open>,
+    last_unanswered: Option<Unanswered>,
+    /// A frame whose part depends on the next one, and any strays since.
+    held: Vec<Frame>,
+    pub echoes: Echoes,
+}
+
+/// Whether `reply` comes from the device that `request` asked, about the same thing.
+fn could_answer(reply: &Frame, request: &Frame) -> bool {
+    match reply.protocol {
+        Some(Protocol::T26 | Protocol::M5000) => request.bytes.len() == 1,
+        _ if reply.protocol != request.protocol => false,
+        Some(Protocol::Hh655) => {
+            let asked = request.own_address().filter(|address| Some(*address) != Protocol::Hh655.broadcast());
+            asked.is_none() || asked == reply.own_address()
+        }
+        _ => reply.message().zip(request.message()).is_some_and(|(reply, request)| reply.could_answer(&request)),
+    }
+}
+
+fn has_expected_length(reply: &Frame, request: &Frame) -> bool {
+    reply.kind == Kind::Exception || request.as_request().reply_len().is_none_or(|len| len == reply.bytes.len())
+}
+
+/// Whether `frame`, which could go either way, is the reply to `request`.
+fn is_reply(frame: &Frame, request: &Frame) -> bool {
+    let Some((message, asked)) = frame.message().zip(request.message()) else { return false };
+    let is_copy = frame.bytes == request.bytes;
+    match (request.origin, frame.origin) {
+        _ if frame.check == Check::Bad => asked.is_mirrored() || !asked.is_standard(),
+        _ if !message.could_answer(&asked) => false,
+        (Origin::Sent, Origin::Heard) => true,
+        (Origin::Sent, Origin::Sent) => false,
+        _ if asked.diagnostic().is_some() && !is_copy => asked.diagnostic() == message.diagnostic(),
+        _ if asked.is_mirrored() => is_copy && frame.after(request).is_none_or(|wait| wait < RETRY_AFTER),
+        _ if asked.is_standard() && message.obeys_length_rule(Role::Request) => {
+            !is_copy && frame.bytes.starts_with(&asked.reply_head())
+        }
+        _ => !is_copy,
+    }
+}
+
+/// A frame of unknown direction that its bytes would still allow as an ordinary request.
+fn is_plain_request(frame: &Frame) -> bool {
+    frame.origin == Origin::Sent || frame.message().is_some_and(|message| message.obeys_length_rule(Role::Request))
+}
+
+impl Pairing {
+    pub fn is_holding(&self) -> bool {
+        !self.held.is_empty()
+    }
+
+    fn answers_pending(&self, frame: &Frame) -> bool {
+        self.pending.as_ref().is_some_and(|pending| is_reply(frame, &pending.frame))
+    }
+
+    fn depends_on_next(&self, frame: &Frame) -> bool {
+        match frame.kind {
+            Kind::Request => frame.protocol.is_none(),
+            Kind::Unknown if frame.check == Check::Ok => {
+                self.echoes.is_in_doubt(frame) || !(is_plain_request(frame) || self.answers_pending(frame))
+            }
+            _ => false,
+        }
+    }
+
+    pub fn push(&mut self, frame: Frame, out: &mut Vec<Event>) {
+        if self.is_holding() {
+            if frame.kind == Kind::Noise && frame.bytes.len() < SHORTEST && self.held.len() < MOST_HELD {
+                return self.held.push(frame);
+            }
+            let first = &mut self.held[0];
+            let is_answered = frame.origin == Origin::Heard
+                && (frame.kind.is_answer() && could_answer(&frame, first)
+                    || frame.kind == Kind::Unknown && is_reply(&frame, first));
+            if is_answered {
+                first.protocol = first.protocol.or(frame.protocol);
+                first.kind = if self.echoes.is_in_doubt(first) { Kind::Echo } else { Kind::Request };
+            }
+            self.release(out);
+        }
+        if self.depends_on_next(&frame) { self.held.push(frame) } else { self.pair(frame, out) }
+    }
+
+    /// Stops waiting for the frame that would have explained the one held.
+    pub fn release(&mut self, out: &mut Vec<Event>) {
+        for frame in std::mem::take(&mut self.held) {
+            self.pair(frame, out);
+        }
+    }
+
+    /// The wait for the pending request is over.
+    pub fn give_up(&mut self, out: &mut Vec<Event>) {
+        self.release(out);
+        let Some(open) = self.pending.take() else { return };
+        self.echoes.exchange_ended();
+        if open.frame.kind == Kind::Request {
+            let unanswered = Unanswered {
+                id: open.id,
+                protocol: open.frame.protocol,
+                address: open.frame.own_address(),
+                time: open.frame.time,
+            };
+            self.last_unanswered = Some(unanswered);
+            out.push(Event::Unanswered(unanswered));
+        }
+        self.abandoned.truncate(MOST_ABANDONED - 1);
+        self.abandoned.push_front(Open { timeliness: Timeliness::Late, ..open });
+    }
+
+    /// Bytes are missing here, so nothing before can be paired with anything after.
+    pub fn forget(&mut self, out: &mut Vec<Event>) {
+        self.release(out);
+        self.pending = None;
+        self.abandoned.clear();
+    }
+
+    /// When another master's pending request will count as unanswered.
+    pub fn expiry(&self) -> Option<Moment> {
+        let frame = &self.pending.as_ref().filter(|pending| pending.frame.origin == Origin::Heard)?.frame;
+        Some(frame.end? + LONGEST_WAIT)
+    }
+
+    /// Takes out the request that `reply` answers.
+    fn take_request(&mut self, reply: &Frame) -> Option<Open> {
+        if reply.check == Check::Bad {
+            return self
+                .pending
+                .take_if(|pending| pending.frame.protocol.is_none_or(|protocol| Some(protocol) == reply.protocol));
+        }
+        let fits = |open: &Open| could_answer(reply, &open.frame) && has_expected_length(reply, &open.frame);
+        self.pending.take_if(|pending| fits(pending)).or_else(|| {
+            self.abandoned.retain(|open| reply.after(&open.frame).is_none_or(|wait| wait < OLDEST_LATE_REPLY));
+            let mut candidates = self.abandoned.iter().enumerate().filter(|(_, open)| fits(open));
+            let first = candidates
+                .next()
+                .filter(|(_, first)| candidates.all(|(_, other)| other.frame.bytes == first.frame.bytes));
+            let index = first.map(|(index, _)| index);
+            index
+                .and_then(|index| self.abandoned.remove(index))
+                .or_else(|| self.pending.take_if(|it| could_answer(reply, &it.frame)))
+        })
+    }
+
+    fn settle_kind(&mut self, frame: &Frame) -> Kind {
+        let confirms_our_old_write =
+            |open: &Open| open.frame.origin == Origin::Sent && frame.check == Check::Ok && is_reply(frame, &open.frame);
+        match frame.kind {
+            _ if self.echoes.recognise(frame, self.pending.as_ref().map(|pending| &pending.frame), self.line) => {
+                Kind::Echo
+            }
+            Kind::Unknown if self.answers_pending(frame) || self.abandoned.iter().any(confirms_our_old_write) => {
+                Kind::Reply
+            }
+            Kind::Unknown if is_plain_request(frame) => Kind::Request,
+            kind => kind,
+        }
+    }
+
+    fn pair(&mut self, mut frame: Frame, out: &mut Vec<Event>) {
+        if self.expiry().zip(frame.at()).is_some_and(|(expiry, now)| now > expiry) {
+            self.give_up(out);
+        }
+        frame.kind = self.settle_kind(&frame);
+        let id = self.next_id;
+        self.next_id.0 += 1;
+        let (mut address, mut answers, mut follows_unanswered) = (frame.own_address(), None, None);
+        let ours_is_pending = self.pending.as_ref().is_some_and(|pending| pending.frame.origin == Origin::Sent);
+        match frame.kind {
+            Kind::Echo => {
+                frame.protocol = frame.protocol.or(self
+                    .pending
+                    .as_ref()
+                    .filter(|_| frame.bytes.len() == 1)
+                    .and_then(|it| it.frame.protocol))
+            }
+            Kind::Reply | Kind::Exception => {
+                if let Some(request) = self.take_request(&frame) {
+                    self.echoes.exchange_ended();
+                    address = reply_address(&frame, &request);
+                    let latency = frame.after(&request.frame);
+                    answers = Some(Answered {
+                        id: request.id,
+                        bytes: request.frame.bytes,
+                        latency,
+                        timeliness: request.timeliness,
+                    });
+                }
+            }
+            _ if frame.is_sound() => {
+                self.give_up(out);
+                self.abandoned.iter_mut().for_each(|open| open.timeliness = Timeliness::Overtaken);
+                follows_unanswered = self.last_unanswered.take().map(Box::new);
+                self.pending = frame.as_request().expects_reply().then(|| Open {
+                    id,
+                    frame: frame.clone(),
+                    timeliness: Timeliness::OnTime,
+                });
+            }
+            // This may have been the reply, or another request: either way the next reply is not safely this one's.
+            _ if !ours_is_pending && (frame.check == Check::Bad || frame.bytes.len() > SHORTEST + 1) => {
+                self.pending = None;
+                self.abandoned.clear();
+            }
+            _ => {}
+        }
+        self.echoes.note(&frame);
+        out.push(Event::Record(Record { id, frame, address, answers, follows_unanswered, readings: Vec::new() }));
+    }
+}
+
+/// A damaged reply's own address cannot be trusted, and a reply without one is anybody's once it has been overtaken.
+fn reply_address(reply: &Frame, request: &Open) -> Option<Address> {
+    let asked = request.frame.own_address();
+    match reply.own_address() {
+        _ if reply.check == Check::Bad => asked,
+        None => asked.filter(|_| request.timeliness != Timeliness::Overtaken),
+        own => own,
+    }
+}

@@ -1,0 +1,116 @@
+//! Modbus frames that only their CRC vouches for: vendor functions, and devices that break the length rules.
+//!
+//! One run of random bytes in 65,536 passes, and a gap offers many runs. So each end of a candidate earns points for
+//! how well it meets a boundary, and the frame needs enough of them.
+
+use super::gap::{Break, Gap, MOST_STRAYS};
+use super::memory::Memory;
+use crate::protocol::checksum::MODBUS_CRC;
+use crate::protocol::modbus::{self, CRC_LEN, LONGEST, Role, SHORTEST, layout};
+use crate::protocol::{Probe, Shape, is_idle_glitch};
+
+const NEEDED: i8 = 6;
+const AT_FRAME: i8 = 4;
+const AT_SILENCE: i8 = 3;
+const NEAR_FRAME: i8 = 2;
+
+/// The points for an end with only `between` between it and a frame.
+fn closeness(between: &[u8]) -> i8 {
+    match between.len() {
+        len if len > MOST_STRAYS => 0,
+        _ if between.iter().all(|&byte| is_idle_glitch(byte)) => AT_FRAME,
+        _ => NEAR_FRAME,
+    }
+}
+
+/// The points for the address and function themselves.
+fn trust(bytes: &[u8], memory: &Memory) -> i8 {
+    match bytes[1] {
+        _ if memory.has_vendor_function(bytes) => NEEDED,
+        0 => -2,
+        layout::EXCEPTION_BIT.. if !memory.speaks_modbus(bytes[0]) => -2,
+        // The ranges that the specification leaves to vendors.
+        65..=72 | 100..=110 => 2,
+        function if memory.speaks_modbus(bytes[0]) && layout::function(function & !layout::EXCEPTION_BIT).is_none() => {
+            2
+        }
+        _ => 0,
+    }
+}
+
+/// Every length at which the bytes pass the CRC.
+fn passing_lengths(bytes: &[u8]) -> impl Iterator<Item = usize> {
+    let mut digest = MODBUS_CRC.digest();
+    (1..=bytes.len().min(LONGEST)).filter(move |&len| {
+        digest.update(&bytes[len - 1..len]);
+        // `FF FF 00 00` passes, and is a floating line.
+        digest.clone().finalize() == 0 && len >= SHORTEST && !bytes[..len].iter().all(|&byte| is_idle_glitch(byte))
+    })
+}
+
+fn obeys_a_rule(bytes: &[u8], len: usize, strict: bool) -> bool {
+    [Role::Request, Role::Reply]
+        .into_iter()
+        .any(|role| layout::measure(bytes, role, strict) == Probe::Yes(len - CRC_LEN))
+}
+
+impl Gap<'_> {
+    fn meets_silence(&self, mut positions: impl Iterator<Item = usize>, from: usize) -> bool {
+        positions.any(|at| {
+            self.breaks[at] == Break::Silence && closeness(&self.bytes[at.min(from)..at.max(from)]) == AT_FRAME
+        })
+    }
+
+    fn end_points(&self, start: usize, end: usize) -> i8 {
+        let nearby = end..=self.bytes.len().min(end + MOST_STRAYS);
+        let is_one_burst = !self.breaks[start + 1..end].contains(&Break::Silence);
+        let next_frame = nearby.clone().find(|&at| {
+            (at == self.bytes.len() && self.is_closed) || passing_lengths(&self.bytes[at..]).next().is_some()
+        });
+        let at_silence = if is_one_burst && self.meets_silence(nearby, end) { AT_SILENCE } else { 0 };
+        next_frame.map_or(0, |at| closeness(&self.bytes[end..at])).max(at_silence)
+    }
+
+    /// The length of the frame at `start`, whose start has earned `points`.
+    fn frame_len(&self, start: usize, points: i8, memory: &Memory) -> Option<usize> {
+        let bytes = &self.bytes[start..];
+        let qualifies = |&len: &usize| {
+            // A frame whose CRC ends in 00 also passes without that byte, and is then damaged, not unruly.
+            let is_cut_short = obeys_a_rule(bytes, len + 1, true) && !obeys_a_rule(bytes, len, false);
+            !is_cut_short && points + self.end_points(start, start + len) >= NEEDED
+        };
+        let len = passing_lengths(bytes).find(qualifies)?;
+        // A following 00 is the CRC's own, unless this bus has strays or the 00 has a better use.
+        let takes_zero = bytes.get(len) == Some(&0)
+            && (obeys_a_rule(bytes, len + 1, false) || !obeys_a_rule(bytes, len, false) && !memory.has_strays())
+            && self.breaks[start + len] != Break::Silence
+            && passing_lengths(&bytes[len..]).next().is_none();
+        Some(len + usize::from(takes_zero && len < LONGEST))
+    }
+}
+
+/// The frames in `gap`, each with its start.
+pub fn find(gap: &Gap, memory: &Memory) -> Vec<(usize, Shape)> {
+    let (mut found, mut anchor, mut start) = (Vec::new(), gap.is_anchored.then_some(0), 0);
+    while start + SHORTEST <= gap.bytes.len() {
+        let after_silence = gap.is_timed && gap.meets_silence(start.saturating_sub(MOST_STRAYS)..=start, start);
+        let start_points = anchor.map_or(0, |anchor| closeness(&gap.bytes[anchor..start])).max(if after_silence {
+            AT_SILENCE
+        } else {
+            0
+        });
+        let points = start_points + trust(&gap.bytes[start..], memory);
+        let reaches_the_end = gap.is_closed && gap.bytes.len() - start <= LONGEST + MOST_STRAYS;
+        let is_worth_trying =
+            points >= NEEDED || (points + AT_FRAME >= NEEDED && (start_points > 0 || reaches_the_end));
+        match is_worth_trying.then(|| gap.frame_len(start, points, memory)).flatten() {
+            Some(len) => {
+                found.push((start, modbus::shape_of(&gap.bytes[start..start + len])));
+                start += len;
+                anchor = Some(start);
+            }
+            None => start += 1,
+        }
+    }
+    found
+}

@@ -1,0 +1,61 @@
+//! A simulated master: it sends its requests in turn, and moves on at any reply or after its time-out.
+
+use super::wire::{Ear, MILLISECOND, Sender};
+use crate::link::Line;
+use crate::link::uart::Nanos;
+
+pub struct Poller {
+    pub ear: Ear,
+    requests: Vec<Vec<u8>>,
+    next: usize,
+    period: Nanos,
+    pub timeout: Nanos,
+    /// An impatient master sends the next request at the time-out whatever it hears.
+    pub is_impatient: bool,
+    round_start: Nanos,
+    /// When to send next; while waiting, when to give up.
+    pub due: Nanos,
+    pub is_waiting: bool,
+}
+
+impl Poller {
+    pub fn new(index: usize, requests: Vec<Vec<u8>>, line: Line, start: Nanos, period: Nanos) -> Self {
+        let ear = Ear::new(Some(Sender::Master(index)), line);
+        Self {
+            ear,
+            requests,
+            next: 0,
+            period,
+            timeout: 150 * MILLISECOND,
+            is_impatient: false,
+            round_start: start,
+            due: start,
+            is_waiting: false,
+        }
+    }
+
+    pub fn has_requests(&self) -> bool {
+        !self.requests.is_empty()
+    }
+
+    /// The request to send now, if one is due. `pause` is the rest it takes after an exchange.
+    pub fn step(&mut self, now: Nanos, pause: Nanos) -> Option<Vec<u8>> {
+        let replied = self.ear.take_frame(now).is_some() && !self.is_impatient;
+        let is_receiving = !self.ear.heard.is_empty() && !self.is_impatient;
+        if self.is_waiting && (replied || (now >= self.due && !is_receiving)) {
+            self.is_waiting = false;
+            self.due = if self.is_impatient { now } else { now + pause };
+            if self.next == 0 {
+                self.due = self.due.max(self.round_start + self.period);
+            }
+        }
+        (!self.is_waiting && now >= self.due).then_some(())?;
+        let request = self.requests.get(self.next)?.clone();
+        self.round_start = if self.next == 0 { now } else { self.round_start };
+        self.next = (self.next + 1) % self.requests.len();
+        self.ear.heard.clear();
+        (self.is_waiting, self.due) =
+            (true, now + self.ear.line.wire_time(request.len()).as_nanos() as Nanos + self.timeout);
+        Some(request)
+    }
+}
