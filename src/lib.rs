@@ -5,5 +5,7 @@ mod capture;
 mod command;
 mod device;
 mod link;
+mod live;
+mod master;
 mod protocol;
 mod sim;
