@@ -1,0 +1,77 @@
+//! `tap485 decode`, also `sniff`.
+
+use anyhow::Result;
+
+use super::args::DecodeArgs;
+use super::output::Printer;
+use super::setup::Setup;
+use super::{Exit, pointing, print, say, source};
+use crate::analysis::filter::Filter;
+use crate::analysis::sensors::Sensors;
+use crate::analysis::statistics::Totals;
+use crate::analysis::{Event, Record};
+use crate::base::places::check_creatable;
+use crate::base::text::counted;
+use crate::capture::Happening;
+use crate::device::bus_file;
+use crate::protocol::{Check, Kind, Protocol, t26};
+
+pub fn run(args: DecodeArgs) -> Result<Exit> {
+    let setup = Setup::new(&args.source.bus)?;
+    let text = args.filter.unwrap_or_default();
+    let filter =
+        Filter::parse(&text, &setup.library).map_err(|mistake| pointing(&mistake, &text).context("--filter"))?;
+    args.save.as_deref().map(check_creatable).transpose()?;
+    let mut sensors = args.save.is_some().then(|| Sensors::new(&setup.registry()));
+    let (mut printer, mut totals, mut line) = (Printer::new(args.json, args.csv), Totals::default(), setup.line);
+    let mut thermometers = [(0u32, 0u32); 256];
+    let mut hidden_request: Option<Record> = None;
+    let heard = source::read(&args.source, &setup, None, &mut |event, registry, out| {
+        totals.observe(event);
+        sensors.iter_mut().for_each(|sensors| sensors.observe(event, registry));
+        match event {
+            Event::Record(record) => {
+                if let Some(address) = record.address.filter(|_| {
+                    record.frame.protocol == Some(Protocol::T26) && t26::is_well_formed(&record.frame.bytes)
+                }) {
+                    let (replies, unread) = &mut thermometers[usize::from(address.0)];
+                    (*replies, *unread) = (
+                        replies.saturating_add(1),
+                        unread.saturating_add((record.frame.check == Check::Bad && record.readings.is_empty()).into()),
+                    );
+                }
+                if filter.as_ref().is_none_or(|filter| filter.matches(record)) {
+                    printer.record(record, out);
+                } else if record.frame.kind == Kind::Request {
+                    hidden_request = Some(record.clone());
+                }
+            }
+            Event::Note(note) => line = if let Happening::Line(new) = note.happening { new } else { line },
+            // That a request is an error shows only afterwards.
+            Event::Unanswered(request) => {
+                let matches = |hidden: &Record| {
+                    hidden.id == request.id && filter.as_ref().is_some_and(|filter| filter.matches_unanswered(hidden))
+                };
+                hidden_request.take().filter(matches).inspect(|hidden| printer.record(hidden, out));
+            }
+        }
+    })?;
+    print(printer.ending())?;
+    say(format!(
+        "{}{}: {}",
+        heard.name,
+        heard.format.map(|format| format!(" ({format})")).unwrap_or_default(),
+        totals.text()
+    ));
+    for (address, _) in
+        thermometers.iter().enumerate().filter(|(_, (replies, unread))| *replies >= 3 && replies == unread)
+    {
+        say(format!("every reply of t26:{address} fails its CRC. {}", t26::IGNORE_CHECKSUM_ADVICE));
+    }
+    if let Some((path, sensors)) = args.save.zip(sensors) {
+        let devices = sensors.listing(&heard.registry);
+        bus_file::save(&path, line, &devices)?;
+        say(format!("saved {} to {}", counted(devices.len(), "device"), path.display()));
+    }
+    Ok(heard.exit)
+}

@@ -1,0 +1,39 @@
+//! `tap485 doctor`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::args::DoctorArgs;
+use super::output::json;
+use super::output::report::Report;
+use super::setup::Setup;
+use super::{Exit, print, source};
+use crate::analysis::Event;
+use crate::analysis::doctor::{Doctor, Verdict};
+use crate::analysis::statistics::Statistics;
+use crate::capture::{Happening, Note};
+
+const LISTEN_FOR: Duration = Duration::from_secs(10);
+
+pub fn run(args: DoctorArgs) -> Result<Exit> {
+    let setup = Setup::new(&args.source.bus)?;
+    let (mut doctor, mut statistics, mut began) =
+        (Doctor::new(setup.line, false), Statistics::new(setup.line, false), None);
+    let heard = source::read(&args.source, &setup, Some(LISTEN_FOR), &mut |event, _, _| {
+        match event {
+            Event::Record(record) => began = began.or(record.frame.time),
+            // The report is about the settings last used, as the diagnosis is.
+            Event::Note(Note { happening: Happening::Line(line), .. }) if *line != statistics.line => {
+                (statistics, began) = (Statistics::new(*line, false), None);
+            }
+            _ => {}
+        }
+        doctor.observe(event);
+        statistics.observe(event);
+    })?;
+    let diagnosis = doctor.overall();
+    let report = Report { diagnosis: &diagnosis, statistics: &statistics, heard: &heard, began };
+    print(if args.json { json::line(&report.json()) } else { report.text().into() })?;
+    Ok(heard.exit.max(if diagnosis.verdict == Verdict::Healthy { Exit::Done } else { Exit::BusSaidNo }))
+}

@@ -1,0 +1,83 @@
+//! `tap485 poll`.
+
+use std::fmt::Write;
+
+use anyhow::{Result, ensure};
+
+use super::args::PollArgs;
+use super::output::csv::{READING_COLUMNS, Rows};
+use super::output::json::{self, JsonRecord};
+use super::runner::Runner;
+use super::setup::Setup;
+use super::{Exit, say};
+use crate::analysis::Record;
+use crate::base::text::printable;
+use crate::base::time::{Moment, Stamp};
+use crate::device::Registry;
+use crate::live::{Session, Update};
+use crate::master::Patience;
+use crate::master::poller::Poller;
+use crate::protocol::{Check, Kind, Origin, Station};
+
+fn title(station: Station, registry: &Registry) -> String {
+    let name = registry.named(station).and_then(|device| device.name.as_deref());
+    registry.label(station) + &name.map(|name| format!(" ({})", printable(name))).unwrap_or_default()
+}
+
+fn reading_line(record: &Record, registry: &Registry) -> Option<String> {
+    let is_readable =
+        record.frame.kind == Kind::Reply && (record.frame.check == Check::Ok || !record.readings.is_empty());
+    let station = record.station().filter(|_| is_readable && record.answers.is_some())?;
+    let mut line = format!("{} {}", record.frame.time?.clock(), title(station, registry));
+    for reading in &record.readings {
+        let _ = write!(
+            line,
+            "  {}{} ",
+            reading.quantity,
+            reading.channel.map(|channel| format!("[{channel}]")).unwrap_or_default()
+        );
+        reading.write(&mut line);
+    }
+    let status = crate::protocol::hh655::Status::parse(&record.frame.bytes)
+        .filter(|status| station.protocol == crate::protocol::Protocol::Hh655 && status.alarms.any());
+    line.extend(status.map(|status| format!("  ALARM {}", status.alarms)));
+    line.extend(record.readings.is_empty().then(|| format!("  {}", record.summary())));
+    line.extend((record.frame.check == Check::Bad).then_some("  (unverified)"));
+    line.extend(record.is_late().then_some("  (late)"));
+    Some(line + "\n")
+}
+
+pub fn run(args: PollArgs) -> Result<Exit> {
+    let setup = Setup::new(&args.master.bus)?;
+    ensure!(
+        !setup.devices.is_empty(),
+        "no devices to poll. Name them with --device ts-com:1 or --bus FILE; `tap485 scan PORT --save FILE` finds them"
+    );
+    let mut runner = Runner::take_over(&args.master, &setup)?;
+    let patience = Patience { timeout: args.timeout, retries: args.retries };
+    runner.session.sending.poller = Some(Poller::new(&setup.devices, args.every, args.count, patience, Moment::now()));
+
+    let (mut rows, mut has_begun, mut exit) = (Rows::new(&READING_COLUMNS), false, Exit::Done);
+    let mut listener = |update: &Update, session: &Session, out: &mut Vec<u8>| {
+        let registry = &session.analyzer.registry;
+        has_begun |= update.record().is_some_and(|record| record.frame.origin == Origin::Sent);
+        match (update, update.record().filter(|_| has_begun)) {
+            (Update::PollFailed(station, outcome), _) => {
+                exit = Exit::BusSaidNo;
+                say(format!("{} {}: {}", Stamp::now().clock(), title(*station, registry), outcome.text()));
+            }
+            (_, Some(record)) if args.json => json::write(&JsonRecord::of(record), out),
+            (_, Some(record)) if args.csv => {
+                rows.header(out);
+                rows.readings(record, registry, out);
+            }
+            (_, Some(record)) => out.extend(reading_line(record, registry).unwrap_or_default().bytes()),
+            _ => {}
+        }
+    };
+    runner.run(args.master.duration, &mut listener, &mut |runner| {
+        runner.session.sending.poller.as_ref().is_none_or(Poller::is_done)
+    })?;
+    let port_exit = runner.finish(&mut listener);
+    Ok(exit.max(port_exit))
+}
