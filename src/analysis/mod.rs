@@ -31,6 +31,10 @@ use split::Splitter;
 /// How long a frame of unclear direction waits on a quiet line for the one that would explain it.
 const HOLD: Duration = millis(500);
 
+/// When a pipe pauses, whole frames are shown after the first of these and everything after the second.
+pub const PIPE_SETTLES: Duration = millis(50);
+const PIPE_GIVES_UP: Duration = millis(2000);
+
 #[derive(Default)]
 pub struct Analyzer {
     splitter: Splitter,
@@ -67,6 +71,11 @@ impl Analyzer {
 
     pub fn has_pending(&self) -> bool {
         !self.splitter.is_empty()
+    }
+
+    /// Whether any byte fed is still to come out.
+    pub fn is_withholding(&self) -> bool {
+        self.has_pending() || self.pairing.is_holding()
     }
 
     /// Runs `step`, and pairs and reads whatever frames it gives.
@@ -121,19 +130,28 @@ impl Analyzer {
     /// Like [`feed`](Self::feed), for a source that [`tick`](Self::tick) will be told the time of.
     pub fn feed_live(&mut self, input: Input, now: Moment, out: &mut Vec<Event>) {
         match &input {
-            Input::Frame(frame) => {
+            Input::Frame(frame) if frame.origin == Origin::Sent => {
                 self.is_ours_outstanding = frame.kind == Kind::Request && frame.as_request().expects_reply()
             }
-            Input::Chunk(_) => self.last_heard = now,
+            Input::Chunk(_) | Input::Frame(_) => self.last_heard = now,
             Input::Note(_) => {}
         }
         self.feed(input, out);
     }
 
     /// The source has paused: gives out whole frames without waiting for those that follow them.
-    pub fn settle(&mut self, out: &mut Vec<Event>) {
+    fn settle(&mut self, out: &mut Vec<Event>) {
         self.is_settled = true;
         self.run(out, Splitter::settle, |_, _| {});
+    }
+
+    /// Acts on the time that has passed on a pipe, where a pause says nothing about the bus.
+    pub fn settle_if_quiet(&mut self, now: Moment, out: &mut Vec<Event>) {
+        match now.since(self.last_heard) {
+            quiet if quiet >= PIPE_GIVES_UP => self.finish(out),
+            quiet if quiet >= PIPE_SETTLES && !self.is_settled => self.settle(out),
+            _ => {}
+        }
     }
 
     /// The source has ended: gives out everything.

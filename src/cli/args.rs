@@ -9,6 +9,7 @@ use crate::base::time::parse_span;
 use crate::capture;
 use crate::link::line::parse_baud;
 use crate::link::{Direction, Fault, Format};
+use crate::master::{LISTEN_FIRST, poller, scan_plan, script};
 
 /// A terminal console and protocol analyzer for RS-485: Modbus, HH655, T26 and M5000.
 ///
@@ -85,6 +86,10 @@ pub enum Baud {
 
 fn baud_or_auto(text: &str) -> Result<Baud, String> {
     if text.eq_ignore_ascii_case("auto") { Ok(Baud::Auto) } else { parse_baud(text).map(Baud::Fixed) }
+}
+
+fn spelled(span: Duration) -> String {
+    humantime::format_duration(span).to_string()
 }
 
 fn size(text: &str) -> Result<u64, String> {
@@ -256,7 +261,7 @@ pub struct SendArgs {
     #[arg(required = true, allow_negative_numbers = true)]
     pub frame: Vec<String>,
     /// How long the device may take; the frames' own time on the wire is added
-    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = "1s")]
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(script::DEFAULT_TIMEOUT))]
     pub timeout: Duration,
     /// How often to repeat a read that gets no good reply. A write is never repeated
     #[arg(long, value_name = "N", default_value_t = 1)]
@@ -283,7 +288,7 @@ pub struct MasterArgs {
     #[arg(value_name = "PORT")]
     pub name: PathBuf,
     /// How long to listen for another master first
-    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = "1500ms")]
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(LISTEN_FIRST))]
     pub listen: Duration,
     /// Start at once, even if there is another master
     #[arg(long)]
@@ -300,13 +305,13 @@ pub struct MasterArgs {
 #[derive(Args)]
 pub struct PollArgs {
     /// The period for devices that have none of their own in the bus file
-    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = "1s")]
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(poller::DEFAULT_PERIOD))]
     pub every: Duration,
     /// Stop after this many rounds
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     pub count: Option<u64>,
     /// How long a device may take; the frames' own time on the wire is added
-    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = "500ms")]
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(poller::DEFAULT_TIMEOUT))]
     pub timeout: Duration,
     /// How often to repeat a read that gets no good reply
     #[arg(long, value_name = "N", default_value_t = 1)]
@@ -344,9 +349,9 @@ pub struct ScanArgs {
     /// Try each of these parities: none, even, odd, or `all`
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub parities: Vec<String>,
-    /// How long a device may take; the frames' own time on the wire is added [default: 150ms]
-    #[arg(long, value_name = "TIME", value_parser = parse_span)]
-    pub timeout: Option<Duration>,
+    /// How long a device may take; the frames' own time on the wire is added
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(scan_plan::DEFAULT_TIMEOUT))]
+    pub timeout: Duration,
     /// Write what was found to a new bus file, even if interrupted
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,

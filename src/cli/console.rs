@@ -1,3 +1,81 @@
-pub fn run(_: super::args::ConsoleArgs) -> anyhow::Result<super::Exit> {
-    anyhow::bail!("choose a command; `tap485 --help` lists them")
+//! `tap485` with no command.
+
+use std::env;
+use std::io::{self, IsTerminal};
+
+use anyhow::{Result, bail, ensure};
+
+use super::args::ConsoleArgs;
+use super::setup::Setup;
+use super::source::open_file;
+use super::{Exit, pointing, say};
+use crate::analysis::filter::Filter;
+use crate::console::{self, Options, Start, Themes};
+use crate::link::{PortName, ports};
+
+fn variable(name: &str) -> Option<String> {
+    env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+fn has_utf8_locale() -> bool {
+    let locale = ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().find_map(variable).unwrap_or_default();
+    locale.to_lowercase().replace('-', "").contains("utf8")
+}
+
+fn start(args: &ConsoleArgs, setup: &Setup) -> Result<Start> {
+    Ok(match &args.source {
+        None if args.demo => Start::Demo(args.fault),
+        None => Start::Picker(ports::list()),
+        Some(path) if PortName::is_port(path) => {
+            let name = PortName::parse(path)?;
+            // The likeliest mistake is named even where there is no terminal.
+            ensure!(!matches!(name, PortName::Serial(_)) || path.exists(), ports::missing(path));
+            Start::Port(name)
+        }
+        Some(path) => {
+            setup.refuse_auto()?;
+            ensure!(
+                args.port.record.is_none(),
+                "--record needs a port; to convert a file, use `tap485 decode FILE --record NEW`"
+            );
+            let file = open_file(path)?;
+            ensure!(
+                !file.is_terminal(),
+                "standard input is this terminal; pipe a capture in, or run `tap485` and paste it"
+            );
+            Start::File { name: path.display().to_string(), file, format: args.format }
+        }
+    })
+}
+
+pub fn run(args: ConsoleArgs) -> Result<Exit> {
+    let setup = Setup::new(&args.bus)?;
+    let themes = Themes::load(args.theme.as_deref(), variable("NO_COLOR").is_some())?;
+    let text = args.filter.clone().unwrap_or_default();
+    let filter =
+        Filter::parse(&text, &setup.library).map_err(|mistake| pointing(&mistake, &text).context("--filter"))?;
+    let start = start(&args, &setup)?;
+    if !io::stdout().is_terminal() || variable("TERM").is_some_and(|term| term == "dumb") {
+        let source = args.source.as_ref().map_or("PORT".to_owned(), |source| source.display().to_string());
+        let demo = if args.demo { " For the demo's bus, `tap485 sim --link PORT --master` makes one." } else { "" };
+        bail!(
+            "the console needs a terminal (over SSH, use `ssh -t`). Without one, use `tap485 decode {source}` for the frames or `tap485 doctor {source}` for a report.{demo}"
+        );
+    }
+    let options = Options {
+        library: setup.library,
+        devices: setup.devices,
+        line: setup.line,
+        finds_baud: setup.finds_baud,
+        direction: args.port.direction,
+        share: args.port.share,
+        recording: args.port.recording(),
+        may_transmit: args.tx,
+        agrees: args.yes,
+        themes,
+        filter: filter.map(|filter| (text, filter)),
+        is_ascii: !has_utf8_locale(),
+    };
+    console::run(options, start, args.duration)?.into_iter().for_each(say);
+    Ok(Exit::Done)
 }

@@ -56,10 +56,6 @@ impl Runner {
         Ok(Self { session, wakes, waker, outlet, answer: None, is_interrupted: false })
     }
 
-    pub fn print(&self, text: impl Into<Vec<u8>>) {
-        self.outlet.send(text.into());
-    }
-
     fn pass_on(&mut self, listener: Listener) {
         let mut out = Vec::new();
         for update in std::mem::take(&mut self.session.updates) {
@@ -181,14 +177,12 @@ impl Runner {
     /// the port and the recording call for.
     pub fn finish(&mut self, listener: Listener) -> Exit {
         let is_gone = self.session.is_gone_for_good();
-        self.session.close_port();
-        for _ in 0..2 {
-            while let Ok(wake) = self.wakes.try_recv() {
-                let _ = self.wake(wake);
-            }
-            // Twice, because closing the recording may itself fail and say so.
-            self.session.finish();
-        }
+        self.session.close(|| {
+            self.wakes
+                .try_iter()
+                .filter_map(|wake| if let Wake::Notice(notice) = wake { Some(notice) } else { None })
+                .collect()
+        });
         self.pass_on(listener);
         if is_gone || self.session.has_lost_recording { Exit::Refused } else { Exit::Done }
     }

@@ -17,7 +17,7 @@ use crate::base::text::counted;
 use crate::device::bus_file::{self, Listed};
 use crate::link::{Line, PortName};
 use crate::live::Update;
-use crate::master::scan_plan::{DEFAULT_TIMEOUT, Plan, lines_to_try, parse_addresses};
+use crate::master::scan_plan::{Plan, lines_to_try, parse_addresses};
 use crate::master::scanner::Scanner;
 use crate::protocol::Protocol;
 
@@ -35,7 +35,7 @@ fn plan(args: &ScanArgs, line: Line) -> Result<Plan> {
         protocols: args.protocols.iter().map(protocol).collect(),
         addresses: args.addresses.as_deref().map(parse_addresses).transpose().map_err(Error::msg)?,
         lines: lines_to_try(&args.bauds, &args.parities, line).map_err(Error::msg)?,
-        timeout: args.timeout.unwrap_or(DEFAULT_TIMEOUT),
+        timeout: args.timeout,
     };
     plan.check(&PortName::parse(&args.master.name)?, line).map_err(Error::msg)?;
     Ok(plan)

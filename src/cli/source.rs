@@ -13,7 +13,8 @@ use super::args::SourceArgs;
 use super::runner::Runner;
 use super::setup::Setup;
 use super::{Exit, say};
-use crate::analysis::{Analyzer, Event};
+use crate::analysis::{Analyzer, Event, PIPE_SETTLES};
+use crate::base::time::Moment;
 use crate::capture::recorder::Recorder;
 use crate::capture::{self, Format, Input, Summary};
 use crate::device::Registry;
@@ -21,8 +22,6 @@ use crate::link::PortName;
 use crate::live::{Update, recordable, start_recording};
 
 const OUTPUT_BUFFER: usize = 64 * 1024;
-/// When a pipe pauses, whole frames are shown after the first of these and everything after the second.
-const PIPE_PAUSES: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(2)];
 
 /// Takes each event, and appends to standard output what it has to say.
 pub type Listener<'a> = &'a mut dyn FnMut(&Event, &Registry, &mut Vec<u8>);
@@ -94,28 +93,25 @@ impl Pipeline<'_> {
         let reader = std::thread::spawn(move || {
             capture::read(pipe, format, &mut |input| inputs.send(input).map_err(|_| anyhow!("stopped")))
         });
-        let (began, mut pauses) = (Instant::now(), 0);
+        let began = Instant::now();
         loop {
             let left = limit.map_or(Duration::MAX, |limit| limit.saturating_sub(began.elapsed()));
-            match queue.recv_timeout(PIPE_PAUSES.get(pauses).map_or(left, |pause| left.min(*pause))) {
-                _ if left.is_zero() => return Ok(None),
-                Ok(input) => {
-                    pauses = 0;
-                    self.feed(input)?;
-                    // A trickle that never pauses for long must still be seen.
-                    match queue.try_recv() {
-                        Ok(input) => self.feed(input)?,
-                        Err(_) => self.flush()?,
-                    }
-                }
+            let received = queue.try_recv().map(Ok).or_else(|_| {
+                self.flush().map(|()| {
+                    queue.recv_timeout(if self.analyzer.is_withholding() { left.min(PIPE_SETTLES) } else { left })
+                })
+            })?;
+            match received {
+                Ok(input) => self.step(|analyzer, events| analyzer.feed_live(input, Moment::now(), events))?,
                 Err(RecvTimeoutError::Timeout) => {
-                    self.step(if pauses == 0 { Analyzer::settle } else { Analyzer::finish })?;
-                    self.flush()?;
-                    pauses += 1;
+                    self.step(|analyzer, events| analyzer.settle_if_quiet(Moment::now(), events))?
                 }
                 Err(RecvTimeoutError::Disconnected) => {
                     return reader.join().map_err(|_| anyhow!("stopped by an internal error"))?.map(Some);
                 }
+            }
+            if left.is_zero() {
+                return Ok(None);
             }
         }
     }

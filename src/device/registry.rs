@@ -1,6 +1,6 @@
 //! Which device is at each address, by the user's word or by a guess, and the readings in its frames.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::bus_file::Listed;
 use super::{Amount, Device, Profile, Reading, RegisterRole, library};
@@ -28,17 +28,26 @@ pub struct Identity {
 #[derive(Clone, Default)]
 pub struct Registry {
     named: BTreeMap<Station, Device>,
+    /// Those named from the start, which outrank a recording's.
+    pinned: BTreeSet<Station>,
     fits: BTreeMap<Address, Vec<Fit>>,
 }
 
 impl Registry {
     pub fn new(devices: &[Device]) -> Self {
-        Self { named: devices.iter().map(|device| (device.station(), device.clone())).collect(), ..Self::default() }
+        let named: BTreeMap<_, _> = devices.iter().map(|device| (device.station(), device.clone())).collect();
+        Self { pinned: named.keys().copied().collect(), named, fits: BTreeMap::new() }
     }
 
-    /// Does nothing if the address is already named: the command line outranks a recording.
+    /// Takes a recording's word, unless the command line has given another.
     pub fn name(&mut self, device: Device) {
-        self.named.entry(device.station()).or_insert(device);
+        if !self.pinned.contains(&device.station()) {
+            self.rename(device);
+        }
+    }
+
+    pub fn rename(&mut self, device: Device) {
+        self.named.insert(device.station(), device);
     }
 
     pub fn named(&self, station: Station) -> Option<&Device> {

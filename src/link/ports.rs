@@ -33,6 +33,10 @@ pub fn reports_errors(port: &Path) -> bool {
     !name.and_then(|name| driver(&Path::new(TTY_CLASS).join(name))).is_some_and(|driver| driver.starts_with("ch34"))
 }
 
+pub fn missing(path: &Path) -> String {
+    format!("{} does not exist. Check that the adapter is plugged in; `tap485 ports` lists the ports", path.display())
+}
+
 pub fn list() -> Vec<PortInfo> {
     list_under(Path::new(TTY_CLASS), Path::new("/dev"))
 }

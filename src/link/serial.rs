@@ -49,11 +49,9 @@ impl Drop for Serial {
 }
 
 fn open_error(path: &Path, error: io::Error) -> Error {
-    let path = path.display();
+    let (missing, path) = (ports::missing(path), path.display());
     match error.kind() {
-        ErrorKind::NotFound => {
-            anyhow!("{path} does not exist. Check that the adapter is plugged in; `tap485 ports` lists the ports")
-        }
+        ErrorKind::NotFound => anyhow!(missing),
         ErrorKind::PermissionDenied => anyhow!(
             "permission to open {path} was denied. Join the group that owns it (usually `sudo usermod -aG dialout $USER`) and log in again"
         ),

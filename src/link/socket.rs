@@ -72,7 +72,7 @@ pub(super) fn open(host: &str, options: &PortOptions) -> Result<Opened> {
 fn negotiate(stream: &mut TcpStream, telnet: &mut Telnet, line: Line) -> Result<Vec<u8>> {
     const REFUSAL: &str = "the server does not speak RFC 2217; turn that on there, or use tcp://";
     let mut data = Vec::new();
-    let mut listen = |telnet: &mut Telnet, patience, done: &dyn Fn(&Telnet, &[u8]) -> bool| -> Result<bool> {
+    let mut listen = |telnet: &mut Telnet, patience: Duration, done: &dyn Fn(&Telnet, &[u8]) -> bool| -> Result<bool> {
         let (deadline, mut buffer) = (Instant::now() + patience, [0; 1024]);
         while !done(telnet, &data) {
             let Some(left) = deadline.checked_duration_since(Instant::now()).filter(|left| !left.is_zero()) else {

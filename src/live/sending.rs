@@ -30,7 +30,7 @@ pub struct Sending {
     pub scanner: Option<Scanner>,
     pub poller: Option<Poller>,
     /// The settings to return to after a request that had its own.
-    pub(super) home_line: Line,
+    pub home_line: Line,
     transactor: Transactor,
     job: Job,
     /// False once the user has withdrawn permission, so that not even a retry or read-back follows.

@@ -1,5 +1,7 @@
 //! Bytes in, events out: the listening half of a session on a port.
 
+use std::path::PathBuf;
+
 use anyhow::{Result, ensure};
 
 use super::port::Port;
@@ -9,7 +11,7 @@ use crate::analysis::{Analyzer, Event};
 use crate::base::time::{Moment, Stamp, millis};
 use crate::capture::recorder::{Plan, Recorder};
 use crate::capture::{Happening, Input, Note};
-use crate::device::Registry;
+use crate::device::{Device, Registry};
 use crate::link::{Line, LineErrors, LinkEvent, PortName, PortOptions};
 use crate::master::hunt::{Hunt, Step};
 
@@ -76,6 +78,14 @@ impl Session {
         Ok(())
     }
 
+    /// Gives the path of the recording, if there was one.
+    pub fn stop_recording(&mut self) -> Option<PathBuf> {
+        self.recording_failure = None;
+        let recorder = self.recorder.take()?;
+        self.analyzer.pending().into_iter().for_each(|chunk| recorder.keep(Input::Chunk(chunk)));
+        Some(recorder.path.clone())
+    }
+
     pub fn name(&self) -> &PortName {
         &self.port.options.name
     }
@@ -129,6 +139,12 @@ impl Session {
         self.tune(line)?;
         self.sending.home_line = line;
         Ok(())
+    }
+
+    /// The user's word on what a device is, replacing any earlier one.
+    pub fn name_device(&mut self, device: Device) {
+        self.analyzer.registry.rename(device.clone());
+        self.note(Happening::Device(device));
     }
 
     pub fn is_hunting(&self) -> bool {
@@ -246,13 +262,21 @@ impl Session {
         .min()
     }
 
-    /// Stops reading. Notices already posted should still be handled before [`finish`](Self::finish).
-    pub fn close_port(&mut self) {
+    /// Closes the port and then the recording, losing no byte. `notices` gives those posted and not yet handled.
+    pub fn close(&mut self, mut notices: impl FnMut() -> Vec<Notice>) {
         self.port.link = None;
+        // Twice, because closing the recording may itself fail and say so.
+        for _ in 0..2 {
+            notices()
+                .into_iter()
+                .filter(|notice| !matches!(notice, Notice::Reopened(..)))
+                .for_each(|notice| self.handle(notice));
+            self.finish();
+        }
     }
 
     /// Gives out every pending byte, and closes the recording.
-    pub fn finish(&mut self) {
+    fn finish(&mut self) {
         let mut events = Vec::new();
         self.analyzer.finish(&mut events);
         self.publish(events);
@@ -263,7 +287,15 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        self.finish();
+        if !std::thread::panicking() {
+            return self.finish();
+        }
+        // The analyzer may be what panicked, so its bytes are saved as they are.
+        self.recorder
+            .iter()
+            .zip(self.analyzer.pending())
+            .for_each(|(recorder, chunk)| recorder.keep(Input::Chunk(chunk)));
+        self.sending.finish();
     }
 }
 

@@ -20,6 +20,9 @@ use crate::base::time::Moment;
 use crate::link::Line;
 use crate::protocol::Frame;
 
+/// How long to listen for another master before polling or scanning.
+pub const LISTEN_FIRST: Duration = Duration::from_millis(1500);
+
 /// How long to wait for a reply to begin, and how often to ask again.
 #[derive(Clone, Copy, Debug)]
 pub struct Patience {
@@ -52,9 +55,9 @@ impl Request {
 
 #[derive(Clone, Debug)]
 pub enum Outcome {
-    Reply(Record),
-    Exception(Record),
-    Damaged(Record),
+    Reply(Box<Record>),
+    Exception(Box<Record>),
+    Damaged(Box<Record>),
     NoReply,
     /// Sent, and of a kind that is never answered.
     Sent,

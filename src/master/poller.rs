@@ -8,6 +8,8 @@ use crate::base::time::Moment;
 use crate::device::Device;
 use crate::protocol::{Frame, Station};
 
+pub const DEFAULT_PERIOD: Duration = Duration::from_secs(1);
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_millis(500);
 /// After a wasted wait, a silent device sits out this many times as long, so that the rest keep most of the bus.
 const BACK_OFF: u32 = 4;
 
@@ -96,6 +98,8 @@ impl Poller {
         let station = entry.station;
         // The silent share one allowance, or many of them together would still take the whole bus.
         let silent = self.entries.iter().filter(|entry| entry.benched_until.is_some()).count() as u32;
+        // A silent T26 or M5000 also holds up its like while its late reply is looked out for.
+        let silent = silent * if station.protocol.is_one_byte() { 3 } else { 1 };
         self.entries[self.current].benched_until = is_silent.then(|| now + self.patience.timeout * BACK_OFF * silent);
         (!outcome.is_success()).then_some(station)
     }

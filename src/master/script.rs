@@ -7,6 +7,8 @@ use super::{Outcome, Patience, Request};
 use crate::command::Order;
 use crate::link::Line;
 
+pub const DEFAULT_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(1);
+
 /// How one step ended, in words for the user.
 #[derive(Clone, Debug)]
 pub struct Report {

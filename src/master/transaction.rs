@@ -136,9 +136,11 @@ impl Transactor {
             Origin::Sent => *id = Some(record.id),
             _ if is_ours || is_whatever_came => {
                 *phase = Phase::Finished(match frame.kind {
-                    _ if frame.check == Check::Bad && record.readings.is_empty() => Outcome::Damaged(record.clone()),
-                    Kind::Exception => Outcome::Exception(record.clone()),
-                    _ => Outcome::Reply(record.clone()),
+                    _ if frame.check == Check::Bad && record.readings.is_empty() => {
+                        Outcome::Damaged(record.clone().into())
+                    }
+                    Kind::Exception => Outcome::Exception(record.clone().into()),
+                    _ => Outcome::Reply(record.clone().into()),
                 });
             }
             _ if !frame.is_sound() && frame.kind != Kind::Echo && frame.bytes.len() >= SHORTEST => {
@@ -190,11 +192,8 @@ impl Transactor {
                 self.overdue.retain(|(_, until)| *until > now);
                 let guard = (request.timeout * 2).clamp(millis(400), millis(1500));
                 self.overdue.extend((expects_reply && junk.is_none()).then(|| (request.frame.clone(), now + guard)));
-                let outcome = if expects_reply {
-                    junk.map_or(Outcome::NoReply, |record| Outcome::Damaged(*record))
-                } else {
-                    Outcome::Sent
-                };
+                let outcome =
+                    if expects_reply { junk.map_or(Outcome::NoReply, Outcome::Damaged) } else { Outcome::Sent };
                 return Some(Action::Done(request, outcome));
             }
             Phase::Awaiting { deadline, id, junk, .. } => {

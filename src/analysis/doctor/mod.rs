@@ -17,7 +17,7 @@ mod wiring;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-pub use finding::{Confidence, Diagnosis, Finding, SILENT_CHECKS, Verdict};
+pub use finding::{Diagnosis, SILENT_CHECKS, Verdict};
 
 use super::{Event, Record};
 use crate::base::text::counted;
@@ -25,6 +25,7 @@ use crate::base::time::{Moment, millis};
 use crate::capture::Happening;
 use crate::link::{Line, LineErrors};
 use crate::protocol::Check;
+use finding::Finding;
 use survey::Survey;
 
 /// A long capture is examined in stretches of this many records, which bounds memory and keeps a brief fault in view.

@@ -80,6 +80,8 @@ fn byte_pattern(word: &str) -> Option<Vec<Option<u8>>> {
     digits.chunks(2).map(byte).collect::<Option<Vec<_>>>().filter(|pattern| !pattern.is_empty())
 }
 
+type Reader = fn(&str) -> Option<Test>;
+
 struct Parser<'a> {
     tokens: Vec<(Range<usize>, String)>,
     at: usize,
@@ -180,7 +182,7 @@ impl Parser<'_> {
 
     fn named_value(&mut self, name: &str) -> Result<Test, Mistake> {
         let negated = self.comparison() == Some(Comparison::NotEqual);
-        let (read, names): (fn(&str) -> Option<Test>, Vec<&str>) = match name {
+        let (read, names): (Reader, Vec<&str>) = match name {
             "kind" => (|word| Kind::from_name(word).map(Test::Kind), Kind::ALL.iter().map(|it| it.name()).collect()),
             "check" => {
                 (|word| Check::from_name(word).map(Test::Check), Check::ALL.iter().map(|it| it.name()).collect())

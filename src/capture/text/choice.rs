@@ -237,7 +237,7 @@ impl Line<'_> {
                 let stands_alone =
                     self.text.trim().len() == token.digits.len() + 1 && ascii::recognise(&bytes).found().is_some();
                 let is_rtu = as_hex(std::slice::from_ref(token)).is_some_and(|bytes| is_frame(&bytes));
-                (!is_rtu && (stands_alone || ascii::lrc_matches(&bytes))).then(|| Choice {
+                (!is_rtu && (stands_alone || ascii::lrc_matches(&bytes))).then_some(Choice {
                     bytes,
                     start: token.span.start,
                     certainty: Certainty::Proven,

@@ -1,0 +1,195 @@
+//! The one table behind key handling, the footer and the help.
+
+use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+
+use super::app::Pane;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Move {
+    Up,
+    Down,
+    PageUp,
+    PageDown,
+    First,
+    Last,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Quit,
+    Help,
+    Back,
+    Redraw,
+    NextPane,
+    PreviousPane,
+    Move(Move),
+    Open,
+    Zoom,
+    Freeze,
+    Filter,
+    FollowAddress,
+    NextError,
+    PreviousError,
+    OtherHalf,
+    Fold,
+    Times,
+    Copy,
+    CopyToEditor,
+    Health,
+    Registers,
+    Edit,
+    Lock,
+    Poll,
+    Scan,
+    Name,
+    SaveBus,
+    Record,
+    Line,
+    FindBaud,
+    Theme,
+    Send,
+    Complete,
+    NewLine,
+    ClearLine,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    Always,
+    /// Wherever letters are not text.
+    Browsing,
+    Editing,
+    In(Pane),
+}
+
+pub struct Binding {
+    scope: Scope,
+    /// The names of its keys, the usual one first.
+    pub keys: &'static [&'static str],
+    pub action: Action,
+    /// A word for the footer; empty to leave it out.
+    pub label: &'static str,
+    /// Empty where the row above has said it.
+    pub help: &'static str,
+}
+
+const fn bind(
+    scope: Scope,
+    keys: &'static [&'static str],
+    action: Action,
+    label: &'static str,
+    help: &'static str,
+) -> Binding {
+    Binding { scope, keys, action, label, help }
+}
+
+/// The first match wins, and the footer drops labels from the middle when it is short of room.
+#[rustfmt::skip]
+pub const BINDINGS: &[Binding] = {
+    use {Action::*, Scope::*, self::Move::*};
+    &[
+        bind(Editing, &["Enter"], Send, "send", "editor: send this line"),
+        bind(Editing, &["Tab"], Complete, "complete", "editor: complete the word"),
+        bind(Editing, &["↑"], Action::Move(Up), "history", "editor: earlier line or history"),
+        bind(Editing, &["↓"], Action::Move(Down), "", ""),
+        bind(Editing, &["Ctrl-T"], Lock, "lock/unlock", "editor: lock or unlock"),
+        bind(Editing, &["Ctrl-J", "Alt-Enter"], NewLine, "new line", "editor: new line"),
+        bind(Editing, &["Ctrl-U"], ClearLine, "", "editor: clear to the left"),
+        bind(In(Pane::Sensors), &["Enter"], Open, "detail", "open the device, frame or finding"),
+        bind(In(Pane::Bus), &["Enter"], Open, "fields", ""),
+        bind(In(Pane::Health), &["Enter"], Open, "its frames", ""),
+        bind(In(Pane::Device), &["Enter"], Open, "its frames", ""),
+        bind(In(Pane::Sensors), &["a"], FollowAddress, "its frames", ""),
+        bind(In(Pane::Frame), &["c"], CopyToEditor, "edit", ""),
+        bind(In(Pane::Device), &["x"], Registers, "registers", ""),
+        bind(Browsing, &["Tab"], NextPane, "pane", "next pane"),
+        bind(Always, &["Shift-Tab"], PreviousPane, "", ""),
+        bind(Browsing, &[":"], Edit, "command", "write a frame"),
+        bind(Browsing, &["/"], Filter, "filter", "filter the Bus pane"),
+        bind(Browsing, &["h"], Health, "health", "health: findings and statistics"),
+        bind(Browsing, &["e"], NextError, "error", "next error, or device in trouble"),
+        bind(Browsing, &["E"], PreviousError, "", "previous error"),
+        bind(Browsing, &["Space"], Freeze, "freeze", "freeze the view, not the capture"),
+        bind(Browsing, &["T"], Lock, "transmit", "lock or unlock transmitting"),
+        bind(Browsing, &["↑", "k"], Action::Move(Up), "", "up"),
+        bind(Browsing, &["↓", "j"], Action::Move(Down), "", "down"),
+        bind(Browsing, &["PgUp"], Action::Move(PageUp), "", "a page up (PgDn: down)"),
+        bind(Browsing, &["PgDn"], Action::Move(PageDown), "", ""),
+        bind(Browsing, &["g", "Home"], Action::Move(First), "", "first"),
+        bind(Browsing, &["G", "End"], Action::Move(Last), "", "last, and follow new frames"),
+        bind(Browsing, &["←"], Action::Move(Up), "", ""),
+        bind(Browsing, &["→"], Action::Move(Down), "", ""),
+        bind(Browsing, &["z"], Zoom, "zoom", "fill the screen with this pane"),
+        bind(Browsing, &["a"], FollowAddress, "", "show only this device's frames"),
+        bind(Browsing, &["r"], OtherHalf, "", "between request and reply"),
+        bind(Browsing, &["f"], Fold, "fold", "fold repeated polls"),
+        bind(Browsing, &["t"], Times, "", "absolute or delta times"),
+        bind(Browsing, &["c"], CopyToEditor, "", "copy the frame to the editor"),
+        bind(Browsing, &["y"], Copy, "", "copy the frame to your clipboard"),
+        bind(Browsing, &["x"], Registers, "", "the registers seen, as each type"),
+        bind(Browsing, &["n"], Name, "", "name a device's profile"),
+        bind(Browsing, &["p"], Poll, "poll", "start or stop polling"),
+        bind(Browsing, &["s"], Scan, "scan", "start or stop a scan"),
+        bind(Browsing, &["w"], SaveBus, "", "save the devices as a bus file"),
+        bind(Browsing, &["R"], Record, "record", "record, scrollback included"),
+        bind(Browsing, &["b"], Line, "", "change the line settings"),
+        bind(Browsing, &["B"], FindBaud, "", "find the baud rate by listening"),
+        bind(Browsing, &["C"], Theme, "", "next theme"),
+        bind(Always, &["Ctrl-L"], Redraw, "", ""),
+        bind(Editing, &["Esc"], Back, "back", ""),
+        bind(Browsing, &["Esc"], Back, "", "back; clear the filter"),
+        bind(Browsing, &["?", "F1"], Help, "help", "this help"),
+        bind(Browsing, &["q", "Ctrl-C"], Quit, "quit", "quit"),
+        bind(Editing, &["Ctrl-C"], Quit, "", ""),
+    ]
+};
+
+fn name(key: KeyEvent) -> String {
+    let prefix = [(KeyModifiers::CONTROL, "Ctrl-"), (KeyModifiers::ALT, "Alt-")]
+        .into_iter()
+        .find(|(held, _)| key.modifiers.contains(*held));
+    let name = match key.code {
+        KeyCode::Char(' ') => "Space".into(),
+        KeyCode::Char(c) if key.modifiers.contains(KeyModifiers::CONTROL) => c.to_ascii_uppercase().to_string(),
+        KeyCode::Char(c) => c.to_string(),
+        KeyCode::Up => "↑".into(),
+        KeyCode::Down => "↓".into(),
+        KeyCode::Left => "←".into(),
+        KeyCode::Right => "→".into(),
+        KeyCode::PageUp => "PgUp".into(),
+        KeyCode::PageDown => "PgDn".into(),
+        KeyCode::BackTab => "Shift-Tab".into(),
+        other => other.to_string(),
+    };
+    prefix.map_or("", |(_, prefix)| prefix).to_owned() + &name
+}
+
+/// The bindings that apply while `pane` has the focus.
+pub fn active(pane: Pane) -> impl Iterator<Item = &'static Binding> {
+    BINDINGS.iter().filter(move |binding| match binding.scope {
+        Scope::Always => true,
+        Scope::Browsing => pane != Pane::Command,
+        Scope::Editing => pane == Pane::Command,
+        Scope::In(only) => pane == only,
+    })
+}
+
+pub fn action(key: KeyEvent, pane: Pane) -> Option<Action> {
+    let name = name(key);
+    active(pane).find(|binding| binding.keys.contains(&name.as_str())).map(|binding| binding.action)
+}
+
+impl Move {
+    /// Where `position` moves to in a list of `len` with `page` of it showing.
+    pub fn apply(self, position: usize, len: usize, page: usize) -> usize {
+        let moved = match self {
+            Self::Up => position.saturating_sub(1),
+            Self::Down => position + 1,
+            Self::PageUp => position.saturating_sub(page.max(1)),
+            Self::PageDown => position + page.max(1),
+            Self::First => 0,
+            Self::Last => len,
+        };
+        moved.min(len.saturating_sub(1))
+    }
+}

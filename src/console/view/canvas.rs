@@ -1,0 +1,126 @@
+//! Writing lines down an area. It is safe at any size, and all text passes through here to be made harmless.
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+use ratatui::style::Style;
+use ratatui::widgets::Widget;
+use tui_textarea::TextArea;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use crate::base::text::{printable, wrap};
+use crate::console::theme::{Role, Theme};
+
+pub type Spans = Vec<(String, Role)>;
+
+pub fn plain(text: impl Into<String>, role: Role) -> Spans {
+    vec![(text.into(), role)]
+}
+
+pub fn width_of(text: &str) -> usize {
+    printable(text).width()
+}
+
+/// Exactly `width` columns: padded, or cut with an ellipsis.
+pub fn fit(text: &str, width: usize) -> String {
+    let mut text = printable(text).into_owned();
+    if text.width() > width {
+        let mut used = 0;
+        text = text.chars().take_while(|c| (used += c.width().unwrap_or(0), used < width).1).collect();
+        text.extend((width > 0).then_some('…'));
+    }
+    let padding = width.saturating_sub(text.width());
+    text + &" ".repeat(padding)
+}
+
+/// One character a value, scaled between `range`; a space where there is none.
+pub fn sparkline(values: impl Iterator<Item = Option<f32>>, (low, high): (f32, f32)) -> String {
+    const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+    let bar = |value: f32| {
+        if high > low { BARS[(((value - low) / (high - low) * 7.0).round() as usize).min(7)] } else { BARS[3] }
+    };
+    values.map(|value| value.map_or(' ', bar)).collect()
+}
+
+/// The first line to show so that `cursor` is among `height` lines, moving from `top` no more than it must.
+pub fn scroll(top: usize, cursor: usize, height: usize, len: usize) -> usize {
+    top.min(cursor).max((cursor + 1).saturating_sub(height.max(1))).min(len.saturating_sub(height))
+}
+
+pub struct Canvas<'a> {
+    pub buffer: &'a mut Buffer,
+    /// What is still blank.
+    pub area: Rect,
+    pub theme: &'a Theme,
+    pub is_focused: bool,
+}
+
+impl<'a> Canvas<'a> {
+    pub fn new(buffer: &'a mut Buffer, area: Rect, theme: &'a Theme) -> Self {
+        Self { buffer, area, theme, is_focused: false }
+    }
+
+    pub fn width(&self) -> usize {
+        self.area.width.into()
+    }
+
+    pub fn height(&self) -> usize {
+        self.area.height.into()
+    }
+
+    fn write(&mut self, spans: Spans, style: impl Fn(Role) -> Style) {
+        let row = super::take_top(&mut self.area, 1);
+        let mut x = row.x;
+        for (text, role) in spans.into_iter().filter(|_| !row.is_empty()) {
+            let room = usize::from(row.right() - x);
+            let text = if width_of(&text) > room { fit(&text, room) } else { printable(&text).into_owned() };
+            x = self.buffer.set_stringn(x, row.y, text, room, style(role)).0;
+        }
+    }
+
+    pub fn line(&mut self, spans: Spans) {
+        let theme = self.theme;
+        self.write(spans, |role| theme[role]);
+    }
+
+    /// A line of a list, with a margin that marks the selected one without the help of colour.
+    pub fn item(&mut self, mut spans: Spans, is_selected: bool) {
+        spans.insert(0, (if is_selected { ">" } else { " " }.into(), Role::Key));
+        if !(is_selected && self.is_focused) {
+            return self.line(spans);
+        }
+        let selected = self.theme[Role::Selected];
+        let padding = self.width().saturating_sub(spans.iter().map(|(text, _)| width_of(text)).sum());
+        spans.push((" ".repeat(padding), Role::Text));
+        self.write(spans, |_| selected);
+    }
+
+    pub fn paragraph(&mut self, text: &str, role: Role) {
+        for line in wrap(text, self.width().saturating_sub(2)) {
+            self.line(plain(format!(" {line}"), role));
+        }
+    }
+
+    /// Panes have a rule on top and no sides, which leaves more room and selects cleanly with the mouse.
+    pub fn title(&mut self, name: &str, detail: &str) {
+        let (rule, role) = if self.is_focused { ("═", Role::Focus) } else { ("─", Role::Title) };
+        let (name, detail) =
+            (format!("{rule} {name} "), if detail.is_empty() { String::new() } else { format!("{detail} ") });
+        let rest = self.width().saturating_sub(width_of(&name) + width_of(&detail));
+        self.line(vec![
+            (name, role),
+            (detail, Role::Text),
+            (rule.repeat(rest), if self.is_focused { role } else { Role::Dim }),
+        ]);
+    }
+
+    /// Draws `area` in the next `rows`, after `label` on its first.
+    pub fn text_area(&mut self, label: &str, area: &TextArea, rows: usize) {
+        let mut place = super::take_top(&mut self.area, rows as u16);
+        Canvas::new(self.buffer, place, self.theme).line(plain(label, Role::Key));
+        let indent = (width_of(label) as u16).min(place.width);
+        (place.x, place.width) = (place.x + indent, place.width - indent);
+        if !place.is_empty() {
+            area.render(place, self.buffer);
+        }
+    }
+}

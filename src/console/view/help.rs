@@ -1,0 +1,41 @@
+//! The key table, in as many columns as fit.
+
+use super::canvas::{Canvas, fit};
+use crate::console::app::App;
+use crate::console::keys::{BINDINGS, Binding};
+use crate::console::theme::Role;
+
+const KEY_WIDTH: usize = 7;
+const COLUMN_WIDTH: usize = 40;
+
+fn listed() -> impl Iterator<Item = &'static Binding> {
+    // The editor's keys come first in the table, so that they win, and last here.
+    let (editors, others): (Vec<_>, Vec<_>) =
+        BINDINGS.iter().filter(|it| !it.help.is_empty()).partition(|it| it.help.starts_with("editor"));
+    others.into_iter().chain(editors)
+}
+
+pub fn help_len() -> usize {
+    listed().count()
+}
+
+pub fn draw(app: &App, top: usize, canvas: &mut Canvas) {
+    let bindings: Vec<_> = listed().collect();
+    let rows = bindings.len().div_ceil((canvas.width() / COLUMN_WIDTH).clamp(1, 3));
+    let hidden = rows.saturating_sub(canvas.height().saturating_sub(1));
+    canvas.is_focused = true;
+    canvas.title("Help", if hidden > 0 { "↓ for more, Esc closes" } else { "Esc closes" });
+    app.cursors.page.set(canvas.height());
+    for row in top.min(hidden)..rows {
+        let cell = |binding: &&Binding| {
+            let keys = Some(binding.keys.join(" "))
+                .filter(|keys| keys.chars().count() < KEY_WIDTH)
+                .unwrap_or_else(|| binding.keys[0].to_owned());
+            [
+                (format!(" {}", fit(&keys, KEY_WIDTH)), Role::Key),
+                (fit(binding.help, COLUMN_WIDTH - KEY_WIDTH - 1), Role::Text),
+            ]
+        };
+        canvas.line(bindings.iter().skip(row).step_by(rows).flat_map(cell).collect());
+    }
+}
