@@ -15,7 +15,7 @@
 //! # Ok::<(), tap485::BuildError>(())
 //! ```
 
-// In layers: each module imports only from those above it. tests/layers.rs holds them to that.
+// In layers: each module imports only from those above it. A test holds them to that.
 mod base;
 
 mod protocol;

@@ -94,7 +94,7 @@ impl Analyzer {
                 && record.frame.kind.is_answer()
                 && let Some(station) = record.station()
             {
-                record.readings = self.registry.readings(station, &record.frame, record.request());
+                (record.readings, record.settings) = self.registry.read(station, &record.frame, record.request());
                 self.is_ours_outstanding &= record.answers.is_none() || record.is_late();
             }
         }
@@ -205,6 +205,7 @@ pub fn preview(frame: Frame) -> Record {
         answers: None,
         follows_unanswered: None,
         readings: Vec::new(),
+        settings: Vec::new(),
     }
 }
 

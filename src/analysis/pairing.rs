@@ -237,7 +237,15 @@ impl Pairing {
             _ => {}
         }
         self.echoes.note(&frame);
-        out.push(Event::Record(Record { id, frame, address, answers, follows_unanswered, readings: Vec::new() }));
+        out.push(Event::Record(Record {
+            id,
+            frame,
+            address,
+            answers,
+            follows_unanswered,
+            readings: Vec::new(),
+            settings: Vec::new(),
+        }));
     }
 }
 

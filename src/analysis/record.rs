@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::base::text::write_number;
 use crate::base::time::Stamp;
 use crate::capture::Note;
-use crate::device::Reading;
+use crate::device::{Amount, Reading, Register};
 use crate::protocol::{Address, Check, Field, Frame, Kind, Protocol, Station};
 
 /// Counts the records of one source, from zero.
@@ -63,6 +63,8 @@ pub struct Record {
     /// The request before this one, if it went unanswered.
     pub follows_unanswered: Option<Box<Unanswered>>,
     pub readings: Vec<Reading>,
+    /// The registers of a named device that were read and are not measurements.
+    pub settings: Vec<(&'static Register, Amount)>,
 }
 
 #[derive(Clone, Debug)]
@@ -127,6 +129,9 @@ impl Record {
                 out.push_str(if first.unverified { ", unverified: checksum ignored)" } else { ")" });
             }
             _ => frame.summarize(self.request(), out),
+        }
+        for (register, amount) in &self.settings {
+            out.extend(["; ", &register.name, " ", &register.text(*amount)]);
         }
         match &self.answers {
             Some(answered) if answered.timeliness != Timeliness::OnTime => {

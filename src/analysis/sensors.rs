@@ -10,7 +10,7 @@ use crate::device::bus_file::Listed;
 use crate::device::{Reading, Registry};
 use crate::protocol::hh655::Status;
 use crate::protocol::modbus::{Message, Table};
-use crate::protocol::{Check, Kind, Protocol, Station, m5000};
+use crate::protocol::{Check, Kind, Protocol, Station, TEMPERATURE, m5000};
 
 const MOST_REGISTERS: usize = 512;
 /// Room for a few sensors beyond the 32 slots, so that one that was replaced is still seen to be stale.
@@ -42,7 +42,7 @@ pub struct Sensor {
     pub condition: Condition,
     pub has_answered: bool,
     pub last_heard: Option<Moment>,
-    /// By channel, then in the order first seen.
+    /// By channel; then temperature first, and the rest in the order first seen.
     pub series: Vec<Series>,
     /// An HH655's last reply, and when it came.
     pub display: Option<(Status, Option<Stamp>)>,
@@ -164,7 +164,8 @@ impl Sensor {
                 let gone = self.series.iter().position(|series| series.is_stale(None));
                 self.series.remove(gone.unwrap_or(0));
             }
-            let position = self.series.partition_point(|series| series.latest.channel <= reading.channel);
+            let rank = |reading: &Reading| (reading.channel, reading.quantity != TEMPERATURE);
+            let position = self.series.partition_point(|series| rank(&series.latest) <= rank(reading));
             self.series.insert(position, Series::new(*reading, at));
         }
     }

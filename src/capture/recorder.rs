@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -20,6 +20,9 @@ use crate::link::Chunk;
 const SYNC_EVERY: Duration = Duration::from_secs(2);
 /// Records are gathered for this long, to spare flash storage and the processor a write for each.
 const GATHER: Duration = Duration::from_millis(100);
+
+/// Past this many records, a disk that has stalled makes the rest wait rather than fill memory.
+const MOST_QUEUED: usize = 16_384;
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -36,7 +39,7 @@ enum Job {
 
 /// Dropping it writes what is left and syncs the file.
 pub struct Recorder {
-    worker: Option<(Sender<Job>, JoinHandle<()>)>,
+    worker: Option<(SyncSender<Job>, JoinHandle<()>)>,
     pub path: PathBuf,
 }
 
@@ -45,7 +48,7 @@ impl Recorder {
     pub fn start(plan: Plan, report: impl Fn(Option<String>) + Send + 'static) -> Result<Self> {
         let path = plan.path.clone();
         let mut files = Files::create(plan)?;
-        let (jobs, queue) = mpsc::channel();
+        let (jobs, queue) = mpsc::sync_channel(MOST_QUEUED);
         let thread = thread::spawn(move || files.serve(&queue, &report));
         Ok(Self { worker: Some((jobs, thread)), path })
     }
@@ -199,7 +202,7 @@ impl Files {
             };
             if let Some(first) = first {
                 thread::sleep(GATHER);
-                let jobs: Vec<Job> = [first].into_iter().chain(queue.try_iter()).collect();
+                let jobs: Vec<Job> = [first].into_iter().chain(queue.try_iter().take(MOST_QUEUED)).collect();
                 unsynced_since.get_or_insert_with(Instant::now);
                 match self.write(&jobs) {
                     Ok(()) if std::mem::take(&mut self.lost) > 0 => report(None),

@@ -15,7 +15,7 @@ use crate::base::text::counted;
 use crate::base::time::{Moment, span_text};
 use crate::live::outlet::Outlet;
 use crate::live::signals::{self, Stop};
-use crate::live::{Notice, Session, Update};
+use crate::live::{NOTICES_AT_ONCE, Notice, Session, Update};
 use crate::protocol::Kind;
 
 enum Wake {
@@ -105,7 +105,8 @@ impl Runner {
                 return Ok(Ending::Interrupted);
             }
             let wait = next.into_iter().chain(end).min().map_or(Duration::MAX, |at| at.since(Moment::now()));
-            let waiting: Vec<Wake> = self.wakes.recv_timeout(wait).into_iter().chain(self.wakes.try_iter()).collect();
+            let waiting: Vec<Wake> =
+                self.wakes.recv_timeout(wait).into_iter().chain(self.wakes.try_iter().take(NOTICES_AT_ONCE)).collect();
             // Every notice is handled, even after an error: its bytes are owed to the recording.
             waiting.into_iter().map(|wake| self.wake(wake)).fold(Ok(()), Result::and)?;
         }

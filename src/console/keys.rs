@@ -95,7 +95,7 @@ pub const BINDINGS: &[Binding] = {
         bind(Editing, &["Ctrl-T"], Lock, "lock/unlock", "editor: lock or unlock"),
         bind(Editing, &["Ctrl-J", "Alt-Enter"], NewLine, "new line", "editor: new line"),
         bind(Editing, &["Ctrl-U"], ClearLine, "", "editor: clear to the left"),
-        bind(In(Pane::Sensors), &["Enter"], Open, "detail", "open the device, frame or finding"),
+        bind(In(Pane::Sensors), &["Enter"], Open, "detail", "open a device, frame or finding"),
         bind(In(Pane::Bus), &["Enter"], Open, "fields", ""),
         bind(In(Pane::Health), &["Enter"], Open, "its frames", ""),
         bind(In(Pane::Device), &["Enter"], Open, "its frames", ""),

@@ -33,8 +33,8 @@ pub use app::{Options, Start};
 pub use theme::Themes;
 
 use crate::base::time::Moment;
-use crate::live::Notice;
 use crate::live::signals::{self, Stop};
+use crate::live::{NOTICES_AT_ONCE, Notice};
 use app::App;
 use pace::{Cause, Pace};
 use paint::Painter;
@@ -77,7 +77,7 @@ pub fn run(options: Options, start: Start, limit: Option<Duration>) -> Result<Ve
         }
         let next = [due, pace.due().filter(|_| terminal.is_ready()), end].into_iter().flatten().min();
         let first = wakes.recv_timeout(next.map_or(Duration::MAX, |at| at.since(Moment::now())));
-        let waiting: Vec<Wake> = first.into_iter().chain(wakes.try_iter()).collect();
+        let waiting: Vec<Wake> = first.into_iter().chain(wakes.try_iter().take(NOTICES_AT_ONCE)).collect();
         for wake in waiting {
             match wake {
                 Wake::Notice(notice) => app.notice(notice),

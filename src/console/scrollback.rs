@@ -56,6 +56,7 @@ fn weight(event: &Event) -> usize {
         record.frame.bytes.len()
             + record.request().map_or(0, <[u8]>::len)
             + record.readings.capacity() * size_of::<Reading>()
+            + size_of_val(&record.settings[..])
     };
     // The queue may have as much again in spare capacity.
     2 * size_of::<Row>() + event.record().map_or(0, heap) + 3 * ALLOCATION

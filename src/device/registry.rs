@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::bus_file::Listed;
-use super::{Amount, Device, Profile, Reading, RegisterRole, library};
+use super::{Amount, Device, Profile, Reading, Register, RegisterRole, library};
 use crate::protocol::modbus::{Access, Message, layout};
 use crate::protocol::{
     Address, CELSIUS, Check, Frame, HUMIDITY, Kind, PERCENT_RH, Protocol, Station, TEMPERATURE, hh655, m5000, t26,
@@ -104,11 +104,15 @@ impl Registry {
         }
     }
 
-    /// The measurements in `reply`, which `station` sent in answer to `request`.
-    pub fn readings(&mut self, station: Station, reply: &Frame, request: Option<&[u8]>) -> Vec<Reading> {
-        let unverified = reply.check == Check::Bad;
-        if unverified && !self.named(station).is_some_and(|device| device.ignores_checksum) {
-            return Vec::new();
+    /// The measurements and the settings in `reply`, which `station` sent in answer to `request`.
+    pub fn read(
+        &mut self,
+        station: Station,
+        reply: &Frame,
+        request: Option<&[u8]>,
+    ) -> (Vec<Reading>, Vec<(&'static Register, Amount)>) {
+        if reply.check == Check::Bad && !self.named(station).is_some_and(|device| device.ignores_checksum) {
+            return Default::default();
         }
         let mut values = None;
         if let Some((message, request)) =
@@ -117,6 +121,14 @@ impl Registry {
             values = message.values_for(&request);
             self.learn(&message, &request, values.as_ref());
         }
+        let named = self.named(station).zip(values.as_ref());
+        let settings = named
+            .map(|(device, values)| device.profile.values_in(values).filter(|(it, _)| !it.is_measurement).collect());
+        (self.readings(station, reply, values), settings.unwrap_or_default())
+    }
+
+    fn readings(&self, station: Station, reply: &Frame, values: Option<Access>) -> Vec<Reading> {
+        let unverified = reply.check == Check::Bad;
         let Identity { profile, guessed } = self.identity(station);
         let address = station.address;
         let reading = |quantity, amount, unit| Reading {

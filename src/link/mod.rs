@@ -166,7 +166,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// `deliver` runs on the reader thread and must not block.
+    /// `deliver` runs on the reader thread, and nothing is read until it returns.
     pub fn open(options: &PortOptions, deliver: impl Fn(LinkEvent) + Send + 'static) -> Result<Self> {
         let Opened { transport, input, unescape, waiting } = match &options.name {
             PortName::Serial(path) => serial::open(path, options)?,

@@ -23,6 +23,9 @@ use crate::master::script::Report;
 use crate::master::{Outcome, hunt};
 use crate::protocol::Station;
 
+/// How many notices to handle before taking the updates that they give, which bounds the memory of those.
+pub const NOTICES_AT_ONCE: usize = 4;
+
 /// From one of the session's threads, to be handed to [`Session::handle`].
 pub enum Notice {
     /// From the link that was opened this many times after the first.

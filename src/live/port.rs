@@ -1,16 +1,29 @@
 //! A link that keeps trying to come back when it is lost.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
 use std::time::Duration;
 
 use anyhow::Result;
 
 use super::{Notice, Post};
-use crate::link::{Line, Link, PortName, PortOptions};
+use crate::link::{Chunk, Line, Link, LinkEvent, PortName, PortOptions};
 
 const RETRY_EVERY: Duration = Duration::from_millis(400);
+
+/// With this much read and not yet handled, the reader waits. No real line gets there; a flood through a
+/// pseudo-terminal or a socket does, and is held back at its source.
+const MOST_BACKLOG: usize = 4 << 20;
+
+/// Shared with the threads that read and reopen.
+#[derive(Default)]
+struct Shared {
+    backlog: AtomicUsize,
+    /// A link is being dropped, so its reader must not wait.
+    is_dropping: AtomicBool,
+    is_closed: AtomicBool,
+}
 
 pub struct Port {
     pub options: PortOptions,
@@ -19,18 +32,47 @@ pub struct Port {
     generation: u64,
     /// A link can die before the notice that it was opened is handled.
     last_dead: Option<u64>,
-    is_closed: Arc<AtomicBool>,
+    shared: Arc<Shared>,
 }
 
-fn open(options: &PortOptions, generation: u64, post: &Post) -> Result<Link> {
-    let post = post.clone();
-    Link::open(options, move |event| post(Notice::Link(generation, event)))
+fn weight(chunk: &Chunk) -> usize {
+    chunk.bytes.len() + size_of::<Notice>()
+}
+
+fn open(options: &PortOptions, generation: u64, post: &Post, shared: &Arc<Shared>) -> Result<Link> {
+    let (post, shared) = (post.clone(), shared.clone());
+    Link::open(options, move |event| {
+        if let LinkEvent::Bytes(chunk) = &event {
+            shared.backlog.fetch_add(weight(chunk), Ordering::Relaxed);
+        }
+        post(Notice::Link(generation, event));
+        while shared.backlog.load(Ordering::Relaxed) > MOST_BACKLOG && !shared.is_dropping.load(Ordering::Relaxed) {
+            thread::sleep(Duration::from_millis(2));
+        }
+    })
 }
 
 impl Port {
     pub fn open(options: PortOptions, post: Post) -> Result<Self> {
-        let link = Some(open(&options, 0, &post)?);
-        Ok(Self { options, link, post, generation: 0, last_dead: None, is_closed: Arc::default() })
+        let shared = Arc::default();
+        let link = Some(open(&options, 0, &post, &shared)?);
+        Ok(Self { options, link, post, generation: 0, last_dead: None, shared })
+    }
+
+    pub fn mark_handled(&self, chunk: &Chunk) {
+        self.shared.backlog.fetch_sub(weight(chunk), Ordering::Relaxed);
+    }
+
+    pub fn has_backlog(&self) -> bool {
+        self.shared.backlog.load(Ordering::Relaxed) > 0
+    }
+
+    /// True if there was a link.
+    pub fn drop_link(&mut self) -> bool {
+        self.shared.is_dropping.store(true, Ordering::Relaxed);
+        let was_open = self.link.take().is_some();
+        self.shared.is_dropping.store(false, Ordering::Relaxed);
+        was_open
     }
 
     /// The number of a pseudo-terminal that has gone is handed to the next, which could be anyone's.
@@ -48,7 +90,7 @@ impl Port {
     pub fn lose(&mut self, generation: Option<u64>) -> bool {
         let generation = generation.unwrap_or(self.generation);
         self.last_dead = self.last_dead.max(Some(generation));
-        let is_news = generation == self.generation && self.link.take().is_some();
+        let is_news = generation == self.generation && self.drop_link();
         if is_news && self.can_come_back() {
             self.reopen();
         }
@@ -70,15 +112,15 @@ impl Port {
 
     fn reopen(&mut self) {
         self.generation += 1;
-        let (options, generation, post, is_closed) =
-            (self.options.clone(), self.generation, self.post.clone(), self.is_closed.clone());
+        let (options, generation, post, shared) =
+            (self.options.clone(), self.generation, self.post.clone(), self.shared.clone());
         thread::spawn(move || {
             loop {
                 thread::sleep(RETRY_EVERY);
-                if is_closed.load(Ordering::Relaxed) {
+                if shared.is_closed.load(Ordering::Relaxed) {
                     return;
                 }
-                if let Ok(link) = open(&options, generation, &post) {
+                if let Ok(link) = open(&options, generation, &post, &shared) {
                     return post(Notice::Reopened(generation, link));
                 }
             }
@@ -88,6 +130,7 @@ impl Port {
 
 impl Drop for Port {
     fn drop(&mut self) {
-        self.is_closed.store(true, Ordering::Relaxed);
+        self.shared.is_closed.store(true, Ordering::Relaxed);
+        self.drop_link();
     }
 }

@@ -181,7 +181,9 @@ impl Session {
         match notice {
             Notice::Link(_, LinkEvent::Bytes(chunk)) => {
                 let now = chunk.time.map_or_else(Moment::now, |time| time.at);
+                self.port.mark_handled(&chunk);
                 self.sending.hear_bytes(now);
+                self.hunt.iter_mut().for_each(|hunt| hunt.hear(chunk.bytes.len()));
                 self.feed(Input::Chunk(chunk), now);
             }
             Notice::Link(generation, LinkEvent::Lost(reason)) => self.lose(Some(generation), &reason),
@@ -239,9 +241,13 @@ impl Session {
         self.next_provisional.get_or_insert(now + millis(300));
     }
 
-    /// Acts on the time. Call it once every notice waiting has been handled; it gives when to call it next.
+    /// Acts on the time, and gives when to do so next.
     pub fn advance(&mut self) -> Option<Moment> {
         let (now, mut events) = (Moment::now(), Vec::new());
+        // Bytes that are read and not yet handled would be mistaken for a silence.
+        if self.port.has_backlog() {
+            return Some(now + millis(1));
+        }
         self.analyzer.tick(now, &mut events);
         self.publish(events);
         if self.next_error_check.is_some_and(|due| due <= now) {
@@ -264,7 +270,7 @@ impl Session {
 
     /// Closes the port and then the recording, losing no byte. `notices` gives those posted and not yet handled.
     pub fn close(&mut self, mut notices: impl FnMut() -> Vec<Notice>) {
-        self.port.link = None;
+        self.port.drop_link();
         // Twice, because closing the recording may itself fail and say so.
         for _ in 0..2 {
             notices()

@@ -11,6 +11,8 @@ use crate::protocol::Check;
 /// One frame can pass by chance; two in one listen do not.
 const FRAMES_NEEDED: u32 = 2;
 
+const FEWEST_BYTES: usize = 3;
+
 pub enum Step {
     Listen(Line),
     Found(Found),
@@ -27,7 +29,7 @@ impl Found {
         match self.is_parity_known {
             true => format!("found {}", self.line),
             false => format!(
-                "found {} baud; parity cannot be told on this port, so {} is kept (check it before sending)",
+                "found {} baud; parity cannot be told on this port, so {} is assumed (check it before sending)",
                 self.line.baud, self.line.format
             ),
         }
@@ -43,12 +45,13 @@ pub struct Hunt {
     found: Option<(Line, usize)>,
     since: Moment,
     frames: u32,
+    bytes: usize,
     errors_at_start: Option<LineErrors>,
 }
 
 impl Hunt {
     pub fn new(line: Line, now: Moment, errors: Option<LineErrors>) -> Self {
-        Self { start: line, line, tries: 0, found: None, since: now, frames: 0, errors_at_start: errors }
+        Self { start: line, line, tries: 0, found: None, since: now, frames: 0, bytes: 0, errors_at_start: errors }
     }
 
     pub fn observe(&mut self, record: &Record) {
@@ -56,11 +59,16 @@ impl Hunt {
             u32::from(record.frame.check == Check::Ok && record.frame.at().is_some_and(|at| at >= self.since));
     }
 
+    pub fn hear(&mut self, count: usize) {
+        self.bytes += count;
+    }
+
     /// Each pass listens longer, for a bus that is seldom polled. So does a listen that has had its first frame.
     pub fn deadline(&self) -> Moment {
         let pass = (self.tries.saturating_sub(1) / COMMON_BAUDS.len()).min(3) as u32;
         let listen: Duration = millis(550) * 2u32.pow(pass) + self.line.wire_time(40);
-        self.since + if self.frames > 0 { listen * 4 } else { listen }
+        // With nothing heard yet, a master that polls once a second gets its chance.
+        self.since + listen * if self.frames > 0 { 4 } else { 1 + u32::from(self.bytes < FEWEST_BYTES) }
     }
 
     fn next_baud(&mut self) -> Line {
@@ -80,7 +88,12 @@ impl Hunt {
         let is_clean = errors.zip(self.errors_at_start).map(|(now, start)| now.since(start).misshapen() <= 1);
         self.line = match (self.found, has_frames, is_clean) {
             (_, true, Some(true)) => return Some(Step::Found(Found { line: self.line, is_parity_known: true })),
-            (None, true, None) => return Some(Step::Found(Found { line: self.line, is_parity_known: false })),
+            // With no error counts, the format that the user had is kept if it reads too.
+            (None, true, None) if self.line.format != self.start.format => {
+                self.found = Some((self.line, Parity::ALL.len()));
+                Line { baud: self.line.baud, ..self.start }
+            }
+            (_, true, None) => return Some(Step::Found(Found { line: self.line, is_parity_known: false })),
             (None, false, _) => {
                 Some(self.next_baud()).filter(|next| *next != self.line).unwrap_or_else(|| self.next_baud())
             }
@@ -93,7 +106,7 @@ impl Hunt {
                 Line { format: Format::eight(parity), ..line }
             }
         };
-        (self.since, self.frames, self.errors_at_start) = (now, 0, errors);
+        (self.since, self.frames, self.bytes, self.errors_at_start) = (now, 0, 0, errors);
         Some(Step::Listen(self.line))
     }
 }
@@ -109,6 +122,7 @@ mod tests {
         let (mut errors, mut record) = (LineErrors::default(), records_of(&[1, 3, 0, 0, 0, 2, 0xC4, 0x0B]).remove(0));
         let (mut hunt, mut line) = (Hunt::new(Line::default(), Moment(0), Some(errors)), Line::default());
         for now in (1..300).map(|tick| Moment(tick * 100_000)) {
+            hunt.hear(8);
             errors.framing += if line == bus { 0 } else { 4 };
             record.frame.time = Some(Stamp::new(now.0, Calendar::Utc));
             if line.baud == bus.baud && (line.format.parity == Parity::None || bus.format.parity != Parity::None) {

@@ -51,6 +51,9 @@ struct Station {
     /// Its place among the scenario's devices; a twin has the same as its original.
     index: usize,
     latency: Nanos,
+    /// How long it ignores requests after answering one, and when it last did.
+    rest: Nanos,
+    last_answer: Option<Nanos>,
 }
 
 pub struct Bus {
@@ -71,7 +74,14 @@ impl Bus {
         let (fault, line, mut random) = (scenario.fault, scenario.bus_line(), Rng::with_seed(scenario.seed));
         let twin =
             scenario.devices.first().filter(|_| fault == Some(Fault::DuplicateAddress)).map(|device| (0, device));
-        let station = |(index, device)| Station {
+        let has_collector = scenario.devices.iter().any(|device| device.profile.protocol == Protocol::M5000);
+        let station = |(index, device): (usize, &Device)| Station {
+            rest: match device.profile.protocol {
+                Protocol::M5000 => 950 * MILLISECOND,
+                _ if index == 0 && fault == Some(Fault::PollTooFast) && !has_collector => 600 * MILLISECOND,
+                _ => 0,
+            },
+            last_answer: None,
             unit: Unit::new(device, line, random.f64() * std::f64::consts::TAU),
             ear: Ear::new(Some(Sender::Device(index)), line),
             index,
@@ -85,12 +95,8 @@ impl Bus {
         let requests = |devices: &mut dyn Iterator<Item = &Device>| {
             devices.flat_map(|it| it.profile.read_requests(it.address)).map(|frame| frame.bytes).collect()
         };
-        let has_collector = scenario.devices.iter().any(|device| device.profile.protocol == Protocol::M5000);
         let period = if fault == Some(Fault::PollTooFast) { ROUND * 2 / 5 } else { ROUND };
-        let mut first = Poller::new(0, requests(&mut scenario.devices.iter()), line, 50 * MILLISECOND, period);
-        if fault == Some(Fault::PollTooFast) && !has_collector {
-            (first.is_impatient, first.timeout) = (true, 12 * MILLISECOND);
-        }
+        let first = Poller::new(0, requests(&mut scenario.devices.iter()), line, 50 * MILLISECOND, period);
         let mut addressed = scenario.devices.iter().rev().filter(|device| !device.profile.protocol.is_one_byte());
         let second = Poller::new(
             1,
@@ -105,6 +111,7 @@ impl Bus {
             .filter(Poller::has_requests)
             .collect();
         let mut adapter = Ear::new((fault != Some(Fault::Echo)).then_some(Sender::Client), scenario.adapter_line());
+        adapter.is_fail_safe = false;
         adapter.swapped_idle = (fault == Some(Fault::SwappedAb)).then_some(scenario.seed % 2 == 1);
         Self {
             fault,
@@ -165,6 +172,10 @@ impl Bus {
                 continue;
             };
             station.ear.retune(station.unit.line, now);
+            if station.last_answer.is_some_and(|last| now - last < station.rest) {
+                continue;
+            }
+            station.last_answer = Some(now);
             let delay = match (self.fault, index) {
                 (Some(Fault::NoReply), 0) => continue,
                 (Some(Fault::LateReply), 0) if self.masters.is_empty() => 1200 * MILLISECOND,

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 use chrono::{Local, NaiveDateTime, TimeDelta};
 
-use super::wire::MILLISECOND;
 use crate::device::{Device, Profile, Register};
 use crate::link::Line;
 use crate::link::uart::Nanos;
@@ -27,7 +26,6 @@ pub struct Unit {
     display: Status,
     /// What the display's clock read when the simulation began.
     clock_start: NaiveDateTime,
-    last_answered: Option<Nanos>,
 }
 
 impl Unit {
@@ -40,16 +38,7 @@ impl Unit {
             ..Status::default()
         };
         let Device { profile, address, .. } = *device;
-        Self {
-            profile,
-            address,
-            line,
-            phase,
-            stored: HashMap::new(),
-            display,
-            clock_start: Local::now().naive_local(),
-            last_answered: None,
-        }
+        Self { profile, address, line, phase, stored: HashMap::new(), display, clock_start: Local::now().naive_local() }
     }
 
     /// Between -1 and 1.
@@ -73,8 +62,6 @@ impl Unit {
             Protocol::T26 | Protocol::M5000 if frame != [self.address.0] => None,
             Protocol::T26 => Some(t26::build_reply(self.temperature(now, 0.0))),
             Protocol::M5000 => {
-                self.last_answered.is_none_or(|last| now - last >= 950 * MILLISECOND).then_some(())?;
-                self.last_answered = Some(now);
                 let slot = |sensor| m5000::Slot { temperature: self.temperature(now, f64::from(sensor)), sensor };
                 Some(m5000::build_reply(&(1..=COLLECTOR_CHANNELS).map(slot).collect::<Vec<_>>()))
             }

@@ -4,14 +4,14 @@ use super::wire::{Ear, MILLISECOND, Sender};
 use crate::link::Line;
 use crate::link::uart::Nanos;
 
+const TIMEOUT: Nanos = 150 * MILLISECOND;
+
 pub struct Poller {
     pub ear: Ear,
     requests: Vec<Vec<u8>>,
     next: usize,
     period: Nanos,
-    pub timeout: Nanos,
-    /// An impatient master sends the next request at the time-out whatever it hears.
-    pub is_impatient: bool,
+
     round_start: Nanos,
     /// When to send next; while waiting, when to give up.
     pub due: Nanos,
@@ -21,17 +21,7 @@ pub struct Poller {
 impl Poller {
     pub fn new(index: usize, requests: Vec<Vec<u8>>, line: Line, start: Nanos, period: Nanos) -> Self {
         let ear = Ear::new(Some(Sender::Master(index)), line);
-        Self {
-            ear,
-            requests,
-            next: 0,
-            period,
-            timeout: 150 * MILLISECOND,
-            is_impatient: false,
-            round_start: start,
-            due: start,
-            is_waiting: false,
-        }
+        Self { ear, requests, next: 0, period, round_start: start, due: start, is_waiting: false }
     }
 
     pub fn has_requests(&self) -> bool {
@@ -40,11 +30,11 @@ impl Poller {
 
     /// The request to send now, if one is due. `pause` is the rest it takes after an exchange.
     pub fn step(&mut self, now: Nanos, pause: Nanos) -> Option<Vec<u8>> {
-        let replied = self.ear.take_frame(now).is_some() && !self.is_impatient;
-        let is_receiving = !self.ear.heard.is_empty() && !self.is_impatient;
+        let replied = self.ear.take_frame(now).is_some();
+        let is_receiving = !self.ear.heard.is_empty();
         if self.is_waiting && (replied || (now >= self.due && !is_receiving)) {
             self.is_waiting = false;
-            self.due = if self.is_impatient { now } else { now + pause };
+            self.due = now + pause;
             if self.next == 0 {
                 self.due = self.due.max(self.round_start + self.period);
             }
@@ -55,7 +45,7 @@ impl Poller {
         self.next = (self.next + 1) % self.requests.len();
         self.ear.heard.clear();
         (self.is_waiting, self.due) =
-            (true, now + self.ear.line.wire_time(request.len()).as_nanos() as Nanos + self.timeout);
+            (true, now + self.ear.line.wire_time(request.len()).as_nanos() as Nanos + TIMEOUT);
         Some(request)
     }
 }

@@ -76,6 +76,8 @@ pub struct Ear {
     pub deaf_to: Option<Sender>,
     /// With A and B swapped: the level it sees when nobody drives, which depends on whose bias wins.
     pub swapped_idle: Option<bool>,
+    /// A fail-safe receiver reads an undriven line as idle, whatever it floats to.
+    pub is_fail_safe: bool,
     pub line: Line,
     receiver: Receiver,
     pub heard: Vec<Received>,
@@ -83,7 +85,14 @@ pub struct Ear {
 
 impl Ear {
     pub fn new(deaf_to: Option<Sender>, line: Line) -> Self {
-        Self { deaf_to, swapped_idle: None, line, receiver: Receiver::new(line, 0, false), heard: Vec::new() }
+        Self {
+            deaf_to,
+            swapped_idle: None,
+            is_fail_safe: true,
+            line,
+            receiver: Receiver::new(line, 0, false),
+            heard: Vec::new(),
+        }
     }
 
     pub fn retune(&mut self, line: Line, now: Nanos) {
@@ -140,8 +149,9 @@ impl Wire {
         let driven = holding.or_else(|| drives.filter_map(|drive| drive.level(now)).reduce(|a, b| a && b));
         let active =
             |kind| self.disturbances.iter().any(|it| it.is_interference == kind && (it.from..it.until).contains(&now));
-        let level = driven
-            .map_or(ear.swapped_idle.unwrap_or(true) && !active(false), |level| level != ear.swapped_idle.is_some());
+        let level = driven.map_or(ear.swapped_idle.unwrap_or(true) && (ear.is_fail_safe || !active(false)), |level| {
+            level != ear.swapped_idle.is_some()
+        });
         level != active(true)
     }
 

@@ -108,9 +108,12 @@ impl Finding {
         Self { evidence, action: action.into(), ..self }
     }
 
-    /// For a device whose protocol cannot be told.
-    pub(super) fn at_address(self, address: Address) -> Self {
-        Self { address: Some(address), title: self.title.replace("An address", &format!("Address {address}")), ..self }
+    /// For a device that is known only by a lone byte, and so could be of either one-byte kind, or not be at all.
+    pub(super) fn soften(&mut self, presumed: Station) {
+        let words = format!("{} (a T26 or M5000, by the lone byte that recurs)", presumed.address);
+        self.title = self.title.replace(&presumed.to_string(), &presumed.address.to_string());
+        self.evidence = self.evidence.replace(&presumed.to_string(), &format!("address {words}"));
+        self.confidence = Confidence::Possible;
     }
 
     /// Whether the bus has gone on until `latest` for much longer than this finding's evidence used to take to recur.

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use super::finding::{Confidence, Finding};
 use super::incident::Shape;
 use super::survey::Survey;
-use super::unscramble::{Misreading, original};
+use super::unscramble::{HINT, Misreading, PROOF, original};
 use crate::analysis::Record;
 use crate::base::text::{counted, hex};
 use crate::link::{Fault, Format, LineErrors, Parity};
@@ -26,7 +26,7 @@ struct Proof {
 fn explanations(receiver: Format) -> Vec<Vec<Misreading>> {
     let plain = Format::eight(Parity::None);
     let swapped = |sender, receiver, leads: u8| {
-        (0..leads).map(|lead| Misreading { sender, receiver, inverted_lead: Some(lead) }).collect()
+        (0..leads).map(|lead| Misreading { sender, receiver, inverted_lead: Some(lead), surplus_bits: PROOF }).collect()
     };
     let receiver = Format { data_bits: 8, ..receiver };
     let mut explanations = vec![swapped(receiver, receiver, 10)];
@@ -34,13 +34,16 @@ fn explanations(receiver: Format) -> Vec<Vec<Misreading>> {
     explanations
         .extend(others.into_iter().filter(|sender| *sender != receiver).map(|sender| swapped(sender, receiver, 2)));
     // A log does not say what it was read with, so this is tried whatever the settings are said to be.
-    explanations.push(vec![Misreading { sender: plain, receiver: Format::eight(Parity::Even), inverted_lead: None }]);
+    let slip = |surplus_bits| {
+        vec![Misreading { sender: plain, receiver: Format::eight(Parity::Even), inverted_lead: None, surplus_bits }]
+    };
+    explanations.extend([PROOF, HINT].map(slip));
     explanations
 }
 
 fn prove(junk: &[u8], variations: &[Misreading]) -> Proof {
     let (mut frames, mut at) = (Vec::new(), 0);
-    while at < junk.len().min(MOST_STARTS) && frames.len() < 12 {
+    while at < junk.len().min(MOST_STARTS) && frames.len() < 16 {
         let found = variations.iter().find_map(|misreading| original(&junk[at..], *misreading));
         let used = found.as_ref().map_or(1, |(_, matched)| *matched);
         frames.extend(found.map(|(frame, _)| (junk[at..junk.len().min(at + used + 1)].to_vec(), frame)));
@@ -86,15 +89,30 @@ impl Garble<'_> {
         });
         let newest =
             &self.junk[self.junk.len() - sizes.find(|&total| total >= MOST_STARTS).unwrap_or(self.junk.len())..];
+        let has_parity = self.survey.line.format.parity != Parity::None;
+        let convinces = |proof: &Proof| {
+            let sent = || proof.frames.iter().map(|(_, sent)| sent);
+            let kinds = sent().collect::<HashSet<_>>();
+            if proof.misreading.surplus_bits == HINT {
+                let recurring = kinds.iter().filter(|kind| sent().filter(|frame| frame == *kind).count() >= 2).count();
+                return self.survey.good_frames == 0 && recurring >= if has_parity { 1 } else { 3 };
+            }
+            // Polls repeat, so one chance match would too: it takes several kinds of frame, or much of the traffic.
+            let explained: usize = proof.frames.iter().map(|(heard, _)| heard.len()).sum();
+            proof.frames.len() >= fewest
+                && (kinds.len() >= 2
+                    || explained * 8 >= newest.len().min(MOST_STARTS)
+                    || sent().any(|frame| frame.len() > 12))
+        };
         let mut best: Option<Proof> = None;
         for variations in explanations(self.survey.line.format) {
-            let proof = prove(newest, &variations);
-            best = best.filter(|best| best.frames.len() >= proof.frames.len()).or(Some(proof));
-            if best.as_ref().is_some_and(|best| best.frames.len() >= 8) {
+            if best.as_ref().is_some_and(|best| best.frames.len() >= 6 || variations[0].surplus_bits == HINT) {
                 break;
             }
+            let proof = Some(prove(newest, &variations)).filter(convinces);
+            best = [proof, best].into_iter().flatten().max_by_key(|proof| proof.frames.len());
         }
-        let Proof { misreading, frames } = best.filter(|best| best.frames.len() >= fewest)?;
+        let Proof { misreading, frames } = best?;
         let (heard, sent) = frames.iter().find(|(_, sent)| identify(sent).kind == Kind::Request).unwrap_or(&frames[0]);
         let example = format!(
             "{} found among {} unreadable; for example {} was {}",
@@ -122,7 +140,7 @@ impl Garble<'_> {
                 let evidence = format!("Read without a parity bit, these bytes are {} ({example}).", describe(&frames));
                 self.finding(
                     Fault::WrongParity,
-                    frames.len() > 1,
+                    frames.len() > 1 && misreading.surplus_bits == PROOF,
                     evidence,
                     "The bus has no parity bit and the receiver expects one. Use --line 8N1.",
                 )
@@ -198,7 +216,7 @@ impl Garble<'_> {
         match line.format.parity {
             // Some drivers turn each byte with a parity or framing error into 00.
             Parity::Even | Parity::Odd
-                if self.share(|byte| byte == 0) > 0.6
+                if self.share(|byte| byte == 0) > 0.75
                     && self.share(|byte| byte != 0 && byte & 1 == 0 && crate::protocol::is_idle_glitch(byte)) < 0.1 =>
             {
                 vec![parity, baud]
@@ -226,15 +244,15 @@ pub fn findings(survey: &Survey, errors: Option<LineErrors>) -> Vec<Finding> {
         .count()
         >= 6
         && junk.len() * 4 > survey.bytes;
-    // Lone bytes that repeat are a master asking for T26s or M5000s that are not there.
-    let is_lone_bytes = records.iter().all(|record| record.frame.bytes.len() == 1)
-        && junk.iter().collect::<HashSet<_>>().len() * 3 <= junk.len()
-        && survey.strays.len() > survey.glitches.len();
-    if junk.len() < 6 || !(is_unreadable || is_partly_so) || is_lone_bytes {
+    if junk.len() < 6 || !(is_unreadable || is_partly_so) {
         return Vec::new();
     }
     let garble = Garble { survey, records, junk };
-    let fewest = if is_unreadable && garble.junk.len() < 3 * FEWEST_BYTES { 1 } else { 2 };
+    let fewest = match is_unreadable {
+        true if garble.junk.len() < 3 * FEWEST_BYTES => 1,
+        true => 2,
+        false => 6,
+    };
     match garble.proven(fewest).or_else(|| garble.seven_bit()) {
         Some(finding) => vec![finding],
         None if is_unreadable && garble.junk.len() >= FEWEST_BYTES => garble.unproven(errors),

@@ -1,14 +1,15 @@
 //! One stretch of damage, and what its shape says about the cause.
 
-use std::time::Duration;
-
 use super::survey::{Fate, Survey};
 use crate::analysis::Record;
 use crate::protocol::checksum::crc16;
-use crate::protocol::modbus::{Role, layout};
+use crate::protocol::modbus::{Role, SHORTEST, layout};
 use crate::protocol::{
     Check, Frame, Kind, Probe, Protocol, Request, Station, hh655, is_idle_glitch, passes_check, t26,
 };
+
+/// The most bytes that a driver left on is taken to mask.
+const MOST_LOST: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Shape {
@@ -27,16 +28,17 @@ pub struct Incident<'a> {
     pub records: &'a [Record],
     pub bytes: Vec<u8>,
     pub shape: Shape,
-    /// The request that was waiting for its reply, and for how long it had been.
+    /// The request that was waiting for its reply.
     pub follows: Option<&'a Record>,
-    pub delay: Option<Duration>,
-    /// A device that had just left a request unanswered.
-    pub after_silence_of: Option<Station>,
+    /// It is a request that the master is known to send, or was about to be one.
+    pub is_request: bool,
+    /// How many exchanges had begun.
+    pub exchanges_before: usize,
 }
 
-/// Whether `actual` is `expected` with the line let go partway: the later, higher bits all ones or all zeros.
-fn is_cut(actual: u8, expected: u8) -> bool {
-    (0..8).any(|kept| actual == expected | (0xFF << kept) || actual == expected & !(0xFF << kept))
+/// Whether `actual` is `expected` with the line let go partway, so that the later, higher bits read as idle.
+fn is_released(actual: u8, expected: u8) -> bool {
+    (0..8).any(|kept| actual == expected | (0xFF << kept))
 }
 
 pub fn is_cut_short(frame: &Frame) -> bool {
@@ -47,20 +49,25 @@ pub fn is_cut_short(frame: &Frame) -> bool {
         let role = if frame.kind.is_answer() { Role::Reply } else { Role::Request };
         let Probe::Yes(body) = layout::measure(bytes, role, true) else { return false };
         return match bytes.get(body..) {
-            Some(&[low]) => is_cut(low, crc16(&bytes[..body])[0]) || low == crc16(&bytes[..body])[0],
+            Some(&[low]) => is_released(low, crc16(&bytes[..body])[0]) || low == crc16(&bytes[..body])[0],
             Some(&[low, _]) => low == crc16(&bytes[..body])[0],
             _ => bytes.len() <= body && bytes.len() + 1 >= body,
         };
     }
-    let completes = |head: &[u8], last: u8| passes_check(protocol, &[head, &[last]].concat());
+    let completes = |head: &[u8], last: u8| crate::protocol::identify(&[head, &[last]].concat()).check == Check::Ok;
     let (head, last) = (&bytes[..bytes.len() - 1], bytes[bytes.len() - 1]);
-    (0..=255).any(|expected| completes(bytes, expected) || (is_cut(last, expected) && completes(head, expected)))
+    (0..=255).any(|expected| completes(bytes, expected) || (is_released(last, expected) && completes(head, expected)))
 }
 
 /// Whether the end of `bytes` is the end of the reply to `request`, and its start is not.
 fn start_lost(bytes: &[u8], request: Request) -> Option<Shape> {
     let (protocol, len, head) = (request.protocol?, request.reply_len()?, request.reply_head());
-    (bytes.len() <= len && !bytes.starts_with(&head[..head.len().min(2)])).then_some(())?;
+    (!bytes.starts_with(&head[..head.len().min(2)])).then_some(())?;
+    if bytes.len() > len {
+        // The next exchange, just as unreadable, may have run into this one.
+        let mut ends = (len.saturating_sub(MOST_LOST).max(SHORTEST)..len).filter(|_| !protocol.is_one_byte());
+        return ends.find_map(|end| start_lost(&bytes[..end], request).filter(|shape| *shape == Shape::StartLost));
+    }
     let passes_after = |start: &[u8]| {
         let tail = (bytes.len() + start.len()).checked_sub(len).and_then(|skip| bytes.get(skip..));
         tail.is_some_and(|tail| passes_check(protocol, &[start, tail].concat()))
@@ -73,16 +80,23 @@ fn start_lost(bytes: &[u8], request: Request) -> Option<Shape> {
         }
         Protocol::Hh655 => {
             bytes.len() < len
-                && bytes.len() + 8 > len
+                && bytes.len() + MOST_LOST > len
                 && bytes.get(bytes.len() - 2).copied() == hh655::command_address_byte(request.bytes)
         }
-        _ => bytes.len() < len && bytes.len() + 8 > len,
+        _ => bytes.len() < len && bytes.len() + MOST_LOST > len,
     };
     if ends_right || passes_after(&head) {
         Some(Shape::StartLost)
     } else {
         (bytes.len() < len).then_some(Shape::StartMissing)
     }
+}
+
+/// How many bytes differ, lined up at the start or at the end.
+fn differences(bytes: &[u8], request: &[u8]) -> usize {
+    let same = |pairs: &mut dyn Iterator<Item = (&u8, &u8)>| pairs.filter(|(a, b)| a == b).count();
+    bytes.len().max(request.len())
+        - same(&mut bytes.iter().zip(request)).max(same(&mut bytes.iter().rev().zip(request.iter().rev())))
 }
 
 fn is_collision(bytes: &[u8], follows: Option<Request>, known: &[&[u8]]) -> bool {
@@ -92,32 +106,32 @@ fn is_collision(bytes: &[u8], follows: Option<Request>, known: &[&[u8]]) -> bool
         || known
             .iter()
             .any(|request| bytes.starts_with(&request[..1]) || bytes.ends_with(&request[request.len() - 2..]));
-    let differences = |request: &&[u8]| {
-        let same = |pairs: &mut dyn Iterator<Item = (&u8, &u8)>| pairs.filter(|(a, b)| a == b).count();
-        let alike = same(&mut bytes.iter().zip(*request)).max(same(&mut bytes.iter().rev().zip(request.iter().rev())));
-        bytes.len().max(request.len()) - alike
-    };
     let is_too_long = match expected {
         Some(expected) => bytes.len() >= expected + 2,
         None => known
             .iter()
-            .min_by_key(|request| differences(request))
-            .is_some_and(|nearest| differences(nearest) >= 4 && bytes.len() > nearest.len()),
+            .min_by_key(|request| differences(bytes, request))
+            .is_some_and(|nearest| differences(bytes, nearest) >= 4 && bytes.len() > nearest.len()),
     };
-    has_edge && is_too_long
+    let holds_a_request = |request: &&[u8]| bytes.windows(3).skip(3).any(|window| request.ends_with(window));
+    (has_edge && is_too_long)
+        || (follows.is_some()
+            && known.iter().filter(|request| Some(**request) != follows.map(|it| it.bytes)).any(holds_a_request))
 }
 
 impl<'a> Incident<'a> {
     pub fn new(records: &'a [Record], bytes: Vec<u8>, survey: &Survey<'a>) -> Self {
         let first = &records[0].frame;
-        let is_request = records.len() == 1
-            && first.kind == Kind::Request
-            && survey
-                .exchanges
-                .last()
-                .is_none_or(|last| last.request.frame.bytes.get(..2) != bytes.get(..2) || is_cut_short(first));
-        let follows =
-            survey.exchanges.last().filter(|last| last.fate == Fate::Open && !is_request).map(|last| last.request);
+        let pending = survey.exchanges.last().filter(|last| last.fate == Fate::Open).map(|last| last.request);
+        let answers_itself = |request: &[u8]| {
+            pending.is_some_and(|it| it.frame.bytes == request && it.frame.message().is_some_and(|it| it.is_mirrored()))
+        };
+        let is_request = (first.kind == Kind::Request && is_cut_short(first))
+            || survey
+                .known_requests
+                .iter()
+                .any(|request| differences(&bytes, request) <= request.len() / 4 && !answers_itself(request));
+        let follows = pending.filter(|_| !is_request);
         let request = follows.map(|record| record.frame.as_request());
         // A floating line's strays must not make a frame look longer than it was.
         let is_glitch = |record: &&Record| {
@@ -134,16 +148,7 @@ impl<'a> Incident<'a> {
             None if is_collision(core, request, &survey.known_requests) => Shape::Collision,
             None => Shape::Scrambled,
         };
-        let mut earlier = survey.exchanges.iter().rev().take(2).filter(|exchange| exchange.fate == Fate::Unanswered);
-        let after_silence_of = earlier.next().and_then(|exchange| exchange.request.station());
-        Self {
-            records,
-            bytes,
-            shape,
-            follows,
-            delay: follows.and_then(|request| first.after(&request.frame)),
-            after_silence_of,
-        }
+        Self { records, bytes, shape, follows, is_request, exchanges_before: survey.exchanges.len() }
     }
 
     /// The device whose reply this should have been.

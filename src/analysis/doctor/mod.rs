@@ -1,14 +1,18 @@
 //! Names what is wrong with the bus, from listening alone.
 //!
+//! - [`lone_bytes`]: requests to T26s and M5000s that have never answered
 //! - [`survey`]: one pass over the records, sorting them into exchanges, strays and [`incident`]s
 //! - [`garble`]: nothing can be read, so the fault is at this adapter; [`unscramble`] proves which
 //! - [`wiring`]: some frames are damaged; [`timing`]: frames are whole, but come at the wrong time or not at all
 //! - [`finding`]: the result
 //! - this file: which records are looked at, and the order of the findings
 
+#[cfg(test)]
+mod confusion;
 mod finding;
 mod garble;
 mod incident;
+mod lone_bytes;
 mod survey;
 mod timing;
 mod unscramble;
@@ -59,6 +63,8 @@ struct Examination {
 }
 
 fn examine(records: &[Record], line: Line, errors: Option<LineErrors>) -> Examination {
+    let (records, presumed) = lone_bytes::as_requests(records);
+    let records = &records[..];
     // A line that has just turned unreadable is judged by the unreadable part.
     let tail =
         &records[records.iter().rposition(|record| record.frame.check == Check::Ok).map_or(0, |last| last + 1)..];
@@ -74,6 +80,12 @@ fn examine(records: &[Record], line: Line, errors: Option<LineErrors>) -> Examin
         findings.sort_by_key(|finding| std::cmp::Reverse(finding.count));
         // Silence is a symptom of most other faults, so it comes last, and only where they do not explain it.
         findings.extend(timing::silences(&survey, &findings));
+    }
+    for station in presumed {
+        findings
+            .iter_mut()
+            .filter(|finding| finding.address == Some(station.address))
+            .for_each(|finding| finding.soften(station));
     }
     let mut notes = wiring::notes(&survey);
     notes.extend(errors.filter(|errors| errors.overrun > 0).map(|errors| {
@@ -102,6 +114,7 @@ fn slim(record: &Record) -> Record {
         answers: record.answers.clone(),
         follows_unanswered: None,
         readings,
+        settings: Vec::new(),
     }
 }
 

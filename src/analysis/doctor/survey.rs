@@ -24,11 +24,18 @@ pub enum Fate {
 pub struct Exchange<'a> {
     pub request: &'a Record,
     pub fate: Fate,
+    /// How long until the reply, or the damage in its place.
     pub latency: Option<Duration>,
     /// The silence before the request.
     pub lead: Option<Duration>,
     /// How long after an unanswered request the next one came.
     pub wait: Option<Duration>,
+}
+
+impl Exchange<'_> {
+    pub fn reply_time(&self) -> Option<Duration> {
+        self.latency.filter(|_| self.fate == Fate::Answered)
+    }
 }
 
 #[derive(Default)]
@@ -204,9 +211,10 @@ impl<'a> Survey<'a> {
         } else if self.good_frames == 0 || (before.is_some() && after.is_some()) {
             // A capture may begin and end in the middle of a frame, so its edges are no evidence.
             let incident = Incident::new(run, bytes, self);
-            self.open_exchange().into_iter().for_each(|exchange| {
-                exchange.fate = if incident.follows.is_some() { Fate::Damaged } else { Fate::Unanswered }
-            });
+            if let Some(exchange) = self.open_exchange() {
+                exchange.fate = if incident.follows.is_some() { Fate::Damaged } else { Fate::Unanswered };
+                exchange.latency = incident.follows.and_then(|request| first.frame.after(&request.frame));
+            }
             self.incidents.push(incident);
         }
         count
@@ -230,7 +238,7 @@ impl<'a> Survey<'a> {
     }
 
     pub fn usual_latency(&self) -> Option<Duration> {
-        median(self.exchanges.iter().filter_map(|exchange| exchange.latency))
+        median(self.exchanges.iter().filter_map(Exchange::reply_time))
     }
 }
 

@@ -6,12 +6,11 @@ use std::time::Duration;
 use super::finding::{Confidence, Finding};
 use super::incident::{Incident, Shape};
 use super::survey::{Exchange, Fate, Survey, commonest};
-use super::wiring::recurring_bytes;
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::base::time::{median, millis, percentile, span_text};
 use crate::link::Fault;
-use crate::protocol::{Address, Check, Kind, Origin, Protocol, Station, m5000};
+use crate::protocol::{Check, Kind, Origin, Protocol, Station, m5000};
 
 const FEWEST: usize = 3;
 /// What an adapter's batching can add to any interval.
@@ -98,7 +97,7 @@ fn needs_pause(survey: &Survey) -> Option<Finding> {
 fn interrupted<'a>(survey: &Survey, stations: &Stations<'a>) -> Vec<&'a Exchange<'a>> {
     let of_bus = survey.usual_latency();
     let of_station = |exchanges: &Vec<&'a Exchange<'a>>| {
-        let own = median(exchanges.iter().filter_map(|exchange| exchange.latency));
+        let own = median(exchanges.iter().filter_map(|exchange| exchange.reply_time()));
         let usual = own.map(|own| own + JITTER).or(of_bus).unwrap_or(JITTER * 2);
         exchanges.iter().copied().filter(|exchange| exchange.wait.is_some_and(|wait| wait <= usual)).collect::<Vec<_>>()
     };
@@ -107,36 +106,43 @@ fn interrupted<'a>(survey: &Survey, stations: &Stations<'a>) -> Vec<&'a Exchange
 
 /// Replies that are late, and collisions that a late reply explains.
 fn late_replies(survey: &Survey, stations: &Stations, interrupted: &[&Exchange]) -> Option<Finding> {
-    let long_wait = survey.usual_latency().map_or(millis(100), |usual| (usual * 3).max(millis(60)));
-    let suspect = |incident: &Incident| {
-        let is_overdue = incident.delay.is_some_and(|delay| delay >= long_wait) && incident.shape == Shape::Collision;
-        if is_overdue { incident.station() } else { incident.after_silence_of }
+    const FOLLOWING_EXCHANGES: usize = 4;
+    let usual = survey.usual_latency().unwrap_or(JITTER * 2);
+    let is_overdue = |delay: Option<Duration>| delay.is_some_and(|delay| delay >= (usual * 3).max(millis(60)));
+    let is_missed = |exchange: &Exchange| {
+        exchange.fate == Fate::Unanswered || (exchange.fate == Fate::Damaged && is_overdue(exchange.latency))
     };
-    let all = || {
-        survey
-            .late
-            .iter()
-            .map(|(station, record)| (Some(*station), *record))
-            .chain(survey.incidents.iter().map(|it| (suspect(it), it.record())))
-    };
-    let (station, count) = commonest(all().map(|(station, _)| station))?;
+    // The suspect is whoever is heard late most often, or else whoever is missed most often.
+    let missed =
+        survey.exchanges.iter().filter(|exchange| is_missed(exchange)).map(|exchange| exchange.request.station());
+    let heard_late = survey.late.iter().map(|(station, _)| Some(*station));
+    let (station, _) = commonest(heard_late.clone().chain(heard_late).chain(missed))?;
     let exchanges = stations.get(&station)?;
     let whole: Vec<&Record> =
         survey.late.iter().filter(|(from, _)| *from == station).map(|(_, record)| *record).collect();
+    let follows_its_silence = |incident: &&Incident| {
+        let mut before = survey.exchanges[..incident.exchanges_before].iter().rev().take(FOLLOWING_EXCHANGES);
+        before.find(|exchange| exchange.request.station() == Some(station)).is_some_and(is_missed)
+    };
+    let wrecks: Vec<&Incident> = survey.incidents.iter().filter(follows_its_silence).collect();
+    let count = whole.len() + wrecks.len();
+    let collisions = wrecks.iter().filter(|wreck| wreck.shape == Shape::Collision).count();
     let was_interrupted = interrupted.iter().filter(|exchange| exchange.request.station() == Some(station)).count();
-    let is_mostly_missed =
-        exchanges.iter().filter(|exchange| exchange.fate != Fate::Answered).count() * 4 >= exchanges.len();
-    let stands_out = (whole.len() >= 2 && count * 2 >= all().count())
-        || (count >= FEWEST && count * 10 >= all().count() * 7 && is_mostly_missed);
+    let misses = exchanges.iter().filter(|exchange| is_missed(exchange)).count();
+    // Each miss is made up for by a late reply or a wreck soon after, and those make up most of the trouble.
+    let stands_out = (whole.len() >= 2 || collisions >= FEWEST || (wrecks.len() >= 5 && misses * 4 >= exchanges.len()))
+        && count * 2 >= misses
+        && count * 10 >= (survey.late.len() + survey.incidents.len()) * 7
+        && misses * 2 >= count.min(exchanges.len());
     let is_general = whole.len() >= 2
         && survey.late.len() >= 2 * interrupted.len().max(1)
         && survey.late.len() >= survey.incidents.len() / 2;
-    ((stands_out && was_interrupted * 2 < count) || is_general).then_some(())?;
+    ((stands_out && was_interrupted * 2 < misses) || is_general).then_some(())?;
     let delay = median(whole.iter().filter_map(|record| record.latency()))
         .map(|delay| format!(", typically after {}", span_text(delay)));
     let wait = median(exchanges.iter().filter_map(|exchange| exchange.wait))
         .map(|wait| format!(" The master waits about {}.", span_text(wait)));
-    let evidence = all().filter(|(from, _)| *from == Some(station)).map(|(_, record)| record);
+    let evidence = whole.iter().copied().chain(wrecks.iter().map(|wreck| wreck.record()));
     Some(Finding::new(Fault::LateReply, Confidence::likely_if(whole.len() >= FEWEST), Some(station), evidence).saying(
         format!("Of {} to {station}, {} were answered late{}, and {} were followed by a collision.{}", counted(exchanges.len(), "request"), whole.len(), delay.unwrap_or_default(), count - whole.len(), wait.unwrap_or_default()),
         "Raise the master's time-out for this device, or shorten the device's reply delay. A master that does not wait at all looks the same, and the same change mends it.",
@@ -147,10 +153,11 @@ fn late_replies(survey: &Survey, stations: &Stations, interrupted: &[&Exchange])
 fn contention(survey: &Survey, interrupted: &[&Exchange]) -> Option<Finding> {
     let collisions: Vec<&Incident> =
         survey.incidents.iter().filter(|incident| incident.shape == Shape::Collision).collect();
-    let is_one_devices = commonest(collisions.iter().map(|it| it.station()))
-        .is_some_and(|(_, count)| count * 100 >= collisions.len() * 85);
+    // Two devices on one address collide too, but only with each other.
+    let victims = || survey.incidents.iter().filter(|it| it.follows.is_some() || it.is_request).map(|it| it.station());
+    let is_one_devices = commonest(victims()).is_some_and(|(_, count)| count * 10 >= victims().count() * 9);
     let has_collisions =
-        collisions.len() >= FEWEST && collisions.len() * 100 >= survey.incidents.len() * 35 && !is_one_devices;
+        collisions.len() >= FEWEST && collisions.len() * 100 >= survey.incidents.len() * 30 && !is_one_devices;
     let is_untimed_mix = survey.usual_latency().is_none() && survey.late.len() >= FEWEST;
     let has_interruptions = interrupted.len() >= 2
         && interrupted.len() + collisions.len() >= FEWEST
@@ -173,9 +180,22 @@ fn contention(survey: &Survey, interrupted: &[&Exchange]) -> Option<Finding> {
     beats.sort();
     let is_one_rhythm =
         percentile(&beats, 0.6).zip(percentile(&beats, 0.1)).is_some_and(|(long, short)| long - short <= JITTER);
-    Some(if is_one_rhythm && (interrupted.len() + collisions.len()) * 10 >= survey.exchanges.len() * 4 {
+    // A second master drifts against the first, so it does not hit the same request round after round.
+    let always_collides = |(station, exchanges): (Station, Vec<&Exchange>)| {
+        let cut = interrupted.iter().filter(|exchange| exchange.request.station() == Some(station)).count();
+        exchanges.len() >= 8
+            && (cut + exchanges.iter().filter(|it| it.fate == Fate::Damaged).count()) * 10 >= exchanges.len() * 9
+    };
+    let steady_victims = survey.stations().into_iter().map(always_collides).filter(|collides| *collides).count();
+    // One device whose replies alone are wrecked is left to the rule for a duplicate address.
+    let is_just_one = commonest(survey.incidents.iter().map(Incident::station))
+        .is_some_and(|(_, count)| count * 10 >= victims().count() * 7);
+    (steady_victims != 1 || !is_just_one || has_interruptions).then_some(())?;
+    let is_own_doing = steady_victims > 0
+        || (is_one_rhythm && (interrupted.len() + collisions.len()) * 10 >= survey.exchanges.len() * 4);
+    Some(if is_own_doing {
         Finding::new(Fault::PollTooFast, Confidence::Possible, None, records).saying(
-            evidence + " The requests keep one steady rhythm.",
+            evidence + " It happens at the same point of every round.",
             "Make the master wait for each reply: raise its time-out or the delay between polls. If requests go on when it is stopped, there are two masters.",
         )
     } else {
@@ -267,11 +287,6 @@ pub fn silences(survey: &Survey, causes: &[Finding]) -> Vec<Finding> {
         ))
     };
     let mut findings: Vec<Finding> = stations.iter().filter_map(finding).collect();
-    findings.extend(recurring_bytes(survey).into_iter().map(|(byte, records)| {
-        let evidence = format!("The lone byte {byte:02X} came {} times with no reply, as a request to a T26 or M5000 at address {byte} would.", records.len());
-        let finding = Finding::new(Fault::NoReply, Confidence::Possible, None, records).saying(evidence, CHECKS);
-        finding.at_address(Address(byte))
-    }));
     findings.sort_by_key(|finding| std::cmp::Reverse(finding.count));
     findings
 }

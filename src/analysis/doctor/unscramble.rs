@@ -12,8 +12,11 @@ use crate::protocol::modbus::{CRC_LEN, Role, layout};
 use crate::protocol::{Address, Probe, m5000, t26};
 
 /// Bits fed for one starting point, after which the search gives up.
-const BUDGET: u32 = 12_000;
-const FEWEST_MATCHED: usize = 5;
+const BUDGET: u32 = 30_000;
+/// How many more bits a frame must explain than it was free to choose. Fewer, and chance would find one.
+pub const PROOF: usize = 16;
+/// Enough only if the same frames are found again and again.
+pub const HINT: usize = 6;
 
 /// How the bytes could have been misread.
 #[derive(Clone, Copy)]
@@ -23,6 +26,7 @@ pub struct Misreading {
     /// With A and B swapped: for how many bits the sender drove the line before its first start bit. On a line that
     /// this adapter's own bias holds high, that looks like a start bit too.
     pub inverted_lead: Option<u8>,
+    pub surplus_bits: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -45,12 +49,37 @@ impl Grammar {
     const ALL: [Self; 5] =
         [Self::Modbus(Role::Request), Self::DisplayRead, Self::Thermometer, Self::Modbus(Role::Reply), Self::Collector];
 
+    /// About how many bits it takes to single `frame` out, given that zero bytes and small numbers are common.
+    fn freedom(self, frame: &[u8]) -> usize {
+        let cost = |bytes: &[u8]| {
+            bytes
+                .iter()
+                .map(|byte| match byte {
+                    0 => 1,
+                    1..=15 => 6,
+                    _ => 9,
+                })
+                .sum::<usize>()
+        };
+        match self {
+            Self::Modbus(_) => {
+                cost(&frame[..1])
+                    + if matches!(frame[1], 3 | 4) { 2 } else { 4 }
+                    + cost(&frame[2..frame.len() - CRC_LEN])
+            }
+            Self::DisplayRead => 8,
+            Self::Thermometer => 18,
+            Self::Collector => 4 + cost(&frame[m5000::HEAD.len()..]),
+        }
+    }
+
     fn next(self, frame: &[u8]) -> Next {
         let follow = |template: &[u8]| template.get(frame.len()).map_or(Next::Done, |&byte| Next::Only(byte));
         match (self, frame) {
             (Self::Modbus(_), [0 | 248..=255, ..]) => Next::Impossible,
             (Self::Modbus(Role::Request), [_, function, ..]) if !matches!(function, 1..=6 | 0x10) => Next::Impossible,
             (Self::Modbus(Role::Reply), [_, function, ..]) if !matches!(function, 3 | 4) => Next::Impossible,
+            (Self::Modbus(Role::Request), [_, 1..=4 | 0x10, _, _]) => Next::Only(0),
             (Self::Modbus(role), _) => match layout::measure(frame, role, true) {
                 Probe::No | Probe::Yes(12..) => Next::Impossible,
                 Probe::Yes(8..) if role == Role::Reply => Next::Impossible,
@@ -137,7 +166,11 @@ impl Search<'_> {
     fn extend(&mut self, state: State) -> Option<usize> {
         let only = match self.grammar.next(&self.frame) {
             Next::Impossible => return None,
-            Next::Done => return Some(state.matched).filter(|&matched| matched >= FEWEST_MATCHED),
+            Next::Done => {
+                return Some(state.matched).filter(|&matched| {
+                    matched * 8 >= self.grammar.freedom(&self.frame) + self.misreading.surplus_bits
+                });
+            }
             Next::Only(byte) => Some(byte),
             Next::Any => None,
         };
@@ -150,7 +183,13 @@ impl Search<'_> {
 pub fn original(heard: &[u8], misreading: Misreading) -> Option<(Vec<u8>, usize)> {
     let line = Line { format: misreading.receiver, ..Line::default() };
     let is_long = heard.len() >= m5000::REPLY_LEN * 2 / 3;
-    Grammar::ALL.into_iter().filter(|grammar| is_long || !matches!(grammar, Grammar::Collector)).find_map(|grammar| {
+    // A parity slip loses so many bits that frames with free data can be fitted to almost anything.
+    let is_telling = |grammar: &Grammar| match grammar {
+        Grammar::Collector => is_long && misreading.inverted_lead.is_some(),
+        Grammar::Modbus(Role::Reply) => misreading.inverted_lead.is_some(),
+        _ => true,
+    };
+    Grammar::ALL.into_iter().filter(is_telling).find_map(|grammar| {
         let mut search =
             Search { heard, misreading, bit: bit_time(line.baud), grammar, frame: Vec::new(), budget: BUDGET };
         let idle = State { receiver: Receiver::new(line, 0, true), matched: 0 };
@@ -166,7 +205,8 @@ mod tests {
     #[test]
     fn both_reported_kinds_of_swap_lead_back_to_their_request() {
         let format = Line::default().format;
-        let swapped = |lead| Misreading { sender: format, receiver: format, inverted_lead: Some(lead) };
+        let swapped =
+            |lead| Misreading { sender: format, receiver: format, inverted_lead: Some(lead), surplus_bits: PROOF };
         let frame =
             |heard: &[u8], lead| original(heard, swapped(lead)).map(|(frame, _)| crate::base::text::hex(&frame));
         assert_eq!(frame(&[0x7F, 0x7E, 0xFF, 0xFF, 0xEB, 0x75, 0x19], 0).as_deref(), Some("01 03 00 00 00 0A C5 CD"));

@@ -49,11 +49,13 @@ fn driver_off_late(survey: &Survey) -> Option<Finding> {
     let (proven, headless) =
         (shaped(survey, &[Shape::StartLost]), shaped(survey, &[Shape::StartLost, Shape::StartMissing]));
     let station = culprit(&headless).filter(|_| survey.stations().len() > 1);
-    let is_dominant = headless.len() >= FEWEST && headless.len() * 10 >= survey.incidents.len() * 6;
+    let replies = survey.incidents.iter().filter(|incident| incident.follows.is_some()).count();
+    let requests = survey.incidents.iter().filter(|incident| incident.is_request).count();
+    let is_dominant = headless.len() >= FEWEST && headless.len() * 10 >= replies * 7 && requests * 8 <= headless.len();
     // For one device alone, a short and scrambled reply could as well be two devices answering.
     (is_dominant
-        && (proven.len() * 4 >= headless.len()
-            || (station.is_none() && headless.len() * 10 >= survey.incidents.len() * 8)))
+        && ((proven.len() >= 2 && proven.len() * 10 >= headless.len())
+            || (station.is_none() && headless.len() * 10 >= replies * 9)))
         .then_some(())?;
     let example = proven.first().unwrap_or(&headless[0]).sample();
     Some(Finding::new(Fault::DriverOffLate, Confidence::likely_if(proven.len() >= FEWEST), station, records(&headless)).saying(
@@ -63,10 +65,18 @@ fn driver_off_late(survey: &Survey) -> Option<Finding> {
 }
 
 fn duplicate_address(survey: &Survey) -> Option<Finding> {
+    // What follows straight after a wreck is more of the same wreck.
+    let is_remnant = |it: &Incident| {
+        it.follows.is_none()
+            && !it.is_request
+            && it.exchanges_before > 0
+            && survey.exchanges[it.exchanges_before - 1].fate == Fate::Damaged
+    };
     let all = || {
         survey
             .incidents
             .iter()
+            .filter(|it| !is_remnant(it))
             .map(|incident| (incident.station(), incident.record()))
             .chain(survey.doubled.iter().map(|(station, record)| (Some(*station), *record)))
     };
@@ -112,29 +122,9 @@ fn no_bias(survey: &Survey, is_damage_explained: bool) -> Option<Finding> {
     ))
 }
 
-/// Lone bytes that keep recurring with one value, which noise does not do.
-pub fn recurring_bytes<'a>(survey: &Survey<'a>) -> BTreeMap<u8, Vec<&'a Record>> {
-    let mut lone: BTreeMap<u8, Vec<&Record>> = BTreeMap::new();
-    survey
-        .strays
-        .iter()
-        .filter(|record| record.frame.bytes.len() == 1)
-        .for_each(|record| lone.entry(record.frame.bytes[0]).or_default().push(record));
-    let (total, values) = (survey.strays.len(), lone.len());
-    lone.retain(|_, records| {
-        records.len() >= FEWEST && values * FEWEST <= total && records.len() * values * 2 >= total
-    });
-    lone
-}
-
 fn noise(survey: &Survey) -> Option<Finding> {
-    let recurring = recurring_bytes(survey);
-    let strays = survey
-        .strays
-        .iter()
-        .copied()
-        .filter(|record| record.frame.bytes.len() > 1 || !recurring.contains_key(&record.frame.bytes[0]));
-    let all: Vec<&Record> = survey.incidents.iter().map(Incident::record).chain(strays).collect();
+    let all: Vec<&Record> =
+        survey.incidents.iter().map(Incident::record).chain(survey.strays.iter().copied()).collect();
     let replies: BTreeSet<Station> = survey.incidents.iter().filter_map(Incident::station).collect();
     let elsewhere = survey.incidents.iter().filter(|incident| incident.follows.is_none()).count();
     let is_scattered = replies.len() + usize::from(elsewhere > 0) >= 3;

@@ -23,14 +23,24 @@ pub fn resemble(gap: &Gap, at: usize, end: usize, is_anchored: bool, memory: &Me
     }
     let candidate =
         Candidate { bytes: &gap.bytes[at..end], breaks: &gap.breaks[at..=end], memory, is_closed: gap.is_closed };
-    let evident = candidate.modbus(false).or_else(|| candidate.fixed_length(is_anchored));
-    evident.or_else(|| {
-        is_anchored.then_some(())?;
-        candidate.recent_request().or_else(|| candidate.modbus(true)).or_else(|| candidate.awaited_reply())
-    })
+    let shape = candidate.shape(is_anchored)?;
+    // A silence inside is only an adapter's delay if the bytes then make up exactly one frame.
+    let burst = candidate.burst();
+    if shape.len <= burst || (shape.len == candidate.bytes.len() && shape.len > SHORTEST + 1) {
+        return Some(shape);
+    }
+    Candidate { bytes: &candidate.bytes[..burst], breaks: &candidate.breaks[..=burst], is_closed: true, ..candidate }
+        .shape(is_anchored)
 }
 
 impl Candidate<'_> {
+    fn shape(&self, is_anchored: bool) -> Option<Shape> {
+        self.modbus(false).or_else(|| self.fixed_length(is_anchored)).or_else(|| {
+            is_anchored.then_some(())?;
+            self.recent_request().or_else(|| self.modbus(true)).or_else(|| self.awaited_reply())
+        })
+    }
+
     /// The bytes up to the first silence.
     fn burst(&self) -> usize {
         (1..self.bytes.len().min(LONGEST)).find(|&at| self.breaks[at] == Break::Silence).unwrap_or(self.bytes.len())
@@ -48,16 +58,12 @@ impl Candidate<'_> {
         let awaits = |protocol| {
             is_anchored && self.memory.pending().is_some_and(|it| it.protocol.unwrap_or(protocol) == protocol)
         };
-        let resemble = |bytes: &[u8]| {
-            let thermometer = t26::resemble(bytes, awaits(Protocol::T26));
-            // `AA` and a command code alone turn up in noise.
-            let display = hh655::resemble(bytes, awaits(Protocol::Hh655))
-                .filter(|shape| is_anchored || shape.kind == Kind::Reply);
-            let first = if awaits(Protocol::T26) { thermometer.or(display) } else { display.or(thermometer) };
-            first.or_else(|| m5000::resemble(bytes, awaits(Protocol::M5000))).or_else(|| ascii::resemble(bytes))
-        };
-        let shape = resemble(self.bytes)?;
-        if self.ends_at(shape.len) { Some(shape) } else { resemble(&self.bytes[..self.burst()]).or(Some(shape)) }
+        let thermometer = t26::resemble(self.bytes, awaits(Protocol::T26));
+        // `AA` and a command code alone turn up in noise.
+        let display = hh655::resemble(self.bytes, awaits(Protocol::Hh655))
+            .filter(|shape| is_anchored || shape.kind == Kind::Reply);
+        let first = if awaits(Protocol::T26) { thermometer.or(display) } else { display.or(thermometer) };
+        first.or_else(|| m5000::resemble(self.bytes, awaits(Protocol::M5000))).or_else(|| ascii::resemble(self.bytes))
     }
 
     /// By the length rules. Unless `lenient`, only a frame whose last byte alone is wrong or missing.

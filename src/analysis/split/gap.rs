@@ -2,7 +2,7 @@
 
 use super::damage;
 use super::memory::Memory;
-use crate::protocol::{Kind, Origin, Protocol, Shape, is_idle_glitch, m5000, t26};
+use crate::protocol::{Kind, Origin, Protocol, Request, Shape, is_idle_glitch, m5000, t26};
 
 /// The most stray bytes that can sit beside a frame without hiding where it is.
 pub const MOST_STRAYS: usize = 3;
@@ -68,25 +68,22 @@ impl Stretch<'_> {
     /// Which of the few bytes between `from` and a reply at `reply_at` asked for it.
     fn requester(&self, from: usize, reply_at: usize, protocol: Protocol) -> Option<usize> {
         let (bytes, memory) = (self.gap.bytes, self.memory);
-        let mut window = from.max(reply_at.saturating_sub(1 + MOST_STRAYS))..reply_at;
+        let mut window = from.max(reply_at.saturating_sub(1 + 2 * MOST_STRAYS))..reply_at;
         if let Some(sent) = memory.sent_byte() {
             return window.find(|&at| bytes[at] == sent);
         }
-        let is_known = |at: usize| memory.one_byte_device(bytes[at]) == Some(protocol);
-        // A floating line's FF must not displace a request that has already been heard.
+        // A request already heard is not displaced by a stray after it, nor is a far byte taken without good reason.
         let could_ask = |&at: &usize| {
-            bytes[at] != 0 && (is_known(at) || !is_idle_glitch(bytes[at]) || !memory.awaits_one_byte_reply())
+            let is_stray = memory.awaits_one_byte_reply() && (is_idle_glitch(bytes[at]) || memory.has_odd_strays());
+            bytes[at] != 0
+                && (memory.standing(bytes[at], protocol) > 0 || (!is_stray && reply_at - at <= 1 + MOST_STRAYS))
         };
-        let is_stray_after_request = memory.awaits_one_byte_reply() && memory.has_odd_strays() && from == reply_at - 1;
-        window.filter(could_ask).filter(|&at| is_known(at) || !is_stray_after_request).max_by_key(|&at| {
-            let is_likely =
-                !is_idle_glitch(bytes[at]) || !memory.has_strays() && at + 1 == reply_at && bytes[at] < 0xFE;
-            (
-                is_known(at) && (memory.has_odd_strays() || is_idle_glitch(bytes[at]) && !memory.has_strays()),
-                is_likely,
-                is_known(at),
-                at,
-            )
+        window.filter(could_ask).max_by_key(|&at| {
+            let is_unlike_strays = !is_idle_glitch(bytes[at]) || (!memory.has_strays() && bytes[at] < 0xFE);
+            let standing = memory.standing(bytes[at], protocol);
+            // Where strays can have any value, a known address is the better sign; elsewhere, being the last byte.
+            let is_trusted = memory.has_odd_strays() || !is_unlike_strays;
+            (if is_trusted && standing > 1 { standing } else { 0 }, is_unlike_strays, is_trusted && standing > 0, at)
         })
     }
 
@@ -126,6 +123,15 @@ impl Stretch<'_> {
                 .is_some_and(is_boundary)
     }
 
+    /// A known address, out of the blue, followed by about as many unreadable bytes as its reply has.
+    fn is_request_before_wreckage(&self, at: usize) -> bool {
+        let protocol = self.memory.one_byte_device(self.gap.bytes[at]).filter(|_| self.memory.pending().is_none());
+        let expected = Request { protocol, bytes: &[] }.reply_len();
+        expected.is_some_and(|expected| {
+            (self.end - at) * 2 > expected && (at == 0 || self.gap.breaks[at] == Break::Silence)
+        })
+    }
+
     /// A request or damaged frame at `at`, given that the bytes from `from` are unexplained.
     fn frame(&self, at: usize, from: usize, is_anchored: bool) -> Option<Shape> {
         let requester = self.reply.and_then(|protocol| self.requester(from, self.end, protocol));
@@ -142,8 +148,7 @@ impl Stretch<'_> {
             Some((start, protocol)) if self.requester(from, start, protocol) == Some(at) => {
                 Some(Shape::one_byte_request(Some(protocol)))
             }
-            _ => self
-                .is_lone_request(at)
+            _ => (self.is_lone_request(at) || self.is_request_before_wreckage(at))
                 .then(|| Shape::one_byte_request(self.memory.one_byte_device(self.gap.bytes[at]))),
         }
     }

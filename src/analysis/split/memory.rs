@@ -17,6 +17,8 @@ const ORDER_CHANGES_AFTER: u8 = 3;
 struct Known {
     speaks_modbus: bool,
     one_byte: Option<Protocol>,
+    /// How often it has answered. A stray byte taken for a request is seldom taken for one twice.
+    answers: u8,
     /// An M5000's bit order, and how many replies running have had the other.
     crc_order: Option<(CrcOrder, u8)>,
 }
@@ -61,6 +63,7 @@ impl Memory {
         let known = &mut self.known[usize::from(station.address.0)];
         known.speaks_modbus |= station.protocol.is_modbus();
         known.one_byte = Some(station.protocol).filter(|protocol| protocol.is_one_byte()).or(known.one_byte);
+        known.answers = if station.protocol.is_one_byte() { u8::MAX } else { known.answers };
     }
 
     pub fn speaks_modbus(&self, address: u8) -> bool {
@@ -69,6 +72,12 @@ impl Memory {
 
     pub fn one_byte_device(&self, address: u8) -> Option<Protocol> {
         self.known(address).one_byte
+    }
+
+    /// From 0 to 3, how well established it is that `address` is a device of `protocol`.
+    pub fn standing(&self, address: u8, protocol: Protocol) -> u8 {
+        let known = self.known(address);
+        if known.one_byte == Some(protocol) { known.answers.min(3) } else { 0 }
     }
 
     pub fn has_vendor_function(&self, bytes: &[u8]) -> bool {
@@ -142,7 +151,8 @@ impl Memory {
             && (frame.check == Check::Ok || t26::is_well_formed(&frame.bytes))
             && let Some(address) = self.pending.first().copied().filter(|_| self.awaits_one_byte_reply()).or(lone_byte)
         {
-            self.known[usize::from(address)].one_byte = frame.protocol;
+            let known = &mut self.known[usize::from(address)];
+            (known.one_byte, known.answers) = (frame.protocol, known.answers.saturating_add(1));
             self.hold_to_crc_order(address, frame);
         }
         let is_echo =

@@ -5,6 +5,9 @@ use super::memory::Memory;
 use crate::protocol::modbus::{self, Role, ascii};
 use crate::protocol::{Check, Kind, Probe, Protocol, Shape, hh655, is_idle_glitch, m5000, t26};
 
+/// After this many unexplained bytes, a frame that is easily faked needs a neighbour to be believed.
+const DEEP_IN_NOISE: usize = modbus::LONGEST;
+
 /// What to do about a reading of the bytes that needs more of them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Patience {
@@ -17,9 +20,10 @@ pub enum Patience {
 }
 
 /// A Modbus frame followed by `00` passes its CRC again, so the request rule and the reply rule can both be met.
-fn modbus_at(bytes: &[u8], pending: Option<&[u8]>, patience: Patience) -> Probe<Shape> {
+fn modbus_at(bytes: &[u8], pending: Option<&[u8]>, has_strays: bool, patience: Patience) -> Probe<Shape> {
     let is_awaited = || {
-        let request = pending.filter(|request| !bytes.starts_with(request));
+        // The request again and a 00 is a retry where there are strays, and elsewhere its own reply.
+        let request = pending.filter(|request| !has_strays || !bytes.starts_with(request));
         request
             .and_then(|request| modbus::Message::of(Protocol::ModbusRtu, request))
             .is_some_and(|it| bytes.starts_with(&it.reply_head()))
@@ -58,7 +62,7 @@ fn candidate(bytes: &[u8], before: &[u8], memory: &Memory, patience: Patience) -
     };
     // More than a few strays since the request, and the reply may be among them.
     let pending = memory.pending_bytes(Protocol::ModbusRtu).filter(|_| before.len() <= MOST_STRAYS);
-    match (modbus_at(bytes, pending, patience), other) {
+    match (modbus_at(bytes, pending, memory.has_strays(), patience), other) {
         (only, Probe::No) | (Probe::No, only) => only,
         (Probe::Yes(modbus), Probe::Yes(other)) => Probe::Yes(if other.len > modbus.len { other } else { modbus }),
         (found @ Probe::Yes(_), _) | (_, found @ Probe::Yes(_)) if patience != Patience::Full => found,
@@ -116,11 +120,25 @@ impl Lookahead<'_> {
     }
 }
 
+/// Rare functions that fix nothing but their CRC give most of the chance matches in random bytes.
+fn is_easily_faked(bytes: &[u8], shape: Shape) -> bool {
+    let is_common = |code: u8| matches!(code & !modbus::layout::EXCEPTION_BIT, 1..=6 | 0x0F | 0x10);
+    shape.protocol == Some(Protocol::ModbusRtu) && !is_common(bytes[1])
+}
+
 /// The frame at the start of `bytes`. `before` are the unexplained bytes since the last frame.
 pub fn frame_at(bytes: &[u8], before: &[u8], memory: &Memory, patience: Patience) -> Probe<Shape> {
     let found = candidate(bytes, before, memory, patience);
     let Probe::Yes(shape) = found else { return found };
-    match (Lookahead { bytes, memory, patience }).overlap(shape) {
+    let ahead = Lookahead { bytes, memory, patience };
+    if before.len() > DEEP_IN_NOISE && is_easily_faked(bytes, shape) && !memory.speaks_modbus(bytes[0]) {
+        match ahead.resumes(shape.len, MOST_STRAYS) {
+            None => return Probe::More,
+            Some(false) => return Probe::No,
+            Some(true) => {}
+        }
+    }
+    match ahead.overlap(shape) {
         None => Probe::More,
         Some(None) => found,
         // What comes before the overlap may be a whole, shorter frame, as before a broadcast's `00`.

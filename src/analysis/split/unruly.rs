@@ -74,18 +74,25 @@ impl Gap<'_> {
     /// The length of the frame at `start`, whose start has earned `points`.
     fn frame_len(&self, start: usize, points: i8, memory: &Memory) -> Option<usize> {
         let bytes = &self.bytes[start..];
+        let is_awaited = memory.pending().is_some_and(|request| {
+            request.reply_len().is_some()
+                && bytes.starts_with(&request.reply_head())
+                && !bytes.starts_with(request.bytes)
+        });
         let qualifies = |&len: &usize| {
             // A frame whose CRC ends in 00 also passes without that byte, and is then damaged, not unruly.
-            let is_cut_short = obeys_a_rule(bytes, len + 1, true) && !obeys_a_rule(bytes, len, false);
+            let is_cut_short = obeys_a_rule(bytes, len + 1, true) && (is_awaited || !obeys_a_rule(bytes, len, false));
             !is_cut_short && points + self.end_points(start, start + len) >= NEEDED
         };
-        let len = passing_lengths(bytes).find(qualifies)?;
+        let shortest = passing_lengths(bytes).find(qualifies)?;
         // A following 00 is the CRC's own, unless this bus has strays or the 00 has a better use.
-        let takes_zero = bytes.get(len) == Some(&0)
-            && (obeys_a_rule(bytes, len + 1, false) || !obeys_a_rule(bytes, len, false) && !memory.has_strays())
-            && self.breaks[start + len] != Break::Silence
-            && passing_lengths(&bytes[len..]).next().is_none();
-        Some(len + usize::from(takes_zero && len < LONGEST))
+        let takes_zero = |&len: &usize| {
+            bytes.get(len) == Some(&0)
+                && (obeys_a_rule(bytes, len + 1, false) || !obeys_a_rule(bytes, len, false) && !memory.has_strays())
+                && self.breaks[start + len] != Break::Silence
+                && passing_lengths(&bytes[len..]).next().is_none()
+        };
+        Some(shortest + (shortest..LONGEST).take(CRC_LEN).take_while(takes_zero).count())
     }
 }
 

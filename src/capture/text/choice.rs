@@ -165,7 +165,7 @@ impl Line<'_> {
         let is_slip = |token: &&Token| {
             !token.is_byte_like()
                 && token.digits.len() <= 3
-                && token.digits.bytes().any(|byte| byte.is_ascii_hexdigit())
+                && (token.spelling == Spelling::Odd || token.digits.bytes().any(|byte| byte.is_ascii_digit()))
         };
         let is_pair = |token: &Token| token.spelling == Spelling::Pair;
         let is_last = |token: &Token| token.spelling == Spelling::Odd && run.end + 1 == self.tokens.len();
@@ -217,13 +217,13 @@ impl Line<'_> {
                     && (!all_decimal || tokens.iter().any(|it| it.digits.starts_with('0')))
             }
         };
-        let is_introduced = first.separator.contains(|c: char| ":>-]".contains(c) || !c.is_ascii())
+        let is_introduced = first.separator.contains(|c: char| ":>-])".contains(c) || !c.is_ascii())
             || first.spelling == Spelling::Marked;
         let is_marked = self.mark.is_some_and(|mark| {
             let directly = run.start == 0 || self.tokens[run.start - 1].span.end <= mark.end;
             mark.end <= first.span.start
                 && ends_line
-                && (directly || (is_introduced && (!all_decimal || tokens.len() > 1)))
+                && (directly || (is_introduced && (!all_decimal || tokens.len() > 1 || first.digits.starts_with('0'))))
                 && (!mark.is_weak || !all_decimal)
         });
         if self.is_bare(run) || is_list || is_marked { Certainty::Likely } else { Certainty::IfFamiliar }
@@ -263,10 +263,7 @@ impl Line<'_> {
         if choice.certainty == Certainty::Proven {
             return Ok(Some(choice));
         }
-        match self
-            .slip(&run)
-            .filter(|_| choice.certainty == Certainty::Likely || run.len() >= 3 && self.is_bare_before(run.start))
-        {
+        match self.slip(&run).filter(|_| choice.certainty == Certainty::Likely || run.len() >= 3) {
             Some(token) => Err(half_byte(token)),
             None => Ok(Some(self.scattered(&run).unwrap_or(choice))),
         }

@@ -33,9 +33,7 @@ const RECEIVED_SIGNS: &str = r"接收|收|←|<<|<-|<=|^[\[\]\s]*<(?:\s|$)";
 static PATTERNS: LazyLock<Vec<Regex>> = LazyLock::new(|| {
     let tier = |(sent, received, _): &(&str, &str, bool)| match *sent {
         "" => pattern(&format!("(?<sent>{SENT_SIGNS})|(?<received>{RECEIVED_SIGNS})")),
-        _ => pattern(&format!(
-            "(?i-u)(?:^|[[:^alpha:]&&[:ascii:]])(?:(?<sent>{sent})|(?<received>{received}))(?:$|[[:^alpha:]&&[:ascii:]])"
-        )),
+        _ => pattern(&format!("(?:^|[^A-Za-z])(?i-u:(?<sent>{sent})|(?<received>{received}))(?:$|[^A-Za-z])")),
     };
     TIERS.iter().map(tier).collect()
 });

@@ -26,11 +26,12 @@ pub struct Dump {
 /// A row's bytes, and whether they were printed as little-endian words.
 fn row_bytes(rest: &str, is_xxd: bool, is_od_like: bool) -> Option<(Vec<u8>, bool)> {
     let (mut bytes, mut rest, mut width) = (Vec::new(), rest, None);
+    let widest = if is_od_like { (rest.len() - rest.trim_start().len()).max(2) } else { 2 };
     loop {
         let group = rest.split_whitespace().next().unwrap_or_default();
         let gap = rest.len() - rest.trim_start().len();
         let at_column = !bytes.is_empty()
-            && (gap > 2 || (gap == 2 && is_xxd && width != Some(2)) || is_text_column(&bytes, rest) && gap >= 2);
+            && (gap > widest || (gap == 2 && is_xxd && width != Some(2)) || is_text_column(&bytes, rest) && gap >= 2);
         let Some(group_bytes) = hex::decode(group).ok().filter(|_| !at_column && !group.is_empty()) else {
             // Anything else after the groups is a text column, which is set well apart.
             let is_words = is_od_like && width != Some(2);
@@ -130,12 +131,7 @@ impl Dump {
                     return Some(Err(refusal));
                 }
             }
-            None if continues
-                && !is_zero
-                && self.count >= 16
-                && self.row.len() >= 8
-                && (is_unmistakable || is_od_like) =>
-            {
+            None if continues && !is_zero && (is_unmistakable || is_od_like) => {
                 return Some(Err(format!(
                     "offset {offset} does not follow from the lines above; a line of the dump is missing or changed"
                 )));

@@ -88,7 +88,9 @@ pub fn runs(tokens: &[Token], unpadded: bool) -> Vec<Range<usize>> {
         let first = class(&tokens[start]);
         let continues = |index: &usize| {
             let token = &tokens[*index];
-            let is_separator = token.separator.trim().len() <= 4 && !token.separator.contains(['=', '/', '(', '%']);
+            let is_separator = token.separator.trim().len() <= 4
+                && !token.separator.contains(['=', '/', '(', '%'])
+                && !token.separator.starts_with("]:");
             first.is_some()
                 && class(token) == first
                 && is_separator

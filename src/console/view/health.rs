@@ -85,10 +85,8 @@ impl Lines {
         let history = statistics.history(now, self.width.saturating_sub(34).max(1));
         let (most_load, most_errors) =
             history.iter().fold((0f64, 0), |(load, errors), bin| (load.max(bin.0), errors.max(bin.1)));
-        let loads = sparkline(
-            history.iter().map(|(load, _)| Some(*load as f32).filter(|load| *load > 0.0)),
-            (0.0, most_load as f32),
-        );
+        let loads =
+            sparkline(history.iter().map(|(load, _)| Some(*load as f32).filter(|load| *load > 0.0)), (0.0, 1.0));
         let errors = sparkline(
             history.iter().map(|(_, errors)| Some(*errors as f32).filter(|errors| *errors > 0.0)),
             (0.0, most_errors as f32),

@@ -9,7 +9,8 @@ use crate::base::text::counted;
 use crate::base::time::Moment;
 use crate::console::app::{App, SensorKey};
 use crate::console::theme::Role;
-use crate::protocol::{Protocol, TEMPERATURE};
+use crate::device::Amount;
+use crate::protocol::Protocol;
 
 /// A device with no profile has no period of its own to go by.
 const RAW_SHELF_LIFE: Duration = Duration::from_secs(10);
@@ -22,6 +23,8 @@ pub struct SensorRow {
     id: String,
     values: String,
     recent: Vec<Option<f32>>,
+    /// The smallest change that the device can report.
+    step: f32,
     age: String,
     is_stale: bool,
     state: (String, Role),
@@ -93,8 +96,8 @@ pub fn row(app: &App, key @ (station, channel): SensorKey) -> SensorRow {
     const MOST_VALUES: usize = 12;
     let (model, empty) = (app.shown(), Sensor::default());
     let sensor = model.sensors.devices.get(&station).unwrap_or(&empty);
-    let mut series: Vec<&Series> = series_of(sensor, channel).take(MOST_VALUES).collect();
-    series.sort_by_key(|series| series.latest.quantity != TEMPERATURE);
+    let series: Vec<&Series> = series_of(sensor, channel).take(MOST_VALUES).collect();
+
     // Brackets mark a stale value where dim text cannot be seen.
     let value = |series: &&Series| {
         let mut text = String::new();
@@ -120,17 +123,24 @@ pub fn row(app: &App, key @ (station, channel): SensorKey) -> SensorRow {
             series.iter().map(value).collect::<Vec<_>>().join(if is_stale { "" } else { "  " })
         },
         recent: series.first().map(|series| series.recent(usize::MAX).collect()).unwrap_or_default(),
+        step: match series.first().map(|series| series.latest.amount) {
+            Some(Amount::Fixed(_, decimals)) => 0.1f32.powi(decimals.into()),
+            Some(Amount::Whole(_)) => 1.0,
+            _ => 0.0,
+        },
         age: age_text(model.now, series.iter().map(|series| series.at).min().unwrap_or(sensor.last_heard)),
         is_stale,
         state: state(app, key),
     }
 }
 
-fn spark(recent: &[Option<f32>], width: usize) -> String {
+fn spark(SensorRow { recent, step, .. }: &SensorRow, width: usize) -> String {
     let shown = recent[recent.len().saturating_sub(width)..].iter().copied();
-    let range =
+    let (low, high) =
         shown.clone().flatten().fold((f32::MAX, f32::MIN), |(low, high), value| (low.min(value), high.max(value)));
-    format!("{:>width$}", sparkline(shown, range))
+    // A flicker of the last digit must not look like a swing.
+    let margin = ((step * 7.0 - (high - low)) / 2.0).max(0.0);
+    format!("{:>width$}", sparkline(shown, (low - margin, high + margin)))
 }
 
 pub fn draw(app: &App, canvas: &mut Canvas) {
@@ -173,7 +183,7 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
         let spans = vec![
             (format!("{name}{}  ", fit(&row.id, id_width)), Role::Text),
             (fit(&row.values, values_width) + " ", text),
-            (spark(&row.recent, spark_width), chart),
+            (spark(row, spark_width), chart),
             (format!(" {:>3}  ", row.age), text),
             row.state.clone(),
         ];

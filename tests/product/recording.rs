@@ -1,0 +1,116 @@
+//! Recording from a real pseudo-terminal, and whatever happens to the box meanwhile.
+
+use rustix::process::Signal;
+
+use crate::support::line::Line;
+use crate::support::program::{BINARY, Home, text_of};
+use crate::support::traffic::{mixed_bus, spaced, ts_com_exchange};
+use crate::support::{eventually, pause};
+
+pub fn recorded_bytes(home: &Home, file: &str) -> String {
+    text_of(&home.run(&format!("decode {file} --json")).json(), "hex").join(" ")
+}
+
+#[test]
+fn a_replay_gives_the_frames_and_readings_of_the_live_run_and_every_byte() {
+    let (home, stream) = (Home::new(), mixed_bus(7, 120, true).bytes);
+    let line = Line::silent(&home);
+    let running = home.start("sniff port --json --record night.pcapng --device ts-com:1");
+    line.wait_until_open();
+    for (read, index) in stream.chunks(37).zip(0..) {
+        line.write(read);
+        pause(if index % 25 == 0 { 40 } else { 1 });
+    }
+    assert!(eventually(|| recorded_bytes(&home, "night.pcapng") == spaced(&stream)));
+    let live = running.stop().expect(0, &[]).json();
+    assert_eq!(text_of(&live, "hex").join(" "), spaced(&stream));
+    assert_eq!(home.run("decode night.pcapng --json").json(), live);
+    line.assert_nothing_was_sent();
+}
+
+#[test]
+fn a_replay_keeps_what_was_sent_and_the_diagnosis() {
+    let home = Home::new();
+    let _sim = home.simulate("--fault echo -b 19200");
+    let live = home.run("poll bus -b 19200 --device ts-com:1 --device t26:5 --device ts-com:9 --every 100ms --timeout 300ms --count 3 --yes --json --record poll.pcapng");
+    assert_eq!(home.run("decode poll.pcapng --json").json(), live.json());
+
+    let home = Home::new();
+    let _sim = home.simulate("--master --fault no-bias -b 19200");
+    let live = home.run("doctor bus -b 19200 --for 3s --json --record doctor.pcapng").expect(1, &["no-bias"]).json();
+    assert_eq!(home.run("doctor doctor.pcapng --json").json(), live);
+}
+
+#[test]
+fn after_kill_9_the_file_has_even_the_frame_that_was_still_arriving() {
+    let home = Home::new();
+    let line = Line::silent(&home);
+    let running = home.start("sniff port --record night.pcapng -b 1200");
+    line.wait_until_open().write(ts_com_exchange());
+    line.write([0xFF, 0, 0, 1]);
+    let mut written = 0;
+    while !recorded_bytes(&home, "night.pcapng").contains("FF 00 00 01") {
+        line.write([0]);
+        pause(50);
+        written += 1;
+        assert!(written < 100, "the bytes reached the file only with their frame");
+    }
+    running.signal(Signal::KILL);
+    running.finish();
+    assert!(recorded_bytes(&home, "night.pcapng").starts_with(&(spaced(&ts_com_exchange()) + " FF 00 00 01")));
+}
+
+#[test]
+fn an_existing_file_is_never_overwritten_and_a_failed_start_leaves_none() {
+    let home = Home::new();
+    let line = Line::silent(&home);
+    for command in ["sniff port", "doctor port", "send port t26 5 read", "poll port --device t26:5", "scan port"] {
+        home.write("old", "precious").run(&format!("{command} --record old")).expect(2, &["never overwritten"]);
+    }
+    assert_eq!(home.read("old"), "precious");
+    home.run("send nowhere t26 5 read --record new").expect(2, &[]);
+    assert!(!home.path("new").exists());
+    line.assert_nothing_was_sent();
+}
+
+#[test]
+fn a_full_disk_is_reported_and_listening_goes_on() {
+    let home = Home::new();
+    let line = Line::silent(&home);
+    // The limit on file size stands in for a full disk; the output goes through a pipe to escape it.
+    let script = "(ulimit -f 4; exec \"$0\" sniff port --record night.pcapng --for 3s) 2>&1 | cat";
+    let running = home.spawn(home.command("sh").args(["-c", script, BINARY]));
+    line.wait_until_open().write(ts_com_exchange());
+    assert!(eventually(|| recorded_bytes(&home, "night.pcapng") == spaced(&ts_com_exchange())));
+    line.write(ts_com_exchange().repeat(50));
+    running.wait_for("RECORDING FAILED");
+    line.write([0xAA, 0xF9, 0x23, 0xDC, 0x23, 0xDC, 0, 0xAB]);
+    running.wait_for("read display");
+    running.finish();
+    assert!(!home.run("decode night.pcapng").expect(0, &["68.9"]).stderr.contains("cut off"));
+}
+
+#[test]
+fn rotation_keeps_the_newest_files_each_whole_and_spares_those_it_did_not_make() {
+    let home = Home::new();
+    let line = Line::silent(&home);
+    home.write("night-0003.pcapng", "precious");
+    let running = home.start("sniff port -b 19200 --record night.pcapng --rotate 2kB --keep 2");
+    line.wait_until_open().write([ts_com_exchange().repeat(40), vec![0x55]].concat());
+    running.wait_for("noise");
+    running.stop().expect(0, &[]);
+    let mut names: Vec<_> = home
+        .path("")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .filter(|name| name.starts_with("night"))
+        .collect();
+    names.sort();
+    assert_eq!((names.len(), home.read(&names[0]).as_str()), (3, "precious"), "{names:?}");
+    assert!(
+        recorded_bytes(&home, &names[2]).ends_with("AA 3C 55")
+            && home.path(&names[1]).metadata().unwrap().len() <= 2000
+    );
+    assert_eq!(home.run(&format!("doctor {} --json", names[2])).json()[0]["baud"], 19200);
+}
