@@ -154,6 +154,13 @@ fn midnight_passes_and_no_date_is_invented() {
         .run_with(&["decode", "--json"], format!("03/09/2025 08:15:00.100 {REQUEST}"))
         .expect(0, &["day-first or month-first"]);
     assert_eq!(ambiguous.json()[0]["time"], "08:15:00.100");
+    for text in [format!("time,hex\n03/09/2025 08:15:00.100,{REQUEST}"), format!("3/9/25 08:15:00.100 {REQUEST}")] {
+        Home::new().run_with(&["decode"], text).expect(0, &["day-first or month-first"]);
+    }
+    for date in ["9 Mar 2025", "09-Mar-2025", "March 9, 2025"] {
+        let times = text_of(&decode(format!("{date} 08:15:00.100 {REQUEST}"), &[]), "time");
+        assert_eq!(times, ["2025-03-09T08:15:00.100"], "{date}");
+    }
 }
 
 #[test]
@@ -187,6 +194,8 @@ fn what_cannot_be_read_safely_is_refused_by_line_and_what_is_skipped_is_counted(
         ("read(4, \"\\x02\\x03\"..., 256) = 133".into(), "strace -xx -s"),
         ("01 ".repeat(2 << 20), "4 MiB limit"),
         (format!("0000000{}\n*\n7000000000", " 00".repeat(16)).replace("0000000 ", "0000000000 "), "16 MiB"),
+        (format!(r#"[{{"hex": "{REQUEST}"}}, {{"hex": "{REPLY}"}}]"#), "not one record a line"),
+        (format!("{{\n  \"hex\": \"{REQUEST}\"\n}}"), "line 2: this JSON is not one record a line"),
         ("PK\x03\x04".into(), "zip archive"),
     ];
     for (text, cause) in refusals {

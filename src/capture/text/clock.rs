@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use chrono::{NaiveDate, NaiveTime};
+use chrono::{Month, NaiveDate, NaiveTime};
 use regex::{Captures, Regex};
 
 use super::{Refusal, pattern};
@@ -21,8 +21,9 @@ static DATE: LazyLock<Regex> = LazyLock::new(|| {
     pattern(concat!(
         r"(?:^|[^0-9A-Za-z])(?<all>(?:(?<y>(?:19|20)[0-9]{2})[-/.年](?<m>[0-9]{1,2})[-/.月](?<d>[0-9]{1,2})日?",
         r"|(?<first>[0-9]{1,2})(?<mark>[-/.])(?<second>[0-9]{1,2})[-/.](?<year>(?:19|20)[0-9]{2})",
-        r"|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2}",
-        r"|(?:[0-9]{1,2}[ -])?(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[ -]+[0-9]{1,4}(?:,? (?:19|20)[0-9]{2})?)[T_]?)",
+        r"|(?<short>[0-9]{1,2}/[0-9]{1,2}/[0-9]{2})",
+        r"|(?:(?<before>[0-9]{1,2})[ -])?(?<month>Jan(?:uary)?|Feb(?:ruary)?|Mar(?:ch)?|Apr(?:il)?|May|June?|July?|Aug(?:ust)?",
+        r"|Sep(?:tember)?|Oct(?:ober)?|Nov(?:ember)?|Dec(?:ember)?)[ -]+(?<after>[0-9]{1,4})(?:,? (?<last>(?:19|20)[0-9]{2}))?)[T_]?)",
         r"(?:$|[^0-9])",
     ))
 });
@@ -42,7 +43,7 @@ pub struct Clock {
     /// How many times midnight has passed in a log that gives no dates.
     days: i64,
     previous: Option<i64>,
-    pub saw_ambiguous_date: bool,
+    saw_ambiguous_date: bool,
 }
 
 fn number(captures: &Captures, name: &str) -> Option<i64> {
@@ -58,6 +59,11 @@ fn blank(line: &mut String, range: Range<usize>) {
 }
 
 impl Clock {
+    pub fn warning(&self) -> Option<String> {
+        self.saw_ambiguous_date
+            .then(|| "the dates could be day-first or month-first, so only the times of day are kept".into())
+    }
+
     /// The line's time. The text of the date and time is replaced by spaces.
     pub fn take(&mut self, line: &mut String) -> Result<Option<Stamp>, Refusal> {
         let date = self.take_date(line)?;
@@ -117,9 +123,17 @@ impl Clock {
         // Only dots settle that the day comes first; 01/02/2024 is not guessed at.
         let day_first = parts(["year", "second", "first"])
             .filter(|_| captures.name("mark").is_some_and(|mark| mark.as_str() == "."));
-        self.saw_ambiguous_date |= day_first.is_none() && captures.name("first").is_some();
+        self.saw_ambiguous_date |= day_first.is_none() && captures.name("first").or(captures.name("short")).is_some();
+        let spelled = captures.name("month").and_then(|name| {
+            let month = name.as_str().parse::<Month>().ok()?.number_from_month().into();
+            let [year, day] = [["last", "after"], ["after", "before"]].into_iter().find_map(|[year, day]| {
+                Some([number(&captures, year).filter(|year| *year >= 1900)?, number(&captures, day)?])
+            })?;
+            Some([year, month, day])
+        });
         let date = parts(["y", "m", "d"])
             .or(day_first)
+            .or(spelled)
             .map(|[year, month, day]| NaiveDate::from_ymd_opt(year as i32, month as u32, day as u32));
         if date == Some(None) && TIME.is_match(line) {
             return Err(format!("{} is not a date on the calendar; correct or remove it", quoted(all.as_str())));

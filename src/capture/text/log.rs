@@ -78,9 +78,7 @@ impl Log {
     }
 
     pub fn warning(&self) -> Option<String> {
-        self.clock
-            .saw_ambiguous_date
-            .then(|| "the dates could be day-first or month-first, so only the times of day are kept".into())
+        self.clock.warning()
     }
 
     /// The bytes in `line`, whose time has been taken out, and their direction.

@@ -127,6 +127,6 @@ pub fn read(source: &mut dyn BufRead, format: Format, deliver: &mut dyn FnMut(In
     if repeats > 0 {
         warnings.push(format!("skipped {} repeating the bytes of another line", counted(repeats, "line")));
     }
-    warnings.extend(log.warning());
+    warnings.extend(log.warning().or(table.warning()));
     Ok(Summary { format: table.name().or(dump.name()).unwrap_or(log.name()).to_owned(), warnings })
 }

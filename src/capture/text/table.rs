@@ -56,6 +56,10 @@ impl Table {
         self.name
     }
 
+    pub fn warning(&self) -> Option<String> {
+        self.clock.warning()
+    }
+
     fn row(&mut self, hex: &str, time: Option<&str>, direction: Option<&str>) -> Result<Parsed, Refusal> {
         let tokens = tokens(hex);
         // A spreadsheet turns the lone byte 05 into the number 5.
@@ -89,6 +93,12 @@ impl Table {
         let line = line.trim_start_matches('\u{FEFF}');
         if line.trim_start().starts_with('{') && line.contains('"') {
             return self.json(line.trim().trim_end_matches(','));
+        }
+        // Read as a log, these would give their bytes but lose the times and directions.
+        let start = line.trim_start();
+        let is_array = start.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with("{\""));
+        if is_array && line.contains("\"hex\":") || start.starts_with("\"hex\":") {
+            return Some(Err("this JSON is not one record a line; convert it with: jq -c '[.] | flatten[]'".into()));
         }
         if let Some(columns) = header(line) {
             (self.columns, self.name) = (Some(columns), Some("CSV"));
