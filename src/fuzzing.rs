@@ -73,9 +73,9 @@ pub fn frame_language(line: &str) {
     let library = Library::default();
     command::next(line, &library);
     let filter = Filter::parse(line, &library).inspect_err(|mistake| drop(mistake.pointer(line)));
-    filter.into_iter().flatten().for_each(|filter| {
-        drop(crate::analysis::records_of(&[1, 3, 0, 0, 0, 2, 0xC4, 0x0B]).iter().any(|it| filter.matches(it)))
-    });
+    for filter in filter.into_iter().flatten() {
+        let _ = crate::analysis::records_of(&[1, 3, 0, 0, 0, 2, 0xC4, 0x0B]).iter().any(|it| filter.matches(it));
+    }
     match command::parse(line, &library) {
         Err(mistake) => drop(mistake.pointer(line)),
         Ok(order) => {

@@ -40,20 +40,20 @@ impl Echoes {
     }
 
     pub fn recognise(&mut self, frame: &Frame, pending: Option<&Frame>, line: Line) -> bool {
-        let wire_time = line.wire_time(frame.bytes.len());
+        let wire_time = || line.wire_time(frame.bytes.len());
         if frame.origin == Origin::Sent || frame.kind == Kind::Echo {
             return frame.kind == Kind::Echo;
         }
         if self.unechoed.starts_with(&frame.bytes) {
             let is_prompt =
-                frame.at().zip(self.sent_at).is_none_or(|(now, sent)| now.since(sent) < wire_time + millis(500));
+                frame.at().zip(self.sent_at).is_none_or(|(now, sent)| now.since(sent) < wire_time() + millis(500));
             let is_enough = frame.bytes.len() >= SHORTEST.min(self.unechoed.len()) && !frame.kind.is_answer();
             return is_prompt && is_enough && (!is_mirrored(frame) || self.adapter_echoes == Some(true));
         }
         let is_quick_copy = pending.is_some_and(|pending| {
             pending.origin == Origin::Heard
                 && pending.bytes == frame.bytes
-                && frame.after(pending).is_none_or(|gap| gap <= wire_time + line.silence())
+                && frame.after(pending).is_none_or(|gap| gap <= wire_time() + line.silence())
         });
         self.is_doubled |= is_quick_copy && !is_mirrored(frame);
         is_quick_copy && !self.is_echoed && self.answered_doubles >= DOUBLES_NEEDED

@@ -56,6 +56,12 @@ impl Analyzer {
         analyzer
     }
 
+    /// For a file: faster, with the same frames given out later.
+    pub fn unhurried(mut self, is_unhurried: bool) -> Self {
+        self.splitter.is_unhurried = is_unhurried;
+        self
+    }
+
     pub fn line(&self) -> Line {
         self.splitter.line
     }

@@ -3,17 +3,40 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
+/// Every value from 0 as two digits in `RADIX`, each followed by a space.
+const fn digit_table<const RADIX: usize, const LEN: usize>() -> [u8; LEN] {
+    let (mut table, mut value) = ([b' '; LEN], 0);
+    while value * 3 < LEN {
+        table[value * 3] = b"0123456789ABCDEF"[value / RADIX];
+        table[value * 3 + 1] = b"0123456789ABCDEF"[value % RADIX];
+        value += 1;
+    }
+    table
+}
+
+const fn as_text(table: &[u8]) -> &str {
+    match str::from_utf8(table) {
+        Ok(text) => text,
+        Err(_) => "",
+    }
+}
+
+// Digits are most of a decoded line, and the formatting machinery would take longer over them than the decoding.
+const HEX: &str = as_text(&digit_table::<16, 768>());
+const DECIMAL: &str = as_text(&digit_table::<10, 300>());
+
 /// Appends `01 03 C4`.
 pub fn write_hex(out: &mut String, bytes: &[u8]) {
-    const DIGITS: &[u8; 16] = b"0123456789ABCDEF";
     out.reserve(bytes.len() * 3);
-    for (index, byte) in bytes.iter().enumerate() {
-        if index > 0 {
-            out.push(' ');
-        }
-        out.push(char::from(DIGITS[usize::from(byte >> 4)] & 0x7F));
-        out.push(char::from(DIGITS[usize::from(byte & 15)] & 0x7F));
-    }
+    bytes.iter().map(|&byte| usize::from(byte) * 3).for_each(|at| out.push_str(&HEX[at..at + 3]));
+    out.truncate(out.len() - usize::from(!bytes.is_empty()));
+}
+
+/// Appends the last two decimal digits of `value`.
+#[inline]
+pub fn write_two_digits(out: &mut String, value: u64) {
+    let at = (value % 100) as usize * 3;
+    out.push_str(&DECIMAL[at..at + 2]);
 }
 
 pub fn hex(bytes: &[u8]) -> String {
@@ -22,12 +45,15 @@ pub fn hex(bytes: &[u8]) -> String {
     text
 }
 
-/// Appends a whole number; the formatting machinery would dominate the cost of a decoded line.
+#[inline]
 pub fn write_number(out: &mut String, value: u64) {
-    if value >= 10 {
-        write_number(out, value / 10);
+    match value {
+        0..10 => return out.push(char::from(b'0' + value as u8)),
+        10..100 => {}
+        100..1000 => out.push(char::from(b'0' + (value / 100) as u8 % 10)),
+        _ => write_number(out, value / 100),
     }
-    out.push(char::from(b'0' + (value % 10) as u8));
+    write_two_digits(out, value);
 }
 
 /// Appends `value` with exactly `decimals` places.
@@ -44,10 +70,8 @@ pub fn write_fixed(out: &mut String, value: f64, decimals: u8) {
     }
     write_number(out, steps / unit);
     if unit > 1 {
-        // The leading 1 keeps the fraction's zeros and then gives way to the point.
-        let point = out.len();
-        write_number(out, unit + steps % unit);
-        out.replace_range(point..=point, ".");
+        out.push('.');
+        (0..unit.ilog10()).rev().for_each(|place| write_number(out, steps / 10u64.pow(place) % 10));
     }
 }
 

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Datelike, Local, NaiveDateTime, TimeZone, Utc};
 
+use super::text::{write_number, write_two_digits};
+
 pub const MICROS_PER_SECOND: i64 = 1_000_000;
 pub const MICROS_PER_DAY: i64 = 86_400 * MICROS_PER_SECOND;
 
@@ -109,16 +111,13 @@ impl Stamp {
 
     /// Appends `10:00:00.130`.
     pub fn write_clock(self, out: &mut String) {
-        let ms = self.local_micros().rem_euclid(MICROS_PER_DAY) / 1000;
-        let mut digits = |value: i64, after: Option<char>| {
-            out.extend([value / 10, value % 10].map(|digit| char::from(b'0' + digit as u8)));
-            out.extend(after);
-        };
-        digits(ms / 3_600_000, Some(':'));
-        digits(ms / 60_000 % 60, Some(':'));
-        digits(ms / 1000 % 60, Some('.'));
-        digits(ms % 1000 / 10, None);
-        out.push(char::from(b'0' + (ms % 10) as u8));
+        let ms = self.local_micros().rem_euclid(MICROS_PER_DAY) as u64 / 1000;
+        for (value, after) in [(ms / 3_600_000, ':'), (ms / 60_000 % 60, ':'), (ms / 1000 % 60, '.')] {
+            write_two_digits(out, value);
+            out.push(after);
+        }
+        write_two_digits(out, ms % 1000 / 10);
+        write_number(out, ms % 10);
     }
 
     pub fn clock(self) -> String {

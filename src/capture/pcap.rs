@@ -39,6 +39,13 @@ impl Blocks<'_> {
             self.offset
         );
         let missing = len.saturating_sub(self.block.len());
+        if missing > 0
+            && let Some(buffered) = self.source.fill_buf()?.get(..missing)
+        {
+            self.block.extend(buffered);
+            self.source.consume(missing);
+            return Ok(true);
+        }
         Ok((&mut *self.source).take(missing as u64).read_to_end(&mut self.block)? == missing)
     }
 

@@ -163,6 +163,7 @@ pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, l
     setup.refuse_auto()?;
     let (failures, failure) = mpsc::channel();
     let file = args.hex.is_none().then(|| open_file(path)).transpose()?;
+    let is_whole_file = file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|it| it.is_file()));
     let report = move |message: Option<String>| message.into_iter().for_each(|message| drop(failures.send(message)));
     let recorder = args
         .port
@@ -170,7 +171,7 @@ pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, l
         .map(|plan| start_recording(plan, setup.line, &setup.registry(), [], report))
         .transpose()?;
     let mut pipeline = Pipeline {
-        analyzer: Analyzer::new(setup.line, setup.registry()),
+        analyzer: Analyzer::new(setup.line, setup.registry()).unhurried(is_whole_file),
         events: Vec::new(),
         out: Vec::new(),
         recorder,
@@ -191,9 +192,7 @@ pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, l
             &mut |input| pipeline.feed(input),
         )
         .map(Some),
-        Some(file) if file.metadata()?.is_file() => {
-            capture::read(file, args.format, &mut |input| pipeline.feed(input)).map(Some)
-        }
+        Some(file) if is_whole_file => capture::read(file, args.format, &mut |input| pipeline.feed(input)).map(Some),
         Some(pipe) => {
             if pipe.is_terminal() {
                 say("paste or type bytes in hex, then Ctrl-D");

@@ -114,6 +114,13 @@ impl Registry {
         if reply.check == Check::Bad && !self.named(station).is_some_and(|device| device.ignores_checksum) {
             return Default::default();
         }
+        let is_past_guessing = |fits: &Vec<Fit>| fits.iter().all(|fit| *fit == Fit::Contradicted);
+        if station.protocol.is_modbus()
+            && self.fits.get(&station.address).is_some_and(is_past_guessing)
+            && self.named(station).is_none()
+        {
+            return Default::default();
+        }
         let mut values = None;
         if let Some((message, request)) =
             reply.message().zip(request.and_then(|bytes| Message::of(reply.protocol?, bytes)))

@@ -38,6 +38,8 @@ struct Read {
 #[derive(Default)]
 pub struct Splitter {
     pub line: Line,
+    /// Nobody is waiting on the frames, so reads may be gathered and scanned in one go.
+    pub is_unhurried: bool,
     buffer: Vec<u8>,
     /// The position of `buffer[0]`.
     base: u64,
@@ -104,7 +106,9 @@ impl Splitter {
             self.base = self.head;
         }
         self.buffer.extend(&chunk.bytes);
-        self.scan(0, Patience::Full, out);
+        if !self.is_unhurried || self.end() - self.scanned >= 2 * LONGEST as u64 {
+            self.scan(0, Patience::Full, out);
+        }
     }
 
     /// The source has paused. Gives out whole frames, and keeps anything that the next bytes might complete.

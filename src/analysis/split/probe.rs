@@ -106,7 +106,13 @@ impl Lookahead<'_> {
                 return Some(Some(first));
             }
         }
-        if self.resumes(shape.len, 0)? {
+        // The usual case, settled without a second CRC: a known address follows, and the last byte starts nothing known.
+        let (last, is_known) = (self.bytes[shape.len - 1], |byte: u8| self.memory.speaks_modbus(byte));
+        let could_start =
+            is_known(last) || [0, t26::FLAG, ascii::START, hh655::REPLY_HEAD[0], m5000::HEAD[0]].contains(&last);
+        if (is_modbus && !could_start && self.bytes.get(shape.len).copied().is_some_and(is_known))
+            || self.resumes(shape.len, 0)?
+        {
             return Some(None);
         }
         for at in if is_modbus { shape.len - 1 } else { 1 }..shape.len {

@@ -4,7 +4,8 @@ use crate::analysis::Record;
 use crate::base::text::write_hex;
 
 /// The width of nine bytes, which most frames fit in.
-const HEX_COLUMN: usize = 26;
+const HEX_COLUMN: usize = PADDING.len() - 2;
+const PADDING: &str = "                            ";
 
 pub fn write_record(record: &Record, line: &mut String) {
     if let Some(time) = record.frame.time {
@@ -15,7 +16,7 @@ pub fn write_record(record: &Record, line: &mut String) {
     line.push(' ');
     let end = line.len() + HEX_COLUMN;
     write_hex(line, &record.frame.bytes);
-    line.extend(std::iter::repeat_n(' ', end.saturating_sub(line.len()) + 2));
+    line.push_str(&PADDING[..end.saturating_sub(line.len()) + 2]);
     record.write_summary(line);
     record.write_latency(line);
     if let Some(request) = &record.follows_unanswered {
