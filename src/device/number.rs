@@ -16,7 +16,8 @@ pub enum Amount {
 impl Amount {
     pub fn value(self) -> f64 {
         match self {
-            Self::Whole(value) => value as f64,
+            // The processor converts 64 bits itself, and 128 only through a slow library call.
+            Self::Whole(value) => i64::try_from(value).map_or_else(|_| value as f64, |value| value as f64),
             Self::Fixed(value, _) | Self::Float(value) => value,
         }
     }

@@ -129,7 +129,8 @@ impl Register {
         match raw {
             _ if self.is_unscaled() => raw,
             Amount::Whole(_) => {
-                let (decimals, unit) = (self.decimals(), 10f64.powi(self.decimals().into()));
+                let decimals = self.decimals();
+                let unit = 10f64.powi(decimals.into());
                 Amount::Fixed((value * unit).round() / unit, decimals)
             }
             _ => Amount::Float(format!("{value:.11e}").parse().unwrap_or(value)),
