@@ -65,6 +65,16 @@ fn the_reported_signatures_are_named_with_no_symptoms_beside_them() {
 }
 
 #[test]
+fn a_wreck_is_judged_by_its_length() {
+    let request = spaced(&rtu("34 03 00 00 00 04"));
+    let first = |wreck| findings(&rounds(&[(50, &request), (16, wreck)]))[0].clone();
+    assert_eq!(first("20 C8 75 02 29 02 F4 EE 32 B8 BE"), json!(["driver-off-late", 52]));
+    assert_eq!(first("34 03 08 00 41 02 20 00 14 02 00 90 40"), json!(["duplicate-address", 52]));
+    let overrun = "34 03 08 01 D4 56 9C 1C 03 00 20 00 40 64 03 04 00 4A 00 34 00 00 00 00 02 75 00 03 04 01 D5 02 5E";
+    assert_eq!(first(overrun), json!(["poll-too-fast", null]));
+}
+
+#[test]
 fn exceptions_slow_devices_irregular_polling_and_broadcasts_are_healthy() {
     for seed in 0..8 {
         let mut random = Rng::with_seed(seed);

@@ -149,6 +149,19 @@ fn late_replies(survey: &Survey, stations: &Stations, interrupted: &[&Exchange])
     ))
 }
 
+/// How often one request is followed by a wreck longer than two replies, if that is the rule. Such a wreck holds other
+/// exchanges too.
+fn overruns(survey: &Survey) -> Option<usize> {
+    let is_long = |incident: &&Incident| {
+        let reply_len = incident.follows.and_then(|request| request.frame.as_request().reply_len());
+        reply_len.is_some_and(|len| incident.bytes.len() > 2 * len + 2)
+    };
+    // Replies that lack their start run together too, across the one-byte requests between them.
+    let headless = survey.incidents.iter().filter(|incident| incident.shape == Shape::StartLost).count();
+    let (station, count) = commonest(survey.incidents.iter().filter(is_long).map(Incident::station))?;
+    (count >= 8 && count * 2 >= survey.stations().get(&station)?.len() && headless * 4 < count).then_some(count)
+}
+
 /// Requests land inside other exchanges: a second master, or one that does not wait.
 fn contention(survey: &Survey, interrupted: &[&Exchange]) -> Option<Finding> {
     let collisions: Vec<&Incident> =
@@ -162,7 +175,9 @@ fn contention(survey: &Survey, interrupted: &[&Exchange]) -> Option<Finding> {
     let has_interruptions = interrupted.len() >= 2
         && interrupted.len() + collisions.len() >= FEWEST
         && (interrupted.len() + collisions.len()) * 4 >= survey.incidents.len();
-    (has_collisions || has_interruptions || is_untimed_mix).then_some(())?;
+    let overruns = overruns(survey);
+    let is_overrun = overruns.is_some();
+    (has_collisions || has_interruptions || is_untimed_mix || is_overrun).then_some(())?;
     let records = interrupted
         .iter()
         .map(|exchange| exchange.request)
@@ -173,7 +188,7 @@ fn contention(survey: &Survey, interrupted: &[&Exchange]) -> Option<Finding> {
         counted(survey.exchanges.len(), "request"),
         interrupted.len(),
         counted(survey.late.len(), "reply"),
-        counted(collisions.len(), "damaged frame")
+        counted(collisions.len().max(overruns.unwrap_or(0)), "damaged frame")
     );
     let mut beats: Vec<Duration> =
         survey.exchanges.windows(2).filter_map(|pair| pair[1].request.frame.after(&pair[0].request.frame)).collect();
@@ -190,8 +205,10 @@ fn contention(survey: &Survey, interrupted: &[&Exchange]) -> Option<Finding> {
     // One device whose replies alone are wrecked is left to the rule for a duplicate address.
     let is_just_one = commonest(survey.incidents.iter().map(Incident::station))
         .is_some_and(|(_, count)| count * 10 >= victims().count() * 7);
-    (steady_victims != 1 || !is_just_one || has_interruptions).then_some(())?;
+    let is_often_cut = has_interruptions && interrupted.len() * 4 >= survey.incidents.len();
+    (steady_victims != 1 || !is_just_one || is_often_cut || is_overrun).then_some(())?;
     let is_own_doing = steady_victims > 0
+        || is_overrun
         || (is_one_rhythm && (interrupted.len() + collisions.len()) * 10 >= survey.exchanges.len() * 4);
     Some(if is_own_doing {
         Finding::new(Fault::PollTooFast, Confidence::Possible, None, records).saying(

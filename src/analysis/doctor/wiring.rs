@@ -52,15 +52,22 @@ fn driver_off_late(survey: &Survey) -> Option<Finding> {
     let replies = survey.incidents.iter().filter(|incident| incident.follows.is_some()).count();
     let requests = survey.incidents.iter().filter(|incident| incident.is_request).count();
     let is_dominant = headless.len() >= FEWEST && headless.len() * 10 >= replies * 7 && requests * 8 <= headless.len();
-    // For one device alone, a short and scrambled reply could as well be two devices answering.
-    (is_dominant
-        && ((proven.len() >= 2 && proven.len() * 10 >= headless.len())
-            || (station.is_none() && headless.len() * 10 >= replies * 9)))
-        .then_some(())?;
+    // Two devices answering at once can give a short and scrambled reply too, but not every time.
+    let is_proven = proven.len() >= 2 && proven.len() * 10 >= headless.len();
+    let is_habit = match station {
+        None => headless.len() * 10 >= replies * 9,
+        Some(_) => headless.len() >= 8 && headless.len() * 20 >= replies * 19,
+    };
+    (is_dominant && (is_proven || is_habit)).then_some(())?;
+    let rival = if station.is_some() && !is_proven {
+        " If that does not help, unplug this device: should its address still answer, two devices share it."
+    } else {
+        ""
+    };
     let example = proven.first().unwrap_or(&headless[0]).sample();
     Some(Finding::new(Fault::DriverOffLate, Confidence::likely_if(proven.len() >= FEWEST), station, records(&headless)).saying(
         format!("{} replies lost their first bytes, and {} of them are intact from there on; for example {example}. The requests are clean.", headless.len(), proven.len()),
-        "The master's driver is still on when the reply starts. Shorten its RTS or direction delay, or give the devices a longer reply delay.",
+        format!("The master's driver is still on when the reply starts. Shorten its RTS or direction delay, or give the devices a longer reply delay.{rival}"),
     ))
 }
 
