@@ -53,7 +53,8 @@ impl DeviceStatistics {
             self.latency().map_or([None; 3], |it| [it.median, it.p95, it.worst].map(Some)).map(span);
         let Self { requests, replies, timeouts, exceptions, damaged, .. } = self;
         format!(
-            "{requests:>5} {replies:>7} {timeouts:>8} {exceptions:>4} {damaged:>5} {median:>7} {p95:>6} {worst:>6} {:>7}",
+            "{requests:>5} {replies:>7} {timeouts:>8} {exceptions:>4} {damaged:>5} {median:>7} {p95:>6} \
+             {worst:>6} {:>7}",
             span(self.period())
         )
     }

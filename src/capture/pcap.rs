@@ -35,7 +35,8 @@ impl Blocks<'_> {
     fn fill(&mut self, len: usize) -> Result<bool> {
         ensure!(
             len <= LARGEST_BLOCK,
-            "the block at byte {} claims {len} bytes, over the 4 MiB limit; the file is damaged there, and `pcapfix` may mend it",
+            "the block at byte {} claims {len} bytes, over the 4 MiB limit; the file is damaged there, \
+             and `pcapfix` may mend it",
             self.offset
         );
         let missing = len.saturating_sub(self.block.len());

@@ -59,7 +59,8 @@ pub fn run(args: ConsoleArgs) -> Result<Exit> {
         let source = args.source.as_ref().map_or("PORT".to_owned(), |source| source.display().to_string());
         let demo = if args.demo { " For the demo's bus, `tap485 sim --link PORT --master` makes one." } else { "" };
         bail!(
-            "the console needs a terminal (over SSH, use `ssh -t`). Without one, use `tap485 decode {source}` for the frames or `tap485 doctor {source}` for a report.{demo}"
+            "the console needs a terminal (over SSH, use `ssh -t`). Without one, use `tap485 decode \
+             {source}` for the frames or `tap485 doctor {source}` for a report.{demo}"
         );
     }
     let options = Options {

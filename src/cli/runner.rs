@@ -129,7 +129,8 @@ impl Runner {
         const LIMIT: Duration = Duration::from_secs(20);
         if !self.find_baud(setup, Some(LIMIT), &mut |_, _, _| {})? {
             bail!(
-                "no frames were heard at any common baud rate, so nothing was sent. -b auto needs traffic; on a silent bus use `tap485 scan --bauds all`"
+                "no frames were heard at any common baud rate, so nothing was sent. -b auto needs traffic; on \
+                 a silent bus use `tap485 scan --bauds all`"
             );
         }
         Ok(())
@@ -163,7 +164,8 @@ impl Runner {
         if frames > 0 || bytes >= FEWEST_BYTES {
             let heard = if frames > 0 { counted(frames, "frame") } else { "unreadable bytes".into() };
             pose(&format!(
-                "Another master seems to be using this bus ({heard} in {}), and requests from here could collide with its own.",
+                "Another master seems to be using this bus ({heard} in {}), and requests from here could \
+                 collide with its own.",
                 span_text(args.listen)
             ))?;
             let waker = runner.waker.clone();

@@ -26,7 +26,8 @@ pub fn consequence(order: &Order, registry: &Registry) -> Option<String> {
 fn display_consequence(bytes: &[u8]) -> Option<String> {
     if let Some(new) = hh655::Command::readdresses(bytes) {
         return Some(format!(
-            "Every HH655 display on the bus will take address {new}, and two with one address cannot be told apart again without unwiring one."
+            "Every HH655 display on the bus will take address {new}, and two with one address cannot be \
+             told apart again without unwiring one."
         ));
     }
     let frame = Frame::new(bytes.get(..hh655::COMMAND_LEN)?, hh655::resemble(bytes, false)?);

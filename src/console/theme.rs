@@ -87,7 +87,8 @@ fn parse_style(text: &str) -> Result<Style, String> {
             (_, Some(colour)) => style.fg(colour),
             _ => {
                 return Err(format!(
-                    "{} is not a colour; use a name like red or light-blue, 0 to 255 or #rrggbb, then `on` a background, then bold, dim, italic, underline or reverse",
+                    "{} is not a colour; use a name like red or light-blue, 0 to 255 or #rrggbb, then `on` a \
+                     background, then bold, dim, italic, underline or reverse",
                     quoted(word)
                 ));
             }

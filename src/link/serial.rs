@@ -53,7 +53,8 @@ fn open_error(path: &Path, error: io::Error) -> Error {
     match error.kind() {
         ErrorKind::NotFound => anyhow!(missing),
         ErrorKind::PermissionDenied => anyhow!(
-            "permission to open {path} was denied. Join the group that owns it (usually `sudo usermod -aG dialout $USER`) and log in again"
+            "permission to open {path} was denied. Join the group that owns it (usually `sudo usermod -aG \
+             dialout $USER`) and log in again"
         ),
         ErrorKind::ResourceBusy => {
             anyhow!("{path} is locked by another program; `sudo fuser -v {path}` names it. Stop it first")

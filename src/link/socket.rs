@@ -35,7 +35,8 @@ fn connect(host: &str) -> Result<TcpStream> {
 pub(super) fn open(host: &str, options: &PortOptions) -> Result<Opened> {
     ensure!(
         options.direction == Direction::Auto,
-        "{} cannot do kernel RS-485 mode or RTS control; set the direction on the serial server and leave out --direction",
+        "{} cannot do kernel RS-485 mode or RTS control; set the direction on the serial server and \
+         leave out --direction",
         options.name
     );
     let mut stream = connect(host)?;

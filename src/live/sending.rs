@@ -151,7 +151,11 @@ impl Session {
         sending.journal.conclude(&outcome.text());
         if matches!(&outcome, Outcome::Reply(reply) if self.analyzer.adapter_echoes().is_none() && may_be_echo(request, reply, line))
         {
-            self.updates.push(Update::Info("that came back faster than a device could answer; if this adapter echoes, read the value back to be sure".into()));
+            self.updates.push(Update::Info(
+                "that came back faster than a device could answer; if this adapter echoes, read the value \
+                 back to be sure"
+                    .into(),
+            ));
         }
         let update = match (sending.job, &mut sending.scanner, &mut sending.poller) {
             (Job::Script, ..) => sending.script.finish(&outcome, sending.may_continue).map(Update::Report),

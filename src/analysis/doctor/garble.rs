@@ -200,15 +200,21 @@ impl Garble<'_> {
         );
         let finding = |fault, action: &str| self.finding(fault, false, evidence.clone(), action);
         let baud = self.too_fast().unwrap_or_else(|| {
-            finding(Fault::WrongBaud, "Run again with -b auto, which tries each common rate. If none reads, the devices may speak another protocol.")
+            finding(
+                Fault::WrongBaud,
+                "Run again with -b auto, which tries each common rate. If none reads, the devices may speak \
+                 another protocol.",
+            )
         });
         let parity = finding(
             Fault::WrongParity,
-            "Listen with --line 8N1, which also reads a bus that has parity. If that is no better, it is the baud rate.",
+            "Listen with --line 8N1, which also reads a bus that has parity. If that is no better, it is \
+             the baud rate.",
         );
         let noise = finding(
             Fault::Noise,
-            "Stop the master. If bytes still arrive, they are noise: check that both wires and the ground are connected.",
+            "Stop the master. If bytes still arrive, they are noise: check that both wires and the ground \
+             are connected.",
         );
         // Traffic repeats itself even when misread; noise does not.
         let triples: HashSet<&[u8]> = self.junk.windows(3).collect();

@@ -26,9 +26,20 @@ fn echo(survey: &Survey) -> Option<Finding> {
     let (echoes, requests) = (survey.echoes.len(), survey.exchanges.len());
     let is_timed = survey.echoes.iter().all(|record| record.frame.time.is_some() || record.frame.kind == Kind::Echo);
     (echoes >= 2 && echoes * 2 >= requests).then(|| {
-        Finding::new(Fault::Echo, Confidence::likely_if(is_timed && echoes >= FEWEST), None, survey.echoes.iter().copied()).saying(
-            format!("{} of {} came back at once, before any reply.", echoes.min(requests), counted(requests, "request")),
-            "The adapter listens while it sends. tap485 allows for that, but other masters may take the echo for the reply: turn echo off by jumper or driver setting.",
+        Finding::new(
+            Fault::Echo,
+            Confidence::likely_if(is_timed && echoes >= FEWEST),
+            None,
+            survey.echoes.iter().copied(),
+        )
+        .saying(
+            format!(
+                "{} of {} came back at once, before any reply.",
+                echoes.min(requests),
+                counted(requests, "request")
+            ),
+            "The adapter listens while it sends. tap485 allows for that, but other masters may take the \
+             echo for the reply: turn echo off by jumper or driver setting.",
         )
     })
 }
@@ -69,12 +80,26 @@ fn needs_rest(station: Station, exchanges: &[&Exchange]) -> Option<Finding> {
         }
     }
     let (longest_missed, shortest_taken) = (*missed.iter().max()?, *taken.iter().min()?);
-    (missed.len() >= 8 && taken.len() >= 5 && longest_missed < shortest_taken && longest_missed < m5000::REQUEST_SPACING).then(|| {
-        Finding::new(Fault::PollTooFast, Confidence::Possible, Some(station), unanswered(exchanges)).saying(
-            format!("All {} unanswered requests came within {} of its last answer; all {} that came later were answered.", missed.len(), span_text(longest_missed), taken.len()),
-            format!("Poll it no more often than every {}. If it still misses requests, check its wiring and power.", span_text(shortest_taken)),
-        )
-    })
+    (missed.len() >= 8
+        && taken.len() >= 5
+        && longest_missed < shortest_taken
+        && longest_missed < m5000::REQUEST_SPACING)
+        .then(|| {
+            Finding::new(Fault::PollTooFast, Confidence::Possible, Some(station), unanswered(exchanges)).saying(
+                format!(
+                    "All {} unanswered requests came within {} of its last answer; all {} that came later were \
+                     answered.",
+                    missed.len(),
+                    span_text(longest_missed),
+                    taken.len()
+                ),
+                format!(
+                    "Poll it no more often than every {}. If it still misses requests, check its wiring and \
+                     power.",
+                    span_text(shortest_taken)
+                ),
+            )
+        })
 }
 
 /// Devices miss the requests that follow another frame with no pause.
@@ -85,9 +110,18 @@ fn needs_pause(survey: &Survey) -> Option<Finding> {
     let answers_when_paused = |request: &&Record| {
         paused.iter().any(|it| it.fate == Fate::Answered && it.request.station() == request.station())
     };
-    (missed.len() >= 8 && missed.len() * 10 >= hasty.len() * 6 && unanswered(&paused).len() * 10 <= paused.len() && missed.iter().take(16).all(answers_when_paused)).then(|| {
+    (missed.len() >= 8
+        && missed.len() * 10 >= hasty.len() * 6
+        && unanswered(&paused).len() * 10 <= paused.len()
+        && missed.iter().take(16).all(answers_when_paused))
+    .then(|| {
         Finding::new(Fault::PollTooFast, Confidence::Possible, None, missed.iter().copied()).saying(
-            format!("{} of the {} sent straight after another frame went unanswered; after a pause, the same devices answer.", missed.len(), counted(hasty.len(), "request")),
+            format!(
+                "{} of the {} sent straight after another frame went unanswered; after a pause, the same \
+                 devices answer.",
+                missed.len(),
+                counted(hasty.len(), "request")
+            ),
             "Set a delay between polls at the master, starting with 20 ms.",
         )
     })
@@ -144,8 +178,16 @@ fn late_replies(survey: &Survey, stations: &Stations, interrupted: &[&Exchange])
         .map(|wait| format!(" The master waits about {}.", span_text(wait)));
     let evidence = whole.iter().copied().chain(wrecks.iter().map(|wreck| wreck.record()));
     Some(Finding::new(Fault::LateReply, Confidence::likely_if(whole.len() >= FEWEST), Some(station), evidence).saying(
-        format!("Of {} to {station}, {} were answered late{}, and {} were followed by a collision.{}", counted(exchanges.len(), "request"), whole.len(), delay.unwrap_or_default(), count - whole.len(), wait.unwrap_or_default()),
-        "Raise the master's time-out for this device, or shorten the device's reply delay. A master that does not wait at all looks the same, and the same change mends it.",
+        format!(
+            "Of {} to {station}, {} were answered late{}, and {} were followed by a collision.{}",
+            counted(exchanges.len(), "request"),
+            whole.len(),
+            delay.unwrap_or_default(),
+            count - whole.len(),
+            wait.unwrap_or_default()
+        ),
+        "Raise the master's time-out for this device, or shorten the device's reply delay. A master \
+         that does not wait at all looks the same, and the same change mends it.",
     ))
 }
 
@@ -184,7 +226,8 @@ fn contention(survey: &Survey, interrupted: &[&Exchange]) -> Option<Finding> {
         .chain(survey.incidents.iter().map(Incident::record))
         .chain(survey.late.iter().map(|(_, it)| *it));
     let evidence = format!(
-        "Of {}, {} were cut into by another before the reply was due. {} came out of turn, and {} look like two senders at once.",
+        "Of {}, {} were cut into by another before the reply was due. {} came out of turn, and {} \
+         look like two senders at once.",
         counted(survey.exchanges.len(), "request"),
         interrupted.len(),
         counted(survey.late.len(), "reply"),
@@ -213,12 +256,20 @@ fn contention(survey: &Survey, interrupted: &[&Exchange]) -> Option<Finding> {
     Some(if is_own_doing {
         Finding::new(Fault::PollTooFast, Confidence::Possible, None, records).saying(
             evidence + " It happens at the same point of every round.",
-            "Make the master wait for each reply: raise its time-out or the delay between polls. If requests go on when it is stopped, there are two masters.",
+            "Make the master wait for each reply: raise its time-out or the delay between polls. If \
+             requests go on when it is stopped, there are two masters.",
         )
     } else {
-        Finding::new(Fault::TwoMasters, Confidence::likely_if(interrupted.len() >= FEWEST && !survey.late.is_empty()), None, records).saying(
+        Finding::new(
+            Fault::TwoMasters,
+            Confidence::likely_if(interrupted.len() >= FEWEST && !survey.late.is_empty()),
+            None,
+            records,
+        )
+        .saying(
             evidence,
-            "Stop the master you know. If requests go on, find the other (a gateway, HMI or logger) and remove one. If they stop, it polls too fast: raise its time-out.",
+            "Stop the master you know. If requests go on, find the other (a gateway, HMI or logger) and \
+             remove one. If they stop, it polls too fast: raise its time-out.",
         )
     })
 }
@@ -262,7 +313,8 @@ pub fn causes(survey: &Survey) -> Vec<Finding> {
 
 /// Devices that do not answer, where `causes` do not already say why.
 pub fn silences(survey: &Survey, causes: &[Finding]) -> Vec<Finding> {
-    const CHECKS: &str = "Check its power, its address, baud rate and parity, and that A and B are connected and not swapped at the device.";
+    const CHECKS: &str = "Check its power, its address, baud rate and parity, and that A and B are connected and not \
+        swapped at the device.";
     let loses_requests =
         causes.iter().any(|cause| cause.address.is_none() && !matches!(cause.fault, Fault::Echo | Fault::NoBias));
     let is_explained = |station: &Station| causes.iter().any(|cause| cause.address == Some(station.address));

@@ -35,10 +35,16 @@ fn driver_off_early(survey: &Survey) -> Option<Finding> {
     let station = culprit(&cut).filter(|_| !is_master);
     let whose = station
         .map_or(if is_master { "requests" } else { "frames" }.to_owned(), |station| format!("replies from {station}"));
-    let mut finding = Finding::new(Fault::DriverOffEarly, Confidence::likely_if(cut.len() >= 5), station, records(&cut)).saying(
-        format!("{} {whose} are right up to their last byte, which is missing or wrong; for example {}.", cut.len(), cut[0].sample()),
-        "The sender's driver must stay on until the last stop bit is out. Lengthen its RTS or direction delay, or use a converter that switches by itself.",
-    );
+    let mut finding =
+        Finding::new(Fault::DriverOffEarly, Confidence::likely_if(cut.len() >= 5), station, records(&cut)).saying(
+            format!(
+                "{} {whose} are right up to their last byte, which is missing or wrong; for example {}.",
+                cut.len(),
+                cut[0].sample()
+            ),
+            "The sender's driver must stay on until the last stop bit is out. Lengthen its RTS or \
+             direction delay, or use a converter that switches by itself.",
+        );
     if is_master {
         finding.title = finding.title.replace("A sender", "The master");
     }
@@ -65,10 +71,21 @@ fn driver_off_late(survey: &Survey) -> Option<Finding> {
         ""
     };
     let example = proven.first().unwrap_or(&headless[0]).sample();
-    Some(Finding::new(Fault::DriverOffLate, Confidence::likely_if(proven.len() >= FEWEST), station, records(&headless)).saying(
-        format!("{} replies lost their first bytes, and {} of them are intact from there on; for example {example}. The requests are clean.", headless.len(), proven.len()),
-        format!("The master's driver is still on when the reply starts. Shorten its RTS or direction delay, or give the devices a longer reply delay.{rival}"),
-    ))
+    Some(
+        Finding::new(Fault::DriverOffLate, Confidence::likely_if(proven.len() >= FEWEST), station, records(&headless))
+            .saying(
+                format!(
+                    "{} replies lost their first bytes, and {} of them are intact from there on; for example \
+                     {example}. The requests are clean.",
+                    headless.len(),
+                    proven.len()
+                ),
+                format!(
+                    "The master's driver is still on when the reply starts. Shorten its RTS or direction delay, \
+                     or give the devices a longer reply delay.{rival}"
+                ),
+            ),
+    )
 }
 
 fn duplicate_address(survey: &Survey) -> Option<Finding> {
@@ -102,10 +119,25 @@ fn duplicate_address(survey: &Survey) -> Option<Finding> {
         .iter()
         .filter(|(other, exchanges)| **other != station && exchanges.iter().any(|it| it.fate == Fate::Answered))
         .count();
-    Some(Finding::new(Fault::DuplicateAddress, Confidence::Possible, Some(station), all().filter(|(from, _)| *from == Some(station)).map(|(_, record)| record)).saying(
-        format!("Of {} to {station}, {} got a damaged reply and {doubled} got two. The requests and {} are clean.", counted(asked, "request"), count - doubled, counted(others, "other device")),
-        "Unplug the device you know by this address. If the address still answers, there are two. If not, check that device's own wiring and power, which can look the same.",
-    ))
+    Some(
+        Finding::new(
+            Fault::DuplicateAddress,
+            Confidence::Possible,
+            Some(station),
+            all().filter(|(from, _)| *from == Some(station)).map(|(_, record)| record),
+        )
+        .saying(
+            format!(
+                "Of {} to {station}, {} got a damaged reply and {doubled} got two. The requests and {} are \
+                 clean.",
+                counted(asked, "request"),
+                count - doubled,
+                counted(others, "other device")
+            ),
+            "Unplug the device you know by this address. If the address still answers, there are two. If \
+             not, check that device's own wiring and power, which can look the same.",
+        ),
+    )
 }
 
 fn no_bias(survey: &Survey, is_damage_explained: bool) -> Option<Finding> {
@@ -117,16 +149,25 @@ fn no_bias(survey: &Survey, is_damage_explained: bool) -> Option<Finding> {
     (glitches >= FEWEST && glitches * 50 >= frames && frames > 0 && is_cause).then_some(())?;
     let values: BTreeSet<String> =
         survey.glitches.iter().map(|record| format!("{:02X}", record.frame.bytes[0])).collect();
-    Some(Finding::new(Fault::NoBias, Confidence::likely_if(hugs_frames && glitches >= 6), None, survey.glitches.iter().copied()).saying(
-        format!(
-            "{} ({}) among {}, {} of them right beside a frame, as a driver takes or releases the line.",
-            counted(glitches, "stray byte"),
-            values.into_iter().collect::<Vec<_>>().join(", "),
-            counted(frames, "intact frame"),
-            survey.glitches_beside_frames
+    Some(
+        Finding::new(
+            Fault::NoBias,
+            Confidence::likely_if(hugs_frames && glitches >= 6),
+            None,
+            survey.glitches.iter().copied(),
+        )
+        .saying(
+            format!(
+                "{} ({}) among {}, {} of them right beside a frame, as a driver takes or releases the line.",
+                counted(glitches, "stray byte"),
+                values.into_iter().collect::<Vec<_>>().join(", "),
+                counted(frames, "intact frame"),
+                survey.glitches_beside_frames
+            ),
+            "Measure between A and B on the idle bus. Under 200 mV, add bias resistors (about 680 Ω to 5 \
+             V and to ground) at one place. Over it, suspect a faulty converter, which looks the same.",
         ),
-        "Measure between A and B on the idle bus. Under 200 mV, add bias resistors (about 680 Ω to 5 V and to ground) at one place. Over it, suspect a faulty converter, which looks the same.",
-    ))
+    )
 }
 
 fn noise(survey: &Survey) -> Option<Finding> {
@@ -136,16 +177,19 @@ fn noise(survey: &Survey) -> Option<Finding> {
     let elsewhere = survey.incidents.iter().filter(|incident| incident.follows.is_none()).count();
     let is_scattered = replies.len() + usize::from(elsewhere > 0) >= 3;
     (all.len() >= FEWEST).then(|| {
-        Finding::new(Fault::Noise, Confidence::likely_if(is_scattered && all.len() >= 8), None, all.iter().copied()).saying(
-            format!(
-                "{} beside {}: replies of {}, and {elsewhere} where a request was due. There are also {}.",
-                counted(survey.incidents.len(), "damaged frame"),
-                counted(survey.good_frames, "good one"),
-                counted(replies.len(), "device"),
-                counted(all.len() - survey.incidents.len() + survey.glitches.len(), "stray byte")
-            ),
-            "Bytes cannot tell these apart, so check each: 120 Ω at both ends (60 Ω across A and B with the power off), short stubs, a common ground, the shield earthed at one end, and distance from drives and power cables.",
-        )
+        Finding::new(Fault::Noise, Confidence::likely_if(is_scattered && all.len() >= 8), None, all.iter().copied())
+            .saying(
+                format!(
+                    "{} beside {}: replies of {}, and {elsewhere} where a request was due. There are also {}.",
+                    counted(survey.incidents.len(), "damaged frame"),
+                    counted(survey.good_frames, "good one"),
+                    counted(replies.len(), "device"),
+                    counted(all.len() - survey.incidents.len() + survey.glitches.len(), "stray byte")
+                ),
+                "Bytes cannot tell these apart, so check each: 120 Ω at both ends (60 Ω across A and B with \
+                 the power off), short stubs, a common ground, the shield earthed at one end, and distance \
+                 from drives and power cables.",
+            )
     })
 }
 

@@ -212,7 +212,11 @@ impl Parser<'_> {
         known.extend(KEYWORDS.iter().copied().chain(Protocol::ALL.iter().map(|it| it.name())).map(str::to_owned));
         if !known.iter().any(|known| name.split('[').next() == Some(known)) {
             let hint = did_you_mean(&name, &known);
-            return Err(self.reject(format!("{} is not a field.{hint} Try errors, t26, address 5, function 3, bytes 01 03 or a name from the Frame pane", quoted(&name))));
+            return Err(self.reject(format!(
+                "{} is not a field.{hint} Try errors, t26, address 5, function 3, bytes 01 03 or a name from \
+                 the Frame pane",
+                quoted(&name)
+            )));
         }
         let is_numeric = ["address", "function", "latency", "length"].contains(&name.as_str());
         if !is_numeric && !self.has_operand() {

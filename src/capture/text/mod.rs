@@ -119,7 +119,8 @@ pub fn read(source: &mut dyn BufRead, format: Format, deliver: &mut dyn FnMut(In
     if let Some(first) = first_skipped {
         if found == 0 {
             bail!(
-                "no bytes found in this text (it begins with {first}). Write them in hex, like 01 03 00 00, or use --format raw"
+                "no bytes found in this text (it begins with {first}). Write them in hex, like 01 03 00 00, \
+                 or use --format raw"
             );
         }
         warnings.push(format!("skipped {} with no bus bytes; the first is {first}", counted(skipped, "line")));

@@ -67,7 +67,8 @@ fn emptiness(app: &App) -> &'static str {
         }
         (Source::File { loader: Some(_), .. }, _) => "Reading…",
         (Source::Port { .. }, _) => {
-            "No bytes yet. Check the wiring and that a master is polling. B finds the baud rate, : writes a frame, and pasting a log decodes it."
+            "No bytes yet. Check the wiring and that a master is polling. B finds the baud rate, : writes \
+             a frame, and pasting a log decodes it."
         }
         _ => "This capture holds no bytes. Paste a log to decode it, or press q.",
     }

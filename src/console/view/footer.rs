@@ -15,12 +15,14 @@ fn wording(question: Question) -> (&'static str, &'static str) {
     match question {
         Question::Filter => (
             "filter: ",
-            "Like: errors · t26 · address 5 · function 3 · bytes 01 03 · temperature > 25 · and, or, not. Empty shows all",
+            "Like: errors · t26 · address 5 · function 3 · bytes 01 03 · temperature > 25 · and, or, not. \
+             Empty shows all",
         ),
         Question::Line => ("line: ", "A baud rate, a format like 8E1, or both; the last word of each kind counts"),
         Question::Scan => (
             "scan: ",
-            "Enter tries everything (4 min). Narrow it with: modbus hh655 t26 m5000 · 1-20 · 19200 all-bauds · even odd",
+            "Enter tries everything (4 min). Narrow it with: modbus hh655 t26 m5000 · 1-20 · 19200 \
+             all-bauds · even odd",
         ),
         Question::Name => ("device: ", "PROFILE:ADDRESS and, if you like, a name: ts-com:1 Cold room"),
         Question::SaveBus => ("save devices to: ", "An existing file is never overwritten"),

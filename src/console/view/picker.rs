@@ -32,5 +32,9 @@ pub fn draw(app: &App, ports: &[PortInfo], canvas: &mut Canvas) {
             Role::Dim,
         ));
     }
-    canvas.paragraph("A port is only listened to until you unlock transmitting. You can also paste a log here, or run tap485 FILE or tap485 tcp://host:port.", Role::Dim);
+    canvas.paragraph(
+        "A port is only listened to until you unlock transmitting. You can also paste a log here, or \
+         run tap485 FILE or tap485 tcp://host:port.",
+        Role::Dim,
+    );
 }
