@@ -95,6 +95,10 @@ fn payload(link: u32, packet: &[u8]) -> Result<(&[u8], Origin)> {
     }
 }
 
+fn is_outbound(option: &EnhancedPacketOption) -> bool {
+    matches!(option, EnhancedPacketOption::Flags(flags) if flags & 3 == recording::OUTBOUND)
+}
+
 fn stamp(since_1970: Duration) -> Stamp {
     Stamp::new(since_1970.as_micros().min(1 << 60) as i64, Calendar::Utc)
 }
@@ -173,7 +177,6 @@ fn read_pcapng(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>
             .ok_or_else(|| blocks.damaged("a packet has no interface"))?
             .linktype;
         let (bytes, origin) = payload(link.into(), data)?;
-        let is_outbound = |option: &EnhancedPacketOption| matches!(option, EnhancedPacketOption::Flags(flags) if flags & 3 == recording::OUTBOUND);
         let origin = if options.iter().any(is_outbound) { Origin::Sent } else { origin };
         blocks.packets += 1;
         blocks.snapped += u64::from(original_len as usize > data.len());

@@ -3,10 +3,9 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use super::survey::FEWEST;
 use crate::analysis::Record;
 use crate::protocol::{Address, Kind, Protocol, Station, is_idle_glitch};
-
-const FEWEST: usize = 3;
 
 fn lone_byte(record: &Record) -> Option<u8> {
     let [byte] = record.frame.bytes[..] else { return None };

@@ -4,9 +4,11 @@
 //! - [`survey`]: one pass over the records, sorting them into exchanges, strays and [`incident`]s
 //! - [`garble`]: nothing can be read, so the fault is at this adapter; [`unscramble`] proves which
 //! - [`wiring`]: some frames are damaged; [`timing`]: frames are whole, but come at the wrong time or not at all
+//! - [`clash`]: the part of timing where exchanges run into one another
 //! - [`finding`]: the result
 //! - this file: which records are looked at, and the order of the findings
 
+mod clash;
 #[cfg(test)]
 mod confusion;
 mod finding;

@@ -5,11 +5,17 @@ use std::time::Duration;
 
 use super::incident::{self, Incident};
 use crate::analysis::Record;
-use crate::base::time::median;
+use crate::base::time::{median, millis};
 use crate::link::Line;
 use crate::protocol::{Check, Kind, Station, is_idle_glitch};
 
+/// How often a thing must be seen before it counts as a pattern.
+pub const FEWEST: usize = 3;
+/// What an adapter's batching can add to any interval.
+pub const JITTER: Duration = millis(17);
 const LONGEST_STRAY: usize = 3;
+
+pub type Stations<'a> = BTreeMap<Station, Vec<&'a Exchange<'a>>>;
 
 /// What came after a request, before the next one.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,13 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::finding::{Confidence, Finding};
 use super::incident::{Incident, Shape};
-use super::survey::{Fate, Survey, commonest};
+use super::survey::{FEWEST, Fate, Survey, commonest};
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::link::Fault;
 use crate::protocol::{Kind, Station, t26};
-
-const FEWEST: usize = 3;
 
 fn shaped<'a>(survey: &'a Survey, shapes: &[Shape]) -> Vec<&'a Incident<'a>> {
     survey.incidents.iter().filter(|incident| shapes.contains(&incident.shape)).collect()
