@@ -9,7 +9,7 @@ use crate::capture::Happening;
 use crate::device::bus_file::Listed;
 use crate::device::{Reading, Registry};
 use crate::protocol::hh655::Status;
-use crate::protocol::modbus::{Message, Table};
+use crate::protocol::modbus::{Message, Span, Table};
 use crate::protocol::{Check, Kind, Protocol, Station, TEMPERATURE, m5000};
 
 const MOST_REGISTERS: usize = 512;
@@ -181,6 +181,12 @@ impl Sensor {
             None if has_room => drop(self.registers.insert(key, SeenRegister { value, fresh_change: 0, changes: 0 })),
             None => {}
         }
+    }
+
+    /// The values of `span`, if every one has been seen.
+    pub fn words(&self, span: Span) -> Option<Vec<u16>> {
+        let word = |offset| Some(self.registers.get(&(span.table, span.start.checked_add(offset)?))?.value);
+        (0..span.count).map(word).collect()
     }
 
     pub fn has_unlisted_registers(&self) -> bool {

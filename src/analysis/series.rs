@@ -130,11 +130,8 @@ impl Series {
         self.points = self.points.chunks_exact(2).map(merge).collect();
     }
 
-    /// The last `count` readings, oldest first; `None` where one was missed.
-    pub fn recent(&self, count: usize) -> impl Iterator<Item = Option<f32>> + Clone {
-        self.recent
-            .iter()
-            .skip(self.recent.len().saturating_sub(count))
-            .map(|value| Some(*value).filter(|value| !value.is_nan()))
+    /// The last few readings, oldest first; `None` where one was missed.
+    pub fn recent(&self) -> impl Iterator<Item = Option<f32>> {
+        self.recent.iter().map(|value| Some(*value).filter(|value| !value.is_nan()))
     }
 }

@@ -9,7 +9,7 @@ use crate::base::time::parse_span;
 use crate::capture;
 use crate::link::line::parse_baud;
 use crate::link::{Direction, Fault, Format};
-use crate::master::{LISTEN_FIRST, poller, scan_plan, script};
+use crate::master::{DEFAULT_RETRIES, LISTEN_FIRST, poller, scan_plan, script};
 
 /// A terminal console and protocol analyzer for RS-485: Modbus, HH655, T26 and M5000.
 ///
@@ -264,7 +264,7 @@ pub struct SendArgs {
     #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(script::DEFAULT_TIMEOUT))]
     pub timeout: Duration,
     /// How often to repeat a read that gets no good reply. A write is never repeated
-    #[arg(long, value_name = "N", default_value_t = 1)]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_RETRIES)]
     pub retries: u8,
     /// Do not read a setting back afterwards
     #[arg(long)]
@@ -314,7 +314,7 @@ pub struct PollArgs {
     #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(poller::DEFAULT_TIMEOUT))]
     pub timeout: Duration,
     /// How often to repeat a read that gets no good reply
-    #[arg(long, value_name = "N", default_value_t = 1)]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_RETRIES)]
     pub retries: u8,
     /// Print one JSON object a record
     #[arg(long)]

@@ -8,8 +8,7 @@ use anyhow::{Result, bail, ensure};
 use super::args::ConsoleArgs;
 use super::setup::Setup;
 use super::source::open_file;
-use super::{Exit, pointing, say};
-use crate::analysis::filter::Filter;
+use super::{Exit, say};
 use crate::console::{self, Options, Start, Themes};
 use crate::link::{PortName, ports};
 
@@ -52,8 +51,7 @@ pub fn run(args: ConsoleArgs) -> Result<Exit> {
     let setup = Setup::new(&args.bus)?;
     let themes = Themes::load(args.theme.as_deref(), variable("NO_COLOR").is_some())?;
     let text = args.filter.clone().unwrap_or_default();
-    let filter =
-        Filter::parse(&text, &setup.library).map_err(|mistake| pointing(&mistake, &text).context("--filter"))?;
+    let filter = setup.filter(&text)?;
     let start = start(&args, &setup)?;
     if !io::stdout().is_terminal() || variable("TERM").is_some_and(|term| term == "dumb") {
         let source = args.source.as_ref().map_or("PORT".to_owned(), |source| source.display().to_string());

@@ -5,8 +5,7 @@ use anyhow::Result;
 use super::args::DecodeArgs;
 use super::output::Printer;
 use super::setup::Setup;
-use super::{Exit, pointing, print, say, source};
-use crate::analysis::filter::Filter;
+use super::{Exit, print, say, source};
 use crate::analysis::sensors::Sensors;
 use crate::analysis::statistics::Totals;
 use crate::analysis::{Event, Record};
@@ -19,8 +18,7 @@ use crate::protocol::{Check, Kind, Protocol, t26};
 pub fn run(args: DecodeArgs) -> Result<Exit> {
     let setup = Setup::new(&args.source.bus)?;
     let text = args.filter.unwrap_or_default();
-    let filter =
-        Filter::parse(&text, &setup.library).map_err(|mistake| pointing(&mistake, &text).context("--filter"))?;
+    let filter = setup.filter(&text)?;
     args.save.as_deref().map(check_creatable).transpose()?;
     let mut sensors = args.save.is_some().then(|| Sensors::new(&setup.registry()));
     let (mut printer, mut totals, mut line) = (Printer::new(args.json, args.csv), Totals::default(), setup.line);

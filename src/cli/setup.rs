@@ -5,6 +5,8 @@ use std::path::Path;
 use anyhow::{Result, bail, ensure};
 
 use super::args::{Baud, BusArgs, PortArgs};
+use super::pointing;
+use crate::analysis::filter::Filter;
 use crate::capture::recorder::Plan;
 use crate::device::bus_file::BusFile;
 use crate::device::{Device, Library, Registry};
@@ -51,6 +53,11 @@ impl Setup {
 
     pub fn port_options(&self, name: &Path, args: &PortArgs) -> Result<PortOptions> {
         Ok(PortOptions { name: PortName::parse(name)?, line: self.line, direction: args.direction, share: args.share })
+    }
+
+    /// `None` for a blank one.
+    pub fn filter(&self, text: &str) -> Result<Option<Filter>> {
+        Filter::parse(text, &self.library).map_err(|mistake| pointing(&mistake, text).context("--filter"))
     }
 
     pub fn refuse_auto(&self) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use super::words::Words;
 use super::{Mistake, Order, Setting};
+use crate::device::profile::as_word;
 use crate::device::{Device, Profile, Register};
 use crate::protocol::Address;
 use crate::protocol::modbus::layout::{MOST_BITS_WRITTEN, MOST_REGISTERS_WRITTEN};
@@ -81,8 +82,7 @@ pub fn parse_profile(words: &mut Words, profile: &'static Profile) -> Result<Ord
         )),
         _ => {
             let register = register(words, "a setting", writable)?;
-            let labels: Vec<String> =
-                register.labels.iter().map(|(_, label)| label.to_lowercase().replace(' ', "-")).collect();
+            let labels: Vec<String> = register.labels.iter().map(|(_, label)| as_word(label)).collect();
             let range = if labels.is_empty() { format!(", {}", register.range_text()) } else { String::new() };
             let choices: Vec<&str> = labels.iter().map(String::as_str).collect();
             let values =

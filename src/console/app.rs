@@ -130,7 +130,6 @@ pub struct App {
     pub frozen: Option<Frozen>,
     pub is_zoomed: bool,
     pub shows_deltas: bool,
-    pub is_ascii: bool,
     pub is_quitting: bool,
     /// Waits until the port has been listened to for long enough to know of another master.
     pub postponed: Option<Deed>,
@@ -154,7 +153,7 @@ impl App {
             frozen: None,
             is_zoomed: false,
             shows_deltas: false,
-            is_ascii: options.is_ascii,
+
             is_quitting: false,
             postponed: None,
             for_terminal: Vec::new(),
@@ -212,6 +211,11 @@ impl App {
         if let Source::Port { session, .. } = &mut self.source { Some(session) } else { None }
     }
 
+    /// The list of ports is showing; a paste would cover it.
+    pub fn is_picking(&self) -> bool {
+        matches!(self.source, Source::Picker(_)) && self.pasted.is_none()
+    }
+
     /// What the panes show.
     pub fn shown(&self) -> &Model {
         self.pasted.as_ref().map_or(&self.model, |(model, _)| model)
@@ -231,7 +235,9 @@ impl App {
     }
 
     pub fn notice(&mut self, notice: Notice) {
-        self.session_mut().into_iter().zip([notice]).for_each(|(session, notice)| session.handle(notice));
+        if let Some(session) = self.session_mut() {
+            session.handle(notice);
+        }
     }
 
     pub(super) fn load_more(&mut self, pace: &mut Pace) {
@@ -276,7 +282,11 @@ impl App {
                 Update::PollFailed(..) | Update::DeviceFound(_) => continue,
                 Update::Report(report) => Some((
                     report.text,
-                    [Role::Good, Role::Warning, Role::Bad][(report.status as usize).min(Status::Refused as usize)],
+                    match report.status {
+                        Status::Done => Role::Good,
+                        Status::Unconfirmed => Role::Warning,
+                        Status::Refused | Status::Failed => Role::Bad,
+                    },
                 )),
                 Update::LineFound(found) => Some((found.text(), Role::Good)),
                 Update::Alarm(text) => Some((text, Role::Bad)),

@@ -77,7 +77,7 @@ impl App {
                 self.overlay = Some(Overlay::Prompt(question, area));
                 Ok(())
             }
-            (_, Some(action)) if matches!(self.source, Source::Picker(_)) && self.pasted.is_none() => self.pick(action),
+            (_, Some(action)) if self.is_picking() => self.pick(action),
             (_, Some(action)) => self.act(action),
             (_, None) => {
                 if self.focus == Pane::Command {

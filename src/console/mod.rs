@@ -62,7 +62,7 @@ pub fn run(options: Options, start: Start, limit: Option<Duration>) -> Result<Ve
     app.open(start)?;
     let terminal = Terminal::take_over(waker)?;
     let (mut painter, mut pace, end) =
-        (Painter::new(app.is_ascii), Pace::default(), limit.map(|limit| Moment::now() + limit));
+        (Painter::new(app.options.is_ascii), Pace::default(), limit.map(|limit| Moment::now() + limit));
     let mut stopped = None;
     while !app.is_quitting && stopped.is_none() && end.is_none_or(|end| Moment::now() < end) {
         let due = app.advance(Moment::now(), &mut pace);

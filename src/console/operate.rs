@@ -20,7 +20,7 @@ use crate::live::{Session, start_recording};
 use crate::master::poller::{self, Poller};
 use crate::master::scan_plan::{self, Plan};
 use crate::master::scanner::Scanner;
-use crate::master::{LISTEN_FIRST, Patience, script};
+use crate::master::{DEFAULT_RETRIES, LISTEN_FIRST, Patience, script};
 use crate::protocol::Protocol;
 
 /// Something that transmits.
@@ -185,7 +185,7 @@ impl App {
                 let line = session.sending.home_line;
                 session.sending.script.add(
                     order,
-                    Patience { timeout: script::DEFAULT_TIMEOUT, retries: 1 },
+                    Patience { timeout: script::DEFAULT_TIMEOUT, retries: DEFAULT_RETRIES },
                     line,
                     true,
                 );
@@ -194,7 +194,7 @@ impl App {
                 self.tell(Role::Dim, "Sending as soon as the line is quiet");
             }
             Deed::Poll => {
-                let patience = Patience { timeout: poller::DEFAULT_TIMEOUT, retries: 1 };
+                let patience = Patience { timeout: poller::DEFAULT_TIMEOUT, retries: DEFAULT_RETRIES };
                 let poller = Poller::new(&self.polled_devices(), poller::DEFAULT_PERIOD, None, patience, Moment::now());
                 self.unlocked_port()?.sending.poller = Some(poller);
             }

@@ -111,6 +111,11 @@ impl Profile {
     }
 }
 
+/// A value's name as it is typed in the frame language.
+pub fn as_word(label: &str) -> String {
+    label.to_lowercase().replace(' ', "-")
+}
+
 impl Register {
     fn decimals(&self) -> u8 {
         let is_whole = |value: f64, decimals: u8| {
@@ -182,9 +187,9 @@ impl Register {
     /// The registers for a value as the user typed it. Nothing is rounded or wrapped to fit.
     pub fn parse(&self, text: &str) -> Result<Vec<u16>, String> {
         let refusal = || format!("{} is not a value for {}; use {}", quoted(text), self.name, self.range_text());
-        let spelled = |label: &str| label.to_lowercase().replace(' ', "-");
+
         let raw = if !self.labels.is_empty() {
-            Amount::Whole(self.labels.iter().find(|(_, label)| spelled(label) == spelled(text)).ok_or_else(refusal)?.0)
+            Amount::Whole(self.labels.iter().find(|(_, label)| as_word(label) == as_word(text)).ok_or_else(refusal)?.0)
         } else {
             let steps = (parse_number(text).ok_or_else(refusal)? - self.offset) / self.scale;
             match (self.kind.bounds(), parse_integer(text)) {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::{Notice, Post};
-use crate::link::{Chunk, Line, Link, LinkEvent, PortName, PortOptions};
+use crate::link::{Chunk, Line, LineErrors, Link, LinkEvent, PortName, PortOptions};
 
 const RETRY_EVERY: Duration = Duration::from_millis(400);
 
@@ -61,6 +61,11 @@ impl Port {
 
     pub fn mark_handled(&self, chunk: &Chunk) {
         self.shared.backlog.fetch_sub(weight(chunk), Ordering::Relaxed);
+    }
+
+    /// `None` while disconnected, and where the driver does not count.
+    pub fn errors(&self) -> Option<LineErrors> {
+        self.link.as_ref()?.errors()
     }
 
     pub fn has_backlog(&self) -> bool {

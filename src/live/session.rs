@@ -156,7 +156,7 @@ impl Session {
             !matches!(self.name(), PortName::Tcp(_)),
             "a tcp:// port cannot change its baud rate, so it cannot search for one; use rfc2217://"
         );
-        self.hunt = Some(Hunt::new(self.line(), Moment::now(), self.port.link.as_ref().and_then(|link| link.errors())));
+        self.hunt = Some(Hunt::new(self.line(), Moment::now(), self.port.errors()));
         Ok(())
     }
 
@@ -211,7 +211,7 @@ impl Session {
     }
 
     fn check_errors(&mut self, now: Moment) {
-        let errors = self.port.link.as_ref().and_then(|link| link.errors());
+        let errors = self.port.errors();
         self.next_error_check = errors.map(|_| now + millis(1000));
         if let Some(errors) = errors.filter(|errors| self.errors != Some(*errors)) {
             self.errors = Some(errors);
@@ -221,7 +221,7 @@ impl Session {
 
     fn step_hunt(&mut self, now: Moment) {
         let Some(hunt) = &mut self.hunt else { return };
-        let result = match hunt.step(now, self.port.link.as_ref().and_then(|link| link.errors())) {
+        let result = match hunt.step(now, self.port.errors()) {
             Some(Step::Listen(line)) => self.tune(line),
             Some(Step::Found(found)) => self.set_line(found.line).map(|()| self.updates.push(Update::LineFound(found))),
             None => Ok(()),

@@ -23,6 +23,8 @@ use crate::protocol::Frame;
 /// How long to listen for another master before polling or scanning.
 pub const LISTEN_FIRST: Duration = Duration::from_millis(1500);
 
+pub const DEFAULT_RETRIES: u8 = 1;
+
 /// How long to wait for a reply to begin, and how often to ask again.
 #[derive(Clone, Copy, Debug)]
 pub struct Patience {

@@ -31,7 +31,7 @@ fn display_shows(command: Command, status: &hh655::Status) -> (bool, String) {
             format!("limits {} to {} (it reports whole units)", shown.low, shown.high),
         )
     };
-    let clock = status.clock.map_or("an impossible date".to_owned(), |clock| clock.to_string());
+    let clock = status.clock_text();
     match command {
         Command::Date(date) => (status.clock.is_some_and(|clock| clock.date() == date), clock),
         Command::Time(time) => {

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::devices::Unit;
 use super::poller::Poller;
-use super::wire::{Disturbance, Drive, Ear, MILLISECOND, Sender, Wire};
+use super::wire::{Disturbance, Drive, Ear, MILLISECOND, Sender, Wire, frame_gap};
 use crate::device::Device;
 use crate::link::uart::{Nanos, bit_time};
 use crate::link::{Fault, Format, Line, Parity};
@@ -141,7 +141,7 @@ impl Bus {
             (Some(Fault::SwappedAb), Sender::Client) => drive.is_inverted = true,
             (Some(Fault::DriverOffEarly), Sender::Device(0)) => drive.off = end - bit * random.i64(5..=10),
             (Some(Fault::DriverOffLate), Sender::Client | Sender::Master(_)) => {
-                drive.off = end + (bit * 35).max(2 * MILLISECOND) + 2 * MILLISECOND + bit * random.i64(6..24)
+                drive.off = end + frame_gap(line) + 2 * MILLISECOND + bit * random.i64(6..24)
             }
             (Some(Fault::NoBias), _) if random.u8(..10) < 8 => {
                 let until = drive.off + bit * [2, 12][random.usize(..2)];

@@ -5,6 +5,11 @@ use crate::link::uart::{Nanos, Received, Receiver, bit_time, levels};
 
 pub const MILLISECOND: Nanos = 1_000_000;
 
+/// The silence that ends a frame: 3.5 characters, and at least 2 ms.
+pub fn frame_gap(line: Line) -> Nanos {
+    (bit_time(line.baud) * 35).max(2 * MILLISECOND)
+}
+
 /// Who is driving. Nobody hears their own driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sender {
@@ -101,10 +106,9 @@ impl Ear {
         }
     }
 
-    /// When what has been heard will count as a whole frame: after 3.5 characters of silence.
+    /// When what has been heard will count as a whole frame.
     pub fn frame_end(&self) -> Option<Nanos> {
-        let gap = (bit_time(self.line.baud) * 35).max(2 * MILLISECOND);
-        Some(self.heard.last()?.at + gap)
+        Some(self.heard.last()?.at + frame_gap(self.line))
     }
 
     pub fn is_mid_character(&self) -> bool {

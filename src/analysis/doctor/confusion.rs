@@ -54,10 +54,8 @@ fn the_first_finding_is_right_nine_times_in_ten_and_a_healthy_bus_gets_none() {
         let (name, mut wrong) = (fault.map_or("healthy".to_owned(), Fault::name), BTreeMap::<String, Vec<u64>>::new());
         for seed in 0..seeds {
             let diagnosis = diagnose(&scenario(fault, seed));
-            let said = diagnosis
-                .findings
-                .first()
-                .map_or(format!("{:?}", diagnosis.verdict).to_lowercase(), |first| first.fault.name());
+            let said =
+                diagnosis.findings.first().map_or(diagnosis.verdict.name().to_owned(), |first| first.fault.name());
             wrong.entry(said).or_default().push(seed);
         }
         let right = wrong.remove(&name).unwrap_or_default().len() as u64;

@@ -25,6 +25,17 @@ pub enum Verdict {
     Unclear,
 }
 
+impl Verdict {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Healthy => "healthy",
+            Self::Faulty => "faulty",
+            Self::Silent => "silent",
+            Self::Unclear => "unclear",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Confidence {

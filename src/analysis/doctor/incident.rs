@@ -122,11 +122,12 @@ fn is_collision(bytes: &[u8], follows: Option<Request>, known: &[&[u8]]) -> bool
 impl<'a> Incident<'a> {
     pub fn new(records: &'a [Record], bytes: Vec<u8>, survey: &Survey<'a>) -> Self {
         let first = &records[0].frame;
+        let is_cut = is_cut_short(first);
         let pending = survey.exchanges.last().filter(|last| last.fate == Fate::Open).map(|last| last.request);
         let answers_itself = |request: &[u8]| {
             pending.is_some_and(|it| it.frame.bytes == request && it.frame.message().is_some_and(|it| it.is_mirrored()))
         };
-        let is_request = (first.kind == Kind::Request && is_cut_short(first))
+        let is_request = (first.kind == Kind::Request && is_cut)
             || survey
                 .known_requests
                 .iter()
@@ -143,7 +144,7 @@ impl<'a> Incident<'a> {
         let end = bytes.len() - size(&mut records.iter().rev());
         let core = &bytes[size(&mut records.iter()).min(end)..end];
         let shape = match request.and_then(|request| start_lost(&bytes, request)) {
-            _ if is_cut_short(first) => Shape::EndLost,
+            _ if is_cut => Shape::EndLost,
             Some(shape) => shape,
             None if is_collision(core, request, &survey.known_requests) => Shape::Collision,
             None => Shape::Scrambled,

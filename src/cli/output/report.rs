@@ -128,7 +128,7 @@ impl Report<'_> {
         paragraph(
             &mut text,
             "Verdict:  ",
-            &format!("{}. {}.", format!("{:?}", self.diagnosis.verdict).to_lowercase(), self.diagnosis.headline()),
+            &format!("{}. {}.", self.diagnosis.verdict.name(), self.diagnosis.headline()),
         );
         self.write_findings(&mut text);
         self.write_tables(&mut text);

@@ -30,7 +30,7 @@ fn drift_text(status: &Status, heard: Option<Stamp>) -> String {
 
 fn display_facts(status: &Status, heard: Option<Stamp>) -> Vec<(&'static str, String)> {
     let range = |Limits { low, high }, unit| format!("{low} to {high} {unit}");
-    let clock = status.clock.map_or("an impossible date".to_owned(), |clock| clock.to_string());
+    let clock = status.clock_text();
     vec![
         ("Clock", format!("{clock}, {}", drift_text(status, heard))),
         (
@@ -49,10 +49,7 @@ fn display_facts(status: &Status, heard: Option<Stamp>) -> Vec<(&'static str, St
 /// The settings that have been overheard.
 fn settings(profile: &Profile, sensor: &Sensor) -> Vec<String> {
     let setting = |register: &crate::device::Register| {
-        let numbers = (register.span.start..=u16::MAX).take(register.span.count.into());
-        let words: Vec<u16> = numbers
-            .map(|number| Some(sensor.registers.get(&(register.span.table, number))?.value))
-            .collect::<Option<_>>()?;
+        let words = sensor.words(register.span)?;
         Some(format!("{} {}", register.name, register.text(register.decode(&words))))
     };
     profile.registers.iter().filter(|register| !register.is_measurement).filter_map(setting).collect()
@@ -171,7 +168,7 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
         canvas.item(plain(text, if is_stale { Role::Dim } else { Role::Text }), index == cursor);
     }
     match sensor.series.get(cursor) {
-        Some(series) => draw_chart(series, model.now, app.is_ascii, canvas),
+        Some(series) => draw_chart(series, model.now, app.options.is_ascii, canvas),
         None if station.protocol.is_modbus() => {
             canvas.paragraph("No measurements yet. x shows the raw registers; n gives the device a profile.", Role::Dim)
         }

@@ -4,7 +4,7 @@ use super::canvas::{Canvas, Spans, plain, width_of};
 use crate::analysis::doctor::Verdict;
 use crate::analysis::filter::Filter;
 use crate::base::text::wrap;
-use crate::console::app::{App, Overlay, Question, Source};
+use crate::console::app::{App, Overlay, Question};
 use crate::console::keys::{self, Action};
 use crate::console::theme::Role;
 
@@ -55,11 +55,10 @@ fn top_finding(app: &App) -> Spans {
 }
 
 fn key_line(app: &App, width: usize) -> Spans {
-    let is_picking = matches!(app.source, Source::Picker(_)) && app.pasted.is_none();
     let applies = |action: Action| match action {
         Action::Help | Action::Quit => true,
         Action::Lock | Action::Poll | Action::Scan => app.session().is_some(),
-        _ => !is_picking,
+        _ => !app.is_picking(),
     };
     let mut labelled: Vec<_> =
         keys::active(app.focus).filter(|binding| !binding.label.is_empty() && applies(binding.action)).collect();
@@ -81,7 +80,7 @@ fn key_line(app: &App, width: usize) -> Spans {
 /// With a prompt open, the last is left blank for it.
 pub fn lines(app: &App, width: usize) -> Vec<Spans> {
     let mut lines = Vec::new();
-    if !matches!(app.source, Source::Picker(_)) || app.pasted.is_some() {
+    if !app.is_picking() {
         lines.push(top_finding(app));
     }
     let scanner = app.session().and_then(|session| session.sending.scanner.as_ref());
@@ -96,7 +95,8 @@ pub fn lines(app: &App, width: usize) -> Vec<Spans> {
         }
         (Some(Overlay::Prompt(question, area)), message) => {
             let ((label, hint), text) = (wording(*question), &area.lines()[0]);
-            let mistake = Filter::parse(text, &app.options.library).err().filter(|_| *question == Question::Filter);
+            let mistake =
+                if *question == Question::Filter { Filter::parse(text, &app.options.library).err() } else { None };
             match (&mistake, message) {
                 (Some(mistake), None) if mistake.is_unfinished() => {
                     lines.extend(wrapped(&mistake.message, Role::Dim, width))

@@ -41,7 +41,7 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
     states.extend(app.frozen.is_some().then(|| ("FROZEN".to_owned(), Role::Warning)));
     let totals = app.frozen.as_ref().map_or(model.statistics.totals, |frozen| frozen.totals);
     let mut counts = Vec::new();
-    if !matches!(app.source, Source::Picker(_)) || app.pasted.is_some() {
+    if !app.is_picking() {
         counts.push((counted(totals.frames, "frame"), Role::Text));
         counts.push((format!("{} bad", totals.damaged), if totals.damaged > 0 { Role::Bad } else { Role::Text }));
         counts.extend(

@@ -5,7 +5,7 @@ use crate::analysis::sensors::Sensor;
 use crate::console::app::App;
 use crate::console::theme::Role;
 use crate::device::number::{NumberType, Order};
-use crate::protocol::modbus::Table;
+use crate::protocol::modbus::{Span, Table};
 
 /// As vendors name them, with the profile's `word_order` and `byte_order`.
 const ORDERS: [(&str, bool, bool); 4] = [
@@ -23,8 +23,7 @@ fn draw_types(sensor: &Sensor, (table, start): (Table, u16), canvas: &mut Canvas
     canvas.title(&format!("From {} {start}, as", table.name()), "");
     canvas.line(plain(format!("      {}", ORDERS.map(|(name, ..)| cell(name.into())).concat()), Role::Title));
     for (name, kind) in NumberType::NAMED.into_iter().filter(|(_, kind)| *kind != NumberType::Bit) {
-        let word = |offset| Some(sensor.registers.get(&(table, start.checked_add(offset)?))?.value);
-        let values = (0..kind.registers()).map(word).collect::<Option<Vec<u16>>>().map(|words| {
+        let values = sensor.words(Span { table, start, count: kind.registers() }).map(|words| {
             let text = |(_, low_word_first, low_byte_first)| match (Order { low_word_first, low_byte_first })
                 .decode(kind, &words)
             {

@@ -122,7 +122,7 @@ pub fn row(app: &App, key @ (station, channel): SensorKey) -> SensorRow {
         } else {
             series.iter().map(value).collect::<Vec<_>>().join(if is_stale { "" } else { "  " })
         },
-        recent: series.first().map(|series| series.recent(usize::MAX).collect()).unwrap_or_default(),
+        recent: series.first().map(|series| series.recent().collect()).unwrap_or_default(),
         step: match series.first().map(|series| series.latest.amount) {
             Some(Amount::Fixed(_, decimals)) => 0.1f32.powi(decimals.into()),
             Some(Amount::Whole(_)) => 1.0,

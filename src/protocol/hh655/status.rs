@@ -168,6 +168,10 @@ impl Status {
         }
     }
 
+    pub fn clock_text(&self) -> String {
+        self.clock.map_or("an impossible date".to_owned(), |clock| clock.to_string())
+    }
+
     pub fn serial_text(&self) -> String {
         bcd_text(&self.serial, "")
     }
