@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::text::write_number;
+use crate::base::text_buffer::TextBuffer;
 use crate::base::time::Stamp;
 use crate::capture::Note;
 use crate::device::{Amount, Reading, Register};
@@ -115,58 +115,59 @@ impl Record {
     }
 
     /// Appends the meaning in a few words.
-    pub fn write_summary(&self, out: &mut String) {
+    pub fn write_summary(&self, out: &mut TextBuffer) {
         let frame = &self.frame;
         let is_modbus = frame.protocol.is_some_and(Protocol::is_modbus);
         match self.readings.first() {
-            _ if frame.kind == Kind::Echo => out.push_str("echo of what was sent"),
+            _ if frame.kind == Kind::Echo => out.push("echo of what was sent"),
             Some(first) if is_modbus || frame.check == Check::Bad => {
                 for reading in &self.readings {
                     reading.write_named(out);
-                    out.push(' ');
+                    out.push(" ");
                 }
-                out.extend(["(", &first.profile.name, if first.guessed { ", guessed" } else { "" }]);
-                out.push_str(if first.unverified { ", unverified: checksum ignored)" } else { ")" });
+                out.push("(");
+                out.push(&first.profile.name);
+                out.push(if first.guessed { ", guessed" } else { "" });
+                out.push(if first.unverified { ", unverified: checksum ignored)" } else { ")" });
             }
             _ => frame.summarize(self.request(), out),
         }
         for (register, amount) in &self.settings {
-            out.extend(["; ", &register.name, " ", &register.text(*amount)]);
+            out.push("; ");
+            out.push(&register.name);
+            out.push(" ");
+            out.push(&register.text(*amount));
         }
         match &self.answers {
             Some(answered) if answered.timeliness != Timeliness::OnTime => {
-                out.push_str("; late, after the wait for it had ended")
+                out.push("; late, after the wait for it had ended")
             }
-            None if frame.kind.is_answer() && frame.check == Check::Ok => out.push_str("; its request was not seen"),
+            None if frame.kind.is_answer() && frame.check == Check::Ok => out.push("; its request was not seen"),
             _ => {}
         }
     }
 
     pub fn summary(&self) -> String {
-        let mut text = String::new();
-        self.write_summary(&mut text);
-        text
+        TextBuffer::string(|out| self.write_summary(out))
     }
 
     /// Appends `→ modbus   1 ok `, always of one width.
-    pub fn write_heading(&self, out: &mut String) {
-        let pad = |out: &mut String, width: usize| out.push_str(&"       "[..width]);
-        out.push_str(match self.frame.kind {
-            Kind::Request if self.frame.origin == crate::protocol::Origin::Sent => "» ",
-            Kind::Request => "→ ",
-            Kind::Reply | Kind::Exception => "← ",
-            Kind::Echo => "= ",
-            Kind::Unknown => "? ",
-            Kind::Noise => "~ ",
-        });
+    pub fn write_heading(&self, out: &mut TextBuffer) {
+        match self.frame.kind {
+            Kind::Request if self.frame.origin == crate::protocol::Origin::Sent => out.push("» "),
+            Kind::Request => out.push("→ "),
+            Kind::Reply | Kind::Exception => out.push("← "),
+            Kind::Echo => out.push("= "),
+            Kind::Unknown => out.push("? "),
+            Kind::Noise => out.push("~ "),
+        }
         let protocol =
             self.frame.protocol.map_or(if self.frame.kind == Kind::Noise { "noise" } else { "" }, Protocol::short_name);
-        out.push_str(protocol);
+        out.push(protocol);
         let digits = self.address.map_or(0, |address| 1 + usize::from(address.0 >= 10) + usize::from(address.0 >= 100));
-        pad(out, 7 - protocol.len());
-        pad(out, 3 - digits);
-        self.address.inspect(|address| write_number(out, address.0.into()));
-        out.push_str(match (self.frame.check, self.frame.kind) {
+        out.spaces(10 - protocol.len() - digits);
+        self.address.inspect(|address| out.number(address.0.into()));
+        out.push(match (self.frame.check, self.frame.kind) {
             (Check::Bad, _) => " BAD",
             (Check::Ok, Kind::Exception) => " EXC",
             (Check::Ok, _) => " ok ",
@@ -175,11 +176,11 @@ impl Record {
     }
 
     /// Appends ` [30 ms]` if the latency is known.
-    pub fn write_latency(&self, out: &mut String) {
+    pub fn write_latency(&self, out: &mut TextBuffer) {
         if let Some(latency) = self.latency() {
-            out.push_str(" [");
-            write_number(out, (latency.as_micros() as u64 + 500) / 1000);
-            out.push_str(" ms]");
+            out.push(" [");
+            out.number((latency.as_micros() as u64 + 500) / 1000);
+            out.push(" ms]");
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What every layer needs and none owns.
 //!
 //! - [`time`]: the monotonic clock that measures, and the wall clock that labels
-//! - [`text`]: hex, numbers, and making outside text safe to show
+//! - [`text`]: hex, numbers, and making outside text safe to show; [`text_buffer`]: writing lines quickly
 //! - [`encoding`]: bytes of a text file to a string, however it was saved
 //! - [`settings_file`]: TOML with mistakes reported by line and key
 //! - [`places`]: where the user's files live
@@ -10,4 +10,5 @@ pub mod encoding;
 pub mod places;
 pub mod settings_file;
 pub mod text;
+pub mod text_buffer;
 pub mod time;

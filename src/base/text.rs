@@ -1,84 +1,17 @@
 //! Hex, numbers, and making text from users, files or the bus safe to show.
 
 use std::borrow::Cow;
-use std::fmt::Write;
 
-/// Every value from 0 as two digits in `RADIX`, each followed by a space.
-const fn digit_table<const RADIX: usize, const LEN: usize>() -> [u8; LEN] {
-    let (mut table, mut value) = ([b' '; LEN], 0);
-    while value * 3 < LEN {
-        table[value * 3] = b"0123456789ABCDEF"[value / RADIX];
-        table[value * 3 + 1] = b"0123456789ABCDEF"[value % RADIX];
-        value += 1;
-    }
-    table
-}
+use super::text_buffer::TextBuffer;
 
-const fn as_text(table: &[u8]) -> &str {
-    match str::from_utf8(table) {
-        Ok(text) => text,
-        Err(_) => "",
-    }
-}
-
-// Digits are most of a decoded line, and the formatting machinery would take longer over them than the decoding.
-const HEX: &str = as_text(&digit_table::<16, 768>());
-const DECIMAL: &str = as_text(&digit_table::<10, 300>());
-
-/// Appends `01 03 C4`.
-pub fn write_hex(out: &mut String, bytes: &[u8]) {
-    out.reserve(bytes.len() * 3);
-    bytes.iter().map(|&byte| usize::from(byte) * 3).for_each(|at| out.push_str(&HEX[at..at + 3]));
-    out.truncate(out.len() - usize::from(!bytes.is_empty()));
-}
-
-/// Appends the last two decimal digits of `value`.
-#[inline]
-pub fn write_two_digits(out: &mut String, value: u64) {
-    let at = (value % 100) as usize * 3;
-    out.push_str(&DECIMAL[at..at + 2]);
-}
-
+/// `01 03 C4`.
 pub fn hex(bytes: &[u8]) -> String {
-    let mut text = String::new();
-    write_hex(&mut text, bytes);
-    text
+    TextBuffer::string(|out| out.hex(bytes))
 }
 
-#[inline]
-pub fn write_number(out: &mut String, value: u64) {
-    match value {
-        0..10 => return out.push(char::from(b'0' + value as u8)),
-        10..100 => {}
-        100..1000 => out.push(char::from(b'0' + (value / 100) as u8 % 10)),
-        _ => write_number(out, value / 100),
-    }
-    write_two_digits(out, value);
-}
-
-/// Appends `value` with exactly `decimals` places.
-pub fn write_fixed(out: &mut String, value: f64, decimals: u8) {
-    let unit = 10u64.pow(decimals.min(9).into());
-    let steps = (value.abs() * unit as f64).round();
-    if !steps.is_finite() || steps >= 1e15 {
-        let _ = write!(out, "{value:e}");
-        return;
-    }
-    let steps = steps as u64;
-    if value < 0.0 && steps > 0 {
-        out.push('-');
-    }
-    write_number(out, steps / unit);
-    if unit > 1 {
-        out.push('.');
-        (0..unit.ilog10()).rev().for_each(|place| write_number(out, steps / 10u64.pow(place) % 10));
-    }
-}
-
+/// `value` with exactly `decimals` places.
 pub fn fixed(value: f64, decimals: u8) -> String {
-    let mut text = String::new();
-    write_fixed(&mut text, value, decimals);
-    text
+    TextBuffer::string(|out| out.fixed(value, decimals))
 }
 
 /// Decimal or `0x…`, with an optional sign.

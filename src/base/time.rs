@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Datelike, Local, NaiveDateTime, TimeZone, Utc};
 
-use super::text::{write_number, write_two_digits};
+use super::text_buffer::TextBuffer;
 
 pub const MICROS_PER_SECOND: i64 = 1_000_000;
 pub const MICROS_PER_DAY: i64 = 86_400 * MICROS_PER_SECOND;
@@ -110,35 +110,34 @@ impl Stamp {
     }
 
     /// Appends `10:00:00.130`.
-    pub fn write_clock(self, out: &mut String) {
-        let ms = self.local_micros().rem_euclid(MICROS_PER_DAY) as u64 / 1000;
-        for (value, after) in [(ms / 3_600_000, ':'), (ms / 60_000 % 60, ':'), (ms / 1000 % 60, '.')] {
-            write_two_digits(out, value);
-            out.push(after);
-        }
-        write_two_digits(out, ms % 1000 / 10);
-        write_number(out, ms % 10);
+    pub fn write_clock(self, out: &mut TextBuffer) {
+        let ms = (self.local_micros().rem_euclid(MICROS_PER_DAY) / 1000) as u32;
+        out.digits::<2>(ms / 3_600_000);
+        out.push(":");
+        out.digits::<2>(ms / 60_000 % 60);
+        out.push(":");
+        out.digits::<2>(ms / 1000 % 60);
+        out.push(".");
+        out.digits::<3>(ms);
     }
 
     pub fn clock(self) -> String {
-        let mut text = String::new();
-        self.write_clock(&mut text);
-        text
+        TextBuffer::string(|out| self.write_clock(out))
     }
 
     /// ISO 8601 with as much as is known: `2026-12-20T10:00:00.130+00:00` down to `10:00:00.130`.
     pub fn iso(self) -> String {
-        let mut text = String::with_capacity(29);
-        if let Some(date) = self.local() {
-            let _ = write!(text, "{:04}-{:02}-{:02}T", date.year(), date.month(), date.day());
-        }
-        self.write_clock(&mut text);
-        if self.calendar == Calendar::Utc {
-            let minutes = self.zone_seconds() / 60;
-            let sign = if minutes < 0 { '-' } else { '+' };
-            let _ = write!(text, "{sign}{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
-        }
-        text
+        TextBuffer::string(|out| {
+            if let Some(date) = self.local() {
+                let _ = write!(out, "{:04}-{:02}-{:02}T", date.year(), date.month(), date.day());
+            }
+            self.write_clock(out);
+            if self.calendar == Calendar::Utc {
+                let minutes = self.zone_seconds() / 60;
+                let sign = if minutes < 0 { '-' } else { '+' };
+                let _ = write!(out, "{sign}{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
+            }
+        })
     }
 }
 

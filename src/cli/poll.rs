@@ -12,6 +12,7 @@ use super::setup::Setup;
 use super::{Exit, say};
 use crate::analysis::Record;
 use crate::base::text::printable;
+use crate::base::text_buffer::TextBuffer;
 use crate::base::time::{Moment, Stamp};
 use crate::device::Registry;
 use crate::live::{Session, Update};
@@ -36,7 +37,7 @@ fn reading_line(record: &Record, registry: &Registry) -> Option<String> {
             reading.quantity,
             reading.channel.map(|channel| format!("[{channel}]")).unwrap_or_default()
         );
-        reading.write(&mut line);
+        line += &TextBuffer::string(|out| reading.write(out));
     }
     let status = crate::protocol::hh655::Status::parse(&record.frame.bytes)
         .filter(|status| station.protocol == crate::protocol::Protocol::Hh655 && status.alarms.any());

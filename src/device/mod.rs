@@ -20,6 +20,7 @@ pub use profile::{Profile, Register, RegisterRole};
 pub use registry::Registry;
 
 use crate::base::text::{parse_integer, printable, quoted};
+use crate::base::text_buffer::TextBuffer;
 use crate::protocol::{Address, Protocol, Station};
 
 /// A device that the user has named.
@@ -85,13 +86,14 @@ pub struct Reading {
 
 impl Reading {
     /// Appends `25.6 °C`.
-    pub fn write(&self, out: &mut String) {
+    pub fn write(&self, out: &mut TextBuffer) {
         match self.label {
-            Some(label) => out.push_str(&printable(label)),
+            Some(label) => out.push(&printable(label)),
             None => self.amount.write(out),
         }
         if !self.unit.is_empty() {
-            out.extend([" ", self.unit]);
+            out.push(" ");
+            out.push(self.unit);
         }
     }
 
@@ -101,9 +103,10 @@ impl Reading {
     }
 
     /// Appends `25.6 °C` or `voltage 230.1 V`.
-    pub fn write_named(&self, out: &mut String) {
+    pub fn write_named(&self, out: &mut TextBuffer) {
         if !self.is_self_evident() {
-            out.extend([self.quantity, " "]);
+            out.push(self.quantity);
+            out.push(" ");
         }
         self.write(out);
     }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use crate::base::text::write_fixed;
+use crate::base::text_buffer::TextBuffer;
 
 /// A value with the precision it really has.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,9 +27,9 @@ impl Amount {
         if let Self::Whole(value) = self { value.to_string() } else { self.value().to_string() }
     }
 
-    pub fn write(self, out: &mut String) {
+    pub fn write(self, out: &mut TextBuffer) {
         let _ = match self {
-            Self::Fixed(value, decimals) => return write_fixed(out, value, decimals),
+            Self::Fixed(value, decimals) => return out.fixed(value, decimals),
             Self::Whole(value) => write!(out, "{value}"),
             Self::Float(value) if value == 0.0 || (1e-4..1e12).contains(&value.abs()) => write!(out, "{value}"),
             Self::Float(value) => write!(out, "{value:.4e}"),
@@ -39,9 +39,7 @@ impl Amount {
 
 impl fmt::Display for Amount {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut text = String::new();
-        self.write(&mut text);
-        out.pad(&text)
+        out.pad(&TextBuffer::string(|text| self.write(text)))
     }
 }
 

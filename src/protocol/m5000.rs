@@ -6,7 +6,8 @@ use std::time::Duration;
 use super::checksum::{crc8, crc8_reflected};
 use super::field::fixed_length;
 use super::{CELSIUS, Check, Field, Kind, Probe, Protocol, Shape, TEMPERATURE};
-use crate::base::text::{counted, write_fixed};
+use crate::base::text::counted;
+use crate::base::text_buffer::TextBuffer;
 
 pub const HEAD: [u8; 3] = [0xFF, 0, 0];
 pub const REPLY_LEN: usize = 133;
@@ -119,19 +120,21 @@ pub fn dissect(bytes: &[u8], check: Check) -> Vec<Field> {
     })
 }
 
-pub fn summarize(bytes: &[u8], out: &mut String) {
+pub fn summarize(bytes: &[u8], out: &mut TextBuffer) {
     if bytes.len() == 1 {
-        return out.push_str("read all channels");
+        return out.push("read all channels");
     }
-    out.extend([counted(slots(bytes).count(), "sensor").as_str(), ":"]);
+    out.push(counted(slots(bytes).count(), "sensor").as_str());
+    out.push(":");
     for slot in slots(bytes) {
-        out.push(' ');
-        if slot.is_in_range() { write_fixed(out, slot.temperature, DECIMALS) } else { out.push_str("invalid") }
+        out.push(" ");
+        if slot.is_in_range() { out.fixed(slot.temperature, DECIMALS) } else { out.push("invalid") }
     }
     let order = if crc_order(bytes) == Some(CrcOrder::Reflected) { "reflected" } else { "MSB-first" };
     let _ = write!(out, " {CELSIUS}; {order} CRC");
     if let Some(remark) = slots(bytes).find_map(Slot::remark) {
-        out.extend(["; ", remark]);
+        out.push("; ");
+        out.push(remark);
     }
 }
 

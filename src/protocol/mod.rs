@@ -15,6 +15,8 @@ pub mod t26;
 pub use field::{Field, Value};
 pub use frame::{Address, Check, Frame, Kind, Origin, Probe, Protocol, Shape, Station};
 
+use crate::base::text_buffer::TextBuffer;
+
 pub const CELSIUS: &str = "°C";
 pub const PERCENT_RH: &str = "%RH";
 pub const TEMPERATURE: &str = "temperature";
@@ -135,20 +137,20 @@ impl Frame {
     }
 
     /// Appends the meaning in a few words. A damaged frame gets its damage and none of its values.
-    pub fn summarize(&self, request: Option<&[u8]>, out: &mut String) {
+    pub fn summarize(&self, request: Option<&[u8]>, out: &mut TextBuffer) {
         match self.protocol {
             _ if self.check == Check::Bad => {
                 let damage = self.fields(request).into_iter().find(|field| field.is_damage);
-                out.push_str(&damage.map_or_else(|| "damaged".to_owned(), |field| field.text));
+                out.push(&damage.map_or_else(|| "damaged".to_owned(), |field| field.text));
             }
             Some(Protocol::ModbusRtu | Protocol::ModbusAscii) => modbus::summarize(self, request, out),
             Some(Protocol::Hh655) => hh655::summarize(&self.bytes, self.kind, out),
             Some(Protocol::T26) => t26::summarize(&self.bytes, out),
             Some(Protocol::M5000) => m5000::summarize(&self.bytes, out),
-            None if self.bytes.len() == 1 && self.kind != Kind::Noise => out.push_str("one byte: a T26 or M5000 read"),
+            None if self.bytes.len() == 1 && self.kind != Kind::Noise => out.push("one byte: a T26 or M5000 read"),
             None => {
-                out.push_str(&crate::base::text::counted(self.bytes.len(), "byte"));
-                out.push_str(" in no known frame");
+                out.push(&crate::base::text::counted(self.bytes.len(), "byte"));
+                out.push(" in no known frame");
             }
         }
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::checksum::crc8;
 use super::field::fixed_length;
 use super::{CELSIUS, Field, Kind, Probe, Protocol, Shape, TEMPERATURE};
-use crate::base::text::write_fixed;
+use crate::base::text_buffer::TextBuffer;
 
 pub const FLAG: u8 = 0xAA;
 pub const REPLY_LEN: usize = 8;
@@ -57,13 +57,14 @@ pub fn dissect(bytes: &[u8]) -> Vec<Field> {
     })
 }
 
-pub fn summarize(bytes: &[u8], out: &mut String) {
+pub fn summarize(bytes: &[u8], out: &mut TextBuffer) {
     match temperature(bytes) {
         Some(value) => {
-            write_fixed(out, value, DECIMALS);
-            out.extend([" ", CELSIUS]);
+            out.fixed(value, DECIMALS);
+            out.push(" ");
+            out.push(CELSIUS);
         }
-        None => out.push_str("read temperature"),
+        None => out.push("read temperature"),
     }
 }
 

@@ -6,10 +6,11 @@ pub mod report;
 pub mod text;
 
 use crate::analysis::Record;
+use crate::base::text_buffer::TextBuffer;
 
 /// Writes records one after another in the format that the flags chose.
 pub enum Printer {
-    Text(String),
+    Text,
     Json,
     Csv(csv::Rows),
 }
@@ -19,17 +20,13 @@ impl Printer {
         match (json, csv) {
             (true, _) => Self::Json,
             (_, true) => Self::Csv(csv::Rows::new(&csv::FRAME_COLUMNS)),
-            _ => Self::Text(String::new()),
+            _ => Self::Text,
         }
     }
 
     pub fn record(&mut self, record: &Record, out: &mut Vec<u8>) {
         match self {
-            Self::Text(line) => {
-                line.clear();
-                text::write_record(record, line);
-                out.extend(line.as_bytes());
-            }
+            Self::Text => TextBuffer::onto(out, |line| text::write_record(record, line)),
             Self::Json => json::write(&json::JsonRecord::of(record), out),
             Self::Csv(rows) => rows.frame(record, out),
         }

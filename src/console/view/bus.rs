@@ -3,6 +3,7 @@
 use super::canvas::{Canvas, Spans, fit, scroll};
 use crate::analysis::{Event, Record};
 use crate::base::text::{counted, hex};
+use crate::base::text_buffer::TextBuffer;
 use crate::base::time::{Moment, Stamp};
 use crate::capture::Happening;
 use crate::console::app::{App, Source};
@@ -38,10 +39,11 @@ fn spans(row: &Row, time: String, hex_bytes: usize) -> Spans {
     match &row.event {
         Event::Record(record) => {
             let (bytes, role) = (&record.frame.bytes, role_of(record));
-            let (mut heading, mut meaning) = (String::new(), String::new());
-            record.write_heading(&mut heading);
-            record.write_summary(&mut meaning);
-            record.write_latency(&mut meaning);
+            let heading = TextBuffer::string(|out| record.write_heading(out));
+            let meaning = TextBuffer::string(|out| {
+                record.write_summary(out);
+                record.write_latency(out);
+            });
             let shown = if bytes.len() > hex_bytes { hex(&bytes[..hex_bytes - 1]) + " …" } else { hex(bytes) };
             vec![
                 (time, Role::Dim),

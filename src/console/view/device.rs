@@ -9,6 +9,7 @@ use super::sensors::{age_text, state};
 use crate::analysis::sensors::Sensor;
 use crate::analysis::series::Series;
 use crate::analysis::statistics::DeviceStatistics;
+use crate::base::text_buffer::TextBuffer;
 use crate::base::time::{Moment, Stamp, span_text};
 use crate::console::app::App;
 use crate::console::theme::Role;
@@ -155,8 +156,7 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
     for (index, series) in
         sensor.series.iter().enumerate().skip(scroll(0, cursor, rows, sensor.series.len())).take(rows)
     {
-        let (mut value, is_stale) = (String::new(), series.is_stale(model.now));
-        series.latest.write(&mut value);
+        let (value, is_stale) = (TextBuffer::string(|out| series.latest.write(out)), series.is_stale(model.now));
         let (least, most, age) =
             (like(series, series.least), like(series, series.most), age_text(model.now, series.at));
         let text = format!(

@@ -3,6 +3,7 @@
 use super::bus::role_of;
 use super::canvas::{Canvas, Spans, fit, plain, scroll};
 use crate::base::text::counted;
+use crate::base::text_buffer::TextBuffer;
 use crate::console::app::App;
 use crate::console::theme::Role;
 use crate::protocol::Field;
@@ -52,7 +53,7 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
         .collect::<Vec<_>>()
         .join(" ");
     detail += &format!(", {}", counted(frame.bytes.len(), "byte"));
-    record.write_latency(&mut detail);
+    detail += &TextBuffer::string(|out| record.write_latency(out));
     canvas.title("Frame", &detail);
 
     let has_list = canvas.height() > 3;

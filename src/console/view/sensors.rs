@@ -6,6 +6,7 @@ use super::canvas::{Canvas, fit, scroll, sparkline, width_of};
 use crate::analysis::sensors::{Condition, Sensor};
 use crate::analysis::series::Series;
 use crate::base::text::counted;
+use crate::base::text_buffer::TextBuffer;
 use crate::base::time::Moment;
 use crate::console::app::{App, SensorKey};
 use crate::console::theme::Role;
@@ -100,8 +101,7 @@ pub fn row(app: &App, key @ (station, channel): SensorKey) -> SensorRow {
 
     // Brackets mark a stale value where dim text cannot be seen.
     let value = |series: &&Series| {
-        let mut text = String::new();
-        series.latest.write_named(&mut text);
+        let text = TextBuffer::string(|out| series.latest.write_named(out));
         if series.is_stale(model.now) { format!("({text})") } else { text }
     };
     let is_stale = is_stale(sensor, channel, model.now);

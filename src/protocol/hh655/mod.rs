@@ -12,6 +12,7 @@ pub use command::{
 pub use status::{Alarms, REPLY_HEAD, REPLY_LEN, Status};
 
 use super::{Address, Field, Kind, Probe, Shape};
+use crate::base::text_buffer::TextBuffer;
 
 pub const DECIMALS: u8 = 1;
 
@@ -73,10 +74,10 @@ pub fn dissect(bytes: &[u8], kind: Kind) -> Vec<Field> {
     if kind == Kind::Reply { status::dissect(bytes) } else { command::dissect(bytes) }
 }
 
-pub fn summarize(bytes: &[u8], kind: Kind, out: &mut String) {
+pub fn summarize(bytes: &[u8], kind: Kind, out: &mut TextBuffer) {
     let summary = match kind {
         Kind::Reply => Status::parse(bytes).map(|status| status.to_string()),
         _ => Command::parse(bytes).map(|command| command.to_string()),
     };
-    out.push_str(summary.as_deref().unwrap_or("the checksum is right but the values are impossible"));
+    out.push(summary.as_deref().unwrap_or("the checksum is right but the values are impossible"));
 }
