@@ -24,7 +24,7 @@ impl Decoder {
     /// The frames that are certain by now. The last frame waits for the next bytes, or for [`finish`](Self::finish).
     pub fn feed(&mut self, bytes: &[u8]) -> Vec<DecodedFrame> {
         let mut events = Vec::new();
-        self.0.feed(Input::Chunk(Chunk::heard(bytes.to_vec(), None)), &mut events);
+        self.0.feed(Input::Chunk(Chunk::heard(bytes, None)), &mut events);
         frames(events)
     }
 
@@ -88,5 +88,5 @@ impl BuildError {
 /// The frames that a line of the frame language means, with the built-in profiles. Nearly every line gives one.
 pub fn build(line: &str) -> Result<Vec<Vec<u8>>, BuildError> {
     let order = command::parse(line, &Library::default()).map_err(BuildError)?;
-    Ok(order.frames.into_iter().map(|frame| frame.bytes).collect())
+    Ok(order.frames.into_iter().map(|frame| frame.bytes.to_vec()).collect())
 }

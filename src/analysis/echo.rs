@@ -35,7 +35,7 @@ impl Echoes {
     pub fn is_in_doubt(&self, frame: &Frame) -> bool {
         self.adapter_echoes.is_none()
             && frame.origin == Origin::Heard
-            && self.unechoed == frame.bytes
+            && self.unechoed == *frame.bytes
             && is_mirrored(frame)
     }
 
@@ -63,7 +63,7 @@ impl Echoes {
     pub fn note(&mut self, frame: &Frame) {
         match (frame.origin, frame.kind) {
             (Origin::Sent, _) => {
-                self.unechoed.clone_from(&frame.bytes);
+                self.unechoed = frame.bytes.to_vec();
                 (self.sent_at, self.is_telling) = (frame.end, !is_mirrored(frame));
             }
             (_, Kind::Echo) => {

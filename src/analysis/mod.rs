@@ -218,7 +218,7 @@ pub fn preview(frame: Frame) -> Record {
 /// The records of some bytes taken by themselves.
 pub fn records_of(bytes: &[u8]) -> Vec<Record> {
     let (mut analyzer, mut events) = (Analyzer::default(), Vec::new());
-    analyzer.feed(Input::Chunk(Chunk::heard(bytes.to_vec(), None)), &mut events);
+    analyzer.feed(Input::Chunk(Chunk::heard(bytes, None)), &mut events);
     analyzer.finish(&mut events);
     events.into_iter().filter_map(Event::into_record).collect()
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::base::bytes::Bytes;
 use crate::base::text_buffer::TextBuffer;
 use crate::base::time::Stamp;
 use crate::capture::Note;
@@ -25,7 +26,7 @@ pub enum Timeliness {
 #[derive(Clone, Debug)]
 pub struct Answered {
     pub id: RecordId,
-    pub bytes: Vec<u8>,
+    pub bytes: Bytes,
     pub latency: Option<Duration>,
     pub timeliness: Timeliness,
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::series::Series;
 use super::{Event, Record};
+use crate::base::bytes::Bytes;
 use crate::base::time::{Moment, Stamp};
 use crate::capture::Happening;
 use crate::device::bus_file::Listed;
@@ -48,7 +49,7 @@ pub struct Sensor {
     pub display: Option<(Status, Option<Stamp>)>,
     pub registers: BTreeMap<(Table, u16), SeenRegister>,
     /// The request that awaits its reply.
-    asked: Vec<u8>,
+    asked: Bytes,
 }
 
 #[derive(Default)]

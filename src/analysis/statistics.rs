@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use super::{Event, Record};
+use crate::base::bytes::Bytes;
 use crate::base::text::counted;
 use crate::base::time::{MICROS_PER_SECOND, Moment, median, percentile, span_text};
 use crate::capture::Happening;
@@ -39,7 +40,7 @@ pub struct DeviceStatistics {
     latencies_us: VecDeque<u32>,
     worst: Duration,
     /// One request, whose repeats give the polling period of a device that is asked several things a round.
-    reference: Option<(Vec<u8>, Moment, u8)>,
+    reference: Option<(Bytes, Moment, u8)>,
     periods: VecDeque<Duration>,
 }
 

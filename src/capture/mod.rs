@@ -73,7 +73,7 @@ pub fn read(
         (Format::Pcap | Format::Pcapng, _) => pcap::read(&mut source, deliver),
         (Format::Raw, _) => {
             while let bytes @ [_, ..] = source.fill_buf()? {
-                let chunk = Chunk::heard(bytes.to_vec(), None);
+                let chunk = Chunk::heard(bytes, None);
                 source.consume(chunk.bytes.len());
                 deliver(Input::Chunk(chunk))?;
             }

@@ -121,7 +121,7 @@ fn read_pcap(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>) 
         let (bytes, origin) = payload(link, &packet.data)?;
         blocks.packets += 1;
         blocks.snapped += u64::from(packet.orig_len > packet.incl_len);
-        deliver(Input::Chunk(Chunk { bytes: bytes.to_vec(), time: Some(stamp(time)), origin }))?;
+        deliver(Input::Chunk(Chunk { bytes: bytes.into(), time: Some(stamp(time)), origin }))?;
     }
 }
 
@@ -180,7 +180,7 @@ fn read_pcapng(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>
         let origin = if options.iter().any(is_outbound) { Origin::Sent } else { origin };
         blocks.packets += 1;
         blocks.snapped += u64::from(original_len as usize > data.len());
-        deliver(recording::input_of(Chunk { bytes: bytes.to_vec(), time, origin }, options))?;
+        deliver(recording::input_of(Chunk { bytes: bytes.into(), time, origin }, options))?;
     }
 }
 

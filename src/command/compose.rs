@@ -34,7 +34,7 @@ pub fn compose(frame: &Frame) -> String {
         None => None,
     };
     let is_exact =
-        |line: &String| super::parse(line, &Library::default()).is_ok_and(|order| order.frames[0].bytes == bytes);
+        |line: &String| super::parse(line, &Library::default()).is_ok_and(|order| *order.frames[0].bytes == *bytes);
     in_words.filter(is_exact).unwrap_or_else(|| match (frame.protocol, frame.check) {
         (Some(Protocol::ModbusRtu), Check::Ok) => format!("hex {} +crc16", hex(&bytes[..bytes.len() - CRC_LEN])),
         _ => format!("hex {}", hex(bytes)),

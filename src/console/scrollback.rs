@@ -4,6 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use crate::analysis::filter::Filter;
 use crate::analysis::{Event, Record, RecordId};
+use crate::base::bytes::Bytes;
 use crate::capture::Happening;
 use crate::device::Reading;
 use crate::link::Line;
@@ -45,7 +46,7 @@ pub struct Scrollback {
     sieve: Sieve,
     is_folding: bool,
     /// For each request, its last reply (empty for none) and the two rows that stand for that exchange.
-    polls: HashMap<Vec<u8>, (Vec<u8>, [RowId; 2])>,
+    polls: HashMap<Bytes, (Bytes, [RowId; 2])>,
     /// A known request, kept out of view until its outcome shows whether it is a repeat.
     deferred: Option<RowId>,
 }
@@ -53,13 +54,13 @@ pub struct Scrollback {
 fn weight(event: &Event) -> usize {
     const ALLOCATION: usize = 32;
     let heap = |record: &Record| {
-        record.frame.bytes.len()
-            + record.request().map_or(0, <[u8]>::len)
-            + record.readings.capacity() * size_of::<Reading>()
-            + size_of_val(&record.settings[..])
+        let request = record.answers.as_ref().map_or(0, |answered| answered.bytes.allocated());
+        let readings = record.readings.capacity() * size_of::<Reading>();
+        let parts = [record.frame.bytes.allocated(), request, readings, size_of_val(&record.settings[..])];
+        parts.into_iter().filter(|&size| size > 0).map(|size| size + ALLOCATION).sum()
     };
     // The queue may have as much again in spare capacity.
-    2 * size_of::<Row>() + event.record().map_or(0, heap) + 3 * ALLOCATION
+    2 * size_of::<Row>() + event.record().map_or(0, heap) + ALLOCATION
 }
 
 impl Scrollback {

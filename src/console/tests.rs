@@ -46,7 +46,7 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
     app.model = Model::new(Line::default(), &analyzer.registry, false);
     for (milliseconds, bytes) in traffic {
         let time = Stamp::new(START + milliseconds * 1000, Calendar::NoZone);
-        analyzer.feed(capture::Input::Chunk(Chunk::heard(bytes, Some(time))), &mut events);
+        analyzer.feed(capture::Input::Chunk(Chunk::heard(&bytes, Some(time))), &mut events);
     }
     analyzer.finish(&mut events);
     events.into_iter().for_each(|event| app.model.observe(event, &analyzer.registry, false));

@@ -29,20 +29,21 @@ use rustix::event::{PollFd, PollFlags, poll};
 pub use fault::Fault;
 pub use line::{Format, Line, Parity};
 
+use crate::base::bytes::Bytes;
 use crate::base::time::Stamp;
 use crate::protocol::Origin;
 
 /// The bytes of one read or write.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Chunk {
-    pub bytes: Vec<u8>,
+    pub bytes: Bytes,
     pub time: Option<Stamp>,
     pub origin: Origin,
 }
 
 impl Chunk {
-    pub fn heard(bytes: Vec<u8>, time: Option<Stamp>) -> Self {
-        Self { bytes, time, origin: Origin::Heard }
+    pub fn heard(bytes: &[u8], time: Option<Stamp>) -> Self {
+        Self { bytes: bytes.into(), time, origin: Origin::Heard }
     }
 }
 
@@ -173,7 +174,7 @@ impl Link {
             PortName::Tcp(host) | PortName::Rfc2217(host) => socket::open(host, options)?,
         };
         if !waiting.is_empty() {
-            deliver(LinkEvent::Bytes(Chunk::heard(waiting, None)));
+            deliver(LinkEvent::Bytes(Chunk::heard(&waiting, None)));
         }
         let (stopped, stop) = io::pipe()?;
         let reader = thread::spawn(move || {
@@ -227,7 +228,7 @@ fn read_until_stopped(
             Ok(count) => {
                 let (time, bytes) = (Stamp::now(), unescape(&buffer[..count]));
                 if !bytes.is_empty() {
-                    deliver(LinkEvent::Bytes(Chunk::heard(bytes, Some(time))));
+                    deliver(LinkEvent::Bytes(Chunk::heard(&bytes, Some(time))));
                 }
             }
             Err(error) if !hung_up && matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}

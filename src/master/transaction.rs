@@ -125,7 +125,7 @@ impl Transactor {
             _ => {}
         }
         if let Some(request) = record.request().filter(|_| record.is_late()) {
-            self.overdue.retain(|(frame, _)| frame.bytes != request);
+            self.overdue.retain(|(frame, _)| *frame.bytes != *request);
         }
         let Some((request, phase)) = &mut self.current else { return };
         let Phase::Awaiting { id, junk, .. } = phase else { return };

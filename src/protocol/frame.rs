@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
+use crate::base::bytes::Bytes;
 use crate::base::time::{Moment, Stamp};
 
 /// Gives an enum its stable outside names, as used in JSON, filters and recordings.
@@ -192,7 +193,7 @@ impl Shape {
 /// A frame, a damaged frame or noise. Every byte read is in exactly one.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
-    pub bytes: Vec<u8>,
+    pub bytes: Bytes,
     pub protocol: Option<Protocol>,
     pub kind: Kind,
     pub check: Check,
@@ -206,7 +207,7 @@ pub struct Frame {
 impl Frame {
     pub fn new(bytes: &[u8], shape: Shape) -> Self {
         let Shape { protocol, kind, check, .. } = shape;
-        Self { bytes: bytes.to_vec(), protocol, kind, check, origin: Origin::Heard, time: None, end: None }
+        Self { bytes: bytes.into(), protocol, kind, check, origin: Origin::Heard, time: None, end: None }
     }
 
     pub fn at(&self) -> Option<Moment> {

@@ -93,7 +93,7 @@ impl Bus {
         };
         let stations = scenario.devices.iter().enumerate().chain(twin).map(station).collect();
         let requests = |devices: &mut dyn Iterator<Item = &Device>| {
-            devices.flat_map(|it| it.profile.read_requests(it.address)).map(|frame| frame.bytes).collect()
+            devices.flat_map(|it| it.profile.read_requests(it.address)).map(|frame| frame.bytes.to_vec()).collect()
         };
         let period = if fault == Some(Fault::PollTooFast) { ROUND * 2 / 5 } else { ROUND };
         let first = Poller::new(0, requests(&mut scenario.devices.iter()), line, 50 * MILLISECOND, period);

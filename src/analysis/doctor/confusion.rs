@@ -32,8 +32,10 @@ fn scenario(fault: Option<Fault>, seed: u64) -> Scenario {
 fn listen(doctor: &mut Doctor, scenario: &Scenario, start: i64, length: i64) {
     let (mut analyzer, mut events) = (Analyzer::new(scenario.adapter_line(), Default::default()), Vec::new());
     for (at, bytes) in Bus::new(scenario).advance(length) {
-        analyzer
-            .feed(Input::Chunk(Chunk::heard(bytes, Some(Stamp::new((start + at) / 1000, Calendar::Utc)))), &mut events);
+        analyzer.feed(
+            Input::Chunk(Chunk::heard(&bytes, Some(Stamp::new((start + at) / 1000, Calendar::Utc)))),
+            &mut events,
+        );
     }
     analyzer.finish(&mut events);
     events.iter().for_each(|event| doctor.observe(event));

@@ -239,7 +239,7 @@ impl Garble<'_> {
 pub fn findings(survey: &Survey, errors: Option<LineErrors>) -> Vec<Finding> {
     let records: Vec<&Record> =
         survey.records.iter().filter(|record| !record.frame.is_sound() && record.readings.is_empty()).collect();
-    let junk: Vec<u8> = records.iter().flat_map(|record| &record.frame.bytes).copied().collect();
+    let junk: Vec<u8> = records.iter().flat_map(|record| record.frame.bytes.iter()).copied().collect();
     let near_frames =
         survey.incidents.iter().filter(|incident| incident.shape == Shape::EndLost).count() + survey.wrong_crc8.len();
     let is_unreadable = (survey.good_frames + near_frames) * 40 < junk.len() && survey.good_frames * 5 < records.len();

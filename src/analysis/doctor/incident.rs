@@ -125,7 +125,8 @@ impl<'a> Incident<'a> {
         let is_cut = is_cut_short(first);
         let pending = survey.exchanges.last().filter(|last| last.fate == Fate::Open).map(|last| last.request);
         let answers_itself = |request: &[u8]| {
-            pending.is_some_and(|it| it.frame.bytes == request && it.frame.message().is_some_and(|it| it.is_mirrored()))
+            pending
+                .is_some_and(|it| *it.frame.bytes == *request && it.frame.message().is_some_and(|it| it.is_mirrored()))
         };
         let is_request = (first.kind == Kind::Request && is_cut)
             || survey

@@ -193,7 +193,7 @@ impl<'a> Survey<'a> {
         let count =
             if is_cut(first) { 1 } else { 1 + (index + 1..records.len()).take(8).take_while(continues).count() };
         let run = &records[index..index + count];
-        let bytes: Vec<u8> = run.iter().flat_map(|record| &record.frame.bytes).copied().collect();
+        let bytes: Vec<u8> = run.iter().flat_map(|record| record.frame.bytes.iter()).copied().collect();
         let is_noise = run.iter().all(|record| record.frame.kind == Kind::Noise);
         let (before, after) = (index.checked_sub(1).map(|at| &records[at]), records.get(index + count));
         if is_noise && bytes.len() <= 2 * LONGEST_STRAY && bytes.iter().all(|&byte| is_idle_glitch(byte)) {

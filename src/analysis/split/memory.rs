@@ -3,6 +3,7 @@
 use std::collections::{HashSet, VecDeque};
 
 use super::gap::MOST_STRAYS;
+use crate::base::bytes::Bytes;
 use crate::protocol::m5000::{self, CrcOrder};
 use crate::protocol::modbus::{self, Role, ascii, layout};
 use crate::protocol::{Check, Frame, Kind, Origin, Probe, Protocol, Request, Station, hh655, is_idle_glitch, t26};
@@ -31,7 +32,7 @@ pub struct Memory {
     pending: Vec<u8>,
     pending_protocol: Option<Protocol>,
     pending_origin: Origin,
-    requests: VecDeque<(Protocol, Vec<u8>)>,
+    requests: VecDeque<(Protocol, Bytes)>,
     /// A lone byte just shown as noise, which a slow device may yet answer.
     lone_byte: Option<u8>,
     strays: u8,
@@ -157,7 +158,7 @@ impl Memory {
         }
         let is_echo =
             frame.origin == Origin::Heard && self.pending_origin == Origin::Sent && frame.kind != Kind::Unknown;
-        if frame.kind == Kind::Echo || (is_echo && self.pending == frame.bytes) {
+        if frame.kind == Kind::Echo || (is_echo && self.pending == *frame.bytes) {
             return;
         }
         let mirrors_pending = frame.kind == Kind::Unknown && self.pending.get(..2) == frame.bytes.get(..2);
@@ -169,7 +170,7 @@ impl Memory {
 
     fn remember_request(&mut self, frame: &Frame) {
         if frame.as_request().expects_reply() {
-            self.pending.extend(&frame.bytes);
+            self.pending.extend_from_slice(&frame.bytes);
             (self.pending_protocol, self.pending_origin) = (frame.protocol, frame.origin);
         }
         if let Some(protocol) = frame.protocol.filter(|_| frame.check == Check::Ok)

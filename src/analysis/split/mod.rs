@@ -71,7 +71,7 @@ impl Splitter {
     /// The bytes not yet given out.
     pub fn pending(&self) -> Option<Chunk> {
         let time = self.reads.front().filter(|_| !self.is_empty())?.time;
-        Some(Chunk { bytes: self.from(self.head).to_vec(), time, origin: self.origin })
+        Some(Chunk { bytes: self.from(self.head).into(), time, origin: self.origin })
     }
 
     /// Makes a lone byte with this address count as a request.
@@ -105,7 +105,7 @@ impl Splitter {
             self.buffer.drain(..(self.head - self.base) as usize);
             self.base = self.head;
         }
-        self.buffer.extend(&chunk.bytes);
+        self.buffer.extend_from_slice(&chunk.bytes);
         if !self.is_unhurried || self.end() - self.scanned >= 2 * LONGEST as u64 {
             self.scan(0, Patience::Full, out);
         }

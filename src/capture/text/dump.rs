@@ -56,7 +56,7 @@ impl Dump {
         if at_end {
             self.let_go(0);
         }
-        (!self.ready.is_empty()).then(|| Chunk::heard(std::mem::take(&mut self.ready), None))
+        (!self.ready.is_empty()).then(|| Chunk::heard(&std::mem::take(&mut self.ready), None))
     }
 
     fn let_go(&mut self, padding: usize) {

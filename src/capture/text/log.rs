@@ -138,7 +138,7 @@ impl Log {
             self.recent.bytes.drain(..RECENT_BYTES);
         }
         self.continued = (heading, bytes.len());
-        Parsed::Bytes(Chunk { bytes, time: heading.time, origin: heading.origin.unwrap_or_default() })
+        Parsed::Bytes(Chunk { bytes: bytes[..].into(), time: heading.time, origin: heading.origin.unwrap_or_default() })
     }
 
     pub fn parse(&mut self, original: &str) -> Result<Parsed, Refusal> {

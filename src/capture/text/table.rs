@@ -72,7 +72,7 @@ impl Table {
             None => None,
         };
         let origin = direction.and_then(direction::find).map_or(Origin::Heard, |mark| mark.origin);
-        Ok(Parsed::Bytes(Chunk { bytes, time, origin }))
+        Ok(Parsed::Bytes(Chunk { bytes: bytes[..].into(), time, origin }))
     }
 
     fn json(&mut self, line: &str) -> Option<Result<Parsed, Refusal>> {
