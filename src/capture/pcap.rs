@@ -1,6 +1,7 @@
 //! Reading pcap and pcapng, one block in memory at a time.
 
-use std::io::{BufRead, Read};
+use std::io::{BufRead, ErrorKind};
+use std::ops::Range;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -23,45 +24,74 @@ const RTAC_HEADER_LEN: usize = 12;
 
 struct Blocks<'a> {
     source: &'a mut dyn BufRead,
-    block: Vec<u8>,
-    /// Where in the file the block starts.
-    offset: usize,
+    /// The block, with whatever was read before and after it.
+    buffer: Vec<u8>,
+    block: Range<usize>,
+    /// Where in the file the buffer starts.
+    base: usize,
     packets: u64,
     snapped: u64,
 }
 
 impl Blocks<'_> {
+    fn block(&self) -> &[u8] {
+        &self.buffer[self.block.clone()]
+    }
+
+    fn offset(&self) -> usize {
+        self.base + self.block.start
+    }
+
     /// Grows the block to `len` bytes; false if the file ends first.
+    #[inline]
     fn fill(&mut self, len: usize) -> Result<bool> {
+        if len > self.buffer.len() - self.block.start && !self.read_until(len)? {
+            self.block.end = self.buffer.len();
+            return Ok(false);
+        }
+        self.block.end = self.block.end.max(self.block.start + len);
+        Ok(true)
+    }
+
+    #[cold]
+    fn read_until(&mut self, len: usize) -> Result<bool> {
         ensure!(
             len <= LARGEST_BLOCK,
             "the block at byte {} claims {len} bytes, over the 4 MiB limit; the file is damaged there, \
              and `pcapfix` may mend it",
-            self.offset
+            self.offset()
         );
-        let missing = len.saturating_sub(self.block.len());
-        if missing > 0
-            && let Some(buffered) = self.source.fill_buf()?.get(..missing)
-        {
-            self.block.extend(buffered);
-            self.source.consume(missing);
-            return Ok(true);
+        self.buffer.drain(..self.block.start);
+        (self.base, self.block) = (self.offset(), 0..self.block.len());
+        while self.buffer.len() < len {
+            let bytes = match self.source.fill_buf() {
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                Ok([]) => return Ok(false),
+                bytes => bytes?,
+            };
+            self.buffer.extend_from_slice(bytes);
+            let count = bytes.len();
+            self.source.consume(count);
         }
-        Ok((&mut *self.source).take(missing as u64).read_to_end(&mut self.block)? == missing)
+        Ok(true)
     }
 
     fn start_next(&mut self) {
-        self.offset += self.block.len();
-        self.block.clear();
+        self.block.start = self.block.end;
+    }
+
+    fn count_packet(&mut self, is_snapped: bool) {
+        self.packets += 1;
+        self.snapped += u64::from(is_snapped);
     }
 
     fn number(&self, at: usize, order: Endianness) -> usize {
-        let bytes = [0, 1, 2, 3].map(|index| self.block[at + index]);
+        let bytes = self.block()[at..].first_chunk().copied().unwrap_or_default();
         (if order == Endianness::Big { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }) as usize
     }
 
     fn damaged(&self, error: impl std::fmt::Display) -> anyhow::Error {
-        anyhow!("the capture is damaged at byte {} ({error}); `pcapfix` may mend it", self.offset)
+        anyhow!("the capture is damaged at byte {} ({error}); `pcapfix` may mend it", self.offset())
     }
 }
 
@@ -106,7 +136,7 @@ fn stamp(since_1970: Duration) -> Stamp {
 fn read_pcap(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>) -> Result<String> {
     ensure!(blocks.fill(24)?, "the file ends inside its pcap header; copy it again");
     let (_, parser) =
-        PcapParser::new(&blocks.block).map_err(|_| anyhow!("this is not pcap or pcapng; leave out --format"))?;
+        PcapParser::new(blocks.block()).map_err(|_| anyhow!("this is not pcap or pcapng; leave out --format"))?;
     let header = parser.header();
     let link = check_link_type(header.datalink)?;
     let nanos_per_unit = if header.ts_resolution == PcapTsResolution::NanoSecond { 1 } else { 1000 };
@@ -115,24 +145,23 @@ fn read_pcap(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>) 
         if !blocks.fill(16)? || !blocks.fill(blocks.number(8, header.endianness).saturating_add(16))? {
             return Ok(format!("pcap, link type {link}"));
         }
-        let (_, packet) = parser.next_raw_packet(&blocks.block).map_err(|error| blocks.damaged(error))?;
+        let (_, packet) = parser.next_raw_packet(blocks.block()).map_err(|error| blocks.damaged(error))?;
         let time = Duration::from_secs(packet.ts_sec.into())
             + Duration::from_nanos(u64::from(packet.ts_frac) * nanos_per_unit);
         let (bytes, origin) = payload(link, &packet.data)?;
-        blocks.packets += 1;
-        blocks.snapped += u64::from(packet.orig_len > packet.incl_len);
         deliver(Input::Chunk(Chunk { bytes: bytes.into(), time: Some(stamp(time)), origin }))?;
+        blocks.count_packet(packet.orig_len > packet.incl_len);
     }
 }
 
 /// Reads the next whole pcapng block; false at the end of the file.
 fn fill_block(blocks: &mut Blocks, order: &mut Endianness) -> Result<bool> {
     // A power cut can leave a tail of zeros, which is a cut-off tail like any other.
-    if !blocks.fill(12)? || blocks.block == [0; 12] {
+    if !blocks.fill(12)? || blocks.block() == [0; 12] {
         return Ok(false);
     }
-    if blocks.block.starts_with(&PCAPNG_MAGIC) {
-        *order = if blocks.block[8] == 0x1A { Endianness::Big } else { Endianness::Little };
+    if blocks.block().starts_with(&PCAPNG_MAGIC) {
+        *order = if blocks.block()[8] == 0x1A { Endianness::Big } else { Endianness::Little };
     }
     blocks.fill(blocks.number(4, *order))
 }
@@ -140,7 +169,7 @@ fn fill_block(blocks: &mut Blocks, order: &mut Endianness) -> Result<bool> {
 fn read_pcapng(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>) -> Result<String> {
     let (mut order, mut library) = (Endianness::Little, Library::default());
     ensure!(fill_block(blocks, &mut order)?, "the file ends inside its pcapng header; copy it again");
-    let (_, mut parser) = PcapNgParser::new(&blocks.block).map_err(|error| blocks.damaged(error))?;
+    let (_, mut parser) = PcapNgParser::new(blocks.block()).map_err(|error| blocks.damaged(error))?;
     let version = recording::version(parser.section())?;
     let mut format = "pcapng".to_owned();
     loop {
@@ -148,9 +177,9 @@ fn read_pcapng(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>
         if !fill_block(blocks, &mut order)? {
             return Ok(version.map_or(format, |version| format!("tap485 recording, version {version}")));
         }
-        let block = match parser.next_block(&blocks.block) {
+        let block = match parser.next_block(blocks.block()) {
             Ok((_, block)) => block,
-            Err(_) if blocks.block.ends_with(&[0; 4]) => return Ok(format),
+            Err(_) if blocks.block().ends_with(&[0; 4]) => return Ok(format),
             Err(error) => return Err(blocks.damaged(error)),
         };
         let (interface, data, time, options, original_len) = match &block {
@@ -178,22 +207,21 @@ fn read_pcapng(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>
             .linktype;
         let (bytes, origin) = payload(link.into(), data)?;
         let origin = if options.iter().any(is_outbound) { Origin::Sent } else { origin };
-        blocks.packets += 1;
-        blocks.snapped += u64::from(original_len as usize > data.len());
         deliver(recording::input_of(Chunk { bytes: bytes.into(), time, origin }, options))?;
+        blocks.count_packet(original_len as usize > data.len());
     }
 }
 
 pub fn read(source: &mut dyn BufRead, deliver: &mut dyn FnMut(Input) -> Result<()>) -> Result<Summary> {
     let is_pcapng = source.fill_buf()?.first() == PCAPNG_MAGIC.first();
-    let mut blocks = Blocks { source, block: Vec::new(), offset: 0, packets: 0, snapped: 0 };
+    let mut blocks = Blocks { source, buffer: Vec::new(), block: 0..0, base: 0, packets: 0, snapped: 0 };
     let format = if is_pcapng { read_pcapng(&mut blocks, deliver) } else { read_pcap(&mut blocks, deliver) }?;
     let mut warnings = Vec::new();
     if !blocks.block.is_empty() {
         let whole = counted(blocks.packets, "whole packet");
         warnings.push(format!(
             "the file is cut off (truncated) at byte {}; the {whole} before that were read",
-            blocks.offset
+            blocks.offset()
         ));
     }
     if blocks.snapped > 0 {
