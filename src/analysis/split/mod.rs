@@ -32,7 +32,18 @@ struct Read {
     /// In the stream, as all positions here are.
     start: u64,
     time: Option<Stamp>,
-    before: Break,
+    len: usize,
+    /// When the read before this one returned.
+    previous: Option<Moment>,
+}
+
+impl Read {
+    /// Worked out only when asked, which on a clean bus is never.
+    fn break_before(&self, line: Line) -> Break {
+        let waited = self.time.zip(self.previous).map(|(time, previous)| time.at.since(previous));
+        let idle = waited.map(|waited| waited.saturating_sub(line.wire_time(self.len)));
+        if idle.is_some_and(|idle| idle >= line.silence()) { Break::Silence } else { Break::Read }
+    }
 }
 
 #[derive(Default)]
@@ -94,13 +105,8 @@ impl Splitter {
             self.flush(out);
             self.origin = chunk.origin;
         }
-        let now = chunk.time.map(|time| time.at);
-        let idle = now
-            .zip(self.last_read)
-            .map(|(now, last)| now.since(last).saturating_sub(self.line.wire_time(chunk.bytes.len())));
-        let before = if idle.is_some_and(|idle| idle >= self.line.silence()) { Break::Silence } else { Break::Read };
-        self.reads.push_back(Read { start: self.end(), time: chunk.time, before });
-        self.last_read = now;
+        let previous = std::mem::replace(&mut self.last_read, chunk.time.map(|time| time.at));
+        self.reads.push_back(Read { start: self.end(), time: chunk.time, len: chunk.bytes.len(), previous });
         if self.head - self.base >= LONGEST_GAP as u64 {
             self.buffer.drain(..(self.head - self.base) as usize);
             self.base = self.head;
@@ -149,8 +155,9 @@ impl Splitter {
     /// On a line that never rests, gives out what is old and was followed by a silence.
     pub fn release_stale(&mut self, now: Moment, out: &mut Vec<Frame>) {
         let age = if self.is_promising() { millis(3000) } else { millis(500) };
-        let is_stale =
-            |read: &&Read| read.before == Break::Silence && read.time.is_some_and(|time| now.since(time.at) >= age);
+        let is_stale = |read: &&Read| {
+            read.break_before(self.line) == Break::Silence && read.time.is_some_and(|time| now.since(time.at) >= age)
+        };
         if let Some(position) = self.reads.iter().rfind(is_stale).map(|read| read.start) {
             self.flush_before(position, out);
         }
@@ -192,7 +199,7 @@ impl Splitter {
     fn breaks(&self, end: u64) -> Vec<Break> {
         let mut breaks = vec![Break::None; (end - self.head) as usize + 1];
         for read in self.reads.iter().skip_while(|read| read.start < self.head).take_while(|read| read.start <= end) {
-            breaks[(read.start - self.head) as usize] = read.before;
+            breaks[(read.start - self.head) as usize] = read.break_before(self.line);
         }
         breaks
     }
