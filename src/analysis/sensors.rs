@@ -136,10 +136,12 @@ impl Sensor {
             self.display = Status::parse(&frame.bytes).map(|status| (status, frame.time));
         }
         let request = frame.protocol.zip(record.request()).and_then(|(protocol, bytes)| Message::of(protocol, bytes));
-        if let Some(access) =
-            message.zip(request).and_then(|(reply, request)| reply.values_for(&request).or_else(|| request.written()))
+        if let Some(access) = message
+            .as_ref()
+            .zip(request.as_ref())
+            .and_then(|(reply, request)| reply.values_for(request).or_else(|| request.written()))
         {
-            for (value, number) in access.values.into_iter().zip(access.span.start..=u16::MAX) {
+            for (value, number) in access.values().zip(access.span.start..=u16::MAX) {
                 self.store_register((access.span.table, number), value);
             }
         }

@@ -13,7 +13,7 @@ fn modbus_line(frame: &Frame) -> Option<String> {
         (None, Some(access)) => {
             let is_single = matches!(message.function(), layout::WRITE_COIL | layout::WRITE_REGISTER);
             let verb = if is_single { Verb::WriteOne } else { Verb::WriteMany };
-            (verb(access.span.table), access.span.start, access.values)
+            (verb(access.span.table), access.span.start, access.values().collect())
         }
         _ => return None,
     };

@@ -11,7 +11,10 @@ use crate::base::settings_file::SettingsFile;
 use crate::base::text::{did_you_mean, quoted};
 use crate::protocol::Protocol;
 
-static BUILT_IN: LazyLock<[Profile; 6]> = LazyLock::new(|| {
+const PLAIN: usize = 4;
+pub const GUESSABLE: usize = 2;
+
+static BUILT_IN: LazyLock<[Profile; PLAIN + GUESSABLE]> = LazyLock::new(|| {
     let plain = |protocol: Protocol, description: &str| Profile {
         name: protocol.short_name().to_owned(),
         description: description.to_owned(),
@@ -40,7 +43,7 @@ pub fn plain(protocol: Protocol) -> &'static Profile {
 
 /// The Modbus profiles that traffic may be guessed to be.
 pub fn guessable() -> &'static [Profile] {
-    &BUILT_IN[4..]
+    &BUILT_IN[PLAIN..]
 }
 
 #[derive(Clone)]

@@ -1,5 +1,6 @@
 //! Numbers spread over one, two or four registers.
 
+use std::borrow::Borrow;
 use std::fmt::{self, Write};
 
 use crate::base::text_buffer::TextBuffer;
@@ -106,17 +107,16 @@ pub struct Order {
 }
 
 impl Order {
-    /// Its own inverse.
-    fn arrange(self, words: &[u16]) -> impl Iterator<Item = u16> {
-        (0..words.len()).map(move |index| {
-            let word = words[if self.low_word_first { words.len() - 1 - index } else { index }];
-            if self.low_byte_first { word.swap_bytes() } else { word }
-        })
+    fn in_register(self, word: u16) -> u16 {
+        if self.low_byte_first { word.swap_bytes() } else { word }
     }
 
     /// `words` must be as many as the type takes.
-    pub fn decode(self, kind: NumberType, words: &[u16]) -> Amount {
-        let bits = self.arrange(words).fold(0u64, |bits, word| bits << 16 | u64::from(word));
+    pub fn decode(self, kind: NumberType, words: impl IntoIterator<Item = impl Borrow<u16>>) -> Amount {
+        let words = words.into_iter().map(|word| u64::from(self.in_register(*word.borrow())));
+        let bits = words.enumerate().fold(0, |bits, (index, word)| {
+            if self.low_word_first { bits | word << (16 * index) } else { bits << 16 | word }
+        });
         match kind {
             NumberType::Bit => Amount::Whole((bits != 0).into()),
             NumberType::U16 | NumberType::U32 | NumberType::U64 => Amount::Whole(bits.into()),
@@ -136,8 +136,49 @@ impl Order {
             (_, Amount::Whole(value)) => value as u64,
             _ => raw.value().round() as i128 as u64,
         };
-        let words: Vec<u16> = (0..kind.registers()).rev().map(|index| (bits >> (16 * index)) as u16).collect();
-        self.arrange(&words).collect()
+        let place = |index| if self.low_word_first { index } else { kind.registers() - 1 - index };
+        (0..kind.registers()).map(|index| self.in_register((bits >> (16 * place(index))) as u16)).collect()
+    }
+}
+
+/// From a register's raw number to the device's own units.
+#[derive(Clone, Copy, Debug)]
+pub struct Scale {
+    pub step: f64,
+    offset: f64,
+    /// As many as the step and the offset have.
+    decimals: u8,
+    ten_to_decimals: f64,
+}
+
+impl Scale {
+    pub fn new(step: f64, offset: f64) -> Self {
+        let is_whole = |value: f64, decimals: u8| {
+            let shifted = value * 10f64.powi(decimals.into());
+            (shifted - shifted.round()).abs() <= 1e-9 * shifted.abs()
+        };
+        let decimals = (0..9).find(|&decimals| is_whole(step, decimals) && is_whole(offset, decimals)).unwrap_or(9);
+        Self { step, offset, decimals, ten_to_decimals: 10f64.powi(decimals.into()) }
+    }
+
+    pub fn is_none(self) -> bool {
+        self.step == 1.0 && self.offset == 0.0
+    }
+
+    pub fn apply(self, raw: Amount) -> Amount {
+        let value = raw.value() * self.step + self.offset;
+        match raw {
+            _ if self.is_none() => raw,
+            Amount::Whole(_) => {
+                Amount::Fixed((value * self.ten_to_decimals).round() / self.ten_to_decimals, self.decimals)
+            }
+            _ => Amount::Float(format!("{value:.11e}").parse().unwrap_or(value)),
+        }
+    }
+
+    /// The raw number for `value`, not rounded.
+    pub fn steps(self, value: f64) -> f64 {
+        (value - self.offset) / self.step
     }
 }
 
@@ -155,14 +196,14 @@ mod tests {
         ];
         for (low_word_first, low_byte_first, words) in layouts {
             let order = Order { low_word_first, low_byte_first };
-            assert_eq!(order.decode(NumberType::F32, &words), Amount::Float(224.1466));
+            assert_eq!(order.decode(NumberType::F32, words), Amount::Float(224.1466));
             assert_eq!(order.encode(NumberType::F32, Amount::Float(224.1466)), words);
         }
     }
 
     #[test]
     fn sixty_four_bits_stay_exact() {
-        assert_eq!(Order::default().decode(NumberType::U64, &[0xFFFF; 4]).to_string(), "18446744073709551615");
-        assert_eq!(Order::default().decode(NumberType::I64, &[0xFFFF, 0xFFFF, 0xFFFF, 0xFF96]), Amount::Whole(-106));
+        assert_eq!(Order::default().decode(NumberType::U64, [0xFFFF; 4]).to_string(), "18446744073709551615");
+        assert_eq!(Order::default().decode(NumberType::I64, [0xFFFF, 0xFFFF, 0xFFFF, 0xFF96]), Amount::Whole(-106));
     }
 }

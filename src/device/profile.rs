@@ -1,6 +1,8 @@
 //! A kind of device: its protocol and, for Modbus, what its registers mean.
 
-use super::number::{Amount, NumberType, Order};
+use std::borrow::Borrow;
+
+use super::number::{Amount, NumberType, Order, Scale};
 use crate::base::text::{parse_integer, parse_number, printable, quoted};
 use crate::link::{Line, Parity};
 use crate::protocol::modbus::{self, Access, Span, Table};
@@ -37,8 +39,7 @@ pub struct Register {
     pub span: Span,
     pub kind: NumberType,
     pub order: Order,
-    pub scale: f64,
-    pub offset: f64,
+    pub scale: Scale,
     pub unit: String,
     pub min: Option<f64>,
     pub max: Option<f64>,
@@ -117,37 +118,15 @@ pub fn as_word(label: &str) -> String {
 }
 
 impl Register {
-    fn decimals(&self) -> u8 {
-        let is_whole = |value: f64, decimals: u8| {
-            let shifted = value * 10f64.powi(decimals.into());
-            (shifted - shifted.round()).abs() <= 1e-9 * shifted.abs()
-        };
-        (0..9).find(|&decimals| is_whole(self.scale, decimals) && is_whole(self.offset, decimals)).unwrap_or(9)
-    }
-
-    fn is_unscaled(&self) -> bool {
-        self.scale == 1.0 && self.offset == 0.0
-    }
-
-    fn scaled(&self, raw: Amount) -> Amount {
-        let value = raw.value() * self.scale + self.offset;
-        match raw {
-            _ if self.is_unscaled() => raw,
-            Amount::Whole(_) => {
-                let decimals = self.decimals();
-                let unit = 10f64.powi(decimals.into());
-                Amount::Fixed((value * unit).round() / unit, decimals)
-            }
-            _ => Amount::Float(format!("{value:.11e}").parse().unwrap_or(value)),
-        }
-    }
-
-    pub fn decode(&self, words: &[u16]) -> Amount {
-        self.scaled(self.order.decode(self.kind, words))
+    pub fn decode(&self, words: impl IntoIterator<Item = impl Borrow<u16>>) -> Amount {
+        self.scale.apply(self.order.decode(self.kind, words))
     }
 
     pub fn label(&self, amount: Amount) -> Option<&str> {
-        self.labels.iter().find(|(raw, _)| self.scaled(Amount::Whole(*raw)) == amount).map(|(_, label)| label.as_str())
+        self.labels
+            .iter()
+            .find(|(raw, _)| self.scale.apply(Amount::Whole(*raw)) == amount)
+            .map(|(_, label)| label.as_str())
     }
 
     /// `0.2 °C` or `19200`.
@@ -168,7 +147,8 @@ impl Register {
         if !self.labels.is_empty() {
             return self.labels.iter().map(|(_, label)| printable(label)).collect::<Vec<_>>().join(", ");
         }
-        let ends = self.kind.bounds().map(|(low, high)| [low, high].map(|raw| self.scaled(Amount::Whole(raw)).value()));
+        let ends =
+            self.kind.bounds().map(|(low, high)| [low, high].map(|raw| self.scale.apply(Amount::Whole(raw)).value()));
         let least = self.min.or(ends.map(|[low, high]| low.min(high)));
         let range = match (least, self.max.or(ends.map(|[low, high]| low.max(high)))) {
             (Some(least), Some(most)) => format!("{least} to {most}"),
@@ -181,7 +161,7 @@ impl Register {
 
     /// The registers for a value in the device's own units, rounded to the nearest step.
     pub fn encode(&self, value: f64) -> Vec<u16> {
-        self.order.encode(self.kind, Amount::Float((value - self.offset) / self.scale))
+        self.order.encode(self.kind, Amount::Float(self.scale.steps(value)))
     }
 
     /// The registers for a value as the user typed it. Nothing is rounded or wrapped to fit.
@@ -191,16 +171,16 @@ impl Register {
         let raw = if !self.labels.is_empty() {
             Amount::Whole(self.labels.iter().find(|(_, label)| as_word(label) == as_word(text)).ok_or_else(refusal)?.0)
         } else {
-            let steps = (parse_number(text).ok_or_else(refusal)? - self.offset) / self.scale;
+            let steps = self.scale.steps(parse_number(text).ok_or_else(refusal)?);
             match (self.kind.bounds(), parse_integer(text)) {
                 (None, _) => Amount::Float(steps),
-                (Some(_), Some(whole)) if self.is_unscaled() => Amount::Whole(whole),
+                (Some(_), Some(whole)) if self.scale.is_none() => Amount::Whole(whole),
                 _ if (steps - steps.round()).abs() > 1e-6 => {
                     return Err(format!(
                         "{} is finer than {} can hold; use steps of {}",
                         quoted(text),
                         self.name,
-                        self.scale
+                        self.scale.step
                     ));
                 }
                 _ => Amount::Whole(steps.round() as i128),

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use anyhow::Result;
 
-use super::number::{NumberType, Order};
+use super::number::{NumberType, Order, Scale};
 use super::{Profile, Register, RegisterRole};
 use crate::base::settings_file::{Entry, SettingsFile, Table as Section};
 use crate::base::text::{parse_integer, printable, quoted};
@@ -105,8 +105,7 @@ fn register(section: &Section, inherited: Order) -> Result<Register> {
         span: Span { table, start, count: kind.registers() },
         kind,
         order: if table.holds_bits() { Order::default() } else { order(section, inherited)? },
-        scale,
-        offset: section.optional("offset", Entry::number)?.unwrap_or(0.0),
+        scale: Scale::new(scale, section.optional("offset", Entry::number)?.unwrap_or(0.0)),
         unit: printable(&section.optional("unit", Entry::text)?.unwrap_or_default()).into_owned(),
         min,
         max,

@@ -25,18 +25,33 @@ pub struct Identity {
     pub guessed: bool,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Registry {
     named: BTreeMap<Station, Device>,
     /// Those named from the start, which outrank a recording's.
     pinned: BTreeSet<Station>,
-    fits: BTreeMap<Address, Vec<Fit>>,
+    /// By Modbus address.
+    fits: Box<[[Fit; library::GUESSABLE]; 256]>,
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        Self::new(&[])
+    }
 }
 
 impl Registry {
     pub fn new(devices: &[Device]) -> Self {
         let named: BTreeMap<_, _> = devices.iter().map(|device| (device.station(), device.clone())).collect();
-        Self { pinned: named.keys().copied().collect(), named, fits: BTreeMap::new() }
+        Self {
+            pinned: named.keys().copied().collect(),
+            named,
+            fits: Box::new([[Fit::Unseen; library::GUESSABLE]; 256]),
+        }
+    }
+
+    fn fits(&self, address: Address) -> &[Fit] {
+        &self.fits[usize::from(address.0)]
     }
 
     /// Takes a recording's word, unless the command line has given another.
@@ -61,7 +76,7 @@ impl Registry {
     /// A guess stands only while it is the one profile that fits.
     pub fn identity(&self, station: Station) -> Identity {
         let guess = || {
-            let fits = self.fits.get(&station.address).filter(|_| station.protocol.is_modbus())?;
+            let fits = station.protocol.is_modbus().then(|| self.fits(station.address))?;
             let mut fitting =
                 library::guessable().iter().zip(fits).filter(|(_, fit)| matches!(fit, Fit::Possible | Fit::Fits));
             fitting.next().filter(|(_, fit)| **fit == Fit::Fits && fitting.next().is_none()).map(|(profile, _)| profile)
@@ -93,13 +108,12 @@ impl Registry {
     /// Whether the traffic so far leaves `profile` possible at `address`.
     pub fn could_be(&self, address: Address, profile: &Profile) -> bool {
         let index = library::guessable().iter().position(|guessable| guessable.name == profile.name);
-        self.fits.get(&address).zip(index).is_none_or(|(fits, index)| fits[index] != Fit::Contradicted)
+        index.is_none_or(|index| self.fits(address)[index] != Fit::Contradicted)
     }
 
     fn learn(&mut self, reply: &Message, request: &Message, values: Option<&Access>) {
-        let profiles = library::guessable();
-        let fits = self.fits.entry(reply.address()).or_insert_with(|| vec![Fit::Unseen; profiles.len()]);
-        for (profile, fit) in profiles.iter().zip(fits).filter(|(_, fit)| **fit != Fit::Contradicted) {
+        let fits = &mut self.fits[usize::from(reply.address().0)];
+        for (profile, fit) in library::guessable().iter().zip(fits).filter(|(_, fit)| **fit != Fit::Contradicted) {
             *fit = judge(profile, reply, request, values).unwrap_or(Fit::Unseen).max(*fit);
         }
     }
@@ -114,19 +128,16 @@ impl Registry {
         if reply.check == Check::Bad && !self.named(station).is_some_and(|device| device.ignores_checksum) {
             return Default::default();
         }
-        let is_past_guessing = |fits: &Vec<Fit>| fits.iter().all(|fit| *fit == Fit::Contradicted);
-        if station.protocol.is_modbus()
-            && self.fits.get(&station.address).is_some_and(is_past_guessing)
-            && self.named(station).is_none()
-        {
+        let is_past_guessing = self.fits(station.address).iter().all(|fit| *fit == Fit::Contradicted);
+        if station.protocol.is_modbus() && is_past_guessing && self.named(station).is_none() {
             return Default::default();
         }
-        let mut values = None;
-        if let Some((message, request)) =
-            reply.message().zip(request.and_then(|bytes| Message::of(reply.protocol?, bytes)))
+        let (message, mut values) = (reply.message(), None);
+        if let Some(message) = &message
+            && let Some(request) = request.and_then(|bytes| Message::of(reply.protocol?, bytes))
         {
             values = message.values_for(&request);
-            self.learn(&message, &request, values.as_ref());
+            self.learn(message, &request, values.as_ref());
         }
         let named = self.named(station).zip(values.as_ref());
         let settings = named
@@ -204,16 +215,17 @@ fn judge(profile: &Profile, reply: &Message, request: &Message, values: Option<&
     if !supported {
         return Some(Fit::Contradicted);
     }
-    let values = values?;
-    let possible = profile.values_in(values).all(|(register, amount)| {
-        register.allows(amount)
-            && (register.role != Some(RegisterRole::Address) || amount.value() == f64::from(reply.address().0))
-    });
-    // Zeros fit every device and point to none.
-    let measures = profile.values_in(values).any(|(register, amount)| register.is_measurement && amount.value() != 0.0);
-    Some(match (possible, measures) {
-        (false, _) => Fit::Contradicted,
-        (true, true) => Fit::Fits,
-        (true, false) => Fit::Possible,
-    })
+    let mut fit = Fit::Possible;
+    for (register, amount) in profile.values_in(values?) {
+        let is_other_address =
+            register.role == Some(RegisterRole::Address) && amount.value() != f64::from(reply.address().0);
+        if is_other_address || !register.allows(amount) {
+            return Some(Fit::Contradicted);
+        }
+        // Zeros fit every device and point to none.
+        if register.is_measurement && amount.value() != 0.0 {
+            fit = Fit::Fits;
+        }
+    }
+    Some(fit)
 }

@@ -107,11 +107,9 @@ impl ReadBack {
                 Some(display_shows(*command, &hh655::Status::parse(&reply.frame.bytes)?))
             }
             Setting::Register { register, words, .. } => {
-                let access = reply.frame.message()?.values_for(&Message::of(Protocol::ModbusRtu, reply.request()?)?)?;
-                Some((
-                    access.values == *words,
-                    format!("{} {}", register.name, register.text(register.decode(&access.values))),
-                ))
+                let request = Message::of(Protocol::ModbusRtu, reply.request()?)?;
+                let values: Vec<u16> = reply.frame.message()?.values_for(&request)?.values().collect();
+                Some((values == *words, format!("{} {}", register.name, register.text(register.decode(&values)))))
             }
         }
     }

@@ -120,7 +120,7 @@ impl Unit {
         let correction = correction.and_then(|it| Some(it.decode(&self.stored_words(it.span)?).value())).unwrap_or(0.0);
         let (low, high) = (
             register.min.unwrap_or(0.0),
-            register.max.unwrap_or(register.min.unwrap_or(0.0) + 100.0 * register.scale.abs()),
+            register.max.unwrap_or(register.min.unwrap_or(0.0) + 100.0 * register.scale.step.abs()),
         );
         let as_now = |words: &Vec<u16>| {
             register.moves(register.decode(words), self.address, self.line) == Some((self.address, self.line))
@@ -193,7 +193,7 @@ impl Unit {
                         register.moves(amount, self.address, self.line).unwrap_or((self.address, self.line));
                 }
                 self.stored.extend(
-                    (access.span.start..=u16::MAX).map(|number| (access.span.table, number)).zip(access.values),
+                    (access.span.start..=u16::MAX).map(|number| (access.span.table, number)).zip(access.values()),
                 );
                 Ok(request.bytes()[2..6].to_vec())
             }

@@ -1,5 +1,6 @@
 //! Modbus ASCII: `:`, each byte as two hex digits, an LRC, CR LF.
 
+use super::layout::HEAD_LEN;
 use super::{LONGEST, kind_of};
 use crate::protocol::checksum::lrc;
 use crate::protocol::{Probe, Protocol, Shape};
@@ -23,6 +24,14 @@ fn digits(frame: &[u8]) -> &[u8] {
 pub fn decode(frame: &[u8]) -> Vec<u8> {
     let digits = digits(frame);
     hex::decode(&digits[..digits.len() & !1]).unwrap_or_default()
+}
+
+/// The message without its LRC, if it has an address and a function.
+#[cold]
+pub fn message(frame: &[u8]) -> Option<Vec<u8>> {
+    let mut bytes = decode(frame);
+    bytes.pop();
+    (bytes.len() >= HEAD_LEN).then_some(bytes)
 }
 
 pub fn lrc_matches(frame: &[u8]) -> bool {

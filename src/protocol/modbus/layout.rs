@@ -107,6 +107,7 @@ pub struct Function {
     pub reply: &'static [Item],
 }
 
+#[inline(always)]
 pub fn function(code: u8) -> Option<Function> {
     use {Effect::*, Item::*, Payload::*};
     const ANY: u16 = u16::MAX;
@@ -187,6 +188,7 @@ pub fn exception_text(code: u8) -> Option<&'static str> {
     })
 }
 
+#[inline(always)]
 pub fn items(code: u8, role: Role) -> Option<&'static [Item]> {
     match role {
         Role::Reply if code > EXCEPTION_BIT => Some(&[Item::ExceptionCode]),
@@ -202,6 +204,7 @@ pub fn word_at(bytes: &[u8], at: usize) -> Option<u16> {
 impl Item {
     /// Its length at the start of `bytes` and whether its value is allowed; `None` until enough bytes are there.
     /// `quantity` carries a count forward to the byte count that must agree with it.
+    #[inline(always)]
     pub fn measure(self, bytes: &[u8], quantity: &mut Option<usize>) -> Option<(usize, bool)> {
         Some(match self {
             Self::Byte(_, least, most) => (1, (least..=most).contains(bytes.first()?)),
@@ -246,8 +249,24 @@ impl Item {
 
 /// The length, without a checksum, that the rules give the message at the start of `bytes`.
 /// With `strict`, values that the specification forbids rule the message out.
+#[inline(always)]
 pub fn measure(bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
-    let [address, code, ..] = *bytes else { return Probe::More };
+    // Given a constant, the compiler turns the table's row into straight code. These two are most of any bus.
+    match *bytes {
+        [address, 0x03, ..] => measure_as(address, 0x03, bytes, role, strict),
+        [address, 0x04, ..] => measure_as(address, 0x04, bytes, role, strict),
+        [address, code, ..] => measure_any(address, code, bytes, role, strict),
+        _ => Probe::More,
+    }
+}
+
+#[inline(never)]
+fn measure_any(address: u8, code: u8, bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
+    measure_as(address, code, bytes, role, strict)
+}
+
+#[inline(always)]
+fn measure_as(address: u8, code: u8, bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
     let Some(items) = items(code, role) else { return Probe::No };
     if strict && address == 0 && (role == Role::Reply || function(code).is_some_and(|it| it.effect == Effect::Reads)) {
         return Probe::No;

@@ -32,26 +32,35 @@ impl Span {
     }
 }
 
-/// Registers or bits with their values; a bit is 0 or 1.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Access {
+/// Registers or bits with their values, as a message holds them.
+#[derive(Clone, Copy)]
+pub struct Access<'a> {
     pub span: Span,
-    pub values: Vec<u16>,
+    payload: &'a [u8],
 }
 
-impl Access {
-    fn unpack(span: Span, payload: &[u8]) -> Option<Self> {
-        (payload.len() == span.payload_len()).then_some(())?;
-        let value = |index: usize| match span.table.holds_bits() {
-            true => u16::from(payload[index / 8] >> (index % 8) & 1),
-            false => u16::from_be_bytes([payload[index * 2], payload[index * 2 + 1]]),
-        };
-        Some(Self { span, values: (0..span.count.into()).map(value).collect() })
+impl<'a> Access<'a> {
+    fn new(span: Span, payload: &'a [u8]) -> Option<Self> {
+        (payload.len() == span.payload_len()).then_some(Self { span, payload })
+    }
+
+    #[inline]
+    fn value(self, index: usize) -> u16 {
+        match self.span.table.holds_bits() {
+            true => u16::from(self.payload[index / 8] >> (index % 8) & 1),
+            false => u16::from_be_bytes([self.payload[index * 2], self.payload[index * 2 + 1]]),
+        }
+    }
+
+    /// A bit is 0 or 1.
+    pub fn values(self) -> impl ExactSizeIterator<Item = u16> {
+        (0..self.span.count.into()).map(move |index| self.value(index))
     }
 
     /// The values of `part`, if all of it is here.
-    pub fn part(&self, part: Span) -> Option<&[u16]> {
-        self.span.contains(part).then(|| &self.values[usize::from(part.start - self.span.start)..][..part.count.into()])
+    pub fn part(self, part: Span) -> Option<impl Iterator<Item = u16>> {
+        let first = usize::from(self.span.contains(part).then(|| part.start - self.span.start)?);
+        Some((first..first + usize::from(part.count)).map(move |index| self.value(index)))
     }
 }
 
@@ -59,17 +68,13 @@ impl Access {
 pub struct Message<'a>(Cow<'a, [u8]>);
 
 impl<'a> Message<'a> {
+    #[inline(always)]
     pub fn of(protocol: Protocol, frame: &'a [u8]) -> Option<Self> {
-        let bytes = match protocol {
-            Protocol::ModbusRtu => frame.get(..frame.len().saturating_sub(CRC_LEN).max(HEAD_LEN))?.into(),
-            Protocol::ModbusAscii => {
-                let mut bytes = ascii::decode(frame);
-                bytes.pop();
-                (bytes.len() >= HEAD_LEN).then_some(bytes)?.into()
-            }
-            _ => return None,
-        };
-        Some(Self(bytes))
+        match protocol {
+            Protocol::ModbusRtu => Some(Self(frame.get(..frame.len().saturating_sub(CRC_LEN).max(HEAD_LEN))?.into())),
+            Protocol::ModbusAscii => Some(Self(ascii::message(frame)?.into())),
+            _ => None,
+        }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -148,21 +153,21 @@ impl<'a> Message<'a> {
     }
 
     /// The values that this request writes.
-    pub fn written(&self) -> Option<Access> {
+    pub fn written(&self) -> Option<Access<'_>> {
         let span = self.write_span()?;
         match self.0[1] {
-            layout::WRITE_COIL => Some(Access { span, values: vec![(word_at(&self.0, 4)? != 0).into()] }),
-            layout::WRITE_REGISTER => Access::unpack(span, self.0.get(4..)?),
-            layout::WRITE_COILS | layout::WRITE_REGISTERS => Access::unpack(span, self.0.get(7..)?),
-            layout::READ_WRITE => Access::unpack(span, self.0.get(11..)?),
+            layout::WRITE_COIL => Access::new(span, if word_at(&self.0, 4)? == 0 { &[0] } else { &[1] }),
+            layout::WRITE_REGISTER => Access::new(span, self.0.get(4..)?),
+            layout::WRITE_COILS | layout::WRITE_REGISTERS => Access::new(span, self.0.get(7..)?),
+            layout::READ_WRITE => Access::new(span, self.0.get(11..)?),
             _ => None,
         }
     }
 
     /// The values in this reply, if it holds exactly what `request` asked for.
-    pub fn values_for(&self, request: &Message) -> Option<Access> {
+    pub fn values_for(&self, request: &Message) -> Option<Access<'_>> {
         (self.0[1] == request.0[1] && self.obeys_length_rule(Role::Reply)).then_some(())?;
-        Access::unpack(request.read_span()?, self.0.get(3..)?)
+        Access::new(request.read_span()?, self.0.get(3..)?)
     }
 
     /// The length of the normal reply to this request, without a checksum.

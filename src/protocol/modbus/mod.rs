@@ -30,6 +30,7 @@ pub fn crc_matches(bytes: &[u8]) -> bool {
 }
 
 /// A frame at the start of `bytes` that obeys every rule for `role` and passes its CRC.
+#[inline(always)]
 pub fn recognise(bytes: &[u8], role: Role) -> Probe<Shape> {
     match layout::measure(bytes, role, true) {
         Probe::Yes(len) => Probe::sized(bytes, len + CRC_LEN, true, |frame| {

@@ -39,7 +39,7 @@ fn write_values(out: &mut TextBuffer, values: impl ExactSizeIterator<Item = u16>
 fn write_access(out: &mut TextBuffer, verb: &str, access: &Access) {
     write_start(out, verb, access.span);
     out.push(" =");
-    write_values(out, access.values.iter().copied());
+    write_values(out, access.values());
 }
 
 /// The reads and writes that make up nearly all traffic; `None` for anything else.
