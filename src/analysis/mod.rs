@@ -4,8 +4,9 @@
 //! - [`sensors`], [`series`], [`statistics`]: the state of each device and of the bus
 //! - [`filter`]: the filter language
 //! - [`doctor`]: what is wrong with the wiring
-//! - this file: the [`Analyzer`], which runs the first two
+//! - this file: the [`Analyzer`], which runs the first two; [`ahead`]: running it in two halves
 
+pub mod ahead;
 pub mod doctor;
 mod echo;
 pub mod filter;
@@ -21,7 +22,7 @@ use std::time::Duration;
 pub use record::{Event, Record, RecordId};
 
 use crate::base::time::{Moment, millis};
-use crate::capture::{Happening, Input};
+use crate::capture::{Happening, Input, Note};
 use crate::device::Registry;
 use crate::link::{Chunk, Line};
 use crate::protocol::{Frame, Kind, Origin, Shape};
@@ -56,14 +57,8 @@ impl Analyzer {
         analyzer
     }
 
-    /// For a file: faster, with the same frames given out later.
-    pub fn unhurried(mut self, is_unhurried: bool) -> Self {
-        self.splitter.is_unhurried = is_unhurried;
-        self
-    }
-
     pub fn line(&self) -> Line {
-        self.splitter.line
+        self.pairing.line
     }
 
     pub fn adapter_echoes(&self) -> Option<bool> {
@@ -84,7 +79,7 @@ impl Analyzer {
         self.has_pending() || self.pairing.is_holding()
     }
 
-    /// Runs `step`, and pairs and reads whatever frames it gives.
+    /// Runs `split`, pairs the frames that it gives, runs `then`, and reads the replies.
     fn run(
         &mut self,
         out: &mut Vec<Event>,
@@ -95,6 +90,12 @@ impl Analyzer {
         split(&mut self.splitter, &mut self.frames);
         self.frames.drain(..).for_each(|frame| self.pairing.push(frame, out));
         then(&mut self.pairing, out);
+        self.conclude(first, None, out);
+    }
+
+    /// Reads the replies from `out[first]` on, and acts on the note that follows them.
+    fn conclude(&mut self, first: usize, note: Option<Note>, out: &mut Vec<Event>) {
+        note.iter().for_each(|note| self.pairing.heed(&note.happening, out));
         for event in &mut out[first..] {
             if let Event::Record(record) = event
                 && record.frame.kind.is_answer()
@@ -104,33 +105,20 @@ impl Analyzer {
                 self.is_ours_outstanding &= record.answers.is_none() || record.is_late();
             }
         }
+        let Some(note) = note else { return };
+        match &note.happening {
+            Happening::Device(device) => self.registry.name(device.clone()),
+            Happening::GaveUp => self.is_ours_outstanding = false,
+            _ => {}
+        }
+        out.push(Event::Note(note));
     }
 
     pub fn feed(&mut self, input: Input, out: &mut Vec<Event>) {
         self.is_settled = false;
-        match input {
-            Input::Chunk(chunk) => self.run(out, |splitter, frames| splitter.push(&chunk, frames), |_, _| {}),
-            Input::Frame(frame) => self.run(out, |splitter, frames| splitter.push_frame(frame, frames), |_, _| {}),
-            Input::Note(note) => {
-                match &note.happening {
-                    Happening::Line(line) => {
-                        self.run(out, Splitter::flush, Pairing::forget);
-                        (self.splitter.line, self.pairing.line) = (*line, *line);
-                    }
-                    Happening::Device(device) => {
-                        self.splitter.expect(device.station());
-                        self.registry.name(device.clone());
-                    }
-                    Happening::Lost(_) => self.run(out, Splitter::flush, Pairing::forget),
-                    Happening::GaveUp => {
-                        self.run(out, Splitter::flush, Pairing::give_up);
-                        self.is_ours_outstanding = false;
-                    }
-                    Happening::Restored | Happening::Errors(_) => {}
-                }
-                out.push(Event::Note(note));
-            }
-        }
+        let (first, note) = (out.len(), self.splitter.feed(input, &mut self.frames));
+        self.frames.drain(..).for_each(|frame| self.pairing.push(frame, out));
+        self.conclude(first, note, out);
     }
 
     /// Like [`feed`](Self::feed), for a source that [`tick`](Self::tick) will be told the time of.

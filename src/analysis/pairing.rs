@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::echo::Echoes;
 use super::record::{Answered, Event, Record, RecordId, Timeliness, Unanswered};
 use crate::base::time::{Moment, millis};
+use crate::capture::Happening;
 use crate::link::Line;
 use crate::protocol::modbus::{Role, SHORTEST};
 use crate::protocol::{Address, Check, Frame, Kind, Origin, Protocol};
@@ -96,6 +97,7 @@ impl Pairing {
         }
     }
 
+    #[inline]
     pub fn push(&mut self, frame: Frame, out: &mut Vec<Event>) {
         if self.is_holding() {
             if frame.kind == Kind::Noise && frame.bytes.len() < SHORTEST && self.held.len() < MOST_HELD {
@@ -140,8 +142,20 @@ impl Pairing {
         self.abandoned.push_front(Open { timeliness: Timeliness::Late, ..open });
     }
 
+    pub fn heed(&mut self, happening: &Happening, out: &mut Vec<Event>) {
+        match happening {
+            Happening::Line(line) => {
+                self.forget(out);
+                self.line = *line;
+            }
+            Happening::Lost(_) => self.forget(out),
+            Happening::GaveUp => self.give_up(out),
+            Happening::Device(_) | Happening::Restored | Happening::Errors(_) => {}
+        }
+    }
+
     /// Bytes are missing here, so nothing before can be paired with anything after.
-    pub fn forget(&mut self, out: &mut Vec<Event>) {
+    fn forget(&mut self, out: &mut Vec<Event>) {
         self.release(out);
         self.pending = None;
         self.abandoned.clear();
@@ -220,7 +234,9 @@ impl Pairing {
                 }
             }
             _ if frame.is_sound() => {
-                self.give_up(out);
+                if self.pending.is_some() {
+                    self.give_up(out);
+                }
                 self.abandoned.iter_mut().for_each(|open| open.timeliness = Timeliness::Overtaken);
                 follows_unanswered = self.last_unanswered.take().map(Box::new);
                 self.pending = frame.as_request().expects_reply().then(|| Open {

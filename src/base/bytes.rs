@@ -4,16 +4,27 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
-use smallvec::SmallVec;
+use tinyvec::{ArrayVec, TinyVec};
+
+const IN_PLACE: usize = 32;
 
 /// Most frames are short, and held in place: allocating for each would cost as much as checking it.
-#[derive(Default, Eq)]
-pub struct Bytes(SmallVec<[u8; 32]>);
+#[derive(Clone, Default, Eq)]
+pub struct Bytes(TinyVec<[u8; IN_PLACE]>);
 
 impl Bytes {
+    /// The first `len` of `bytes`. Quicker when there are more, as a fixed number can then be copied.
+    #[inline]
+    pub fn prefix(len: usize, bytes: &[u8]) -> Self {
+        match bytes.first_chunk() {
+            Some(chunk) if len <= IN_PLACE => Self(ArrayVec::from_array_len(*chunk, len).into()),
+            _ => bytes[..len].into(),
+        }
+    }
+
     /// The memory held besides that of the value itself.
     pub fn allocated(&self) -> usize {
-        if self.0.spilled() { self.0.capacity() } else { 0 }
+        if self.0.is_heap() { self.0.capacity() } else { 0 }
     }
 }
 
@@ -28,15 +39,7 @@ impl Deref for Bytes {
 impl From<&[u8]> for Bytes {
     #[inline]
     fn from(bytes: &[u8]) -> Self {
-        Self(SmallVec::from_slice(bytes))
-    }
-}
-
-// A derived clone would copy byte by byte.
-impl Clone for Bytes {
-    #[inline]
-    fn clone(&self) -> Self {
-        self[..].into()
+        Self(bytes.try_into().map_or_else(|_| TinyVec::Heap(bytes.to_vec()), TinyVec::Inline))
     }
 }
 

@@ -65,9 +65,18 @@ impl TextBuffer {
         self.0.truncate(self.0.len() - usize::from(!bytes.is_empty()));
     }
 
+    /// Appends `10:00:00.130`.
+    #[inline]
+    pub fn time_of_day(&mut self, millis: u32) {
+        let [[_, h, hh], [_, m, mm], [_, s, ss], [f, ff, fff]] =
+            [millis / 3_600_000, millis / 60_000 % 60, millis / 1000 % 60, millis]
+                .map(|part| DECIMAL[part as usize % 1000]);
+        self.0.extend_from_slice(&[h, hh, b':', m, mm, b':', s, ss, b'.', f, ff, fff]);
+    }
+
     /// Appends the last `COUNT` digits of `value`, up to three.
     #[inline(always)]
-    pub fn digits<const COUNT: usize>(&mut self, value: u32) {
+    fn digits<const COUNT: usize>(&mut self, value: u32) {
         self.0.extend_from_slice(&DECIMAL[value as usize % 1000][3 - COUNT..]);
     }
 

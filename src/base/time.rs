@@ -111,14 +111,7 @@ impl Stamp {
 
     /// Appends `10:00:00.130`.
     pub fn write_clock(self, out: &mut TextBuffer) {
-        let ms = (self.local_micros().rem_euclid(MICROS_PER_DAY) / 1000) as u32;
-        out.digits::<2>(ms / 3_600_000);
-        out.push(":");
-        out.digits::<2>(ms / 60_000 % 60);
-        out.push(":");
-        out.digits::<2>(ms / 1000 % 60);
-        out.push(".");
-        out.digits::<3>(ms);
+        out.time_of_day((self.local_micros().rem_euclid(MICROS_PER_DAY) / 1000) as u32);
     }
 
     pub fn clock(self) -> String {

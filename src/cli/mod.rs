@@ -1,7 +1,7 @@
 //! The command line.
 //!
 //! - [`args`]: every command and flag; [`setup`]: what the shared flags amount to
-//! - [`source`]: events from a file, a pipe or a port; [`runner`]: a command's time on a port
+//! - [`source`]: events from anywhere; [`pipeline`]: from a file or a pipe; [`runner`]: a command's time on a port
 //! - [`output`]: text, JSON and CSV
 //! - one file a command
 //! - this file: errors and exit status
@@ -13,6 +13,7 @@ mod decode;
 mod doctor;
 mod manual;
 mod output;
+mod pipeline;
 mod poll;
 mod ports;
 mod runner;

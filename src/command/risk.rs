@@ -76,10 +76,8 @@ fn modbus_consequence(message: &Message, named: Option<&'static Profile>, regist
 fn change(profile: &Profile, message: &Message) -> Option<String> {
     let (span, written) = (message.write_span()?, message.written());
     let register = profile.registers.iter().find(|register| register.role.is_some() && register.span.overlaps(span))?;
-    let value = written
-        .as_ref()
-        .and_then(|access| access.part(register.span))
-        .map(|words| register.text(register.decode(words)));
+    let whole = written.filter(|access| access.span.contains(register.span));
+    let value = whole.map(|access| register.text(register.value_in(&access)));
     let what =
         if register.role == Some(RegisterRole::Address) { "its present address" } else { "the present line settings" };
     let value = value.map(|value| format!(" to {value}")).unwrap_or_default();

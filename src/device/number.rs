@@ -14,11 +14,18 @@ pub enum Amount {
     Float(f64),
 }
 
+/// The processor converts 64 bits itself, and 128 only through a slow library call.
+#[cold]
+#[inline(never)]
+fn huge(value: i128) -> f64 {
+    value as f64
+}
+
 impl Amount {
+    #[inline]
     pub fn value(self) -> f64 {
         match self {
-            // The processor converts 64 bits itself, and 128 only through a slow library call.
-            Self::Whole(value) => i64::try_from(value).map_or_else(|_| value as f64, |value| value as f64),
+            Self::Whole(value) => i64::try_from(value).map_or_else(|_| huge(value), |value| value as f64),
             Self::Fixed(value, _) | Self::Float(value) => value,
         }
     }
@@ -99,6 +106,15 @@ impl NumberType {
     }
 }
 
+/// Through its shortest text, so that 224.1466 does not widen to 224.14660644.
+fn widened(value: f32) -> f64 {
+    value.to_string().parse().unwrap_or(f64::NAN)
+}
+
+fn without_rounding_error(value: f64) -> f64 {
+    format!("{value:.11e}").parse().unwrap_or(value)
+}
+
 /// Modbus fixes the byte order inside a register; devices differ on everything else, and some on that too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Order {
@@ -112,6 +128,7 @@ impl Order {
     }
 
     /// `words` must be as many as the type takes.
+    #[inline(always)]
     pub fn decode(self, kind: NumberType, words: impl IntoIterator<Item = impl Borrow<u16>>) -> Amount {
         let words = words.into_iter().map(|word| u64::from(self.in_register(*word.borrow())));
         let bits = words.enumerate().fold(0, |bits, (index, word)| {
@@ -123,8 +140,7 @@ impl Order {
             NumberType::I16 => Amount::Whole((bits as i16).into()),
             NumberType::I32 => Amount::Whole((bits as i32).into()),
             NumberType::I64 => Amount::Whole((bits as i64).into()),
-            // Through its shortest text, so that 224.1466 does not widen to 224.14660644.
-            NumberType::F32 => Amount::Float(f32::from_bits(bits as u32).to_string().parse().unwrap_or(f64::NAN)),
+            NumberType::F32 => Amount::Float(widened(f32::from_bits(bits as u32))),
             NumberType::F64 => Amount::Float(f64::from_bits(bits)),
         }
     }
@@ -165,6 +181,7 @@ impl Scale {
         self.step == 1.0 && self.offset == 0.0
     }
 
+    #[inline(always)]
     pub fn apply(self, raw: Amount) -> Amount {
         let value = raw.value() * self.step + self.offset;
         match raw {
@@ -172,7 +189,7 @@ impl Scale {
             Amount::Whole(_) => {
                 Amount::Fixed((value * self.ten_to_decimals).round() / self.ten_to_decimals, self.decimals)
             }
-            _ => Amount::Float(format!("{value:.11e}").parse().unwrap_or(value)),
+            _ => Amount::Float(without_rounding_error(value)),
         }
     }
 

@@ -94,12 +94,19 @@ impl Profile {
         }
     }
 
-    /// Each register that `access` holds whole, with its value.
-    pub fn values_in<'a>(&'a self, access: &Access) -> impl Iterator<Item = (&'a Register, Amount)> {
+    /// Each register that `span` holds whole.
+    #[inline]
+    pub fn registers_in(&self, span: Span) -> impl Iterator<Item = &Register> {
         let key = |span: Span| (span.table, span.start);
-        let first = self.registers.partition_point(|register| key(register.span) < key(access.span));
-        let touched = self.registers[first..].iter().take_while(|register| register.span.overlaps(access.span));
-        touched.filter_map(|register| Some((register, register.decode(access.part(register.span)?))))
+        let first = self.registers.partition_point(|register| key(register.span) < key(span));
+        let touched = self.registers[first..].iter().take_while(move |register| register.span.overlaps(span));
+        touched.filter(move |register| span.contains(register.span))
+    }
+
+    /// Each register that `access` holds whole, with its value.
+    #[inline]
+    pub fn values_in<'a>(&'a self, access: &Access) -> impl Iterator<Item = (&'a Register, Amount)> {
+        self.registers_in(access.span).map(|register| (register, register.value_in(access)))
     }
 
     /// Whether every register of `span` is in the profile.
@@ -118,10 +125,18 @@ pub fn as_word(label: &str) -> String {
 }
 
 impl Register {
+    #[inline(always)]
     pub fn decode(&self, words: impl IntoIterator<Item = impl Borrow<u16>>) -> Amount {
         self.scale.apply(self.order.decode(self.kind, words))
     }
 
+    /// `access` must hold the register.
+    #[inline(always)]
+    pub fn value_in(&self, access: &Access) -> Amount {
+        self.decode(access.values_from(self.span.start).take(self.span.count.into()))
+    }
+
+    #[inline]
     pub fn label(&self, amount: Amount) -> Option<&str> {
         self.labels
             .iter()
@@ -135,6 +150,7 @@ impl Register {
         format!("{value} {}", self.unit).trim_end().to_owned()
     }
 
+    #[inline]
     pub fn allows(&self, amount: Amount) -> bool {
         let value = amount.value();
         let in_range =

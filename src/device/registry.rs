@@ -119,6 +119,7 @@ impl Registry {
     }
 
     /// The measurements and the settings in `reply`, which `station` sent in answer to `request`.
+    #[inline]
     pub fn read(
         &mut self,
         station: Station,
@@ -174,14 +175,17 @@ impl Registry {
             (Protocol::M5000, _) if bytes.len() == m5000::REPLY_LEN => channels(bytes)
                 .map(|(channel, value)| Reading { channel: Some(channel), ..celsius(value, m5000::DECIMALS) })
                 .collect(),
-            (_, Some(values)) => profile
-                .values_in(&values)
-                .filter(|(register, amount)| register.is_measurement && amount.value().is_finite())
-                .map(|(register, amount)| Reading {
-                    label: register.label(amount),
-                    ..reading(&register.name, amount, &register.unit)
-                })
-                .collect(),
+            (_, Some(values)) => {
+                let mut readings = Vec::new();
+                for register in profile.registers_in(values.span).filter(|register| register.is_measurement) {
+                    let amount = register.value_in(&values);
+                    if amount.value().is_finite() {
+                        let label = register.label(amount);
+                        readings.push(Reading { label, ..reading(&register.name, amount, &register.unit) });
+                    }
+                }
+                readings
+            }
             _ => Vec::new(),
         }
     }
@@ -216,7 +220,9 @@ fn judge(profile: &Profile, reply: &Message, request: &Message, values: Option<&
         return Some(Fit::Contradicted);
     }
     let mut fit = Fit::Possible;
-    for (register, amount) in profile.values_in(values?) {
+    let values = values?;
+    for register in profile.registers_in(values.span) {
+        let amount = register.value_in(values);
         let is_other_address =
             register.role == Some(RegisterRole::Address) && amount.value() != f64::from(reply.address().0);
         if is_other_address || !register.allows(amount) {

@@ -15,7 +15,9 @@ mod unruly;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use crate::base::bytes::Bytes;
 use crate::base::time::{Moment, Stamp, millis};
+use crate::capture::{Happening, Input, Note};
 use crate::link::{Chunk, Line};
 use crate::protocol::modbus::LONGEST;
 use crate::protocol::{Frame, Origin, Probe, Shape};
@@ -90,14 +92,37 @@ impl Splitter {
         self.memory.expect(station);
     }
 
-    /// Takes in a frame that was split elsewhere.
-    pub fn push_frame(&mut self, mut frame: Frame, out: &mut Vec<Frame>) {
-        self.flush(out);
-        self.memory.observe(&mut frame);
-        out.push(frame);
+    /// Gives back a note, which belongs after the frames given out so far.
+    #[inline]
+    pub fn feed(&mut self, input: Input, out: &mut Vec<Frame>) -> Option<Note> {
+        match input {
+            Input::Chunk(chunk) => self.push(&chunk, out),
+            Input::Frame(mut frame) => {
+                self.flush(out);
+                self.memory.observe(&mut frame);
+                out.push(frame);
+            }
+            Input::Note(note) => {
+                self.heed(&note.happening, out);
+                return Some(note);
+            }
+        }
+        None
     }
 
-    pub fn push(&mut self, chunk: &Chunk, out: &mut Vec<Frame>) {
+    fn heed(&mut self, happening: &Happening, out: &mut Vec<Frame>) {
+        match happening {
+            Happening::Line(line) => {
+                self.flush(out);
+                self.line = *line;
+            }
+            Happening::Device(device) => self.expect(device.station()),
+            Happening::Lost(_) | Happening::GaveUp => self.flush(out),
+            Happening::Restored | Happening::Errors(_) => {}
+        }
+    }
+
+    fn push(&mut self, chunk: &Chunk, out: &mut Vec<Frame>) {
         if chunk.bytes.is_empty() {
             return;
         }
@@ -241,19 +266,21 @@ impl Splitter {
     }
 
     fn emit(&mut self, shape: Shape, out: &mut Vec<Frame>) {
-        let mut frame = Frame { origin: self.origin, ..Frame::new(&self.from(self.head)[..shape.len], shape) };
-        frame.time = self.reads.front().and_then(|read| read.time);
+        let (bytes, time) =
+            (Bytes::prefix(shape.len, self.from(self.head)), self.reads.front().and_then(|read| read.time));
         self.head += shape.len as u64;
         self.scanned = self.scanned.max(self.head);
         while self.reads.get(1).is_some_and(|read| read.start < self.head) {
             self.reads.pop_front();
         }
-        frame.end = self.reads.front().and_then(|read| read.time).map(|time| time.at);
+        let end = self.reads.front().and_then(|read| read.time).map(|time| time.at);
         if self.reads.get(1).map_or(self.end(), |read| read.start) == self.head {
             self.reads.pop_front();
         }
         self.adrift = shape.protocol.is_none() && shape.len > gap::MOST_STRAYS;
-        self.memory.observe(&mut frame);
-        out.push(frame);
+        let Shape { protocol, kind, check, .. } = shape;
+        let at = out.len();
+        out.push(Frame { bytes, protocol, kind, check, origin: self.origin, time, end });
+        self.memory.observe(&mut out[at]);
     }
 }

@@ -53,14 +53,15 @@ impl<'a> Access<'a> {
     }
 
     /// A bit is 0 or 1.
+    #[inline]
     pub fn values(self) -> impl ExactSizeIterator<Item = u16> {
-        (0..self.span.count.into()).map(move |index| self.value(index))
+        self.values_from(self.span.start)
     }
 
-    /// The values of `part`, if all of it is here.
-    pub fn part(self, part: Span) -> Option<impl Iterator<Item = u16>> {
-        let first = usize::from(self.span.contains(part).then(|| part.start - self.span.start)?);
-        Some((first..first + usize::from(part.count)).map(move |index| self.value(index)))
+    /// The values from register or bit `number` on.
+    #[inline]
+    pub fn values_from(self, number: u16) -> impl ExactSizeIterator<Item = u16> {
+        (number.saturating_sub(self.span.start).into()..self.span.count.into()).map(move |index| self.value(index))
     }
 }
 

@@ -1,0 +1,146 @@
+//! Runs a file or a pipe through the analyzer, to a listener and standard output.
+
+use std::io::Read;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow};
+
+use crate::analysis::ahead::Batch;
+use crate::analysis::{Analyzer, Event, PIPE_SETTLES};
+use crate::base::time::Moment;
+use crate::capture::recorder::Recorder;
+use crate::capture::{self, Format, Summary};
+use crate::device::Registry;
+use crate::live::recordable;
+
+const OUTPUT_BUFFER: usize = 64 * 1024;
+const BATCHES_AHEAD: usize = 3;
+
+/// Takes each event, and appends to standard output what it has to say.
+pub type Listener<'a> = &'a mut dyn FnMut(&Event, &Registry, &mut Vec<u8>);
+
+/// Where events go.
+struct Audience<'a> {
+    recorder: Option<Recorder>,
+    listener: Listener<'a>,
+    out: Vec<u8>,
+}
+
+impl Audience<'_> {
+    fn show(&mut self, events: &[Event], registry: &Registry) {
+        for event in events {
+            if let Some(recorder) = &self.recorder {
+                recordable(event).into_iter().for_each(|input| recorder.keep(input));
+            }
+            (self.listener)(event, registry, &mut self.out);
+        }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let written = super::print(&self.out);
+        self.out.clear();
+        written.context("cannot write to standard output")
+    }
+
+    fn flush_if_full(&mut self) -> Result<()> {
+        if self.out.len() >= OUTPUT_BUFFER { self.flush() } else { Ok(()) }
+    }
+}
+
+pub struct Pipeline<'a> {
+    analyzer: Analyzer,
+    audience: Audience<'a>,
+}
+
+fn outcome_of(reader: thread::Result<Result<Summary>>) -> Result<Summary> {
+    reader.map_err(|_| anyhow!("stopped by an internal error"))?
+}
+
+impl<'a> Pipeline<'a> {
+    pub fn new(analyzer: Analyzer, recorder: Option<Recorder>, listener: Listener<'a>) -> Self {
+        Self { analyzer, audience: Audience { recorder, listener, out: Vec::new() } }
+    }
+
+    fn step(&mut self, step: impl FnOnce(&mut Analyzer, &mut Vec<Event>)) -> Result<()> {
+        let mut events = Vec::new();
+        step(&mut self.analyzer, &mut events);
+        self.audience.show(&events, &self.analyzer.registry);
+        self.audience.flush_if_full()
+    }
+
+    /// Decodes a source that never has to be waited for. Another thread reads and splits it meanwhile.
+    pub fn read_through(&mut self, source: impl Read + Send, format: Option<Format>) -> Result<Summary> {
+        let mut scout = self.analyzer.scout();
+        let ((filled, batches), (emptied, spares)) = (mpsc::sync_channel(BATCHES_AHEAD), mpsc::channel());
+        let read = move || {
+            let mut batch = Batch::default();
+            let summary = capture::read(source, format, &mut |input| {
+                scout.feed(input, &mut batch);
+                if batch.is_full() {
+                    let full = std::mem::replace(&mut batch, spares.try_recv().unwrap_or_default());
+                    filled.send(full).map_err(|_| anyhow!("stopped"))?;
+                }
+                Ok(())
+            });
+            // What was read before an error is still given.
+            scout.finish(&mut batch);
+            let _ = filled.send(batch);
+            summary
+        };
+        thread::scope(|scope| {
+            let reader = thread::Builder::new()
+                .name("split".into())
+                .spawn_scoped(scope, read)
+                .context("cannot start a thread; raise `ulimit -u`, or close other programs")?;
+            for mut batch in batches {
+                self.analyzer.feed_batch(&mut batch, |analyzer, events| {
+                    self.audience.show(events, &analyzer.registry);
+                    self.audience.flush_if_full()
+                })?;
+                let _ = emptied.send(batch);
+            }
+            outcome_of(reader.join())
+        })
+    }
+
+    /// Decodes a pipe as it arrives. `None` if the time ran out first.
+    pub fn follow(
+        &mut self,
+        pipe: impl Read + Send + 'static,
+        format: Option<Format>,
+        limit: Option<Duration>,
+    ) -> Result<Option<Summary>> {
+        let (inputs, queue) = mpsc::sync_channel(64);
+        let reader = thread::spawn(move || {
+            capture::read(pipe, format, &mut |input| inputs.send(input).map_err(|_| anyhow!("stopped")))
+        });
+        let began = Instant::now();
+        loop {
+            let left = limit.map_or(Duration::MAX, |limit| limit.saturating_sub(began.elapsed()));
+            let received = queue.try_recv().map(Ok).or_else(|_| {
+                self.audience.flush().map(|()| {
+                    queue.recv_timeout(if self.analyzer.is_withholding() { left.min(PIPE_SETTLES) } else { left })
+                })
+            })?;
+            match received {
+                Ok(input) => self.step(|analyzer, events| analyzer.feed_live(input, Moment::now(), events))?,
+                Err(RecvTimeoutError::Timeout) => {
+                    self.step(|analyzer, events| analyzer.settle_if_quiet(Moment::now(), events))?
+                }
+                Err(RecvTimeoutError::Disconnected) => return outcome_of(reader.join()).map(Some),
+            }
+            if left.is_zero() {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// Gives out what is still held, closes the recording, and says which devices were found.
+    pub fn finish(mut self) -> Result<Registry> {
+        self.step(Analyzer::finish)?;
+        self.audience.flush()?;
+        Ok(self.analyzer.registry)
+    }
+}
