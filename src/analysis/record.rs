@@ -116,6 +116,7 @@ impl Record {
     }
 
     /// Appends the meaning in a few words.
+    #[inline]
     pub fn write_summary(&self, out: &mut TextBuffer) {
         let frame = &self.frame;
         let is_modbus = frame.protocol.is_some_and(Protocol::is_modbus);
@@ -153,6 +154,7 @@ impl Record {
     }
 
     /// Appends `→ modbus   1 ok `, always of one width.
+    #[inline]
     pub fn write_heading(&self, out: &mut TextBuffer) {
         match self.frame.kind {
             Kind::Request if self.frame.origin == crate::protocol::Origin::Sent => out.push("» "),
@@ -164,10 +166,7 @@ impl Record {
         }
         let protocol =
             self.frame.protocol.map_or(if self.frame.kind == Kind::Noise { "noise" } else { "" }, Protocol::short_name);
-        out.push(protocol);
-        let digits = self.address.map_or(0, |address| 1 + usize::from(address.0 >= 10) + usize::from(address.0 >= 100));
-        out.spaces(10 - protocol.len() - digits);
-        self.address.inspect(|address| out.number(address.0.into()));
+        out.justified::<10>(protocol, self.address.map(|address| address.0));
         out.push(match (self.frame.check, self.frame.kind) {
             (Check::Bad, _) => " BAD",
             (Check::Ok, Kind::Exception) => " EXC",
@@ -177,6 +176,7 @@ impl Record {
     }
 
     /// Appends ` [30 ms]` if the latency is known.
+    #[inline]
     pub fn write_latency(&self, out: &mut TextBuffer) {
         if let Some(latency) = self.latency() {
             out.push(" [");

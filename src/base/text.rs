@@ -6,7 +6,7 @@ use super::text_buffer::TextBuffer;
 
 /// `01 03 C4`.
 pub fn hex(bytes: &[u8]) -> String {
-    TextBuffer::string(|out| out.hex(bytes))
+    TextBuffer::string(|out| out.hex(bytes, 0))
 }
 
 /// `value` with exactly `decimals` places.

@@ -4,26 +4,20 @@
 
 use std::fmt::{self, Write};
 
-/// Each byte as two hex digits and a space.
-static HEX: [[u8; 3]; 256] = {
-    const DIGITS: &[u8] = b"0123456789ABCDEF";
-    let (mut table, mut value) = ([[0; 3]; 256], 0);
-    while value < table.len() {
-        table[value] = [DIGITS[value / 16], DIGITS[value % 16], b' '];
-        value += 1;
-    }
-    table
-};
+static HEX: [[u8; 2]; 256] = digit_table(16);
+static TWO_DIGITS: [[u8; 2]; 100] = digit_table(10);
+static THREE_DIGITS: [[u8; 3]; 1000] = digit_table(10);
 
-/// `000` to `999`.
-static DECIMAL: [[u8; 3]; 1000] = {
-    let (mut table, mut value) = ([[0; 3]; 1000], 0);
-    while value < table.len() {
-        table[value] = [b'0' + (value / 100) as u8, b'0' + (value / 10 % 10) as u8, b'0' + (value % 10) as u8];
-        value += 1;
+/// Every value from zero, with leading zeros.
+const fn digit_table<const WIDTH: usize, const LEN: usize>(radix: usize) -> [[u8; WIDTH]; LEN] {
+    let (mut table, mut at) = ([[0; WIDTH]; LEN], 0);
+    while at < LEN * WIDTH {
+        let (value, place) = (at / WIDTH, at % WIDTH);
+        table[value][WIDTH - 1 - place] = b"0123456789ABCDEF"[value / radix.pow(place as u32) % radix];
+        at += 1;
     }
     table
-};
+}
 
 /// Appends only UTF-8, and holds it as bytes so that digits need no checking on their way in.
 pub struct TextBuffer(Vec<u8>);
@@ -49,58 +43,78 @@ impl TextBuffer {
         self.0.extend_from_slice(text.as_bytes());
     }
 
-    /// Appends `count` spaces, up to 32.
+    /// Appends `count` spaces, and gives them to be written over.
     #[inline(always)]
-    pub fn spaces(&mut self, count: usize) {
+    fn blank(&mut self, count: usize) -> &mut [u8] {
+        const USUAL_MOST: usize = 80;
+        let start = self.0.len();
         // Copying a fixed number and taking some back is quicker than copying a number known only now.
-        let len = self.0.len() + count;
-        self.0.extend_from_slice(&[b' '; 32]);
-        self.0.truncate(len);
+        if count <= USUAL_MOST {
+            self.0.extend_from_slice(&[b' '; USUAL_MOST]);
+            self.0.truncate(start + count);
+        } else {
+            self.0.resize(start + count, b' ');
+        }
+        &mut self.0[start..]
     }
 
-    /// Appends `01 03 C4`.
+    /// Appends `text` and then `number`, as far apart as fills `WIDTH` bytes.
+    #[inline(always)]
+    pub fn justified<const WIDTH: usize>(&mut self, text: &str, number: Option<u8>) {
+        let start = self.0.len();
+        self.0.extend_from_slice(&[b' '; WIDTH]);
+        let cell = &mut self.0[start..][..WIDTH];
+        cell[..text.len()].copy_from_slice(text.as_bytes());
+        if let Some(number) = number {
+            let [hundreds, tens, ones] = THREE_DIGITS[usize::from(number)];
+            let digits = [if number < 100 { b' ' } else { hundreds }, if number < 10 { b' ' } else { tens }, ones];
+            cell[WIDTH - 3..].copy_from_slice(&digits);
+        }
+    }
+
+    /// Appends `01 03 C4`, and spaces up to `width`.
     #[inline]
-    pub fn hex(&mut self, bytes: &[u8]) {
-        self.0.extend(bytes.iter().flat_map(|&byte| HEX[usize::from(byte)]));
-        self.0.truncate(self.0.len() - usize::from(!bytes.is_empty()));
+    pub fn hex(&mut self, bytes: &[u8], width: usize) {
+        let cells = self.blank((3 * bytes.len()).max(width + 1));
+        for (cell, &byte) in cells.as_chunks_mut::<3>().0.iter_mut().zip(bytes) {
+            cell[..2].copy_from_slice(&HEX[usize::from(byte)]);
+        }
+        self.0.pop();
     }
 
-    /// Appends `10:00:00.130`.
+    /// Appends `10:00:00.130`, for less than a day.
     #[inline]
     pub fn time_of_day(&mut self, millis: u32) {
-        let [[_, h, hh], [_, m, mm], [_, s, ss], [f, ff, fff]] =
-            [millis / 3_600_000, millis / 60_000 % 60, millis / 1000 % 60, millis]
-                .map(|part| DECIMAL[part as usize % 1000]);
-        self.0.extend_from_slice(&[h, hh, b':', m, mm, b':', s, ss, b'.', f, ff, fff]);
-    }
-
-    /// Appends the last `COUNT` digits of `value`, up to three.
-    #[inline(always)]
-    fn digits<const COUNT: usize>(&mut self, value: u32) {
-        self.0.extend_from_slice(&DECIMAL[value as usize % 1000][3 - COUNT..]);
+        let (seconds, minutes, hours) = (millis / 1000, millis / 60_000, millis / 3_600_000);
+        let mut text = *b"00:00:00.000";
+        text[..2].copy_from_slice(&TWO_DIGITS[hours as usize]);
+        text[3..5].copy_from_slice(&TWO_DIGITS[(minutes - hours * 60) as usize]);
+        text[6..8].copy_from_slice(&TWO_DIGITS[(seconds - minutes * 60) as usize]);
+        text[9..].copy_from_slice(&THREE_DIGITS[(millis - seconds * 1000) as usize]);
+        self.0.extend_from_slice(&text);
     }
 
     #[inline(always)]
     pub fn number(&mut self, value: u64) {
         match value {
-            0..10 => self.digits::<1>(value as u32),
-            10..100 => self.digits::<2>(value as u32),
-            100..1000 => self.digits::<3>(value as u32),
+            0..10 => self.0.push(b'0' + value as u8),
+            10..100 => self.0.extend_from_slice(&TWO_DIGITS[value as usize]),
+            100..1000 => self.0.extend_from_slice(&THREE_DIGITS[value as usize]),
             _ => self.large_number(value),
         }
     }
 
     fn large_number(&mut self, value: u64) {
         self.number(value / 1000);
-        self.digits::<3>((value % 1000) as u32);
+        self.0.extend_from_slice(&THREE_DIGITS[(value % 1000) as usize]);
     }
 
     /// Appends `value` with exactly `decimals` places, up to nine.
     pub fn fixed(&mut self, value: f64, decimals: u8) {
-        let decimals = u32::from(decimals.min(9));
-        let unit = 10u32.pow(decimals);
+        const UNITS: [u32; 10] = [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000, 1_000_000_000];
+        let unit = UNITS[usize::from(decimals.min(9))];
         let steps = (value.abs() * f64::from(unit)).round();
-        if !steps.is_finite() || steps >= 1e15 {
+        if !(0.0..1e15).contains(&steps) {
             let _ = write!(self, "{value:e}");
             return;
         }
@@ -109,7 +123,7 @@ impl TextBuffer {
             self.push("-");
         }
         self.number(steps / unit);
-        if decimals > 0 {
+        if unit > 1 {
             // The unit's leading 1 keeps the fraction's zeros, and then gives its place to the point.
             let point = self.0.len();
             self.number(unit + steps % unit);
@@ -136,7 +150,7 @@ mod tests {
         for value in edges.chain((0..2000).map(|_| random.u64(..) >> random.u32(..64))) {
             assert_eq!(TextBuffer::string(|out| out.number(value)), value.to_string());
             let bytes = value.to_be_bytes();
-            assert_eq!(TextBuffer::string(|out| out.hex(&bytes)), bytes.map(|byte| format!("{byte:02X}")).join(" "));
+            assert_eq!(TextBuffer::string(|out| out.hex(&bytes, 0)), bytes.map(|byte| format!("{byte:02X}")).join(" "));
             let decimals = (value % 10) as u8;
             let measured = -1.0 - (value % 99_999_999) as f64 / 10f64.powi(decimals.into());
             assert_eq!(

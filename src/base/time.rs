@@ -70,6 +70,12 @@ pub struct Stamp {
     pub coarse: bool,
 }
 
+#[cold]
+fn look_up_zone(wall: i64) -> i32 {
+    let utc = DateTime::from_timestamp_micros(wall).unwrap_or_default();
+    Local.offset_from_utc_datetime(&utc.naive_utc()).local_minus_utc()
+}
+
 impl Stamp {
     pub fn now() -> Self {
         // The two clocks differ only after a step; rounding keeps the jitter of reading both out of the label.
@@ -83,22 +89,23 @@ impl Stamp {
         Self { at: Moment(micros), wall: micros, calendar, coarse: false }
     }
 
+    #[inline]
     fn zone_seconds(self) -> i32 {
         // Looking the zone up costs more than decoding a frame, and zones change only on quarter hours.
-        thread_local!(static LAST: Cell<Option<(i64, i32)>> = const { Cell::new(None) });
-        if self.calendar != Calendar::Utc {
-            return 0;
+        thread_local!(static LAST: Cell<(i64, i64, i32)> = const { Cell::new((0, 0, 0)) });
+        const QUARTER: i64 = 900 * MICROS_PER_SECOND;
+        match LAST.get() {
+            _ if self.calendar != Calendar::Utc => 0,
+            (from, until, offset) if (from..until).contains(&self.wall) => offset,
+            _ => {
+                let (from, offset) = (self.wall.saturating_sub(self.wall.rem_euclid(QUARTER)), look_up_zone(self.wall));
+                LAST.set((from, from.saturating_add(QUARTER), offset));
+                offset
+            }
         }
-        let quarter = self.wall.div_euclid(900 * MICROS_PER_SECOND);
-        if let Some((_, offset)) = LAST.get().filter(|(cached, _)| *cached == quarter) {
-            return offset;
-        }
-        let utc = DateTime::from_timestamp_micros(self.wall).unwrap_or_default();
-        let offset = Local.offset_from_utc_datetime(&utc.naive_utc()).local_minus_utc();
-        LAST.set(Some((quarter, offset)));
-        offset
     }
 
+    #[inline]
     fn local_micros(self) -> i64 {
         self.wall.saturating_add(i64::from(self.zone_seconds()) * MICROS_PER_SECOND)
     }
@@ -110,6 +117,7 @@ impl Stamp {
     }
 
     /// Appends `10:00:00.130`.
+    #[inline]
     pub fn write_clock(self, out: &mut TextBuffer) {
         out.time_of_day((self.local_micros().rem_euclid(MICROS_PER_DAY) / 1000) as u32);
     }

@@ -130,10 +130,11 @@ impl Order {
     /// `words` must be as many as the type takes.
     #[inline(always)]
     pub fn decode(self, kind: NumberType, words: impl IntoIterator<Item = impl Borrow<u16>>) -> Amount {
-        let words = words.into_iter().map(|word| u64::from(self.in_register(*word.borrow())));
-        let bits = words.enumerate().fold(0, |bits, (index, word)| {
-            if self.low_word_first { bits | word << (16 * index) } else { bits << 16 | word }
-        });
+        let mut bits = 0;
+        for (index, word) in words.into_iter().enumerate() {
+            let word = u64::from(self.in_register(*word.borrow()));
+            bits = if self.low_word_first { bits | word << (16 * index) } else { bits << 16 | word };
+        }
         match kind {
             NumberType::Bit => Amount::Whole((bits != 0).into()),
             NumberType::U16 | NumberType::U32 | NumberType::U64 => Amount::Whole(bits.into()),

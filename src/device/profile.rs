@@ -133,7 +133,7 @@ impl Register {
     /// `access` must hold the register.
     #[inline(always)]
     pub fn value_in(&self, access: &Access) -> Amount {
-        self.decode(access.values_from(self.span.start).take(self.span.count.into()))
+        self.decode(access.values_of(self.span))
     }
 
     #[inline]

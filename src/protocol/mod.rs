@@ -75,6 +75,7 @@ impl Request<'_> {
         }
     }
 
+    #[inline(always)]
     pub fn message(&self) -> Option<modbus::Message<'_>> {
         modbus::Message::of(self.protocol?, self.bytes)
     }
@@ -105,6 +106,7 @@ pub fn identify(bytes: &[u8]) -> Frame {
 
 impl Frame {
     /// The address written in the frame itself; T26 and M5000 replies have none.
+    #[inline]
     pub fn own_address(&self) -> Option<Address> {
         match self.protocol {
             Some(Protocol::ModbusRtu | Protocol::ModbusAscii) => self.message().map(|message| message.address()),
@@ -114,6 +116,7 @@ impl Frame {
         }
     }
 
+    #[inline(always)]
     pub fn message(&self) -> Option<modbus::Message<'_>> {
         modbus::Message::of(self.protocol?, &self.bytes)
     }

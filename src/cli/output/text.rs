@@ -13,8 +13,8 @@ pub fn write_record(record: &Record, line: &mut TextBuffer) {
     }
     record.write_heading(line);
     line.push(" ");
-    line.hex(&record.frame.bytes);
-    line.spaces((HEX_COLUMN + 1).saturating_sub(3 * record.frame.bytes.len()) + 2);
+    line.hex(&record.frame.bytes, HEX_COLUMN);
+    line.push("  ");
     record.write_summary(line);
     record.write_latency(line);
     if let Some(request) = &record.follows_unanswered {

@@ -251,12 +251,14 @@ impl Item {
 /// With `strict`, values that the specification forbids rule the message out.
 #[inline(always)]
 pub fn measure(bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
-    // Given a constant, the compiler turns the table's row into straight code. These two are most of any bus.
-    match *bytes {
-        [address, 0x03, ..] => measure_as(address, 0x03, bytes, role, strict),
-        [address, 0x04, ..] => measure_as(address, 0x04, bytes, role, strict),
-        [address, code, ..] => measure_any(address, code, bytes, role, strict),
-        _ => Probe::More,
+    let [address, code, ..] = *bytes else { return Probe::More };
+    // Given constants, the compiler turns the table's row into straight code. These are most of any bus.
+    match (code, role) {
+        (0x03, Role::Request) => measure_as(address, 0x03, bytes, Role::Request, strict),
+        (0x03, Role::Reply) => measure_as(address, 0x03, bytes, Role::Reply, strict),
+        (0x04, Role::Request) => measure_as(address, 0x04, bytes, Role::Request, strict),
+        (0x04, Role::Reply) => measure_as(address, 0x04, bytes, Role::Reply, strict),
+        _ => measure_any(address, code, bytes, role, strict),
     }
 }
 

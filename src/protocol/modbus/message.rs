@@ -48,20 +48,21 @@ impl<'a> Access<'a> {
     fn value(self, index: usize) -> u16 {
         match self.span.table.holds_bits() {
             true => u16::from(self.payload[index / 8] >> (index % 8) & 1),
-            false => u16::from_be_bytes([self.payload[index * 2], self.payload[index * 2 + 1]]),
+            false => u16::from_be_bytes(self.payload.as_chunks().0[index]),
         }
     }
 
     /// A bit is 0 or 1.
     #[inline]
     pub fn values(self) -> impl ExactSizeIterator<Item = u16> {
-        self.values_from(self.span.start)
+        self.values_of(self.span)
     }
 
-    /// The values from register or bit `number` on.
-    #[inline]
-    pub fn values_from(self, number: u16) -> impl ExactSizeIterator<Item = u16> {
-        (number.saturating_sub(self.span.start).into()..self.span.count.into()).map(move |index| self.value(index))
+    /// The values of `part`, which must lie within the span.
+    #[inline(always)]
+    pub fn values_of(self, part: Span) -> impl ExactSizeIterator<Item = u16> {
+        let first = usize::from(part.start - self.span.start);
+        (first..first + usize::from(part.count)).map(move |index| self.value(index))
     }
 }
 
@@ -104,6 +105,7 @@ impl<'a> Message<'a> {
         layout::function(self.function()).is_some()
     }
 
+    #[inline]
     pub fn obeys_length_rule(&self, role: Role) -> bool {
         layout::measure(&self.0, role, false) == Probe::Yes(self.0.len())
     }
@@ -121,6 +123,7 @@ impl<'a> Message<'a> {
         self.diagnostic() == Some(4)
     }
 
+    #[inline(always)]
     pub fn expects_reply(&self) -> bool {
         self.address() != Address(0) && !self.forces_listen_only()
     }
@@ -135,12 +138,14 @@ impl<'a> Message<'a> {
     }
 
     /// What this request reads.
+    #[inline(always)]
     pub fn read_span(&self) -> Option<Span> {
         let code = if self.0[1] == layout::READ_WRITE { Table::Holding.read_function() } else { self.0[1] };
         self.span_at(Table::ALL.into_iter().find(|table| table.read_function() == code)?, HEAD_LEN)
     }
 
     /// What this request writes to, whether or not the values can be told.
+    #[inline(always)]
     pub fn write_span(&self) -> Option<Span> {
         let one = |table| Some(Span { table, start: word_at(&self.0, HEAD_LEN)?, count: 1 });
         match self.0[1] {
@@ -154,6 +159,7 @@ impl<'a> Message<'a> {
     }
 
     /// The values that this request writes.
+    #[inline(always)]
     pub fn written(&self) -> Option<Access<'_>> {
         let span = self.write_span()?;
         match self.0[1] {
@@ -166,12 +172,14 @@ impl<'a> Message<'a> {
     }
 
     /// The values in this reply, if it holds exactly what `request` asked for.
+    #[inline(always)]
     pub fn values_for(&self, request: &Message) -> Option<Access<'_>> {
         (self.0[1] == request.0[1] && self.obeys_length_rule(Role::Reply)).then_some(())?;
         Access::new(request.read_span()?, self.0.get(3..)?)
     }
 
     /// The length of the normal reply to this request, without a checksum.
+    #[inline(always)]
     pub fn reply_len(&self) -> Option<usize> {
         match self.0[1] {
             _ if self.is_mirrored() => Some(self.0.len()),
@@ -189,6 +197,7 @@ impl<'a> Message<'a> {
     }
 
     /// The same device and function as `request`, and for a write the same registers.
+    #[inline(always)]
     pub fn could_answer(&self, request: &Message) -> bool {
         let confirms_write = self.write_span().is_some() && self.0[1] != layout::READ_WRITE;
         self.address() == request.address()

@@ -12,6 +12,7 @@ use crate::protocol::{Address, Frame, Kind};
 const HIGHEST_SPECIFIED_ADDRESS: Address = Address(247);
 const MOST_VALUES_SHOWN: usize = 16;
 
+#[inline(always)]
 fn write_start(out: &mut TextBuffer, verb: &str, span: Span) {
     out.push(verb);
     out.push(span.table.name());
@@ -19,6 +20,7 @@ fn write_start(out: &mut TextBuffer, verb: &str, span: Span) {
     out.number(span.start.into());
 }
 
+#[inline(always)]
 fn write_span(out: &mut TextBuffer, verb: &str, span: Span) {
     write_start(out, verb, span);
     out.push(" ×");
@@ -72,6 +74,21 @@ fn write_common(message: &Message, role: Role, request: Option<&Message>, out: &
     Some(())
 }
 
+#[cold]
+fn write_rare(frame: &Frame, message: &Message, request: Option<&[u8]>, out: &mut TextBuffer) {
+    if let Some(code) = message.exception().filter(|_| frame.kind == Kind::Exception) {
+        let words = layout::exception_text(code).unwrap_or("the vendor's own code");
+        let _ = write!(out, "exception {code:02X}, {words} ({})", function_text(message.function()));
+        return;
+    }
+    out.push(&function_text(message.function()));
+    let framing = ["colon", "address", "function", "byte_count", "checksum", "end"];
+    let fields = dissect(frame, request).into_iter().filter(|field| !framing.contains(&&*field.name));
+    for (index, field) in fields.take(MOST_VALUES_SHOWN).enumerate() {
+        let _ = write!(out, "{} {} {}", if index == 0 { ':' } else { ',' }, field.name, field.text);
+    }
+}
+
 pub fn summarize(frame: &Frame, request_bytes: Option<&[u8]>, out: &mut TextBuffer) {
     let Some(message) = frame.message() else { return };
     let request = request_bytes.and_then(|bytes| Message::of(frame.protocol?, bytes));
@@ -80,16 +97,8 @@ pub fn summarize(frame: &Frame, request_bytes: Option<&[u8]>, out: &mut TextBuff
     if message.address() == Address(0) {
         out.push("broadcast: ");
     }
-    if let Some(code) = message.exception().filter(|_| frame.kind == Kind::Exception) {
-        let words = layout::exception_text(code).unwrap_or("the vendor's own code");
-        let _ = write!(out, "exception {code:02X}, {words} ({})", function_text(message.function()));
-    } else if !obeys_rule || write_common(&message, role, request.as_ref(), out).is_none() {
-        out.push(&function_text(message.function()));
-        let framing = ["colon", "address", "function", "byte_count", "checksum", "end"];
-        let fields = dissect(frame, request_bytes).into_iter().filter(|field| !framing.contains(&&*field.name));
-        for (index, field) in fields.take(MOST_VALUES_SHOWN).enumerate() {
-            let _ = write!(out, "{} {} {}", if index == 0 { ':' } else { ',' }, field.name, field.text);
-        }
+    if frame.kind == Kind::Exception || !obeys_rule || write_common(&message, role, request.as_ref(), out).is_none() {
+        write_rare(frame, &message, request_bytes, out);
     }
     let expected = request.and_then(|request| request.reply_len()).filter(|_| frame.kind == Kind::Reply);
     if !obeys_rule && message.is_standard() && message.diagnostic() != Some(0) {
