@@ -6,7 +6,7 @@ use crate::capture::{Input, Note};
 use crate::protocol::Frame;
 
 /// Enough that handing a batch over costs little, and few enough that it stays in the processor's cache.
-const BATCH_BYTES: usize = 16 * 1024;
+const BATCH_BYTES: usize = 32 * 1024;
 /// What a note counts as, so that a file of nothing but notes fills batches too.
 const NOTE_BYTES: usize = 64;
 /// Events are given out this many frames at a time, while their memory is still at hand.

@@ -97,8 +97,14 @@ impl Pairing {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, frame: Frame, out: &mut Vec<Event>) {
+        if self.is_holding() || self.depends_on_next(&frame) { self.hold(frame, out) } else { self.pair(frame, out) }
+    }
+
+    /// `frame` may explain the one held, or need holding itself.
+    #[cold]
+    fn hold(&mut self, frame: Frame, out: &mut Vec<Event>) {
         if self.is_holding() {
             if frame.kind == Kind::Noise && frame.bytes.len() < SHORTEST && self.held.len() < MOST_HELD {
                 return self.held.push(frame);
@@ -253,14 +259,10 @@ impl Pairing {
             _ => {}
         }
         self.echoes.note(&frame);
-        out.push(Event::Record(Record {
-            id,
-            frame,
-            address,
-            answers,
-            follows_unanswered,
-            readings: Vec::new(),
-            settings: Vec::new(),
+        // Unlike `push`, this makes room first, so the record is built where it stays.
+        out.extend(std::iter::once_with(|| {
+            let (readings, settings) = (Vec::new(), Vec::new());
+            Event::Record(Record { id, frame, address, answers, follows_unanswered, readings, settings })
         }));
     }
 }

@@ -45,7 +45,7 @@ impl From<&[u8]> for Bytes {
 
 impl PartialEq for Bytes {
     /// Frames end in a checksum, so the last byte tells nearly all unequal ones apart.
-    #[inline]
+    #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
         self.last() == other.last() && self[..] == other[..]
     }

@@ -82,15 +82,15 @@ impl TextBuffer {
         self.0.pop();
     }
 
-    /// Appends `10:00:00.130`, for less than a day.
+    /// Appends `10:00:00.130`, where `micros` is the time into that minute.
     #[inline]
-    pub fn time_of_day(&mut self, millis: u32) {
-        let (seconds, minutes, hours) = (millis / 1000, millis / 60_000, millis / 3_600_000);
+    pub fn time_of_day(&mut self, hour: u8, minute: u8, micros: u32) {
+        let second = micros / 1_000_000;
         let mut text = *b"00:00:00.000";
-        text[..2].copy_from_slice(&TWO_DIGITS[hours as usize]);
-        text[3..5].copy_from_slice(&TWO_DIGITS[(minutes - hours * 60) as usize]);
-        text[6..8].copy_from_slice(&TWO_DIGITS[(seconds - minutes * 60) as usize]);
-        text[9..].copy_from_slice(&THREE_DIGITS[(millis - seconds * 1000) as usize]);
+        text[..2].copy_from_slice(&TWO_DIGITS[usize::from(hour)]);
+        text[3..5].copy_from_slice(&TWO_DIGITS[usize::from(minute)]);
+        text[6..8].copy_from_slice(&TWO_DIGITS[second as usize]);
+        text[9..].copy_from_slice(&THREE_DIGITS[(micros / 1000 - second * 1000) as usize]);
         self.0.extend_from_slice(&text);
     }
 

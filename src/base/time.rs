@@ -70,10 +70,42 @@ pub struct Stamp {
     pub coarse: bool,
 }
 
-#[cold]
-fn look_up_zone(wall: i64) -> i32 {
-    let utc = DateTime::from_timestamp_micros(wall).unwrap_or_default();
-    Local.offset_from_utc_datetime(&utc.naive_utc()).local_minus_utc()
+/// One minute of local time. Working it out costs more than decoding a frame, and many frames share it.
+#[derive(Clone, Copy)]
+struct LocalMinute {
+    /// The wall clock at its start.
+    start: i64,
+    calendar: Calendar,
+    zone_seconds: i32,
+    hour: u8,
+    minute: u8,
+}
+
+impl LocalMinute {
+    const MICROS: i64 = 60 * MICROS_PER_SECOND;
+
+    #[inline]
+    fn of(stamp: Stamp) -> Self {
+        thread_local!(static LAST: Cell<Option<LocalMinute>> = const { Cell::new(None) });
+        let holds = |last: &Self| {
+            last.calendar == stamp.calendar && (0..Self::MICROS).contains(&stamp.wall.wrapping_sub(last.start))
+        };
+        LAST.get().filter(holds).unwrap_or_else(|| {
+            let minute = Self::look_up(stamp);
+            LAST.set(Some(minute));
+            minute
+        })
+    }
+
+    #[cold]
+    fn look_up(Stamp { wall, calendar, .. }: Stamp) -> Self {
+        let utc = DateTime::from_timestamp_micros(wall).unwrap_or_default().naive_utc();
+        let zone_seconds =
+            if calendar == Calendar::Utc { Local.offset_from_utc_datetime(&utc).local_minus_utc() } else { 0 };
+        let of_day = wall.saturating_add(i64::from(zone_seconds) * MICROS_PER_SECOND).rem_euclid(MICROS_PER_DAY);
+        let (minutes, start) = (of_day / Self::MICROS, wall.wrapping_sub(of_day % Self::MICROS));
+        Self { start, calendar, zone_seconds, hour: (minutes / 60) as u8, minute: (minutes % 60) as u8 }
+    }
 }
 
 impl Stamp {
@@ -89,37 +121,23 @@ impl Stamp {
         Self { at: Moment(micros), wall: micros, calendar, coarse: false }
     }
 
-    #[inline]
     fn zone_seconds(self) -> i32 {
-        // Looking the zone up costs more than decoding a frame, and zones change only on quarter hours.
-        thread_local!(static LAST: Cell<(i64, i64, i32)> = const { Cell::new((0, 0, 0)) });
-        const QUARTER: i64 = 900 * MICROS_PER_SECOND;
-        match LAST.get() {
-            _ if self.calendar != Calendar::Utc => 0,
-            (from, until, offset) if (from..until).contains(&self.wall) => offset,
-            _ => {
-                let (from, offset) = (self.wall.saturating_sub(self.wall.rem_euclid(QUARTER)), look_up_zone(self.wall));
-                LAST.set((from, from.saturating_add(QUARTER), offset));
-                offset
-            }
-        }
-    }
-
-    #[inline]
-    fn local_micros(self) -> i64 {
-        self.wall.saturating_add(i64::from(self.zone_seconds()) * MICROS_PER_SECOND)
+        LocalMinute::of(self).zone_seconds
     }
 
     /// The local date and time, where the source gave a date.
     pub fn local(self) -> Option<NaiveDateTime> {
-        let time = DateTime::from_timestamp_micros(self.local_micros())?;
+        let time = DateTime::from_timestamp_micros(
+            self.wall.saturating_add(i64::from(self.zone_seconds()) * MICROS_PER_SECOND),
+        )?;
         (self.calendar != Calendar::NoDate).then(|| time.naive_utc())
     }
 
     /// Appends `10:00:00.130`.
     #[inline]
     pub fn write_clock(self, out: &mut TextBuffer) {
-        out.time_of_day((self.local_micros().rem_euclid(MICROS_PER_DAY) / 1000) as u32);
+        let LocalMinute { start, hour, minute, .. } = LocalMinute::of(self);
+        out.time_of_day(hour, minute, self.wall.wrapping_sub(start) as u32);
     }
 
     pub fn clock(self) -> String {

@@ -12,6 +12,7 @@ use pcap_file::{DataLink, Endianness};
 
 use super::detect::PCAPNG_MAGIC;
 use super::{Input, Summary, recording};
+use crate::base::bytes::Bytes;
 use crate::base::text::{counted, printable_ascii};
 use crate::base::time::{Calendar, Stamp};
 use crate::device::Library;
@@ -36,6 +37,11 @@ struct Blocks<'a> {
 impl Blocks<'_> {
     fn block(&self) -> &[u8] {
         &self.buffer[self.block.clone()]
+    }
+
+    /// The last `len` bytes of the block.
+    fn tail(&self, len: usize) -> Bytes {
+        Bytes::prefix(len, &self.buffer[self.block.end - len..])
     }
 
     fn offset(&self) -> usize {
@@ -149,7 +155,7 @@ fn read_pcap(blocks: &mut Blocks, deliver: &mut dyn FnMut(Input) -> Result<()>) 
         let time = Duration::from_secs(packet.ts_sec.into())
             + Duration::from_nanos(u64::from(packet.ts_frac) * nanos_per_unit);
         let (bytes, origin) = payload(link, &packet.data)?;
-        deliver(Input::Chunk(Chunk { bytes: bytes.into(), time: Some(stamp(time)), origin }))?;
+        deliver(Input::Chunk(Chunk { bytes: blocks.tail(bytes.len()), time: Some(stamp(time)), origin }))?;
         blocks.count_packet(packet.orig_len > packet.incl_len);
     }
 }
