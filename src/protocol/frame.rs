@@ -220,6 +220,12 @@ impl Frame {
         (time.at >= end).then(|| time.at.since(end))
     }
 
+    pub fn is_same_but_for_time(&self, other: &Frame) -> bool {
+        let Self { bytes, protocol, kind, check, origin, time: _, end: _ } = self;
+        (*protocol, *kind, *check, *origin) == (other.protocol, other.kind, other.check, other.origin)
+            && *bytes == other.bytes
+    }
+
     /// Neither noise nor damaged.
     pub fn is_sound(&self) -> bool {
         self.kind != Kind::Noise && self.check != Check::Bad

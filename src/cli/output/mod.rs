@@ -10,7 +10,7 @@ use crate::base::text_buffer::TextBuffer;
 
 /// Writes records one after another in the format that the flags chose.
 pub enum Printer {
-    Text,
+    Text(text::Lines),
     Json,
     Csv(csv::Rows),
 }
@@ -20,13 +20,13 @@ impl Printer {
         match (json, csv) {
             (true, _) => Self::Json,
             (_, true) => Self::Csv(csv::Rows::new(&csv::FRAME_COLUMNS)),
-            _ => Self::Text,
+            _ => Self::Text(text::Lines::new()),
         }
     }
 
     pub fn record(&mut self, record: &Record, out: &mut Vec<u8>) {
         match self {
-            Self::Text => TextBuffer::onto(out, |line| text::write_record(record, line)),
+            Self::Text(lines) => TextBuffer::onto(out, |line| lines.write(record, line)),
             Self::Json => json::write(&json::JsonRecord::of(record), out),
             Self::Csv(rows) => rows.frame(record, out),
         }
