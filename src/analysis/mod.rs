@@ -192,15 +192,7 @@ pub fn preview(frame: Frame) -> Record {
     };
     frame.kind = if frame.kind == Kind::Unknown { Kind::Request } else { frame.kind };
     frame.origin = Origin::Sent;
-    Record {
-        id: RecordId::default(),
-        address: frame.own_address(),
-        frame,
-        answers: None,
-        follows_unanswered: None,
-        readings: Vec::new(),
-        settings: Vec::new(),
-    }
+    Record::new(RecordId::default(), frame)
 }
 
 /// The records of some bytes taken by themselves.

@@ -214,42 +214,47 @@ impl Pairing {
             self.give_up(out);
         }
         frame.kind = self.settle_kind(&frame);
-        let id = self.next_id;
+        let is_new_request = frame.is_sound() && frame.kind != Kind::Echo && !frame.kind.is_answer();
+        if is_new_request && self.pending.is_some() {
+            self.give_up(out);
+        }
+        // A record is large, so it is built where it stays: unlike `push`, `extend` makes room first.
+        out.extend(std::iter::once_with(|| Event::Record(Record::new(self.next_id, frame))));
         self.next_id.0 += 1;
-        let (mut address, mut answers, mut follows_unanswered) = (frame.own_address(), None, None);
-        let ours_is_pending = self.pending.as_ref().is_some_and(|pending| pending.frame.origin == Origin::Sent);
+        if let Some(Event::Record(record)) = out.last_mut() {
+            if is_new_request {
+                self.open(record)
+            } else {
+                self.follow(record)
+            }
+            self.echoes.note(&record.frame);
+        }
+    }
+
+    fn open(&mut self, Record { id, frame, follows_unanswered, .. }: &mut Record) {
+        self.abandoned.iter_mut().for_each(|open| open.timeliness = Timeliness::Overtaken);
+        *follows_unanswered = self.last_unanswered.take().map(Box::new);
+        if frame.as_request().expects_reply() {
+            self.pending = Some(Open { id: *id, frame: frame.clone(), timeliness: Timeliness::OnTime });
+        }
+    }
+
+    /// For whatever comes between two requests.
+    fn follow(&mut self, Record { frame, address, answers, .. }: &mut Record) {
+        let pending = self.pending.as_ref().map(|pending| &pending.frame);
+        let ours_is_pending = pending.is_some_and(|pending| pending.origin == Origin::Sent);
         match frame.kind {
             Kind::Echo => {
-                frame.protocol = frame.protocol.or(self
-                    .pending
-                    .as_ref()
-                    .filter(|_| frame.bytes.len() == 1)
-                    .and_then(|it| it.frame.protocol))
+                frame.protocol =
+                    frame.protocol.or(pending.filter(|_| frame.bytes.len() == 1).and_then(|it| it.protocol))
             }
             Kind::Reply | Kind::Exception => {
-                if let Some(request) = self.take_request(&frame) {
+                if let Some(request) = self.take_request(frame) {
                     self.echoes.exchange_ended();
-                    address = reply_address(&frame, &request);
-                    let latency = frame.after(&request.frame);
-                    answers = Some(Answered {
-                        id: request.id,
-                        bytes: request.frame.bytes,
-                        latency,
-                        timeliness: request.timeliness,
-                    });
+                    *address = reply_address(frame, *address, &request);
+                    let (id, timeliness, latency) = (request.id, request.timeliness, frame.after(&request.frame));
+                    *answers = Some(Answered { id, bytes: request.frame.bytes, latency, timeliness });
                 }
-            }
-            _ if frame.is_sound() => {
-                if self.pending.is_some() {
-                    self.give_up(out);
-                }
-                self.abandoned.iter_mut().for_each(|open| open.timeliness = Timeliness::Overtaken);
-                follows_unanswered = self.last_unanswered.take().map(Box::new);
-                self.pending = frame.as_request().expects_reply().then(|| Open {
-                    id,
-                    frame: frame.clone(),
-                    timeliness: Timeliness::OnTime,
-                });
             }
             // This may have been the reply, or another request: either way the next reply is not safely this one's.
             _ if !ours_is_pending && (frame.check == Check::Bad || frame.bytes.len() > SHORTEST + 1) => {
@@ -258,21 +263,14 @@ impl Pairing {
             }
             _ => {}
         }
-        self.echoes.note(&frame);
-        // Unlike `push`, this makes room first, so the record is built where it stays.
-        out.extend(std::iter::once_with(|| {
-            let (readings, settings) = (Vec::new(), Vec::new());
-            Event::Record(Record { id, frame, address, answers, follows_unanswered, readings, settings })
-        }));
     }
 }
 
 /// A damaged reply's own address cannot be trusted, and a reply without one is anybody's once it has been overtaken.
-fn reply_address(reply: &Frame, request: &Open) -> Option<Address> {
-    let asked = request.frame.own_address();
-    match reply.own_address() {
-        _ if reply.check == Check::Bad => asked,
-        None => asked.filter(|_| request.timeliness != Timeliness::Overtaken),
+fn reply_address(reply: &Frame, own: Option<Address>, request: &Open) -> Option<Address> {
+    match own {
+        _ if reply.check == Check::Bad => request.frame.own_address(),
+        None => request.frame.own_address().filter(|_| request.timeliness != Timeliness::Overtaken),
         own => own,
     }
 }

@@ -93,10 +93,10 @@ impl Splitter {
     }
 
     /// Gives back a note, which belongs after the frames given out so far.
-    #[inline]
+    #[inline(always)]
     pub fn feed(&mut self, input: Input, out: &mut Vec<Frame>) -> Option<Note> {
         match input {
-            Input::Chunk(chunk) => self.push(&chunk, out),
+            Input::Chunk(ref chunk) => self.push(chunk, out),
             Input::Frame(mut frame) => {
                 self.flush(out);
                 self.memory.observe(&mut frame);
