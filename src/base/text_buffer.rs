@@ -111,9 +111,18 @@ impl TextBuffer {
 
     /// Appends `value` with exactly `decimals` places, up to nine.
     pub fn fixed(&mut self, value: f64, decimals: u8) {
-        const UNITS: [u32; 10] = [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000, 1_000_000_000];
-        let unit = UNITS[usize::from(decimals.min(9))];
-        let steps = (value.abs() * f64::from(unit)).round();
+        // Dividing by a constant is several times quicker, and these are what sensors give.
+        match decimals {
+            1 => self.in_units(value, 10),
+            2 => self.in_units(value, 100),
+            _ => self.in_units(value, 10u32.pow(decimals.min(9).into())),
+        }
+    }
+
+    #[inline(always)]
+    fn in_units(&mut self, value: f64, unit: u32) {
+        // The cast below finishes the rounding. With a full half, the number just below a half would round up too.
+        let steps = value.abs() * f64::from(unit) + 0.5f64.next_down();
         if !(0.0..1e15).contains(&steps) {
             let _ = write!(self, "{value:e}");
             return;

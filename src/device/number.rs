@@ -166,6 +166,8 @@ pub struct Scale {
     /// As many as the step and the offset have.
     decimals: u8,
     ten_to_decimals: f64,
+    /// The step and the offset in units of the last decimal, where that is exact.
+    whole: Option<(i32, i32)>,
 }
 
 impl Scale {
@@ -175,7 +177,11 @@ impl Scale {
             (shifted - shifted.round()).abs() <= 1e-9 * shifted.abs()
         };
         let decimals = (0..9).find(|&decimals| is_whole(step, decimals) && is_whole(offset, decimals)).unwrap_or(9);
-        Self { step, offset, decimals, ten_to_decimals: 10f64.powi(decimals.into()) }
+        let ten_to_decimals = 10f64.powi(decimals.into());
+        let whole = |value: f64| {
+            Some((value * ten_to_decimals).round() as i32).filter(|&it| f64::from(it) / ten_to_decimals == value)
+        };
+        Self { step, offset, decimals, ten_to_decimals, whole: whole(step).zip(whole(offset)) }
     }
 
     pub fn is_none(self) -> bool {
@@ -184,13 +190,17 @@ impl Scale {
 
     #[inline(always)]
     pub fn apply(self, raw: Amount) -> Amount {
-        let value = raw.value() * self.step + self.offset;
+        let value = || raw.value() * self.step + self.offset;
         match raw {
             _ if self.is_none() => raw,
-            Amount::Whole(_) => {
-                Amount::Fixed((value * self.ten_to_decimals).round() / self.ten_to_decimals, self.decimals)
+            Amount::Whole(raw) => {
+                let units = match self.whole.zip(i32::try_from(raw).ok()) {
+                    Some(((step, offset), raw)) => (i64::from(raw) * i64::from(step) + i64::from(offset)) as f64,
+                    None => (value() * self.ten_to_decimals).round(),
+                };
+                Amount::Fixed(units / self.ten_to_decimals, self.decimals)
             }
-            _ => Amount::Float(without_rounding_error(value)),
+            _ => Amount::Float(without_rounding_error(value())),
         }
     }
 
@@ -217,6 +227,16 @@ mod tests {
             assert_eq!(order.decode(NumberType::F32, words), Amount::Float(224.1466));
             assert_eq!(order.encode(NumberType::F32, Amount::Float(224.1466)), words);
         }
+    }
+
+    #[test]
+    fn a_scale_gives_the_decimals_it_was_written_with() {
+        let scaled = |step, offset, raw| Scale::new(step, offset).apply(Amount::Whole(raw));
+        assert_eq!(scaled(0.1, 0.0, 1250), Amount::Fixed(125.0, 1));
+        assert_eq!(scaled(0.0625, -40.0, 1001), Amount::Fixed(22.5625, 4));
+        assert_eq!(scaled(-0.1, 0.3, 3).value_text(), "0");
+        assert_eq!(scaled(0.001, 0.0, 4_000_000_001), Amount::Fixed(4_000_000.001, 3));
+        assert_eq!(scaled(1.0 / 3.0, 0.0, 3_000_000), Amount::Fixed(1_000_000.0, 9));
     }
 
     #[test]

@@ -140,9 +140,10 @@ impl Registry {
             values = message.values_for(&request);
             self.learn(message, &request, values.as_ref());
         }
-        let named = self.named(station).zip(values.as_ref());
-        let settings = named
-            .map(|(device, values)| device.profile.values_in(values).filter(|(it, _)| !it.is_measurement).collect());
+        let settings = self.named(station).zip(values.as_ref()).map(|(device, values)| {
+            let settings = device.profile.registers_in(values.span).filter(|register| !register.is_measurement);
+            settings.map(|register| (register, register.value_in(values))).collect()
+        });
         (self.readings(station, reply, values), settings.unwrap_or_default())
     }
 
