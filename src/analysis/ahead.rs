@@ -10,7 +10,7 @@ const BATCH_BYTES: usize = 32 * 1024;
 /// What a note counts as, so that a file of nothing but notes fills batches too.
 const NOTE_BYTES: usize = 64;
 /// Events are given out this many frames at a time, while their memory is still at hand.
-const FRAMES_AT_ONCE: usize = 8;
+const FRAMES_AT_ONCE: usize = 12;
 
 #[derive(Default)]
 pub struct Batch {

@@ -209,17 +209,17 @@ impl Pairing {
         }
     }
 
-    fn pair(&mut self, mut frame: Frame, out: &mut Vec<Event>) {
+    fn pair(&mut self, frame: Frame, out: &mut Vec<Event>) {
         if self.expiry().zip(frame.at()).is_some_and(|(expiry, now)| now > expiry) {
             self.give_up(out);
         }
-        frame.kind = self.settle_kind(&frame);
-        let is_new_request = frame.is_sound() && frame.kind != Kind::Echo && !frame.kind.is_answer();
+        let kind = self.settle_kind(&frame);
+        let is_new_request = matches!(kind, Kind::Request | Kind::Unknown) && frame.check != Check::Bad;
         if is_new_request && self.pending.is_some() {
             self.give_up(out);
         }
         // A record is large, so it is built where it stays: unlike `push`, `extend` makes room first.
-        out.extend(std::iter::once_with(|| Event::Record(Record::new(self.next_id, frame))));
+        out.extend(std::iter::once_with(|| Event::Record(Record::new(self.next_id, Frame { kind, ..frame }))));
         self.next_id.0 += 1;
         if let Some(Event::Record(record)) = out.last_mut() {
             if is_new_request {

@@ -92,7 +92,7 @@ fn station_of(protocol: Option<Protocol>, address: Option<Address>) -> Option<St
 
 impl Record {
     /// What the frame says by itself.
-    #[inline]
+    #[inline(always)]
     pub fn new(id: RecordId, frame: Frame) -> Self {
         let (address, readings, settings) = (frame.own_address(), Vec::new(), Vec::new());
         Self { id, frame, address, answers: None, follows_unanswered: None, readings, settings }

@@ -98,9 +98,13 @@ impl Profile {
     #[inline]
     pub fn registers_in(&self, span: Span) -> impl Iterator<Item = &Register> {
         let key = |span: Span| (span.table, span.start);
-        let first = self.registers.partition_point(|register| key(register.span) < key(span));
-        let touched = self.registers[first..].iter().take_while(move |register| register.span.overlaps(span));
-        touched.filter(move |register| span.contains(register.span))
+        // Searching pays only in a long list.
+        let first =
+            if self.registers.len() > 16 { self.registers.partition_point(|it| key(it.span) < key(span)) } else { 0 };
+        let end = (span.table, span.end());
+        let before_end =
+            self.registers[first..].iter().take_while(move |it| (it.span.table, it.span.start.into()) < end);
+        before_end.filter(move |register| span.contains(register.span))
     }
 
     /// Each register that `access` holds whole, with its value.
@@ -150,7 +154,7 @@ impl Register {
         format!("{value} {}", self.unit).trim_end().to_owned()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn allows(&self, amount: Amount) -> bool {
         let value = amount.value();
         let in_range =

@@ -106,7 +106,7 @@ pub fn identify(bytes: &[u8]) -> Frame {
 
 impl Frame {
     /// The address written in the frame itself; T26 and M5000 replies have none.
-    #[inline]
+    #[inline(always)]
     pub fn own_address(&self) -> Option<Address> {
         match self.protocol {
             Some(Protocol::ModbusRtu | Protocol::ModbusAscii) => self.message().map(|message| message.address()),
