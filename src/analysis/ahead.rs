@@ -6,9 +6,9 @@ use crate::capture::{Input, Note};
 use crate::protocol::Frame;
 
 /// Enough that handing a batch over costs little, and few enough that it stays in the processor's cache.
-const BATCH_BYTES: usize = 32 * 1024;
-/// What a note counts as, so that a file of nothing but notes fills batches too.
-const NOTE_BYTES: usize = 64;
+const BATCH_ENTRIES: usize = 2048;
+/// Fills a batch of long frames, or of noise.
+const BATCH_BYTES: usize = 64 * 1024;
 /// Events are given out this many frames at a time, while their memory is still at hand.
 const FRAMES_AT_ONCE: usize = 12;
 
@@ -22,7 +22,7 @@ pub struct Batch {
 
 impl Batch {
     pub fn is_full(&self) -> bool {
-        self.bytes_fed >= BATCH_BYTES
+        self.frames.len() + self.notes.len() >= BATCH_ENTRIES || self.bytes_fed >= BATCH_BYTES
     }
 }
 
@@ -34,7 +34,7 @@ impl Scout {
         batch.bytes_fed += match &input {
             Input::Chunk(chunk) => chunk.bytes.len(),
             Input::Frame(frame) => frame.bytes.len(),
-            Input::Note(_) => NOTE_BYTES,
+            Input::Note(_) => 0,
         };
         if let Some(note) = self.0.feed(input, &mut batch.frames) {
             batch.notes.push((batch.frames.len(), note));
@@ -66,8 +66,10 @@ impl Analyzer {
             let until = notes.peek().map_or(total, |(before, _)| *before).min(done + FRAMES_AT_ONCE);
             frames.by_ref().take(until - done).for_each(|frame| self.pairing.push(frame, &mut events));
             done = until;
-            let note = notes.next_if(|(before, _)| *before == done).map(|(_, note)| note);
-            self.conclude(0, note, &mut events);
+            self.read_replies(&mut events);
+            if let Some((_, note)) = notes.next_if(|(before, _)| *before == done) {
+                self.heed(note, &mut events);
+            }
             take(self, &events)?;
             events.clear();
         }

@@ -90,13 +90,11 @@ impl Analyzer {
         split(&mut self.splitter, &mut self.frames);
         self.frames.drain(..).for_each(|frame| self.pairing.push(frame, out));
         then(&mut self.pairing, out);
-        self.conclude(first, None, out);
+        self.read_replies(&mut out[first..]);
     }
 
-    /// Reads the replies from `out[first]` on, and acts on the note that follows them.
-    fn conclude(&mut self, first: usize, note: Option<Note>, out: &mut Vec<Event>) {
-        note.iter().for_each(|note| self.pairing.heed(&note.happening, out));
-        for event in &mut out[first..] {
+    fn read_replies(&mut self, events: &mut [Event]) {
+        for event in events {
             if let Event::Record(record) = event
                 && record.frame.kind.is_answer()
                 && let Some(station) = record.station()
@@ -105,7 +103,13 @@ impl Analyzer {
                 self.is_ours_outstanding &= record.answers.is_none() || record.is_late();
             }
         }
-        let Some(note) = note else { return };
+    }
+
+    /// Acts on a note that has been through the splitter.
+    fn heed(&mut self, note: Note, out: &mut Vec<Event>) {
+        let first = out.len();
+        self.pairing.heed(&note.happening, out);
+        self.read_replies(&mut out[first..]);
         match &note.happening {
             Happening::Device(device) => self.registry.name(device.clone()),
             Happening::GaveUp => self.is_ours_outstanding = false,
@@ -116,9 +120,9 @@ impl Analyzer {
 
     pub fn feed(&mut self, input: Input, out: &mut Vec<Event>) {
         self.is_settled = false;
-        let (first, note) = (out.len(), self.splitter.feed(input, &mut self.frames));
-        self.frames.drain(..).for_each(|frame| self.pairing.push(frame, out));
-        self.conclude(first, note, out);
+        let mut note = None;
+        self.run(out, |splitter, frames| note = splitter.feed(input, frames), |_, _| {});
+        note.into_iter().for_each(|note| self.heed(note, out));
     }
 
     /// Like [`feed`](Self::feed), for a source that [`tick`](Self::tick) will be told the time of.
