@@ -12,11 +12,13 @@ use crate::{median, row};
 const FRAMES: usize = 200_000;
 const BYTES_PER_SECOND_AT_921600: f64 = 92_160.0;
 
-/// Polls of eight devices for 2 to 9 registers, in the link type that Wireshark dissects with no set-up.
-fn capture(frames: usize) -> Vec<u8> {
+/// Polls of eight devices, in the link type that Wireshark dissects with no set-up. A reply of two registers is taken
+/// for a TS-COM's, and so is also checked against its profile and scaled.
+fn capture(frames: usize, registers_of: fn(u8) -> u8) -> Vec<u8> {
     let (mut random, tags) = (Rng::with_seed(1), bytes("000C 0008 6D62727475000000 0000 0000"));
     let exchange = |index: usize| {
-        let (address, count) = (1 + (index % 8) as u8, 2 + (index % 8) as u8);
+        let address = 1 + (index % 8) as u8;
+        let count = registers_of(address);
         let values: Vec<u8> = (0..count).flat_map(|_| random.u16(100..900).to_be_bytes()).collect();
         [vec![address, 3, 0, 0, 0, count], [vec![address, 3, count * 2], values].concat()]
             .map(|body| [tags.clone(), with_crc16(&body)].concat())
@@ -24,46 +26,64 @@ fn capture(frames: usize) -> Vec<u8> {
     pcap(252, &(0..frames / 2).flat_map(exchange).collect::<Vec<_>>())
 }
 
-/// The median seconds of `runs`, and the peak memory in MiB.
-fn measure(home: &Home, command_line: &[&str], runs: usize) -> (f64, f64) {
-    let once = |_| {
-        let (mut command, began) = (home.command("time"), Instant::now());
-        let status = command
-            .args(["-f", "%M", "-o", "peak"])
-            .args(command_line)
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .status();
-        assert!(
-            status.is_ok_and(|status| status.success()),
-            "{command_line:?} failed; are tshark and GNU time installed?"
-        );
-        began.elapsed().as_secs_f64()
+#[derive(Clone, Copy)]
+struct Cost {
+    seconds: f64,
+    mebibytes: f64,
+}
+
+impl Cost {
+    fn text(self) -> String {
+        format!("{:.3} s, {:.1} MiB", self.seconds, self.mebibytes)
+    }
+}
+
+fn run_once(home: &Home, command_line: &[&str]) -> Cost {
+    let (mut command, began) = (home.command("time"), Instant::now());
+    let status = command
+        .args(["-f", "%M", "-o", "peak"])
+        .args(command_line)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .status();
+    let seconds = began.elapsed().as_secs_f64();
+    assert!(status.is_ok_and(|status| status.success()), "{command_line:?} failed; are tshark and GNU time installed?");
+    Cost { seconds, mebibytes: home.read("peak").trim().parse::<f64>().unwrap() / 1024.0 }
+}
+
+/// The median time and the highest peak of each command. They take turns, so that a busy spell slows all alike.
+fn measure<const N: usize>(home: &Home, command_lines: [&[&str]; N], runs: usize) -> [Cost; N] {
+    let rounds: Vec<[Cost; N]> = (0..runs).map(|_| command_lines.map(|line| run_once(home, line))).collect();
+    std::array::from_fn(|index| Cost {
+        seconds: median(rounds.iter().map(|round| round[index].seconds).collect()),
+        mebibytes: rounds.iter().map(|round| round[index].mebibytes).fold(0.0, f64::max),
+    })
+}
+
+fn beside_tshark(home: &Home, file: &str) -> Cost {
+    home.run(&format!("decode {file} --filter bad")).expect(0, &["200000 frames, 0 damaged"]);
+    let one_core = ["taskset", "-c", "0", BINARY, "decode", file];
+    let [theirs, ours, confined] = measure(home, [&["tshark", "-r", file], &one_core[3..], &one_core], 15);
+    let against = |ours: Cost| {
+        let (speed, memory) = (theirs.seconds / ours.seconds, theirs.mebibytes / ours.mebibytes);
+        format!("{}: {speed:.1} times as fast, 1/{memory:.0} of the memory", ours.text())
     };
-    (median((0..runs).map(once).collect()), home.read("peak").trim().parse::<f64>().unwrap() / 1024.0)
+    row(&format!("`tshark -r {file}`"), theirs.text(), "");
+    row(&format!("`decode {file}`"), against(ours), "20 times, 1/10");
+    row("the same on one core", against(confined), "");
+    ours
 }
 
 pub fn run() {
-    let home = Home::new();
-    home.write("small.pcap", capture(FRAMES)).write("large.pcap", capture(FRAMES * 10));
-    home.run("decode small.pcap --filter bad").expect(0, &["200000 frames, 0 damaged"]);
-    let both = |(seconds, memory): (f64, f64)| format!("{seconds:.3} s, {memory:.1} MiB");
-    let (theirs, ours) =
-        (measure(&home, &["tshark", "-r", "small.pcap"], 3), measure(&home, &[BINARY, "decode", "small.pcap"], 7));
-    row("`tshark -r`, 200,000 frames", both(theirs), "");
-    row("`decode`, the same file", both(ours), "");
-    row(
-        "against tshark",
-        format!("{:.0} times as fast, 1/{:.0} of the memory", theirs.0 / ours.0, theirs.1 / ours.1),
-        "20 times, 1/10",
-    );
-    let large = measure(&home, &[BINARY, "decode", "large.pcap"], 3);
-    row(
-        "`decode`, 2,000,000 frames",
-        format!("{} ({:.1} times the time)", both(large), large.0 / ours.0),
-        "linear, flat",
-    );
-    row("`decode --json`, 200,000 frames", both(measure(&home, &[BINARY, "decode", "small.pcap", "--json"], 3)), "");
+    let (home, two_to_nine) = (Home::new(), |address| address + 1);
+    home.write("mixed.pcap", capture(FRAMES, two_to_nine)).write("large.pcap", capture(FRAMES * 10, two_to_nine));
+    let small = beside_tshark(&home, "mixed.pcap");
+    beside_tshark(home.write("sensors.pcap", capture(FRAMES, |_| 2)), "sensors.pcap");
+    let [large, json] =
+        measure(&home, [&[BINARY, "decode", "large.pcap"], &[BINARY, "decode", "mixed.pcap", "--json"]], 5);
+    let growth = large.seconds / small.seconds;
+    row("`decode`, ten times `mixed.pcap`", format!("{}: {growth:.1} times the time", large.text()), "linear, flat");
+    row("`decode mixed.pcap --json`", json.text(), "");
 
     const SIZE: usize = 16 << 20;
     let random = random_bytes(&mut Rng::with_seed(2), SIZE);
@@ -76,10 +96,11 @@ pub fn run() {
         ("random bytes as hex text", as_text.into()),
     ];
     for (name, content) in worst {
-        let (seconds, _) = measure(home.write("worst", content), &[BINARY, "decode", "worst"], 3);
+        let [cost] = measure(home.write("worst", content), [&[BINARY, "decode", "worst"]], 3);
+        let lines = SIZE as f64 / cost.seconds / BYTES_PER_SECOND_AT_921600;
         row(
             &format!("16 MiB of {name}"),
-            format!("{:.0} times a 921600 baud line", SIZE as f64 / seconds / BYTES_PER_SECOND_AT_921600),
+            format!("{lines:.0} times a 921600 baud line, {:.1} MiB", cost.mebibytes),
             "50 times",
         );
     }
