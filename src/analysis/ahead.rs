@@ -30,6 +30,7 @@ impl Batch {
 pub struct Scout(Splitter);
 
 impl Scout {
+    #[inline(always)]
     pub fn feed(&mut self, input: Input, batch: &mut Batch) {
         batch.bytes_fed += match &input {
             Input::Chunk(chunk) => chunk.bytes.len(),

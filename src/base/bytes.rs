@@ -57,7 +57,8 @@ impl PartialEq for Bytes {
     /// Frames end in a checksum, so the last byte tells nearly all unequal ones apart.
     #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
-        self.last() == other.last() && self[..] == other[..]
+        let last = self.len.wrapping_sub(1);
+        self.len == other.len && self.short.get(last) == other.short.get(last) && self[..] == other[..]
     }
 }
 

@@ -110,7 +110,12 @@ fn check_link_type(link: DataLink) -> Result<u32> {
     }
 }
 
+fn unpadded(name: &[u8]) -> &[u8] {
+    name.split(|&byte| byte == 0).next().unwrap_or_default()
+}
+
 /// The bus bytes in a packet, and their direction if the packet gives one.
+#[inline(always)]
 fn payload(link: u32, packet: &[u8]) -> Result<(&[u8], Origin)> {
     match link {
         RTAC_SERIAL => {
@@ -121,9 +126,9 @@ fn payload(link: u32, packet: &[u8]) -> Result<(&[u8], Origin)> {
         recording::EXPORTED_PDU => {
             let (name, bytes) = recording::strip_tags(packet).context("a packet's link type 252 tags are cut short")?;
             ensure!(
-                matches!(name, b"mbrtu" | b"data" | b""),
+                name == b"mbrtu\0\0\0" || matches!(unpadded(name), b"mbrtu" | b"data" | b""),
                 "the packets hold `{}`, not serial bytes; export them as mbrtu or data",
-                printable_ascii(name)
+                printable_ascii(unpadded(name))
             );
             Ok((bytes, Origin::Heard))
         }

@@ -53,7 +53,8 @@ fn tags(frame: Option<&Frame>) -> Vec<u8> {
     .concat()
 }
 
-/// The dissector's name and the bytes after the tags.
+/// The dissector's name, with any zeros that pad it, and the bytes after the tags.
+#[inline]
 pub fn strip_tags(mut packet: &[u8]) -> Option<(&[u8], &[u8])> {
     let mut name: &[u8] = &[];
     loop {
@@ -61,7 +62,7 @@ pub fn strip_tags(mut packet: &[u8]) -> Option<(&[u8], &[u8])> {
         let (value, rest) = rest.split_at_checked(u16::from_be_bytes([c, d]).into())?;
         match u16::from_be_bytes([a, b]) {
             TAG_END => return Some((name, rest)),
-            TAG_DISSECTOR => name = value.split(|&byte| byte == 0).next()?,
+            TAG_DISSECTOR => name = value,
             _ => {}
         }
         packet = rest;

@@ -140,7 +140,7 @@ impl Register {
         self.decode(access.values_of(self.span))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn label(&self, amount: Amount) -> Option<&str> {
         self.labels
             .iter()

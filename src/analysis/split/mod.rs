@@ -122,6 +122,7 @@ impl Splitter {
         }
     }
 
+    #[inline(always)]
     fn push(&mut self, chunk: &Chunk, out: &mut Vec<Frame>) {
         if chunk.bytes.is_empty() {
             return;
@@ -196,7 +197,9 @@ impl Splitter {
             let before = &self.from(self.head)[..(position - self.head) as usize];
             match probe::frame_at(self.from(position), before, &self.memory, patience) {
                 Probe::Yes(shape) => {
-                    self.explain(position, true, Some(shape), out);
+                    if position > self.head {
+                        self.explain(position, true, Some(shape), out);
+                    }
                     self.emit(shape, out);
                     (position, is_certain) = (self.head, true);
                 }
@@ -266,21 +269,21 @@ impl Splitter {
     }
 
     fn emit(&mut self, shape: Shape, out: &mut Vec<Frame>) {
-        let (bytes, time) =
-            (Bytes::prefix(shape.len, self.from(self.head)), self.reads.front().and_then(|read| read.time));
+        let bytes = Bytes::prefix(shape.len, self.from(self.head));
         self.head += shape.len as u64;
         self.scanned = self.scanned.max(self.head);
-        while self.reads.get(1).is_some_and(|read| read.start < self.head) {
-            self.reads.pop_front();
-        }
-        let end = self.reads.front().and_then(|read| read.time).map(|time| time.at);
-        if self.reads.get(1).map_or(self.end(), |read| read.start) == self.head {
+        let (time, mut end) = (self.reads.front().and_then(|read| read.time), None);
+        while let Some(read) = self.reads.front().filter(|read| read.start < self.head) {
+            end = read.time.map(|time| time.at);
+            if read.start + read.len as u64 > self.head {
+                break;
+            }
             self.reads.pop_front();
         }
         self.adrift = shape.protocol.is_none() && shape.len > gap::MOST_STRAYS;
         let Shape { protocol, kind, check, .. } = shape;
         let at = out.len();
-        out.push(Frame { bytes, protocol, kind, check, origin: self.origin, time, end });
+        out.extend(std::iter::once_with(|| Frame { bytes, protocol, kind, check, origin: self.origin, time, end }));
         self.memory.observe(&mut out[at]);
     }
 }

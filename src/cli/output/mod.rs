@@ -24,6 +24,7 @@ impl Printer {
         }
     }
 
+    #[inline]
     pub fn record(&mut self, record: &Record, out: &mut Vec<u8>) {
         match self {
             Self::Text(lines) => TextBuffer::onto(out, |line| lines.write(record, line)),

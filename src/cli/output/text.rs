@@ -26,6 +26,7 @@ impl Lines {
         Self { requests: Box::new([const { None }; 256]) }
     }
 
+    #[inline]
     pub fn write(&mut self, record: &Record, line: &mut TextBuffer) {
         let frame = &record.frame;
         if let Some(time) = frame.time {
