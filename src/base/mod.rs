@@ -6,8 +6,10 @@
 //! - [`encoding`]: bytes of a text file to a string, however it was saved
 //! - [`settings_file`]: TOML with mistakes reported by line and key
 //! - [`places`]: where the user's files live
+//! - [`cores`]: keeping two threads apart
 
 pub mod bytes;
+pub mod cores;
 pub mod encoding;
 pub mod places;
 pub mod settings_file;

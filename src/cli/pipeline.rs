@@ -9,6 +9,7 @@ use anyhow::{Context, Result, anyhow};
 
 use crate::analysis::ahead::Batch;
 use crate::analysis::{Analyzer, Event, PIPE_SETTLES};
+use crate::base::cores::Cores;
 use crate::base::time::Moment;
 use crate::capture::recorder::Recorder;
 use crate::capture::{self, Format, Summary};
@@ -74,7 +75,9 @@ impl<'a> Pipeline<'a> {
     pub fn read_through(&mut self, source: impl Read + Send, format: Option<Format>) -> Result<Summary> {
         let mut scout = self.analyzer.scout();
         let ((filled, batches), (emptied, spares)) = (mpsc::sync_channel(BATCHES_AHEAD), mpsc::channel());
+        let [our_cores, its_cores] = Cores::halves().map_or([None; 2], |halves| halves.map(Some));
         let read = move || {
+            let _apart = its_cores.and_then(Cores::confine);
             let mut batch = Batch::default();
             let summary = capture::read(source, format, &mut |input| {
                 scout.feed(input, &mut batch);
@@ -94,6 +97,7 @@ impl<'a> Pipeline<'a> {
                 .name("split".into())
                 .spawn_scoped(scope, read)
                 .context("cannot start a thread; raise `ulimit -u`, or close other programs")?;
+            let _apart = our_cores.and_then(Cores::confine);
             for mut batch in batches {
                 self.analyzer.feed_batch(&mut batch, |analyzer, events| {
                     self.audience.show(events, &analyzer.registry);
