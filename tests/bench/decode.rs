@@ -38,32 +38,32 @@ impl Cost {
     }
 }
 
-fn run_once(home: &Home, command_line: &[&str]) -> Cost {
-    let (mut command, began) = (home.command("time"), Instant::now());
-    let status = command
-        .args(["-f", "%M", "-o", "peak"])
-        .args(command_line)
-        .stdout(Stdio::null())
-        .stderr(Stdio::null())
-        .status();
-    let seconds = began.elapsed().as_secs_f64();
+fn seconds(home: &Home, command_line: &[&str]) -> f64 {
+    let (mut command, began) = (home.command(command_line[0]), Instant::now());
+    let status = command.args(&command_line[1..]).stdout(Stdio::null()).stderr(Stdio::null()).status();
     assert!(status.is_ok_and(|status| status.success()), "{command_line:?} failed; are tshark and GNU time installed?");
-    Cost { seconds, mebibytes: home.read("peak").trim().parse::<f64>().unwrap() / 1024.0 }
+    began.elapsed().as_secs_f64()
 }
 
-/// The median time and the highest peak of each command. They take turns, so that a busy spell slows all alike.
+/// From a run of its own, so that starting GNU time is not counted in the seconds.
+fn mebibytes(home: &Home, command_line: &[&str]) -> f64 {
+    seconds(home, &[&["time", "-f", "%M", "-o", "peak"], command_line].concat());
+    home.read("peak").trim().parse::<f64>().unwrap() / 1024.0
+}
+
+/// The median time and the peak memory of each command. They take turns, so that a busy spell slows all alike.
 fn measure<const N: usize>(home: &Home, command_lines: [&[&str]; N], runs: usize) -> [Cost; N] {
-    let rounds: Vec<[Cost; N]> = (0..runs).map(|_| command_lines.map(|line| run_once(home, line))).collect();
+    let rounds: Vec<[f64; N]> = (0..runs).map(|_| command_lines.map(|line| seconds(home, line))).collect();
     std::array::from_fn(|index| Cost {
-        seconds: median(rounds.iter().map(|round| round[index].seconds).collect()),
-        mebibytes: rounds.iter().map(|round| round[index].mebibytes).fold(0.0, f64::max),
+        seconds: median(rounds.iter().map(|round| round[index]).collect()),
+        mebibytes: mebibytes(home, command_lines[index]),
     })
 }
 
 fn beside_tshark(home: &Home, file: &str) -> Cost {
     home.run(&format!("decode {file} --filter bad")).expect(0, &["200000 frames, 0 damaged"]);
     let one_core = ["taskset", "-c", "0", BINARY, "decode", file];
-    let [theirs, ours, confined] = measure(home, [&["tshark", "-r", file], &one_core[3..], &one_core], 15);
+    let [theirs, ours, confined] = measure(home, [&["tshark", "-r", file], &one_core[3..], &one_core], 21);
     let against = |ours: Cost| {
         let (speed, memory) = (theirs.seconds / ours.seconds, theirs.mebibytes / ours.mebibytes);
         format!("{}: {speed:.1} times as fast, 1/{memory:.0} of the memory", ours.text())
