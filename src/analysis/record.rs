@@ -136,8 +136,13 @@ impl Record {
                 }
                 out.push("(");
                 out.push(&first.profile.name);
-                out.push(if first.guessed { ", guessed" } else { "" });
-                out.push(if first.unverified { ", unverified: checksum ignored)" } else { ")" });
+                if first.guessed {
+                    out.push(", guessed");
+                }
+                if first.unverified {
+                    out.push(", unverified: checksum ignored");
+                }
+                out.push(")");
             }
             _ => frame.summarize(self.request(), out),
         }

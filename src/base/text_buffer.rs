@@ -115,8 +115,13 @@ impl TextBuffer {
         match decimals {
             1 => self.in_units(value, 10),
             2 => self.in_units(value, 100),
-            _ => self.in_units(value, 10u32.pow(decimals.min(9).into())),
+            _ => self.in_any_units(value, 10u32.pow(decimals.min(9).into())),
         }
+    }
+
+    #[inline(never)]
+    fn in_any_units(&mut self, value: f64, unit: u32) {
+        self.in_units(value, unit);
     }
 
     #[inline(always)]
@@ -132,11 +137,16 @@ impl TextBuffer {
             self.push("-");
         }
         self.number(steps / unit);
-        if unit > 1 {
-            // The unit's leading 1 keeps the fraction's zeros, and then gives its place to the point.
-            let point = self.0.len();
-            self.number(unit + steps % unit);
-            self.0[point] = b'.';
+        let fraction = steps % unit;
+        match unit {
+            1 => {}
+            10 => self.0.extend_from_slice(&[b'.', b'0' + fraction as u8]),
+            _ => {
+                // The unit's leading 1 keeps the fraction's zeros, and then gives its place to the point.
+                let point = self.0.len();
+                self.number(unit + fraction);
+                self.0[point] = b'.';
+            }
         }
     }
 }

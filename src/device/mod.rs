@@ -86,7 +86,7 @@ pub struct Reading {
 
 impl Reading {
     /// Appends `25.6 °C`.
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, out: &mut TextBuffer) {
         match self.label {
             Some(label) => out.push(&printable(label)),
@@ -104,7 +104,7 @@ impl Reading {
     }
 
     /// Appends `25.6 °C` or `voltage 230.1 V`.
-    #[inline]
+    #[inline(always)]
     pub fn write_named(&self, out: &mut TextBuffer) {
         if !self.is_self_evident() {
             out.push(self.quantity);

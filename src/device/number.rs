@@ -35,6 +35,7 @@ impl Amount {
         if let Self::Whole(value) = self { value.to_string() } else { self.value().to_string() }
     }
 
+    #[inline]
     pub fn write(self, out: &mut TextBuffer) {
         let _ = match self {
             Self::Fixed(value, decimals) => return out.fixed(value, decimals),

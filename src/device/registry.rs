@@ -25,6 +25,26 @@ pub struct Identity {
     pub guessed: bool,
 }
 
+/// The reply in hand, by the profile last tried on it: the guess, the settings and the readings all need its values.
+#[derive(Clone, Default)]
+struct Decoded {
+    profile: Option<&'static Profile>,
+    values: Vec<(&'static Register, Amount)>,
+}
+
+impl Decoded {
+    #[inline(always)]
+    fn of(&mut self, profile: &'static Profile, access: &Access) -> &[(&'static Register, Amount)] {
+        if self.profile.replace(profile).is_none_or(|last| !std::ptr::eq(last, profile)) {
+            self.values.clear();
+            for register in profile.registers_in(access.span) {
+                self.values.push((register, register.value_in(access)));
+            }
+        }
+        &self.values
+    }
+}
+
 #[derive(Clone)]
 pub struct Registry {
     named: BTreeMap<Station, Device>,
@@ -32,6 +52,7 @@ pub struct Registry {
     pinned: BTreeSet<Station>,
     /// By Modbus address.
     fits: Box<[[Fit; library::GUESSABLE]; 256]>,
+    decoded: Decoded,
 }
 
 impl Default for Registry {
@@ -47,6 +68,7 @@ impl Registry {
             pinned: named.keys().copied().collect(),
             named,
             fits: Box::new([[Fit::Unseen; library::GUESSABLE]; 256]),
+            decoded: Decoded::default(),
         }
     }
 
@@ -114,7 +136,7 @@ impl Registry {
     fn learn(&mut self, reply: &Message, request: &Message, values: Option<&Access>) {
         let fits = &mut self.fits[usize::from(reply.address().0)];
         for (profile, fit) in library::guessable().iter().zip(fits).filter(|(_, fit)| **fit != Fit::Contradicted) {
-            *fit = judge(profile, reply, request, values).unwrap_or(Fit::Unseen).max(*fit);
+            *fit = judge(profile, reply, request, values, &mut self.decoded).unwrap_or(Fit::Unseen).max(*fit);
         }
     }
 
@@ -133,6 +155,7 @@ impl Registry {
         if station.protocol.is_modbus() && is_past_guessing && self.named(station).is_none() {
             return Default::default();
         }
+        self.decoded.profile = None;
         let (message, mut values) = (reply.message(), None);
         if let Some(message) = &message
             && let Some(request) = request.and_then(|bytes| Message::of(reply.protocol?, bytes))
@@ -140,14 +163,14 @@ impl Registry {
             values = message.values_for(&request);
             self.learn(message, &request, values.as_ref());
         }
-        let settings = self.named(station).zip(values.as_ref()).map(|(device, values)| {
-            let settings = device.profile.registers_in(values.span).filter(|register| !register.is_measurement);
-            settings.map(|register| (register, register.value_in(values))).collect()
+        let named = self.named(station).map(|device| device.profile);
+        let settings = named.zip(values.as_ref()).map(|(profile, values)| {
+            self.decoded.of(profile, values).iter().copied().filter(|(register, _)| !register.is_measurement).collect()
         });
         (self.readings(station, reply, values), settings.unwrap_or_default())
     }
 
-    fn readings(&self, station: Station, reply: &Frame, values: Option<Access>) -> Vec<Reading> {
+    fn readings(&mut self, station: Station, reply: &Frame, values: Option<Access>) -> Vec<Reading> {
         let unverified = reply.check == Check::Bad;
         let Identity { profile, guessed } = self.identity(station);
         let address = station.address;
@@ -177,13 +200,15 @@ impl Registry {
                 .map(|(channel, value)| Reading { channel: Some(channel), ..celsius(value, m5000::DECIMALS) })
                 .collect(),
             (_, Some(values)) => {
-                let mut readings = Vec::new();
-                for register in profile.registers_in(values.span).filter(|register| register.is_measurement) {
-                    let amount = register.value_in(&values);
-                    if amount.value().is_finite() {
-                        let label = register.label(amount);
-                        readings.push(Reading { label, ..reading(&register.name, amount, &register.unit) });
-                    }
+                let decoded = self.decoded.of(profile, &values);
+                let measured =
+                    decoded.iter().filter(|(register, amount)| register.is_measurement && amount.value().is_finite());
+                let mut readings = Vec::with_capacity(decoded.len());
+                for &(register, amount) in measured {
+                    readings.push(Reading {
+                        label: register.label(amount),
+                        ..reading(&register.name, amount, &register.unit)
+                    });
                 }
                 readings
             }
@@ -202,7 +227,13 @@ fn channels(reply: &[u8]) -> impl Iterator<Item = (u16, f64)> {
 }
 
 /// What one exchange says about `profile`, if anything.
-fn judge(profile: &Profile, reply: &Message, request: &Message, values: Option<&Access>) -> Option<Fit> {
+fn judge(
+    profile: &'static Profile,
+    reply: &Message,
+    request: &Message,
+    values: Option<&Access>,
+    decoded: &mut Decoded,
+) -> Option<Fit> {
     let supported = match (request.read_span(), request.write_span()) {
         (Some(span), None) => profile.covers(span),
         (None, Some(span)) => {
@@ -221,12 +252,10 @@ fn judge(profile: &Profile, reply: &Message, request: &Message, values: Option<&
         return Some(Fit::Contradicted);
     }
     let mut fit = Fit::Possible;
-    let values = values?;
-    for register in profile.registers_in(values.span) {
-        let amount = register.value_in(values);
+    for (register, amount) in decoded.of(profile, values?) {
         let is_other_address =
             register.role == Some(RegisterRole::Address) && amount.value() != f64::from(reply.address().0);
-        if is_other_address || !register.allows(amount) {
+        if is_other_address || !register.allows(*amount) {
             return Some(Fit::Contradicted);
         }
         // Zeros fit every device and point to none.
