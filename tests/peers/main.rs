@@ -226,3 +226,11 @@ fn a_step_of_the_wall_clock_changes_the_labels_and_nothing_else() {
     );
     assert_eq!(home.run("decode night.pcapng --json").json(), records);
 }
+
+/// valgrind takes the vDSO away, and the kernel still reports its address.
+#[test]
+fn a_file_is_decoded_under_valgrind() {
+    let home = Home::new();
+    home.write("bus.bin", ts_com_exchange());
+    run(&home, &format!("valgrind --tool=none {BINARY} decode bus.bin")).expect(0, &["68.9 %RH 25.6 °C"]);
+}
