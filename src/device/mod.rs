@@ -3,9 +3,10 @@
 //! - [`number`]: registers to numbers and back
 //! - [`profile`], [`profile_file`], [`library`]: a kind of device, its TOML, and all the kinds known
 //! - [`bus_file`]: the user's list of devices
-//! - [`registry`]: named and guessed devices, and the [`Reading`]s in their frames
+//! - [`registry`]: named devices and [`guess`]ed ones, and the [`Reading`]s in their frames
 
 pub mod bus_file;
+mod guess;
 pub mod library;
 pub mod number;
 pub mod profile;

@@ -123,6 +123,31 @@ impl Profile {
     }
 }
 
+/// The reply in hand, by the profile last tried on it: the guess, the settings and the readings all need its values.
+#[derive(Clone, Default)]
+pub struct Decoded {
+    profile: Option<&'static Profile>,
+    values: Vec<(&'static Register, Amount)>,
+}
+
+impl Decoded {
+    /// Another reply is in hand.
+    pub fn forget(&mut self) {
+        self.profile = None;
+    }
+
+    #[inline(always)]
+    pub fn of(&mut self, profile: &'static Profile, access: &Access) -> &[(&'static Register, Amount)] {
+        if self.profile.replace(profile).is_none_or(|last| !std::ptr::eq(last, profile)) {
+            self.values.clear();
+            for register in profile.registers_in(access.span) {
+                self.values.push((register, register.value_in(access)));
+            }
+        }
+        &self.values
+    }
+}
+
 /// A value's name as it is typed in the frame language.
 pub fn as_word(label: &str) -> String {
     label.to_lowercase().replace(' ', "-")

@@ -3,21 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::bus_file::Listed;
-use super::{Amount, Device, Profile, Reading, Register, RegisterRole, library};
-use crate::protocol::modbus::{Access, Message, layout};
+use super::guess::Guesses;
+use super::profile::Decoded;
+use super::{Amount, Device, Profile, Reading, Register, library};
+use crate::protocol::modbus::{Access, Message};
 use crate::protocol::{
     Address, CELSIUS, Check, Frame, HUMIDITY, Kind, PERCENT_RH, Protocol, Station, TEMPERATURE, hh655, m5000, t26,
 };
-
-/// What the traffic of one Modbus address says about one guessable profile.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Fit {
-    Unseen,
-    /// Only settings were seen: enough to cast doubt on another profile, too little for a guess.
-    Possible,
-    Fits,
-    Contradicted,
-}
 
 #[derive(Clone, Copy)]
 pub struct Identity {
@@ -25,55 +17,19 @@ pub struct Identity {
     pub guessed: bool,
 }
 
-/// The reply in hand, by the profile last tried on it: the guess, the settings and the readings all need its values.
 #[derive(Clone, Default)]
-struct Decoded {
-    profile: Option<&'static Profile>,
-    values: Vec<(&'static Register, Amount)>,
-}
-
-impl Decoded {
-    #[inline(always)]
-    fn of(&mut self, profile: &'static Profile, access: &Access) -> &[(&'static Register, Amount)] {
-        if self.profile.replace(profile).is_none_or(|last| !std::ptr::eq(last, profile)) {
-            self.values.clear();
-            for register in profile.registers_in(access.span) {
-                self.values.push((register, register.value_in(access)));
-            }
-        }
-        &self.values
-    }
-}
-
-#[derive(Clone)]
 pub struct Registry {
     named: BTreeMap<Station, Device>,
     /// Those named from the start, which outrank a recording's.
     pinned: BTreeSet<Station>,
-    /// By Modbus address.
-    fits: Box<[[Fit; library::GUESSABLE]; 256]>,
+    guesses: Guesses,
     decoded: Decoded,
-}
-
-impl Default for Registry {
-    fn default() -> Self {
-        Self::new(&[])
-    }
 }
 
 impl Registry {
     pub fn new(devices: &[Device]) -> Self {
         let named: BTreeMap<_, _> = devices.iter().map(|device| (device.station(), device.clone())).collect();
-        Self {
-            pinned: named.keys().copied().collect(),
-            named,
-            fits: Box::new([[Fit::Unseen; library::GUESSABLE]; 256]),
-            decoded: Decoded::default(),
-        }
-    }
-
-    fn fits(&self, address: Address) -> &[Fit] {
-        &self.fits[usize::from(address.0)]
+        Self { pinned: named.keys().copied().collect(), named, ..Self::default() }
     }
 
     /// Takes a recording's word, unless the command line has given another.
@@ -95,17 +51,10 @@ impl Registry {
         self.named.values()
     }
 
-    /// A guess stands only while it is the one profile that fits.
     pub fn identity(&self, station: Station) -> Identity {
-        let guess = || {
-            let fits = station.protocol.is_modbus().then(|| self.fits(station.address))?;
-            let mut fitting =
-                library::guessable().iter().zip(fits).filter(|(_, fit)| matches!(fit, Fit::Possible | Fit::Fits));
-            fitting.next().filter(|(_, fit)| **fit == Fit::Fits && fitting.next().is_none()).map(|(profile, _)| profile)
-        };
         match self.named(station) {
             Some(device) => Identity { profile: device.profile, guessed: false },
-            None => match guess() {
+            None => match self.guesses.standing(station.address).filter(|_| station.protocol.is_modbus()) {
                 Some(profile) => Identity { profile, guessed: true },
                 None => Identity { profile: library::plain(station.protocol), guessed: false },
             },
@@ -129,15 +78,7 @@ impl Registry {
 
     /// Whether the traffic so far leaves `profile` possible at `address`.
     pub fn could_be(&self, address: Address, profile: &Profile) -> bool {
-        let index = library::guessable().iter().position(|guessable| guessable.name == profile.name);
-        index.is_none_or(|index| self.fits(address)[index] != Fit::Contradicted)
-    }
-
-    fn learn(&mut self, reply: &Message, request: &Message, values: Option<&Access>) {
-        let fits = &mut self.fits[usize::from(reply.address().0)];
-        for (profile, fit) in library::guessable().iter().zip(fits).filter(|(_, fit)| **fit != Fit::Contradicted) {
-            *fit = judge(profile, reply, request, values, &mut self.decoded).unwrap_or(Fit::Unseen).max(*fit);
-        }
+        self.guesses.could_be(address, profile)
     }
 
     /// The measurements and the settings in `reply`, which `station` sent in answer to `request`.
@@ -151,17 +92,19 @@ impl Registry {
         if reply.check == Check::Bad && !self.named(station).is_some_and(|device| device.ignores_checksum) {
             return Default::default();
         }
-        let is_past_guessing = self.fits(station.address).iter().all(|fit| *fit == Fit::Contradicted);
-        if station.protocol.is_modbus() && is_past_guessing && self.named(station).is_none() {
+        if station.protocol.is_modbus()
+            && self.guesses.are_all_ruled_out(station.address)
+            && self.named(station).is_none()
+        {
             return Default::default();
         }
-        self.decoded.profile = None;
+        self.decoded.forget();
         let (message, mut values) = (reply.message(), None);
         if let Some(message) = &message
             && let Some(request) = request.and_then(|bytes| Message::of(reply.protocol?, bytes))
         {
             values = message.values_for(&request);
-            self.learn(message, &request, values.as_ref());
+            self.guesses.learn(message, &request, values.as_ref(), &mut self.decoded);
         }
         let named = self.named(station).map(|device| device.profile);
         let settings = named.zip(values.as_ref()).map(|(profile, values)| {
@@ -224,44 +167,4 @@ fn channels(reply: &[u8]) -> impl Iterator<Item = (u16, f64)> {
     let distinct = numbers.windows(2).all(|pair| pair[0] != pair[1]);
     let slots = m5000::slots(reply).zip(1..).filter(|(slot, _)| slot.is_in_range());
     slots.map(move |(slot, position)| (if distinct { slot.sensor } else { position }, slot.temperature))
-}
-
-/// What one exchange says about `profile`, if anything.
-fn judge(
-    profile: &'static Profile,
-    reply: &Message,
-    request: &Message,
-    values: Option<&Access>,
-    decoded: &mut Decoded,
-) -> Option<Fit> {
-    let supported = match (request.read_span(), request.write_span()) {
-        (Some(span), None) => profile.covers(span),
-        (None, Some(span)) => {
-            let writable = profile.registers.iter().filter(|it| it.span.overlaps(span)).all(|it| it.writable);
-            profile.covers(span)
-                && writable
-                && (!profile.writes_multiple || request.function() == layout::WRITE_REGISTERS)
-        }
-        _ => false,
-    };
-    if let Some(code) = reply.exception() {
-        let denies_the_registers = code <= 2;
-        return (supported && denies_the_registers).then_some(Fit::Contradicted);
-    }
-    if !supported {
-        return Some(Fit::Contradicted);
-    }
-    let mut fit = Fit::Possible;
-    for (register, amount) in decoded.of(profile, values?) {
-        let is_other_address =
-            register.role == Some(RegisterRole::Address) && amount.value() != f64::from(reply.address().0);
-        if is_other_address || !register.allows(*amount) {
-            return Some(Fit::Contradicted);
-        }
-        // Zeros fit every device and point to none.
-        if register.is_measurement && amount.value() != 0.0 {
-            fit = Fit::Fits;
-        }
-    }
-    Some(fit)
 }

@@ -1,0 +1,97 @@
+//! Which built-in profile the traffic of a Modbus address fits.
+
+use super::profile::Decoded;
+use super::{Profile, RegisterRole, library};
+use crate::protocol::Address;
+use crate::protocol::modbus::{Access, Message, layout};
+
+/// What the traffic of one Modbus address says about one guessable profile.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Fit {
+    Unseen,
+    /// Only settings were seen: enough to cast doubt on another profile, too little for a guess.
+    Possible,
+    Fits,
+    Contradicted,
+}
+
+/// By address.
+#[derive(Clone)]
+pub struct Guesses(Box<[[Fit; library::GUESSABLE]; 256]>);
+
+impl Default for Guesses {
+    fn default() -> Self {
+        Self(Box::new([[Fit::Unseen; library::GUESSABLE]; 256]))
+    }
+}
+
+impl Guesses {
+    fn fits(&self, address: Address) -> &[Fit] {
+        &self.0[usize::from(address.0)]
+    }
+
+    /// A guess stands only while it is the one profile that fits.
+    pub fn standing(&self, address: Address) -> Option<&'static Profile> {
+        let fits = library::guessable().iter().zip(self.fits(address));
+        let mut fitting = fits.filter(|(_, fit)| matches!(fit, Fit::Possible | Fit::Fits));
+        fitting.next().filter(|(_, fit)| **fit == Fit::Fits && fitting.next().is_none()).map(|(profile, _)| profile)
+    }
+
+    /// Whether the traffic so far leaves `profile` possible at `address`.
+    pub fn could_be(&self, address: Address, profile: &Profile) -> bool {
+        let index = library::guessable().iter().position(|guessable| guessable.name == profile.name);
+        index.is_none_or(|index| self.fits(address)[index] != Fit::Contradicted)
+    }
+
+    pub fn are_all_ruled_out(&self, address: Address) -> bool {
+        self.fits(address).iter().all(|fit| *fit == Fit::Contradicted)
+    }
+
+    #[inline]
+    pub fn learn(&mut self, reply: &Message, request: &Message, values: Option<&Access>, decoded: &mut Decoded) {
+        let fits = &mut self.0[usize::from(reply.address().0)];
+        for (profile, fit) in library::guessable().iter().zip(fits).filter(|(_, fit)| **fit != Fit::Contradicted) {
+            *fit = judge(profile, reply, request, values, decoded).unwrap_or(Fit::Unseen).max(*fit);
+        }
+    }
+}
+
+/// What one exchange says about `profile`, if anything.
+fn judge(
+    profile: &'static Profile,
+    reply: &Message,
+    request: &Message,
+    values: Option<&Access>,
+    decoded: &mut Decoded,
+) -> Option<Fit> {
+    let supported = match (request.read_span(), request.write_span()) {
+        (Some(span), None) => profile.covers(span),
+        (None, Some(span)) => {
+            let writable = profile.registers.iter().filter(|it| it.span.overlaps(span)).all(|it| it.writable);
+            profile.covers(span)
+                && writable
+                && (!profile.writes_multiple || request.function() == layout::WRITE_REGISTERS)
+        }
+        _ => false,
+    };
+    if let Some(code) = reply.exception() {
+        let denies_the_registers = code <= 2;
+        return (supported && denies_the_registers).then_some(Fit::Contradicted);
+    }
+    if !supported {
+        return Some(Fit::Contradicted);
+    }
+    let mut fit = Fit::Possible;
+    for (register, amount) in decoded.of(profile, values?) {
+        let is_other_address =
+            register.role == Some(RegisterRole::Address) && amount.value() != f64::from(reply.address().0);
+        if is_other_address || !register.allows(*amount) {
+            return Some(Fit::Contradicted);
+        }
+        // Zeros fit every device and point to none.
+        if register.is_measurement && amount.value() != 0.0 {
+            fit = Fit::Fits;
+        }
+    }
+    Some(fit)
+}
