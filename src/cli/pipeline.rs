@@ -51,17 +51,19 @@ impl Audience<'_> {
 }
 
 pub struct Pipeline<'a> {
+    /// Of the source.
+    name: &'a str,
     analyzer: Analyzer,
     audience: Audience<'a>,
 }
 
-fn outcome_of(reader: thread::Result<Result<Summary>>) -> Result<Summary> {
-    reader.map_err(|_| anyhow!("stopped by an internal error"))?
-}
-
 impl<'a> Pipeline<'a> {
-    pub fn new(analyzer: Analyzer, recorder: Option<Recorder>, listener: Listener<'a>) -> Self {
-        Self { analyzer, audience: Audience { recorder, listener, out: Vec::new() } }
+    pub fn new(name: &'a str, analyzer: Analyzer, recorder: Option<Recorder>, listener: Listener<'a>) -> Self {
+        Self { name, analyzer, audience: Audience { recorder, listener, out: Vec::new() } }
+    }
+
+    fn outcome_of(&self, reader: thread::Result<Result<Summary>>) -> Result<Summary> {
+        reader.map_err(|_| anyhow!("stopped by an internal error"))?.with_context(|| self.name.to_owned())
     }
 
     fn step(&mut self, step: impl FnOnce(&mut Analyzer, &mut Vec<Event>)) -> Result<()> {
@@ -105,7 +107,7 @@ impl<'a> Pipeline<'a> {
                 })?;
                 let _ = emptied.send(batch);
             }
-            outcome_of(reader.join())
+            self.outcome_of(reader.join())
         })
     }
 
@@ -133,7 +135,7 @@ impl<'a> Pipeline<'a> {
                 Err(RecvTimeoutError::Timeout) => {
                     self.step(|analyzer, events| analyzer.settle_if_quiet(Moment::now(), events))?
                 }
-                Err(RecvTimeoutError::Disconnected) => return outcome_of(reader.join()).map(Some),
+                Err(RecvTimeoutError::Disconnected) => return self.outcome_of(reader.join()).map(Some),
             }
             if left.is_zero() {
                 return Ok(None);

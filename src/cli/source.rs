@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 
 use super::args::SourceArgs;
 use super::pipeline::{Listener, Pipeline};
@@ -98,7 +98,7 @@ pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, l
         .recording()
         .map(|plan| start_recording(plan, setup.line, &setup.registry(), [], report))
         .transpose()?;
-    let mut pipeline = Pipeline::new(Analyzer::new(setup.line, setup.registry()), recorder, listener);
+
     let name = match &args.hex {
         Some(text) if text.trim().is_empty() => {
             bail!("--hex is empty; give bytes, like --hex '01 03 00 00 00 02 C4 0B'")
@@ -107,6 +107,7 @@ pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, l
         None if path == Path::new("-") => "standard input".to_owned(),
         None => path.display().to_string(),
     };
+    let mut pipeline = Pipeline::new(&name, Analyzer::new(setup.line, setup.registry()), recorder, listener);
     let summary = match file {
         None => {
             let text = args.hex.as_deref().unwrap_or_default();
@@ -122,7 +123,7 @@ pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, l
     };
     // What was read before an error is still given.
     let registry = pipeline.finish()?;
-    let summary = summary.with_context(|| name.clone())?.unwrap_or_default();
+    let summary = summary?.unwrap_or_default();
     summary.warnings.iter().for_each(|warning| say(format!("{name}: warning: {warning}")));
 
     let exit = failure.try_iter().map(say).map(|()| Exit::Refused).last().unwrap_or(Exit::Done);

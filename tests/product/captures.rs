@@ -121,6 +121,15 @@ fn everything_before_the_damage_in_a_long_file_is_given() {
 }
 
 #[test]
+fn a_full_disk_is_not_blamed_on_the_file_being_read() {
+    let home = Home::new();
+    home.write("long.pcap", pcap(147, &vec![with_header(""); 20_000].concat()));
+    let mut command = home.command("sh");
+    command.args(["-c", "exec \"$0\" decode long.pcap > /dev/full", BINARY]);
+    home.spawn(&mut command).finish().expect(2, &["tap485: cannot write to standard output"]);
+}
+
+#[test]
 fn a_repeated_request_is_shown_as_itself_each_time() {
     // Two requests that end in the same byte, one of them both heard and sent.
     let first = rtu("01 03 00 00 00 02");
