@@ -10,6 +10,7 @@ use crate::support::traffic::{bytes, pcap, random_bytes, spaced, with_crc16};
 use crate::{median, row};
 
 const FRAMES: usize = 200_000;
+const TARGET: &str = "20 times, 1/10";
 const BYTES_PER_SECOND_AT_921600: f64 = 92_160.0;
 
 /// Polls of eight devices, in the link type that Wireshark dissects with no set-up. A reply of two registers is taken
@@ -60,7 +61,7 @@ fn measure<const N: usize>(home: &Home, command_lines: [&[&str]; N], runs: usize
     })
 }
 
-fn beside_tshark(home: &Home, file: &str) -> Cost {
+fn beside_tshark(home: &Home, file: &str, target: &str) -> Cost {
     home.run(&format!("decode {file} --filter bad")).expect(0, &["200000 frames, 0 damaged"]);
     let one_core = ["taskset", "-c", "0", BINARY, "decode", file];
     let [theirs, ours, confined] = measure(home, [&["tshark", "-r", file], &one_core[3..], &one_core], 21);
@@ -69,7 +70,7 @@ fn beside_tshark(home: &Home, file: &str) -> Cost {
         format!("{}: {speed:.1} times as fast, 1/{memory:.0} of the memory", ours.text())
     };
     row(&format!("`tshark -r {file}`"), theirs.text(), "");
-    row(&format!("`decode {file}`"), against(ours), "20 times, 1/10");
+    row(&format!("`decode {file}`"), against(ours), target);
     row("the same on one core", against(confined), "");
     ours
 }
@@ -77,8 +78,10 @@ fn beside_tshark(home: &Home, file: &str) -> Cost {
 pub fn run() {
     let (home, two_to_nine) = (Home::new(), |address| address + 1);
     home.write("mixed.pcap", capture(FRAMES, two_to_nine)).write("large.pcap", capture(FRAMES * 10, two_to_nine));
-    let small = beside_tshark(&home, "mixed.pcap");
-    beside_tshark(home.write("sensors.pcap", capture(FRAMES, |_| 2)), "sensors.pcap");
+    let small = beside_tshark(&home, "mixed.pcap", TARGET);
+    beside_tshark(home.write("sensors.pcap", capture(FRAMES, |_| 2)), "sensors.pcap", TARGET);
+    home.run("decode mixed.pcap --filter bad --record recording.pcapng").expect(0, &[]);
+    beside_tshark(&home, "recording.pcapng", "");
     let [large, json] =
         measure(&home, [&[BINARY, "decode", "large.pcap"], &[BINARY, "decode", "mixed.pcap", "--json"]], 5);
     let growth = large.seconds / small.seconds;
