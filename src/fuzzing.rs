@@ -42,10 +42,10 @@ pub fn splitter(data: &[u8]) {
         if choice & 64 != 0 {
             analyzer.tick(now, &mut events);
         }
-        analyzer.feed_live(Input::Chunk(Chunk { bytes: read.to_vec(), time, origin }), now, &mut events);
+        analyzer.feed_live(Input::Chunk(Chunk { bytes: read.into(), time, origin }), now, &mut events);
     }
     analyzer.finish(&mut events);
-    assert!(events.iter().filter_map(Event::record).flat_map(|record| &record.frame.bytes).eq(bytes));
+    assert!(events.iter().filter_map(Event::record).flat_map(|record| record.frame.bytes.iter()).eq(bytes));
     digest(&events, &analyzer, choice & 0x87 == 0x87);
 }
 
