@@ -97,6 +97,7 @@ impl Pairing {
         }
     }
 
+    /// Small enough to inline, so that an ordinary frame is not copied on its way to [`pair`](Self::pair).
     #[inline(always)]
     pub fn push(&mut self, frame: Frame, out: &mut Vec<Event>) {
         if self.is_holding() || self.depends_on_next(&frame) { self.hold(frame, out) } else { self.pair(frame, out) }

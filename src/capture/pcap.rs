@@ -125,6 +125,7 @@ fn payload(link: u32, packet: &[u8]) -> Result<(&[u8], Origin)> {
         }
         recording::EXPORTED_PDU => {
             let (name, bytes) = recording::strip_tags(packet).context("a packet's link type 252 tags are cut short")?;
+            // The usual spelling is tried first, which saves looking for its end in every packet.
             ensure!(
                 name == b"mbrtu\0\0\0" || matches!(unpadded(name), b"mbrtu" | b"data" | b""),
                 "the packets hold `{}`, not serial bytes; export them as mbrtu or data",

@@ -197,6 +197,7 @@ impl Splitter {
             let before = &self.from(self.head)[..(position - self.head) as usize];
             match probe::frame_at(self.from(position), before, &self.memory, patience) {
                 Probe::Yes(shape) => {
+                    // Checked here too, to save a call for every frame of a clean bus.
                     if position > self.head {
                         self.explain(position, true, Some(shape), out);
                     }
