@@ -30,13 +30,14 @@ struct Audience<'a> {
 }
 
 impl Audience<'_> {
-    fn show(&mut self, events: &[Event], registry: &Registry) {
+    fn show(&mut self, events: &[Event], registry: &Registry) -> Result<()> {
         for event in events {
             if let Some(recorder) = &self.recorder {
                 recordable(event).into_iter().for_each(|input| recorder.keep(input));
             }
             (self.listener)(event, registry, &mut self.out);
         }
+        if self.out.len() >= OUTPUT_BUFFER { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -44,22 +45,19 @@ impl Audience<'_> {
         self.out.clear();
         written.context("cannot write to standard output")
     }
-
-    fn flush_if_full(&mut self) -> Result<()> {
-        if self.out.len() >= OUTPUT_BUFFER { self.flush() } else { Ok(()) }
-    }
 }
 
 pub struct Pipeline<'a> {
     /// Of the source.
     name: &'a str,
     analyzer: Analyzer,
+    events: Vec<Event>,
     audience: Audience<'a>,
 }
 
 impl<'a> Pipeline<'a> {
     pub fn new(name: &'a str, analyzer: Analyzer, recorder: Option<Recorder>, listener: Listener<'a>) -> Self {
-        Self { name, analyzer, audience: Audience { recorder, listener, out: Vec::new() } }
+        Self { name, analyzer, events: Vec::new(), audience: Audience { recorder, listener, out: Vec::new() } }
     }
 
     fn outcome_of(&self, reader: thread::Result<Result<Summary>>) -> Result<Summary> {
@@ -67,10 +65,9 @@ impl<'a> Pipeline<'a> {
     }
 
     fn step(&mut self, step: impl FnOnce(&mut Analyzer, &mut Vec<Event>)) -> Result<()> {
-        let mut events = Vec::new();
-        step(&mut self.analyzer, &mut events);
-        self.audience.show(&events, &self.analyzer.registry);
-        self.audience.flush_if_full()
+        self.events.clear();
+        step(&mut self.analyzer, &mut self.events);
+        self.audience.show(&self.events, &self.analyzer.registry)
     }
 
     /// Decodes a source that never has to be waited for. Another thread reads and splits it meanwhile.
@@ -101,10 +98,8 @@ impl<'a> Pipeline<'a> {
                 .context("cannot start a thread; raise `ulimit -u`, or close other programs")?;
             let _apart = our_cores.and_then(Cores::confine);
             for mut batch in batches {
-                self.analyzer.feed_batch(&mut batch, |analyzer, events| {
-                    self.audience.show(events, &analyzer.registry);
-                    self.audience.flush_if_full()
-                })?;
+                self.analyzer
+                    .feed_batch(&mut batch, |analyzer, events| self.audience.show(events, &analyzer.registry))?;
                 let _ = emptied.send(batch);
             }
             self.outcome_of(reader.join())
