@@ -96,7 +96,7 @@ impl Profile {
 
     /// Each register that `span` holds whole.
     #[inline]
-    pub fn registers_in(&self, span: Span) -> impl Iterator<Item = &Register> {
+    fn registers_in(&self, span: Span) -> impl Iterator<Item = &Register> {
         let key = |span: Span| (span.table, span.start);
         // Searching pays only in a long list.
         let first =
@@ -140,6 +140,7 @@ impl Decoded {
     pub fn of(&mut self, profile: &'static Profile, access: &Access) -> &[(&'static Register, Amount)] {
         if self.profile.replace(profile).is_none_or(|last| !std::ptr::eq(last, profile)) {
             self.values.clear();
+            // Not `values_in`, whose iterator is not inlined here and slows every reply.
             for register in profile.registers_in(access.span) {
                 self.values.push((register, register.value_in(access)));
             }

@@ -47,9 +47,9 @@ pub fn recognise(bytes: &[u8]) -> Probe<Shape> {
     let count = digits(bytes).len();
     let ending_fits = bytes[1 + count..].iter().zip(END).all(|(byte, end)| byte == end);
     Probe::sized(bytes, 1 + count + END.len(), ending_fits, |frame| {
-        let message = (count >= FEWEST_DIGITS).then(|| decode(frame))?;
+        let message = message(frame)?;
         let shape = if lrc_matches(frame) { Shape::intact } else { Shape::damaged };
-        Some(shape(Protocol::ModbusAscii, kind_of(&message[..message.len() - 1]), frame.len()))
+        Some(shape(Protocol::ModbusAscii, kind_of(&message), frame.len()))
     })
 }
 
