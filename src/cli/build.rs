@@ -1,8 +1,9 @@
 //! `tap485 build`.
 
 use anyhow::Result;
+use clap::Args;
 
-use super::args::BuildArgs;
+use super::args::BusArgs;
 use super::output::json::{self, JsonRecord};
 use super::setup::Setup;
 use super::{Exit, pointing, print};
@@ -10,6 +11,29 @@ use crate::analysis::preview;
 use crate::base::text::hex;
 use crate::command::{self, Order};
 use crate::device::Library;
+
+pub const FRAME_HELP: &str = "Frames:
+  modbus 1 read-holding 0x20 2      read-input, read-coils, read-discrete alike
+  modbus 1 write-register 4 -5      write-registers 4 2 20, write-coil 3 on, write-coils 0 1 0 1
+  hh655 23 read                     hh655 identify, hh655 set-address 23
+  hh655 23 set-date 2010-02-15      set-time 10:02:15, either with `now`; address 99 is everyone
+  hh655 23 temp-alarm 25.0 45.0     humidity-alarm 42.5 86.0, emergency on|off, blink on|off
+  t26 5 read                        m5000 7 read, ts-com 1 read, th-transmitter 1 read
+  th-transmitter 1 set baud 19200   any writable register of a profile; `get baud` reads one
+  hex 01 03 00 00 00 02 +crc16      raw bytes; +crc16, +crc8 or +xor appends a checksum";
+
+#[derive(Args)]
+#[command(after_help = FRAME_HELP.to_owned() + "\n\nExample:\n  tap485 build modbus 1 read-holding 0x20 2")]
+pub struct BuildArgs {
+    /// The frame, as one argument or several
+    #[arg(required = true, allow_negative_numbers = true)]
+    pub frame: Vec<String>,
+    /// Print the frame as a JSON object, with its fields
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub bus: BusArgs,
+}
 
 /// The order that a command's arguments spell.
 pub fn order(words: &[String], library: &Library) -> Result<Order> {

@@ -2,15 +2,57 @@
 
 use std::env;
 use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
+use clap::Args;
 
-use super::args::ConsoleArgs;
+use super::args::BusArgs;
+use super::port_args::PortArgs;
 use super::setup::Setup;
 use super::source::open_file;
 use super::{Exit, say};
+use crate::base::time::parse_span;
+use crate::capture;
 use crate::console::{self, Options, Start, Themes};
+use crate::link::Fault;
 use crate::link::{PortName, ports};
+
+#[derive(Args)]
+pub struct ConsoleArgs {
+    /// A serial port, tcp://host:port, rfc2217://host:port, a capture file, or - for standard input
+    #[arg(conflicts_with = "demo")]
+    pub source: Option<PathBuf>,
+    /// Run on a simulated bus with all five devices
+    #[arg(long)]
+    pub demo: bool,
+    /// Give the demo's bus a fault
+    #[arg(long, value_name = "NAME", requires = "demo", ignore_case = true)]
+    pub fault: Option<Fault>,
+    /// Start with transmitting unlocked
+    #[arg(long)]
+    pub tx: bool,
+    /// Agree to risky frames with no prompt
+    #[arg(long)]
+    pub yes: bool,
+    /// default, dark, light, high-contrast, monochrome, or a file of your own
+    #[arg(long, value_name = "NAME|FILE")]
+    pub theme: Option<String>,
+    /// Show only the frames that match, like 'address 5 and errors'
+    #[arg(long)]
+    pub filter: Option<String>,
+    /// Read a file as this, whatever it looks like
+    #[arg(long, ignore_case = true, hide_possible_values = true)]
+    pub format: Option<capture::Format>,
+    /// Leave after this long
+    #[arg(long = "for", value_name = "TIME", value_parser = parse_span)]
+    pub duration: Option<Duration>,
+    #[command(flatten)]
+    pub bus: BusArgs,
+    #[command(flatten)]
+    pub port: PortArgs,
+}
 
 fn variable(name: &str) -> Option<String> {
     env::var(name).ok().filter(|value| !value.is_empty())

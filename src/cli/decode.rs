@@ -1,10 +1,13 @@
 //! `tap485 decode`, also `sniff`.
 
-use anyhow::Result;
+use std::path::PathBuf;
 
-use super::args::DecodeArgs;
+use anyhow::Result;
+use clap::Args;
+
 use super::output::Printer;
 use super::setup::Setup;
+use super::source::SourceArgs;
 use super::{Exit, print, say, source};
 use crate::analysis::sensors::Sensors;
 use crate::analysis::statistics::Totals;
@@ -14,6 +17,27 @@ use crate::base::text::counted;
 use crate::capture::Happening;
 use crate::device::bus_file;
 use crate::protocol::{Check, Kind, Protocol, t26};
+
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  tap485 decode --hex '01 03 00 00 00 02 C4 0B'\n  tap485 sniff /dev/ttyUSB0 --record night.pcapng\n  tap485 decode night.pcapng --filter 'address 5 and errors'"
+)]
+pub struct DecodeArgs {
+    /// Print one JSON object a record
+    #[arg(long)]
+    pub json: bool,
+    /// Print one CSV row a record
+    #[arg(long, conflicts_with = "json")]
+    pub csv: bool,
+    /// Print only the records that match, like 'address 5 and errors'
+    #[arg(long)]
+    pub filter: Option<String>,
+    /// At the end, write the devices overheard to a new bus file
+    #[arg(long, value_name = "FILE")]
+    pub save: Option<PathBuf>,
+    #[command(flatten)]
+    pub source: SourceArgs,
+}
 
 pub fn run(args: DecodeArgs) -> Result<Exit> {
     let setup = Setup::new(&args.source.bus)?;

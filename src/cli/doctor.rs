@@ -3,16 +3,27 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use clap::Args;
 
-use super::args::DoctorArgs;
 use super::output::json;
 use super::output::report::Report;
 use super::setup::Setup;
+use super::source::SourceArgs;
 use super::{Exit, print, source};
 use crate::analysis::Event;
 use crate::analysis::doctor::{Doctor, Verdict};
 use crate::analysis::statistics::Statistics;
 use crate::capture::{Happening, Note};
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  tap485 doctor /dev/ttyUSB0 --for 30s > report.txt")]
+pub struct DoctorArgs {
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub source: SourceArgs,
+}
 
 const LISTEN_FOR: Duration = Duration::from_secs(10);
 

@@ -5,7 +5,7 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::args::Arguments;
+use super::commands::Arguments;
 use super::{Exit, print};
 
 pub fn completions(shell: Shell) -> Result<Exit> {

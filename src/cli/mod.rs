@@ -1,6 +1,7 @@
 //! The command line.
 //!
-//! - [`args`]: every command and flag; [`setup`]: what the shared flags amount to
+//! - [`commands`]: the list of commands
+//! - [`args`], [`port_args`]: the flags that commands share; [`setup`]: what those amount to
 //! - [`source`]: events from anywhere; [`pipeline`]: from a file or a pipe; [`runner`]: a command's time on a port
 //! - [`output`]: text, JSON and CSV
 //! - one file a command
@@ -8,6 +9,7 @@
 
 mod args;
 mod build;
+mod commands;
 mod console;
 mod decode;
 mod doctor;
@@ -15,6 +17,7 @@ mod manual;
 mod output;
 mod pipeline;
 mod poll;
+mod port_args;
 mod ports;
 mod runner;
 mod scan;
@@ -33,7 +36,7 @@ pub use output::json::JsonRecord;
 
 use crate::base::text::printable;
 use crate::command::Mistake;
-use args::{Arguments, Command};
+use commands::{Arguments, Command};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Exit {

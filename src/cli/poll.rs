@@ -1,24 +1,54 @@
 //! `tap485 poll`.
 
 use std::fmt::Write;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use clap::{Args, value_parser};
 
-use super::args::PollArgs;
+use super::args::spelled;
 use super::output::csv::{READING_COLUMNS, Rows};
 use super::output::json::{self, JsonRecord};
+use super::runner::MasterArgs;
 use super::runner::Runner;
 use super::setup::Setup;
 use super::{Exit, say};
 use crate::analysis::Record;
 use crate::base::text::printable;
 use crate::base::text_buffer::TextBuffer;
+use crate::base::time::parse_span;
 use crate::base::time::{Moment, Stamp};
 use crate::device::Registry;
 use crate::live::{Session, Update};
 use crate::master::Patience;
 use crate::master::poller::Poller;
+use crate::master::{DEFAULT_RETRIES, poller};
 use crate::protocol::{Check, Kind, Origin, Station};
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  tap485 poll /dev/ttyUSB0 --device ts-com:1 --device t26:5 --every 5s --csv")]
+pub struct PollArgs {
+    /// The period for devices that have none of their own in the bus file
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(poller::DEFAULT_PERIOD))]
+    pub every: Duration,
+    /// Stop after this many rounds
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub count: Option<u64>,
+    /// How long a device may take; the frames' own time on the wire is added
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(poller::DEFAULT_TIMEOUT))]
+    pub timeout: Duration,
+    /// How often to repeat a read that gets no good reply
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_RETRIES)]
+    pub retries: u8,
+    /// Print one JSON object a record
+    #[arg(long)]
+    pub json: bool,
+    /// Print one CSV row a reading
+    #[arg(long, conflicts_with = "json")]
+    pub csv: bool,
+    #[command(flatten)]
+    pub master: MasterArgs,
+}
 
 fn title(station: Station, registry: &Registry) -> String {
     let name = registry.named(station).and_then(|device| device.name.as_deref());

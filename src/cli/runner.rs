@@ -2,21 +2,47 @@
 
 use std::io;
 use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
+use clap::Args;
 
-use super::args::{MasterArgs, PortArgs};
+use super::args::{BusArgs, spelled};
+use super::port_args::PortArgs;
 use super::setup::Setup;
 use super::{Exit, pose, read_agreement, say};
 use crate::base::text::counted;
+use crate::base::time::parse_span;
 use crate::base::time::{Moment, span_text};
-use crate::live::outlet::Outlet;
 use crate::live::signals::{self, Stop};
+use crate::live::stdout_writer::StdoutWriter;
 use crate::live::{NOTICES_AT_ONCE, Notice, Session, Update};
+use crate::master::LISTEN_FIRST;
 use crate::protocol::Kind;
+
+/// Taking over as the bus's master.
+#[derive(Args)]
+pub struct MasterArgs {
+    /// A serial port, tcp://host:port or rfc2217://host:port
+    #[arg(value_name = "PORT")]
+    pub name: PathBuf,
+    /// How long to listen for another master first
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(LISTEN_FIRST))]
+    pub listen: Duration,
+    /// Start at once, even if there is another master
+    #[arg(long)]
+    pub yes: bool,
+    /// Stop after this long
+    #[arg(long = "for", value_name = "TIME", value_parser = parse_span)]
+    pub duration: Option<Duration>,
+    #[command(flatten)]
+    pub bus: BusArgs,
+    #[command(flatten)]
+    pub port: PortArgs,
+}
 
 enum Wake {
     Notice(Notice),
@@ -39,7 +65,7 @@ pub struct Runner {
     pub session: Session,
     wakes: Receiver<Wake>,
     waker: Sender<Wake>,
-    outlet: Outlet,
+    stdout: StdoutWriter,
     answer: Option<Result<()>>,
     is_interrupted: bool,
 }
@@ -51,9 +77,9 @@ impl Runner {
         signals::watch(move |stop| drop(for_signals.send(Wake::Stop(stop))))?;
         let post = Arc::new(move |notice| drop(for_port.send(Wake::Notice(notice))));
         let session = Session::open(setup.port_options(name, args)?, setup.registry(), args.recording(), post)?;
-        let outlet =
-            Outlet::new(move |result| drop(result.map_err(|error| for_output.send(Wake::OutputFailed(error)))))?;
-        Ok(Self { session, wakes, waker, outlet, answer: None, is_interrupted: false })
+        let stdout =
+            StdoutWriter::new(move |result| drop(result.map_err(|error| for_output.send(Wake::OutputFailed(error)))))?;
+        Ok(Self { session, wakes, waker, stdout, answer: None, is_interrupted: false })
     }
 
     fn pass_on(&mut self, listener: Listener) {
@@ -67,7 +93,7 @@ impl Runner {
             }
             listener(&update, &self.session, &mut out);
         }
-        self.outlet.send(out);
+        self.stdout.send(out);
     }
 
     fn wake(&mut self, wake: Wake) -> Result<()> {
@@ -117,10 +143,10 @@ impl Runner {
         if !setup.finds_baud {
             return Ok(true);
         }
-        self.session.start_hunt()?;
+        self.session.start_baud_search()?;
         say("listening for the baud rate");
-        let ending = self.run(limit, listener, &mut |runner| !runner.session.is_hunting())?;
-        self.session.stop_hunt()?;
+        let ending = self.run(limit, listener, &mut |runner| !runner.session.is_searching_for_baud())?;
+        self.session.stop_baud_search()?;
         Ok(ending == Ending::Done)
     }
 
@@ -197,7 +223,7 @@ impl Drop for Runner {
             self.finish(&mut |_, _, _| {});
         }
         // Told to stop, it does not wait long for a reader that has stalled.
-        self.outlet.drain(if self.is_interrupted || std::thread::panicking() {
+        self.stdout.drain(if self.is_interrupted || std::thread::panicking() {
             Duration::from_secs(1)
         } else {
             Duration::MAX

@@ -1,25 +1,67 @@
 //! `tap485 scan`.
 
 use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Error, Result, anyhow, ensure};
+use clap::{Args, ValueEnum};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
-use super::args::{ScanArgs, ScanProtocol};
+use super::args::spelled;
 use super::output::json;
+use super::runner::MasterArgs;
 use super::runner::{Ending, Runner};
 use super::setup::Setup;
 use super::{Exit, say};
 use crate::base::places::check_creatable;
 use crate::base::text::counted;
+use crate::base::time::parse_span;
 use crate::device::bus_file::{self, Listed};
 use crate::link::{Line, PortName};
 use crate::live::Update;
+use crate::master::scan_plan;
 use crate::master::scan_plan::{Plan, lines_to_try, parse_addresses};
 use crate::master::scanner::Scanner;
 use crate::protocol::Protocol;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ScanProtocol {
+    #[value(alias = "modbus-rtu")]
+    Modbus,
+    Hh655,
+    T26,
+    M5000,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  tap485 scan /dev/ttyUSB0 --protocol modbus --addresses 1-20 --save bus.toml")]
+pub struct ScanArgs {
+    /// Look only for this (repeatable). The M5000 is the slow one: it allows one address a second
+    #[arg(long = "protocol", value_name = "NAME", value_delimiter = ',', ignore_case = true)]
+    pub protocols: Vec<ScanProtocol>,
+    /// Like 1-20 or 1,3,10-12 [default: all]
+    #[arg(long, value_name = "LIST")]
+    pub addresses: Option<String>,
+    /// Try each of these baud rates, like 9600,19200, or `all`
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub bauds: Vec<String>,
+    /// Try each of these parities: none, even, odd, or `all`
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub parities: Vec<String>,
+    /// How long a device may take; the frames' own time on the wire is added
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(scan_plan::DEFAULT_TIMEOUT))]
+    pub timeout: Duration,
+    /// Write what was found to a new bus file, even if interrupted
+    #[arg(long, value_name = "FILE")]
+    pub save: Option<PathBuf>,
+    /// Print one JSON object a device
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub master: MasterArgs,
+}
 
 /// How often progress is written where there is no terminal to redraw.
 const PROGRESS_EVERY: Duration = Duration::from_secs(10);

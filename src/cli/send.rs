@@ -1,17 +1,55 @@
 //! `tap485 send`.
 
-use anyhow::Result;
+use std::path::PathBuf;
+use std::time::Duration;
 
-use super::args::SendArgs;
+use anyhow::Result;
+use clap::Args;
+
+use super::args::{BusArgs, spelled};
+use super::build::FRAME_HELP;
 use super::output::Printer;
+use super::port_args::PortArgs;
 use super::runner::{Ending, Runner};
 use super::setup::Setup;
 use super::{Exit, build, pose, read_agreement, say};
+use crate::base::time::parse_span;
 use crate::command::risk;
 use crate::live::Update;
 use crate::master::Patience;
 use crate::master::script::Status;
+use crate::master::{DEFAULT_RETRIES, script};
 use crate::protocol::{Kind, Origin};
+
+#[derive(Args)]
+#[command(after_help = FRAME_HELP.to_owned() + "\n\nExample:\n  tap485 send /dev/ttyUSB0 hh655 23 temp-alarm 25 45")]
+pub struct SendArgs {
+    /// A serial port, tcp://host:port or rfc2217://host:port
+    #[arg(value_name = "PORT")]
+    pub name: PathBuf,
+    /// The frame, as one argument or several
+    #[arg(required = true, allow_negative_numbers = true)]
+    pub frame: Vec<String>,
+    /// How long the device may take; the frames' own time on the wire is added
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(script::DEFAULT_TIMEOUT))]
+    pub timeout: Duration,
+    /// How often to repeat a read that gets no good reply. A write is never repeated
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_RETRIES)]
+    pub retries: u8,
+    /// Do not read a setting back afterwards
+    #[arg(long)]
+    pub no_read_back: bool,
+    /// Agree to a risky frame with no prompt
+    #[arg(long)]
+    pub yes: bool,
+    /// Print one JSON object a record
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub bus: BusArgs,
+    #[command(flatten)]
+    pub port: PortArgs,
+}
 
 pub fn run(args: SendArgs) -> Result<Exit> {
     let mut setup = Setup::new(&args.bus)?;

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 
-use super::args::{Baud, BusArgs, PortArgs};
+use super::args::{Baud, BusArgs};
 use super::pointing;
+use super::port_args::PortArgs;
 use crate::analysis::filter::Filter;
-use crate::capture::recorder::Plan;
 use crate::device::bus_file::BusFile;
 use crate::device::{Device, Library, Registry};
 use crate::link::{Line, PortName, PortOptions};
@@ -63,11 +63,5 @@ impl Setup {
     pub fn refuse_auto(&self) -> Result<()> {
         ensure!(!self.finds_baud, "-b auto needs a port to listen on; here, give the rate itself, like -b 9600");
         Ok(())
-    }
-}
-
-impl PortArgs {
-    pub fn recording(&self) -> Option<Plan> {
-        self.record.clone().map(|path| Plan { path, rotate_at: self.rotate, keep: self.keep.map(|keep| keep as usize) })
     }
 }

@@ -3,17 +3,42 @@
 use std::fs;
 use std::os::unix::fs::symlink;
 use std::path::Path;
+use std::path::PathBuf;
 use std::sync::mpsc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use clap::Args;
 
-use super::args::SimArgs;
+use super::args::BusArgs;
 use super::setup::Setup;
 use super::{Exit, say};
+use crate::base::time::parse_span;
 use crate::link::Fault;
 use crate::live::signals::{self, Stop};
 use crate::sim::{self, Scenario, Server};
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  tap485 sim --link /tmp/bus --master --fault no-bias")]
+pub struct SimArgs {
+    /// Where to put a link to the pseudo-terminal
+    #[arg(long, value_name = "PATH")]
+    pub link: PathBuf,
+    /// Add a master that polls the devices
+    #[arg(long)]
+    pub master: bool,
+    /// Give the bus a fault. One that belongs to a device is given to the first
+    #[arg(long, value_name = "NAME", ignore_case = true)]
+    pub fault: Option<Fault>,
+    /// Chooses the values, the latencies and the fault's details
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Stop after this long
+    #[arg(long = "for", value_name = "TIME", value_parser = parse_span)]
+    pub duration: Option<Duration>,
+    #[command(flatten)]
+    pub bus: BusArgs,
+}
 
 /// Replaces only what an earlier run left behind: a link to a pseudo-terminal that is gone, or is now ours.
 fn place_link(link: &Path, port: &Path) -> Result<()> {

@@ -4,21 +4,45 @@ use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::path::Path;
+use std::path::PathBuf;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail, ensure};
+use clap::Args;
 
-use super::args::SourceArgs;
+use super::args::BusArgs;
 use super::pipeline::{Listener, Pipeline};
+use super::port_args::PortArgs;
 use super::runner::Runner;
 use super::setup::Setup;
 use super::{Exit, say};
 use crate::analysis::Analyzer;
+use crate::base::time::parse_span;
+use crate::capture;
 use crate::capture::Format;
 use crate::device::Registry;
 use crate::link::PortName;
 use crate::live::{Update, start_recording};
+
+#[derive(Args)]
+pub struct SourceArgs {
+    /// A serial port, tcp://host:port, rfc2217://host:port, a file, or - for standard input [default: -]
+    pub source: Option<PathBuf>,
+    /// Read these bytes, or this pasted log, instead
+    #[arg(long, value_name = "TEXT", conflicts_with = "source", allow_hyphen_values = true)]
+    pub hex: Option<String>,
+    /// Read a file as this, whatever it looks like
+    #[arg(long, ignore_case = true)]
+    pub format: Option<capture::Format>,
+    /// Stop listening after this long, like 10s
+    #[arg(long = "for", value_name = "TIME", value_parser = parse_span)]
+    pub duration: Option<Duration>,
+    #[command(flatten)]
+    pub bus: BusArgs,
+    #[command(flatten)]
+    pub port: PortArgs,
+}
 
 pub struct Heard {
     pub name: String,
@@ -46,7 +70,7 @@ pub fn open_file(path: &Path) -> Result<File> {
 }
 
 fn listen(name: &Path, args: &SourceArgs, setup: &Setup, limit: Option<Duration>, listener: Listener) -> Result<Heard> {
-    const LONGEST_HUNT: Duration = Duration::from_secs(20);
+    const LONGEST_BAUD_SEARCH: Duration = Duration::from_secs(20);
     let mut runner = Runner::open(name, setup, &args.port)?;
     let mut on_update = |update: &Update, session: &crate::live::Session, out: &mut Vec<u8>| {
         if let Update::Event(event) = update {
@@ -54,8 +78,11 @@ fn listen(name: &Path, args: &SourceArgs, setup: &Setup, limit: Option<Duration>
         }
     };
     let began = Instant::now();
-    let is_found =
-        runner.find_baud(setup, limit.map(|limit| args.duration.map_or(LONGEST_HUNT, |_| limit)), &mut on_update)?;
+    let is_found = runner.find_baud(
+        setup,
+        limit.map(|limit| args.duration.map_or(LONGEST_BAUD_SEARCH, |_| limit)),
+        &mut on_update,
+    )?;
     if !is_found {
         say(format!("no frames were heard at any common baud rate; staying at {}", runner.session.line()));
     }

@@ -169,7 +169,7 @@ impl App {
         let post = Arc::new(move |notice| drop(waker.send(Wake::Notice(notice))));
         let mut session = Box::new(Session::open(port, Registry::new(devices), options.recording.clone(), post)?);
         if options.finds_baud {
-            session.start_hunt()?;
+            session.start_baud_search()?;
         }
         Ok(Source::Port { session, demo, opened: Moment::now() })
     }

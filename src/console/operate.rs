@@ -61,7 +61,7 @@ impl App {
         ensure!(may_transmit, "Listen only, so nothing was sent. Press {how} to unlock transmitting");
         ensure!(session.is_connected(), "The port is disconnected, so nothing was sent");
         ensure!(
-            !session.is_hunting(),
+            !session.is_searching_for_baud(),
             "The baud rate is still being searched for, so nothing was sent. B stops the search"
         );
         Ok(session)
@@ -128,13 +128,13 @@ impl App {
                     if matches!(self.source, Source::Picker(_)) { self.options.line } else { self.port()?.line() };
                 self.ask(Question::Line, &format!("{line} "));
             }
-            Action::FindBaud if self.port()?.is_hunting() => self.port()?.stop_hunt()?,
+            Action::FindBaud if self.port()?.is_searching_for_baud() => self.port()?.stop_baud_search()?,
             Action::FindBaud => {
                 ensure!(
                     !is_polling && !is_scanning && self.port()?.sending.script.is_empty(),
                     "Stop polling and scanning first"
                 );
-                self.port()?.start_hunt()?;
+                self.port()?.start_baud_search()?;
             }
             _ => {}
         }

@@ -17,8 +17,8 @@ use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, poll};
 
 use super::Wake;
-use crate::live::outlet::Outlet;
 use crate::live::signals::Stop;
+use crate::live::stdout_writer::StdoutWriter;
 
 /// Printed inside the alternate screen, a panic's message would vanish with it.
 static PANIC_MESSAGES: Mutex<Vec<String>> = Mutex::new(Vec::new());
@@ -40,16 +40,16 @@ pub fn area() -> Rect {
 }
 
 /// The mouse is left alone, so that the terminal's own text selection keeps working.
-pub struct Terminal(Outlet);
+pub struct Terminal(StdoutWriter);
 
 impl Terminal {
     pub fn take_over(waker: Sender<Wake>) -> io::Result<Self> {
         let [for_output, for_hang_up] = [waker.clone(), waker.clone()];
-        let outlet = Outlet::new(move |result| {
+        let stdout = StdoutWriter::new(move |result| {
             drop(for_output.send(if result.is_ok() { Wake::Drawn } else { Wake::Stop(Stop::Signal) }))
         })?;
         terminal::enable_raw_mode()?;
-        let (taken, mut bytes) = (Self(outlet), Vec::new());
+        let (taken, mut bytes) = (Self(stdout), Vec::new());
         queue!(bytes, EnterAlternateScreen, EnableBracketedPaste, DisableLineWrap, cursor::Hide)?;
         taken.send(bytes);
         thread::spawn(move || {

@@ -3,14 +3,14 @@
 //! - [`port`]: a link that comes back when it is lost
 //! - [`session`]: bytes in, events out; [`sending`]: the only path by which anything is transmitted
 //! - [`journal`]: the log of what was sent
-//! - [`signals`]: being told to stop; [`outlet`]: output that never blocks the engine
+//! - [`signals`]: being told to stop; [`stdout_writer`]: output that never blocks the engine
 
 pub mod journal;
-pub mod outlet;
 mod port;
 mod sending;
 mod session;
 pub mod signals;
+pub mod stdout_writer;
 
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ use crate::analysis::Event;
 use crate::device::bus_file::Listed;
 use crate::link::{Link, LinkEvent};
 use crate::master::script::Report;
-use crate::master::{Outcome, hunt};
+use crate::master::{Outcome, baud_search};
 use crate::protocol::Station;
 
 /// How many notices to handle before taking the updates that they give, which bounds the memory of those.
@@ -45,7 +45,7 @@ pub enum Update {
     Report(Report),
     PollFailed(Station, Outcome),
     DeviceFound(Listed),
-    LineFound(hunt::Found),
+    LineFound(baud_search::Found),
     /// Something is wrong that the user must not miss.
     Alarm(String),
     Info(String),

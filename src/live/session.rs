@@ -13,7 +13,7 @@ use crate::capture::recorder::{Plan, Recorder};
 use crate::capture::{Happening, Input, Note};
 use crate::device::{Device, Registry};
 use crate::link::{Line, LineErrors, LinkEvent, PortName, PortOptions};
-use crate::master::hunt::{Hunt, Step};
+use crate::master::baud_search::{BaudSearch, Step};
 
 pub struct Session {
     pub(super) port: Port,
@@ -24,7 +24,7 @@ pub struct Session {
     pub recording_failure: Option<String>,
     pub has_lost_recording: bool,
     pub updates: Vec<Update>,
-    hunt: Option<Hunt>,
+    baud_search: Option<BaudSearch>,
     post: Post,
     errors: Option<LineErrors>,
     next_error_check: Option<Moment>,
@@ -53,7 +53,7 @@ impl Session {
             recording_failure: None,
             has_lost_recording: false,
             updates: Vec::new(),
-            hunt: None,
+            baud_search: None,
             post,
             errors: None,
             next_error_check: Some(now),
@@ -106,7 +106,7 @@ impl Session {
         for event in events {
             if let Event::Record(record) = &event {
                 self.sending.observe(record);
-                self.hunt.iter_mut().for_each(|hunt| hunt.observe(record));
+                self.baud_search.iter_mut().for_each(|search| search.observe(record));
             }
             if let Some(recorder) = &self.recorder {
                 recordable(&event).into_iter().for_each(|input| recorder.keep(input));
@@ -135,7 +135,7 @@ impl Session {
     }
 
     pub fn set_line(&mut self, line: Line) -> Result<()> {
-        self.hunt = None;
+        self.baud_search = None;
         self.tune(line)?;
         self.sending.home_line = line;
         Ok(())
@@ -147,21 +147,21 @@ impl Session {
         self.note(Happening::Device(device));
     }
 
-    pub fn is_hunting(&self) -> bool {
-        self.hunt.is_some()
+    pub fn is_searching_for_baud(&self) -> bool {
+        self.baud_search.is_some()
     }
 
-    pub fn start_hunt(&mut self) -> Result<()> {
+    pub fn start_baud_search(&mut self) -> Result<()> {
         ensure!(
             !matches!(self.name(), PortName::Tcp(_)),
             "a tcp:// port cannot change its baud rate, so it cannot search for one; use rfc2217://"
         );
-        self.hunt = Some(Hunt::new(self.line(), Moment::now(), self.port.errors()));
+        self.baud_search = Some(BaudSearch::new(self.line(), Moment::now(), self.port.errors()));
         Ok(())
     }
 
-    pub fn stop_hunt(&mut self) -> Result<()> {
-        self.hunt.take().map_or(Ok(()), |hunt| self.set_line(hunt.start))
+    pub fn stop_baud_search(&mut self) -> Result<()> {
+        self.baud_search.take().map_or(Ok(()), |search| self.set_line(search.start))
     }
 
     pub(super) fn lose(&mut self, generation: Option<u64>, reason: &str) {
@@ -183,7 +183,7 @@ impl Session {
                 let now = chunk.time.map_or_else(Moment::now, |time| time.at);
                 self.port.mark_handled(&chunk);
                 self.sending.hear_bytes(now);
-                self.hunt.iter_mut().for_each(|hunt| hunt.hear(chunk.bytes.len()));
+                self.baud_search.iter_mut().for_each(|search| search.hear(chunk.bytes.len()));
                 self.feed(Input::Chunk(chunk), now);
             }
             Notice::Link(generation, LinkEvent::Lost(reason)) => self.lose(Some(generation), &reason),
@@ -219,9 +219,9 @@ impl Session {
         }
     }
 
-    fn step_hunt(&mut self, now: Moment) {
-        let Some(hunt) = &mut self.hunt else { return };
-        let result = match hunt.step(now, self.port.errors()) {
+    fn step_baud_search(&mut self, now: Moment) {
+        let Some(search) = &mut self.baud_search else { return };
+        let result = match search.step(now, self.port.errors()) {
             Some(Step::Listen(line)) => self.tune(line),
             Some(Step::Found(found)) => self.set_line(found.line).map(|()| self.updates.push(Update::LineFound(found))),
             None => Ok(()),
@@ -253,15 +253,15 @@ impl Session {
         if self.next_error_check.is_some_and(|due| due <= now) {
             self.check_errors(now);
         }
-        self.step_hunt(now);
-        let sending = if self.is_hunting() { None } else { self.step_sending() };
+        self.step_baud_search(now);
+        let sending = if self.is_searching_for_baud() { None } else { self.step_sending() };
         self.record_pending(now);
         [
             sending,
             self.analyzer.deadline(),
             self.next_error_check,
             self.next_provisional,
-            self.hunt.as_ref().map(Hunt::deadline),
+            self.baud_search.as_ref().map(BaudSearch::deadline),
         ]
         .into_iter()
         .flatten()

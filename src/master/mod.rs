@@ -3,9 +3,9 @@
 //! - [`transaction`]: one request, from waiting for a quiet line to its outcome
 //! - [`script`]: the user's own frames; [`read_back`]: whether a setting took
 //! - [`poller`], [`scanner`] with its [`scan_plan`]: requests made up on the user's behalf
-//! - [`hunt`]: finding the line settings, by listening only
+//! - [`baud_search`]: finding the line settings, by listening only
 
-pub mod hunt;
+pub mod baud_search;
 pub mod poller;
 mod read_back;
 pub mod scan_plan;

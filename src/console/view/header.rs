@@ -12,7 +12,7 @@ fn port_states(app: &App, session: &Session) -> Spans {
         (!session.is_connected(), "DISCONNECTED", Role::Bad),
         (!app.options.may_transmit, "LISTEN ONLY", Role::Good),
         (app.options.may_transmit, "TX UNLOCKED", Role::Warning),
-        (session.is_hunting(), "FINDING BAUD", Role::Warning),
+        (session.is_searching_for_baud(), "FINDING BAUD", Role::Warning),
         (app.postponed.is_some(), "LISTENING FIRST", Role::Warning),
         (sending.scanner.is_some(), "SCANNING", Role::Warning),
         (sending.poller.is_some(), "POLLING", Role::Warning),

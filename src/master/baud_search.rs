@@ -36,8 +36,8 @@ impl Found {
     }
 }
 
-pub struct Hunt {
-    /// The settings to go back to if the hunt is called off.
+pub struct BaudSearch {
+    /// The settings to go back to if the search is called off.
     pub start: Line,
     line: Line,
     tries: usize,
@@ -49,7 +49,7 @@ pub struct Hunt {
     errors_at_start: Option<LineErrors>,
 }
 
-impl Hunt {
+impl BaudSearch {
     pub fn new(line: Line, now: Moment, errors: Option<LineErrors>) -> Self {
         Self { start: line, line, tries: 0, found: None, since: now, frames: 0, bytes: 0, errors_at_start: errors }
     }
@@ -118,17 +118,17 @@ mod tests {
     use crate::base::time::{Calendar, Stamp};
 
     /// A port that counts errors, on a bus with ten frames a second.
-    fn hunt_for(bus: Line) -> (Found, Duration) {
+    fn search_for(bus: Line) -> (Found, Duration) {
         let (mut errors, mut record) = (LineErrors::default(), records_of(&[1, 3, 0, 0, 0, 2, 0xC4, 0x0B]).remove(0));
-        let (mut hunt, mut line) = (Hunt::new(Line::default(), Moment(0), Some(errors)), Line::default());
+        let (mut search, mut line) = (BaudSearch::new(Line::default(), Moment(0), Some(errors)), Line::default());
         for now in (1..300).map(|tick| Moment(tick * 100_000)) {
-            hunt.hear(8);
+            search.hear(8);
             errors.framing += if line == bus { 0 } else { 4 };
             record.frame.time = Some(Stamp::new(now.0, Calendar::Utc));
             if line.baud == bus.baud && (line.format.parity == Parity::None || bus.format.parity != Parity::None) {
-                hunt.observe(&record);
+                search.observe(&record);
             }
-            match hunt.step(now, Some(errors)) {
+            match search.step(now, Some(errors)) {
                 Some(Step::Listen(next)) => line = next,
                 Some(Step::Found(found)) => return (found, now.since(Moment(0))),
                 None => {}
@@ -143,7 +143,7 @@ mod tests {
             .into_iter()
             .flat_map(|baud| Parity::ALL.map(|parity| Line { baud, format: Format::eight(parity) }))
         {
-            let (found, took) = hunt_for(bus);
+            let (found, took) = search_for(bus);
             assert_eq!((found.line, found.is_parity_known), (bus, true));
             assert!(took <= millis(10_000), "{bus} took {took:?}");
         }

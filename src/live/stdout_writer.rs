@@ -12,12 +12,12 @@ use std::time::{Duration, Instant};
 /// With this much unwritten, writing waits after all: memory is bounded, and the port's reader still loses nothing.
 const MOST_QUEUED: usize = 16 << 20;
 
-pub struct Outlet {
+pub struct StdoutWriter {
     queue: Sender<Vec<u8>>,
     queued: Arc<AtomicUsize>,
 }
 
-impl Outlet {
+impl StdoutWriter {
     /// `report` is called after each write, with its error if it failed.
     pub fn new(report: impl Fn(io::Result<()>) + Send + 'static) -> io::Result<Self> {
         // Not `Stdout` itself, whose lock a stalled write would hold through the program's exit.

@@ -1,0 +1,1 @@
+//! Register lists turned into profiles.

@@ -1,0 +1,1 @@
+//! Working out an unknown protocol, and using its framing.

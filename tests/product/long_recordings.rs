@@ -1,0 +1,1 @@
+//! Finding the bad moments in a long recording.

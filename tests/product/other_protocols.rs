@@ -1,0 +1,1 @@
+//! Meters, Modbus TCP, text and the other protocols that share a wire.

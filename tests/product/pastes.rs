@@ -1,0 +1,1 @@
+//! Logs as people paste them into bug reports.

@@ -1,0 +1,1 @@
+//! Opening, sharing and closing a port without disturbing anyone.

@@ -1,0 +1,1 @@
+//! Profiles: their types, the built-in ones, and saving them.

@@ -1,0 +1,1 @@
+//! Typed reads, repeats, files of frames and sweeps.

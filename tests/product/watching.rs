@@ -1,0 +1,1 @@
+//! Watching the program that holds a port.
