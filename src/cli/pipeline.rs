@@ -7,9 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 
-use crate::analysis::ahead::Batch;
 use crate::analysis::{Analyzer, Event, PIPE_SETTLES};
-use crate::base::cores::Cores;
 use crate::base::time::Moment;
 use crate::capture::recorder::Recorder;
 use crate::capture::{self, Format, Summary};
@@ -17,7 +15,6 @@ use crate::device::Registry;
 use crate::live::recordable;
 
 const OUTPUT_BUFFER: usize = 64 * 1024;
-const BATCHES_AHEAD: usize = 3;
 
 /// Takes each event, and appends to standard output what it has to say.
 pub type Listener<'a> = &'a mut dyn FnMut(&Event, &Registry, &mut Vec<u8>);
@@ -70,40 +67,20 @@ impl<'a> Pipeline<'a> {
         self.audience.show(&self.events, &self.analyzer.registry)
     }
 
-    /// Decodes a source that never has to be waited for. Another thread reads and splits it meanwhile.
-    pub fn read_through(&mut self, source: impl Read + Send, format: Option<Format>) -> Result<Summary> {
-        let mut scout = self.analyzer.scout();
-        let ((filled, batches), (emptied, spares)) = (mpsc::sync_channel(BATCHES_AHEAD), mpsc::channel());
-        let [our_cores, its_cores] = Cores::halves().map_or([None; 2], |halves| halves.map(Some));
-        let read = move || {
-            let _apart = its_cores.and_then(Cores::confine);
-            let mut batch = Batch::default();
-            let summary = capture::read(source, format, &mut |input| {
-                scout.feed(input, &mut batch);
-                if batch.is_full() {
-                    let full = std::mem::replace(&mut batch, spares.try_recv().unwrap_or_default());
-                    filled.send(full).map_err(|_| anyhow!("stopped"))?;
-                }
-                Ok(())
-            });
-            // What was read before an error is still given.
-            scout.finish(&mut batch);
-            let _ = filled.send(batch);
-            summary
-        };
-        thread::scope(|scope| {
-            let reader = thread::Builder::new()
-                .name("split".into())
-                .spawn_scoped(scope, read)
-                .context("cannot start a thread; raise `ulimit -u`, or close other programs")?;
-            let _apart = our_cores.and_then(Cores::confine);
-            for mut batch in batches {
-                self.analyzer
-                    .feed_batch(&mut batch, |analyzer, events| self.audience.show(events, &analyzer.registry))?;
-                let _ = emptied.send(batch);
-            }
-            self.outcome_of(reader.join())
-        })
+    /// Decodes a source that never has to be waited for.
+    pub fn read_through(&mut self, source: impl Read, format: Option<Format>) -> Result<Summary> {
+        let mut output_failure = None;
+        let summary = capture::read(source, format, &mut |input| {
+            self.step(|analyzer, events| analyzer.feed(input, events)).map_err(|error| {
+                output_failure = Some(error);
+                anyhow!("stopped")
+            })
+        });
+        // A full disk or a closed pipe is not the fault of the source, so it does not get the source's name.
+        match output_failure {
+            Some(error) => Err(error),
+            None => summary.with_context(|| self.name.to_owned()),
+        }
     }
 
     /// Decodes a pipe as it arrives. `None` if the time ran out first.

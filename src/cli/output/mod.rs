@@ -10,7 +10,7 @@ use crate::base::text_buffer::TextBuffer;
 
 /// Writes records one after another in the format that the flags chose.
 pub enum Printer {
-    Text(text::Lines),
+    Text,
     Json,
     Csv(csv::Rows),
 }
@@ -20,14 +20,13 @@ impl Printer {
         match (json, csv) {
             (true, _) => Self::Json,
             (_, true) => Self::Csv(csv::Rows::new(&csv::FRAME_COLUMNS)),
-            _ => Self::Text(text::Lines::new()),
+            _ => Self::Text,
         }
     }
 
-    #[inline]
     pub fn record(&mut self, record: &Record, out: &mut Vec<u8>) {
         match self {
-            Self::Text(lines) => TextBuffer::onto(out, |line| lines.write(record, line)),
+            Self::Text => TextBuffer::onto(out, |line| text::write(record, line)),
             Self::Json => json::write(&json::JsonRecord::of(record), out),
             Self::Csv(rows) => rows.frame(record, out),
         }
