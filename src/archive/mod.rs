@@ -1,0 +1,1 @@
+//! Every event of a source of any size, within reach in bounded memory.
