@@ -2,17 +2,8 @@
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
-use super::app::Pane;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Move {
-    Up,
-    Down,
-    PageUp,
-    PageDown,
-    First,
-    Last,
-}
+use super::state::list::Move;
+use super::state::panes::Pane;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
@@ -177,19 +168,4 @@ pub fn active(pane: Pane) -> impl Iterator<Item = &'static Binding> {
 pub fn action(key: KeyEvent, pane: Pane) -> Option<Action> {
     let name = name(key);
     active(pane).find(|binding| binding.keys.contains(&name.as_str())).map(|binding| binding.action)
-}
-
-impl Move {
-    /// Where `position` moves to in a list of `len` with `page` of it showing.
-    pub fn apply(self, position: usize, len: usize, page: usize) -> usize {
-        let moved = match self {
-            Self::Up => position.saturating_sub(1),
-            Self::Down => position + 1,
-            Self::PageUp => position.saturating_sub(page.max(1)),
-            Self::PageDown => position + page.max(1),
-            Self::First => 0,
-            Self::Last => len,
-        };
-        moved.min(len.saturating_sub(1))
-    }
 }

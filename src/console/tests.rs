@@ -7,10 +7,14 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use unicode_width::UnicodeWidthStr;
 
-use super::app::{App, Options, Source, Start};
-use super::editor::Editor;
-use super::model::Model;
-use super::{Themes, view};
+use super::actions::{input, source};
+use super::state::app::App;
+use super::state::editor::Editor;
+use super::state::model::Model;
+use super::state::options::{Options, Start};
+use super::state::source::Source;
+use super::theme::Themes;
+use super::view::layout;
 use crate::analysis::Analyzer;
 use crate::base::time::{Calendar, Stamp};
 use crate::capture;
@@ -42,16 +46,16 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
     };
     let (mut analyzer, mut events) = (Analyzer::new(options.line, Registry::new(&options.devices)), Vec::new());
     let mut app = App::new(options, mpsc::channel().0);
-    app.editor = Editor::new(Vec::new());
-    app.model = Model::new(Line::default(), &analyzer.registry, false);
+    app.panes.editor = Editor::new(Vec::new());
+    app.state.model = Model::new(Line::default(), &analyzer.registry, false);
     for (milliseconds, bytes) in traffic {
         let time = Stamp::new(START + milliseconds * 1000, Calendar::NoZone);
         analyzer.feed(capture::Input::Chunk(Chunk::heard(&bytes, Some(time))), &mut events);
     }
     analyzer.finish(&mut events);
-    events.into_iter().for_each(|event| app.model.observe(event, &analyzer.registry, false));
-    app.model.conclude();
-    app.source = Source::File { name: "site.pcapng".into(), analyzer: Box::new(analyzer), loader: None };
+    events.into_iter().for_each(|event| app.state.model.observe(event, &analyzer.registry, false));
+    app.state.model.conclude();
+    app.state.source = Source::File { name: "site.pcapng".into(), analyzer: Box::new(analyzer), loader: None };
     app
 }
 
@@ -101,14 +105,14 @@ fn press(mut app: App, keys: &str) -> App {
         let code = [('\r', KeyCode::Enter), ('\t', KeyCode::Tab), ('\x1b', KeyCode::Esc)]
             .into_iter()
             .find(|(it, _)| *it == key);
-        app.input(Input::Key(code.map_or(KeyCode::Char(key), |(_, code)| code).into()));
+        input::handle(&mut app, Input::Key(code.map_or(KeyCode::Char(key), |(_, code)| code).into()));
     }
     app
 }
 
-fn screen(app: &App, width: u16, height: u16) -> String {
+fn screen(app: &mut App, width: u16, height: u16) -> String {
     let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
-    view::draw(app, &mut buffer);
+    layout::draw(&app.state, &mut app.panes, &mut buffer);
     let row = |y| {
         let mut text = String::new();
         (0..width).for_each(|x| text.push_str(if text.width() > x.into() { "" } else { buffer[(x, y)].symbol() }));
@@ -137,24 +141,24 @@ const SCREENS: [(&str, &str); 14] = [
 #[test]
 fn each_screen_at_80_by_24() {
     for (name, keys) in SCREENS {
-        insta::assert_snapshot!(name, screen(&press(site(), keys), 80, 24));
+        insta::assert_snapshot!(name, screen(&mut press(site(), keys), 80, 24));
     }
 }
 
 #[test]
 fn a_large_terminal_shows_the_device_and_the_health_too() {
-    insta::assert_snapshot!(screen(&site(), 200, 50));
+    insta::assert_snapshot!(screen(&mut site(), 200, 50));
 }
 
 #[test]
 fn every_screen_is_drawn_inside_any_size() {
     for (_, keys) in SCREENS {
-        let app = press(site(), keys);
+        let mut app = press(site(), keys);
         for (width, height) in [1, 2, 5, 12, 25, 40, 151]
             .into_iter()
             .flat_map(|width| [1, 2, 3, 6, 16, 17, 35].map(|height| (width, height)))
         {
-            let text = screen(&app, width, height);
+            let text = screen(&mut app, width, height);
             assert!(
                 text.lines().all(|line| line.width() <= width.into()) && !text.contains('\x1b'),
                 "{keys:?} at {width}x{height}"
@@ -173,8 +177,8 @@ fn the_picker_lists_usb_names_and_stable_paths() {
         description: "FTDI FT232R A1".into(),
         usb_id: Some("0403:6001".into()),
     };
-    app.open(Start::Picker(vec![port])).unwrap();
-    insta::assert_snapshot!(screen(&app, 80, 12));
+    source::open(&mut app, Start::Picker(vec![port])).unwrap();
+    insta::assert_snapshot!(screen(&mut app, 80, 12));
 }
 
 #[test]
@@ -184,13 +188,13 @@ fn the_one_device_in_trouble_is_found_among_128_and_full_collectors() {
     let transmitters =
         (1..=124).flat_map(|address| read(address, 0, &[689, 256]).into_iter().take(if address == 97 { 1 } else { 2 }));
     let traffic = transmitters.chain((1..=4).flat_map(|address| [vec![address], collector.clone()]));
-    let text = screen(&press(app_on(&[], (0..).zip(traffic)), "\t\t\t\te"), 80, 24);
+    let text = screen(&mut press(app_on(&[], (0..).zip(traffic)), "\t\t\t\te"), 80, 24);
     assert!(text.contains("128 devices, 1 in trouble, rows 89-97 of 252") && text.contains(">modbus:97"), "{text}");
 }
 
 #[test]
 fn the_scrollback_is_bounded_and_says_so() {
-    let app = app_on(&[], (0..).zip(std::iter::repeat_n(read(1, 0, &[689, 256]), 30_000).flatten()));
-    assert!(screen(&app, 80, 24).contains("older frames dropped from the scrollback"));
-    assert!(screen(&press(app, "f"), 80, 24).contains('×'));
+    let mut app = app_on(&[], (0..).zip(std::iter::repeat_n(read(1, 0, &[689, 256]), 30_000).flatten()));
+    assert!(screen(&mut app, 80, 24).contains("older frames dropped from the scrollback"));
+    assert!(screen(&mut press(app, "f"), 80, 24).contains('×'));
 }

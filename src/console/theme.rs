@@ -19,7 +19,7 @@ const BUILT_IN: [(&str, &str); 5] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
+pub enum Tone {
     Text,
     Dim,
     Title,
@@ -36,7 +36,7 @@ pub enum Role {
     Key,
 }
 
-/// In the order of [`Role`].
+/// In the order of [`Tone`].
 const KEYS: [&str; 14] = [
     "text",
     "dim",
@@ -60,10 +60,10 @@ pub struct Theme {
     styles: [Style; KEYS.len()],
 }
 
-impl Index<Role> for Theme {
+impl Index<Tone> for Theme {
     type Output = Style;
-    fn index(&self, role: Role) -> &Style {
-        &self.styles[role as usize]
+    fn index(&self, tone: Tone) -> &Style {
+        &self.styles[tone as usize]
     }
 }
 

@@ -8,12 +8,12 @@ use tui_textarea::TextArea;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::base::text::{printable, wrap};
-use crate::console::theme::{Role, Theme};
+use crate::console::theme::{Theme, Tone};
 
-pub type Spans = Vec<(String, Role)>;
+pub type Spans = Vec<(String, Tone)>;
 
-pub fn plain(text: impl Into<String>, role: Role) -> Spans {
-    vec![(text.into(), role)]
+pub fn plain(text: impl Into<String>, tone: Tone) -> Spans {
+    vec![(text.into(), tone)]
 }
 
 pub fn width_of(text: &str) -> usize {
@@ -41,9 +41,11 @@ pub fn sparkline(values: impl Iterator<Item = Option<f32>>, (low, high): (f32, f
     values.map(|value| value.map_or(' ', bar)).collect()
 }
 
-/// The first line to show so that `cursor` is among `height` lines, moving from `top` no more than it must.
-pub fn scroll(top: usize, cursor: usize, height: usize, len: usize) -> usize {
-    top.min(cursor).max((cursor + 1).saturating_sub(height.max(1))).min(len.saturating_sub(height))
+/// Cuts up to `rows` off the top of `area`.
+pub fn take_top(area: &mut Rect, rows: u16) -> Rect {
+    let taken = Rect { height: rows.min(area.height), ..*area };
+    (area.y, area.height) = (area.y + taken.height, area.height - taken.height);
+    taken
 }
 
 pub struct Canvas<'a> {
@@ -67,56 +69,56 @@ impl<'a> Canvas<'a> {
         self.area.height.into()
     }
 
-    fn write(&mut self, spans: Spans, style: impl Fn(Role) -> Style) {
-        let row = super::take_top(&mut self.area, 1);
+    fn write(&mut self, spans: Spans, style: impl Fn(Tone) -> Style) {
+        let row = take_top(&mut self.area, 1);
         let mut x = row.x;
-        for (text, role) in spans.into_iter().filter(|_| !row.is_empty()) {
+        for (text, tone) in spans.into_iter().filter(|_| !row.is_empty()) {
             let room = usize::from(row.right() - x);
             let text = if width_of(&text) > room { fit(&text, room) } else { printable(&text).into_owned() };
-            x = self.buffer.set_stringn(x, row.y, text, room, style(role)).0;
+            x = self.buffer.set_stringn(x, row.y, text, room, style(tone)).0;
         }
     }
 
     pub fn line(&mut self, spans: Spans) {
         let theme = self.theme;
-        self.write(spans, |role| theme[role]);
+        self.write(spans, |tone| theme[tone]);
     }
 
     /// A line of a list, with a margin that marks the selected one without the help of colour.
     pub fn item(&mut self, mut spans: Spans, is_selected: bool) {
-        spans.insert(0, (if is_selected { ">" } else { " " }.into(), Role::Key));
+        spans.insert(0, (if is_selected { ">" } else { " " }.into(), Tone::Key));
         if !(is_selected && self.is_focused) {
             return self.line(spans);
         }
-        let selected = self.theme[Role::Selected];
+        let selected = self.theme[Tone::Selected];
         let padding = self.width().saturating_sub(spans.iter().map(|(text, _)| width_of(text)).sum());
-        spans.push((" ".repeat(padding), Role::Text));
+        spans.push((" ".repeat(padding), Tone::Text));
         self.write(spans, |_| selected);
     }
 
-    pub fn paragraph(&mut self, text: &str, role: Role) {
+    pub fn paragraph(&mut self, text: &str, tone: Tone) {
         for line in wrap(text, self.width().saturating_sub(2)) {
-            self.line(plain(format!(" {line}"), role));
+            self.line(plain(format!(" {line}"), tone));
         }
     }
 
     /// Panes have a rule on top and no sides, which leaves more room and selects cleanly with the mouse.
     pub fn title(&mut self, name: &str, detail: &str) {
-        let (rule, role) = if self.is_focused { ("═", Role::Focus) } else { ("─", Role::Title) };
+        let (rule, tone) = if self.is_focused { ("═", Tone::Focus) } else { ("─", Tone::Title) };
         let (name, detail) =
             (format!("{rule} {name} "), if detail.is_empty() { String::new() } else { format!("{detail} ") });
         let rest = self.width().saturating_sub(width_of(&name) + width_of(&detail));
         self.line(vec![
-            (name, role),
-            (detail, Role::Text),
-            (rule.repeat(rest), if self.is_focused { role } else { Role::Dim }),
+            (name, tone),
+            (detail, Tone::Text),
+            (rule.repeat(rest), if self.is_focused { tone } else { Tone::Dim }),
         ]);
     }
 
     /// Draws `area` in the next `rows`, after `label` on its first.
     pub fn text_area(&mut self, label: &str, area: &TextArea, rows: usize) {
-        let mut place = super::take_top(&mut self.area, rows as u16);
-        Canvas::new(self.buffer, place, self.theme).line(plain(label, Role::Key));
+        let mut place = take_top(&mut self.area, rows as u16);
+        Canvas::new(self.buffer, place, self.theme).line(plain(label, Tone::Key));
         let indent = (width_of(label) as u16).min(place.width);
         (place.x, place.width) = (place.x + indent, place.width - indent);
         if !place.is_empty() {

@@ -4,8 +4,10 @@ use super::canvas::{Canvas, plain};
 use crate::analysis::preview;
 use crate::base::text::hex;
 use crate::command::{self, Mistake, Next, Order, Setting, risk};
-use crate::console::app::{App, Pane};
-use crate::console::theme::Role;
+use crate::console::state::editor::Editor;
+use crate::console::state::panes::Pane;
+use crate::console::state::shared::State;
+use crate::console::theme::Tone;
 
 const PROMPT: &str = " : ";
 const MOST_LINES: usize = 5;
@@ -13,12 +15,8 @@ const MOST_LINES: usize = 5;
 const ADVICE_ROWS: usize = 3;
 const EXAMPLES: &str = "Like: hh655 23 temp-alarm 25 45 · modbus 1 read-holding 0 2 · t26 5 read";
 
-pub fn height(app: &App) -> u16 {
-    if app.focus == Pane::Command {
-        (1 + app.editor.area.lines().len().min(MOST_LINES) + ADVICE_ROWS) as u16
-    } else {
-        2
-    }
+pub fn height(state: &State, editor: &Editor) -> u16 {
+    if state.focus == Pane::Command { (1 + editor.area.lines().len().min(MOST_LINES) + ADVICE_ROWS) as u16 } else { 2 }
 }
 
 fn draw_hint(Next { description, choices }: &Next, canvas: &mut Canvas) {
@@ -27,10 +25,10 @@ fn draw_hint(Next { description, choices }: &Next, canvas: &mut Canvas) {
         (Some(_), choices) => format!("{description} {choices}"),
         (None, choices) => format!("{description}: {choices}"),
     };
-    canvas.paragraph(&format!("Next, {text}"), Role::Text);
+    canvas.paragraph(&format!("Next, {text}"), Tone::Text);
 }
 
-fn draw_order(app: &App, order: &Order, canvas: &mut Canvas) {
+fn draw_order(state: &State, order: &Order, canvas: &mut Canvas) {
     let meaning = |frame: &crate::protocol::Frame| match &order.setting {
         Some(Setting::Register { register, words, .. }) => {
             format!("set {} to {}", register.name, register.text(register.decode(words)))
@@ -38,21 +36,21 @@ fn draw_order(app: &App, order: &Order, canvas: &mut Canvas) {
         _ => preview(frame.clone()).summary(),
     };
     for frame in order.frames.iter().take(2) {
-        canvas.paragraph(&format!("{} → {}", hex(&frame.bytes), meaning(frame)), Role::Good);
+        canvas.paragraph(&format!("{} → {}", hex(&frame.bytes), meaning(frame)), Tone::Good);
     }
-    match risk::consequence(order, app.source.registry()) {
-        Some(consequence) => canvas.paragraph(&consequence, Role::Warning),
-        None if app.session().is_none() => canvas.paragraph("This is a capture, so nothing can be sent.", Role::Dim),
-        None if !app.options.may_transmit => {
-            canvas.paragraph("Listen only: Ctrl-T unlocks transmitting, then Enter sends.", Role::Dim)
+    match risk::consequence(order, state.source.registry()) {
+        Some(consequence) => canvas.paragraph(&consequence, Tone::Warning),
+        None if state.session().is_none() => canvas.paragraph("This is a capture, so nothing can be sent.", Tone::Dim),
+        None if !state.options.may_transmit => {
+            canvas.paragraph("Listen only: Ctrl-T unlocks transmitting, then Enter sends.", Tone::Dim)
         }
         None => {}
     }
 }
 
-fn draw_advice(app: &App, canvas: &mut Canvas) {
-    let (line, library) = (app.editor.line(), &app.options.library);
-    let suggestion = app.editor.suggestion(library);
+fn draw_advice(state: &State, editor: &Editor, canvas: &mut Canvas) {
+    let (line, library) = (editor.line(), &state.options.library);
+    let suggestion = editor.suggestion(library);
     // A word that is still being typed is not a mistake yet.
     let is_unfinished = |mistake: &Mistake| {
         mistake.is_unfinished()
@@ -61,41 +59,40 @@ fn draw_advice(app: &App, canvas: &mut Canvas) {
             })
     };
     match command::parse(line, library) {
-        Ok(order) => draw_order(app, &order, canvas),
+        Ok(order) => draw_order(state, &order, canvas),
         Err(mistake) if is_unfinished(&mistake) => {
             let next =
                 if mistake.is_unfinished() { command::next(line, library) } else { suggestion.map(|(_, next)| next) };
             next.inspect(|next| draw_hint(next, canvas));
             if command::is_empty(line) {
-                canvas.paragraph(EXAMPLES, Role::Dim);
+                canvas.paragraph(EXAMPLES, Tone::Dim);
             }
         }
         Err(mistake) => {
-            let is_above =
-                app.editor.cursor().0 + 1 == app.editor.area.lines().len() && app.editor.area.scroll_offset().1 == 0;
+            let is_above = editor.cursor().0 + 1 == editor.area.lines().len() && editor.area.scroll_offset().1 == 0;
             if is_above {
-                canvas.line(plain(" ".repeat(PROMPT.len()) + &mistake.pointer(line), Role::Bad));
+                canvas.line(plain(" ".repeat(PROMPT.len()) + &mistake.pointer(line), Tone::Bad));
             }
-            canvas.paragraph(&mistake.message, Role::Bad);
+            canvas.paragraph(&mistake.message, Tone::Bad);
         }
     }
 }
 
-pub fn draw(app: &App, canvas: &mut Canvas) {
-    let lines = app.editor.area.lines().len();
+pub fn draw(state: &State, editor: &Editor, canvas: &mut Canvas) {
+    let lines = editor.area.lines().len();
     canvas.title(
         "Command",
-        &if lines > 1 { format!("line {} of {lines}", app.editor.cursor().0 + 1) } else { String::new() },
+        &if lines > 1 { format!("line {} of {lines}", editor.cursor().0 + 1) } else { String::new() },
     );
     if !canvas.is_focused {
-        let line = app.editor.line();
+        let line = editor.line();
         return canvas.line(plain(
             if line.is_empty() { " Press : to write a frame".to_owned() } else { format!("{PROMPT}{line}") },
-            Role::Dim,
+            Tone::Dim,
         ));
     }
-    canvas.text_area(PROMPT, &app.editor.area, lines.min(canvas.height().saturating_sub(ADVICE_ROWS).max(1)));
-    if app.overlay.is_none() {
-        draw_advice(app, canvas);
+    canvas.text_area(PROMPT, &editor.area, lines.min(canvas.height().saturating_sub(ADVICE_ROWS).max(1)));
+    if state.overlay.is_none() {
+        draw_advice(state, editor, canvas);
     }
 }

@@ -4,15 +4,16 @@ use chrono::TimeDelta;
 use ratatui::symbols::Marker;
 use ratatui::widgets::{Axis, Chart, Dataset, GraphType, Widget};
 
-use super::canvas::{Canvas, fit, plain, scroll, width_of};
-use super::sensors::{age_text, state};
+use super::canvas::{Canvas, fit, plain, width_of};
 use crate::analysis::sensors::Sensor;
 use crate::analysis::series::Series;
 use crate::analysis::statistics::DeviceStatistics;
 use crate::base::text_buffer::TextBuffer;
 use crate::base::time::{Moment, Stamp, span_text};
-use crate::console::app::App;
-use crate::console::theme::Role;
+use crate::console::state::list::{List, scroll};
+use crate::console::state::sensor_rows::{SensorKey, age_text};
+use crate::console::state::shared::State;
+use crate::console::theme::Tone;
 use crate::device::{Amount, Profile};
 use crate::protocol::hh655::{Limits, Status};
 use crate::protocol::{CELSIUS, PERCENT_RH};
@@ -91,46 +92,47 @@ fn draw_chart(series: &Series, now: Option<Moment>, is_ascii: bool, canvas: &mut
     let (theme, marker) = (canvas.theme, if is_ascii { Marker::Dot } else { Marker::Braille });
     let lines = runs
         .iter()
-        .map(|run| Dataset::default().data(run).marker(marker).graph_type(GraphType::Line).style(theme[Role::Chart]));
+        .map(|run| Dataset::default().data(run).marker(marker).graph_type(GraphType::Line).style(theme[Tone::Chart]));
     let span = end.saturating_sub(start);
     let times = match series.began {
         Some(_) => [format!("-{}", span_text(span)), format!("-{}", span_text(span / 2)), "now".into()],
         None => ["first".into(), String::new(), "last".into()],
     };
     Chart::new(lines.collect())
-        .style(theme[Role::Text])
+        .style(theme[Tone::Text])
         .x_axis(
             Axis::default()
                 .bounds([start.as_secs_f64(), end.as_secs_f64().max(start.as_secs_f64() + 0.1)])
                 .labels(times)
-                .style(theme[Role::Dim]),
+                .style(theme[Tone::Dim]),
         )
         .y_axis(
             Axis::default()
                 .bounds([low, high])
                 .labels([low, low.midpoint(high), high].map(|value| like(series, value)))
-                .style(theme[Role::Dim]),
+                .style(theme[Tone::Dim]),
         )
         .render(canvas.area, canvas.buffer);
 }
 
-pub fn draw(app: &App, canvas: &mut Canvas) {
-    let model = app.shown();
-    let Some((key @ (station, channel), sensor)) =
-        app.selected_sensor().and_then(|key| Some((key, model.sensors.devices.get(&key.0)?)))
-    else {
+pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
+    let model = state.shown();
+    let Some((key @ SensorKey { station, channel }, sensor)) = state.selected_sensor() else {
         canvas.title("Device", "");
-        return canvas.paragraph("The device selected in the Sensors pane is charted here.", Role::Dim);
+        return canvas.paragraph("The device selected in the Sensors pane is charted here.", Tone::Dim);
     };
     let (identity, name) =
-        (app.registry().identity(station), app.registry().named(station).and_then(|device| device.name.clone()));
+        (state.registry().identity(station), state.registry().named(station).and_then(|device| device.name.clone()));
     canvas.title(
         "Device",
-        &[name, Some(app.registry().label(station))].into_iter().flatten().collect::<Vec<_>>().join(" "),
+        &[name, Some(state.registry().label(station))].into_iter().flatten().collect::<Vec<_>>().join(" "),
     );
-    let (state, role) = state(app, key);
+    let (condition, tone) = state.sensor_table().state(key);
     let guess = if identity.guessed { " (a guess; n names it)" } else { "" };
-    canvas.line(vec![(format!(" {state}"), role), (format!("; {}{guess}", identity.profile.description), Role::Text)]);
+    canvas.line(vec![
+        (format!(" {condition}"), tone),
+        (format!("; {}{guess}", identity.profile.description), Tone::Text),
+    ]);
 
     let mut facts = sensor.display.map(|(status, heard)| display_facts(&status, heard)).unwrap_or_default();
     facts.extend(
@@ -138,24 +140,23 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
     );
     facts
         .iter()
-        .for_each(|(label, text)| canvas.line(vec![(format!(" {label:<7}"), Role::Dim), (text.clone(), Role::Text)]));
+        .for_each(|(label, text)| canvas.line(vec![(format!(" {label:<7}"), Tone::Dim), (text.clone(), Tone::Text)]));
     if let Some(statistics) = model.statistics.devices.get(&station).filter(|_| canvas.is_focused) {
-        canvas.line(plain(format!(" {}", DeviceStatistics::HEADING), Role::Dim));
-        canvas.line(plain(format!(" {}", statistics.row()), Role::Text));
+        canvas.line(plain(format!(" {}", DeviceStatistics::HEADING), Tone::Dim));
+        canvas.line(plain(format!(" {}", statistics.row()), Tone::Text));
     }
 
     let of_channel = sensor.series.iter().position(|series| series.latest.channel == channel).unwrap_or(0);
-    let cursor =
-        if canvas.is_focused { app.cursors.quantity.min(sensor.series.len().saturating_sub(1)) } else { of_channel };
+    let cursor = if canvas.is_focused { list.cursor(sensor.series.len()) } else { of_channel };
     let label = |series: &Series| {
         series.latest.quantity.to_owned()
             + &series.latest.channel.map(|channel| format!(" #{channel}")).unwrap_or_default()
     };
     let (rows, label_width) =
         ((canvas.height() / 4).max(2), sensor.series.iter().map(|series| width_of(&label(series))).max().unwrap_or(0));
-    for (index, series) in
-        sensor.series.iter().enumerate().skip(scroll(0, cursor, rows, sensor.series.len())).take(rows)
-    {
+    let count = sensor.series.len();
+    let top = if canvas.is_focused { list.show(rows, count).start } else { scroll(0, cursor, rows, count) };
+    for (index, series) in sensor.series.iter().enumerate().skip(top).take(rows) {
         let (value, is_stale) = (TextBuffer::string(|out| series.latest.write(out)), series.is_stale(model.now));
         let (least, most, age) =
             (like(series, series.least), like(series, series.most), age_text(model.now, series.at));
@@ -165,13 +166,13 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
             fit(&value, width_of(&value).max(10)),
             if is_stale { ", stale" } else { "" }
         );
-        canvas.item(plain(text, if is_stale { Role::Dim } else { Role::Text }), index == cursor);
+        canvas.item(plain(text, if is_stale { Tone::Dim } else { Tone::Text }), index == cursor);
     }
     match sensor.series.get(cursor) {
-        Some(series) => draw_chart(series, model.now, app.options.is_ascii, canvas),
+        Some(series) => draw_chart(series, model.now, state.options.is_ascii, canvas),
         None if station.protocol.is_modbus() => {
-            canvas.paragraph("No measurements yet. x shows the raw registers; n gives the device a profile.", Role::Dim)
+            canvas.paragraph("No measurements yet. x shows the raw registers; n gives the device a profile.", Tone::Dim)
         }
-        None => canvas.paragraph("No measurements yet. Enter shows its frames.", Role::Dim),
+        None => canvas.paragraph("No measurements yet. Enter shows its frames.", Tone::Dim),
     }
 }

@@ -1,11 +1,12 @@
 //! The selected frame: its bytes, and its fields, each lighting up the bytes it comes from.
 
-use super::bus::role_of;
-use super::canvas::{Canvas, Spans, fit, plain, scroll};
+use super::bus::tone_of;
+use super::canvas::{Canvas, Spans, fit, plain};
 use crate::base::text::counted;
 use crate::base::text_buffer::TextBuffer;
-use crate::console::app::App;
-use crate::console::theme::Role;
+use crate::console::state::list::{List, scroll};
+use crate::console::state::shared::State;
+use crate::console::theme::Tone;
 use crate::protocol::Field;
 
 /// Brackets mark the field's bytes where colour cannot.
@@ -21,11 +22,11 @@ fn hex_line(bytes: &[u8], first: usize, field: Option<&Field>) -> Spans {
         } else {
             " "
         };
-        spans.push((gap.into(), if is_lit && was_lit { Role::Highlight } else { Role::Key }));
+        spans.push((gap.into(), if is_lit && was_lit { Tone::Highlight } else { Tone::Key }));
         spans.extend(
             bytes
                 .get(at - first)
-                .map(|byte| (format!("{byte:02X}"), if is_lit { Role::Highlight } else { Role::Text })),
+                .map(|byte| (format!("{byte:02X}"), if is_lit { Tone::Highlight } else { Tone::Text })),
         );
     }
     spans
@@ -37,17 +38,17 @@ fn field_line(field: &Field, name_width: usize) -> Spans {
     } else {
         field.start.to_string()
     };
-    let role = if field.is_damage { Role::Bad } else { Role::Text };
-    vec![(format!("{range:>7}  "), Role::Dim), (format!("{}  {}", fit(&field.name, name_width), field.text), role)]
+    let tone = if field.is_damage { Tone::Bad } else { Tone::Text };
+    vec![(format!("{range:>7}  "), Tone::Dim), (format!("{}  {}", fit(&field.name, name_width), field.text), tone)]
 }
 
-pub fn draw(app: &App, canvas: &mut Canvas) {
-    let Some(record) = app.selected_record() else {
+pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
+    let Some(record) = state.selected_record() else {
         canvas.title("Frame", "");
-        return canvas.paragraph("Select a frame with ↑ in the Bus pane; Enter opens its fields.", Role::Dim);
+        return canvas.paragraph("Select a frame with ↑ in the Bus pane; Enter opens its fields.", Tone::Dim);
     };
     let (frame, fields) = (&record.frame, record.fields());
-    let mut detail = [record.station().map(|station| app.registry().label(station)), Some(frame.kind.name().into())]
+    let mut detail = [record.station().map(|station| state.registry().label(station)), Some(frame.kind.name().into())]
         .into_iter()
         .flatten()
         .collect::<Vec<_>>()
@@ -57,7 +58,7 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
     canvas.title("Frame", &detail);
 
     let has_list = canvas.height() > 3;
-    let cursor = app.cursors.field.min(fields.len().saturating_sub(1));
+    let cursor = list.cursor(fields.len());
     let lit = if canvas.is_focused { fields.get(cursor) } else { fields.iter().find(|field| field.is_damage) };
     let per_line = (canvas.width().saturating_sub(1) / 3).clamp(1, 48);
     let lines = frame.bytes.len().div_ceil(per_line);
@@ -71,9 +72,9 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
     } else {
         "; the fields are as received, and not to be trusted"
     };
-    canvas.line(plain(format!(" {}{doubt}", record.summary()), role_of(record)));
+    canvas.line(plain(format!(" {}{doubt}", record.summary()), tone_of(record)));
     let name_width = fields.iter().map(|field| field.name.len()).max().unwrap_or(0);
-    let top = scroll(0, if canvas.is_focused { cursor } else { 0 }, canvas.height(), fields.len());
+    let top = if canvas.is_focused { list.show(canvas.height(), fields.len()).start } else { 0 };
     for (index, field) in fields.iter().enumerate().skip(top).take(canvas.height()) {
         canvas.item(field_line(field, name_width), canvas.is_focused && index == cursor);
     }

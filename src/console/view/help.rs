@@ -1,9 +1,9 @@
 //! The key table, in as many columns as fit.
 
 use super::canvas::{Canvas, fit};
-use crate::console::app::App;
 use crate::console::keys::{BINDINGS, Binding};
-use crate::console::theme::Role;
+use crate::console::state::panes::HelpPane;
+use crate::console::theme::Tone;
 
 const KEY_WIDTH: usize = 7;
 const COLUMN_WIDTH: usize = 40;
@@ -15,25 +15,21 @@ fn listed() -> impl Iterator<Item = &'static Binding> {
     others.into_iter().chain(editors)
 }
 
-pub fn help_len() -> usize {
-    listed().count()
-}
-
-pub fn draw(app: &App, top: usize, canvas: &mut Canvas) {
+pub fn draw(pane: &mut HelpPane, canvas: &mut Canvas) {
     let bindings: Vec<_> = listed().collect();
     let rows = bindings.len().div_ceil((canvas.width() / COLUMN_WIDTH).clamp(1, 3));
     let hidden = rows.saturating_sub(canvas.height().saturating_sub(1));
     canvas.is_focused = true;
     canvas.title("Help", if hidden > 0 { "↓ for more, Esc closes" } else { "Esc closes" });
-    app.cursors.page.set(canvas.height());
-    for row in top.min(hidden)..rows {
+    *pane = HelpPane { top: pane.top.min(hidden), page: canvas.height(), hidden };
+    for row in pane.top..rows {
         let cell = |binding: &&Binding| {
             let keys = Some(binding.keys.join(" "))
                 .filter(|keys| keys.chars().count() < KEY_WIDTH)
                 .unwrap_or_else(|| binding.keys[0].to_owned());
             [
-                (format!(" {}", fit(&keys, KEY_WIDTH)), Role::Key),
-                (fit(binding.help, COLUMN_WIDTH - KEY_WIDTH - 1), Role::Text),
+                (format!(" {}", fit(&keys, KEY_WIDTH)), Tone::Key),
+                (fit(binding.help, COLUMN_WIDTH - KEY_WIDTH - 1), Tone::Text),
             ]
         };
         canvas.line(bindings.iter().skip(row).step_by(rows).flat_map(cell).collect());

@@ -1,9 +1,11 @@
 //! The registers seen of one Modbus device, and the selected one read as each type in each order.
 
-use super::canvas::{Canvas, fit, plain, scroll};
+use super::canvas::{Canvas, fit, plain};
 use crate::analysis::sensors::Sensor;
-use crate::console::app::App;
-use crate::console::theme::Role;
+use crate::console::state::list::List;
+use crate::console::state::sensor_rows::SensorKey;
+use crate::console::state::shared::State;
+use crate::console::theme::Tone;
 use crate::device::number::{NumberType, Order};
 use crate::protocol::modbus::{Span, Table};
 
@@ -21,7 +23,7 @@ fn draw_types(sensor: &Sensor, (table, start): (Table, u16), canvas: &mut Canvas
     let cell = |text: String| fit(&text, width.saturating_sub(1)) + " ";
     canvas.is_focused = false;
     canvas.title(&format!("From {} {start}, as", table.name()), "");
-    canvas.line(plain(format!("      {}", ORDERS.map(|(name, ..)| cell(name.into())).concat()), Role::Title));
+    canvas.line(plain(format!("      {}", ORDERS.map(|(name, ..)| cell(name.into())).concat()), Tone::Title));
     for (name, kind) in NumberType::NAMED.into_iter().filter(|(_, kind)| *kind != NumberType::Bit) {
         let values = sensor.words(Span { table, start, count: kind.registers() }).map(|words| {
             let text = |(_, low_word_first, low_byte_first)| match (Order { low_word_first, low_byte_first })
@@ -30,37 +32,32 @@ fn draw_types(sensor: &Sensor, (table, start): (Table, u16), canvas: &mut Canvas
                 amount if amount.to_string().len() >= width => format!("{:.6e}", amount.value()),
                 amount => amount.to_string(),
             };
-            (ORDERS.map(|order| cell(text(order))).concat(), Role::Text)
+            (ORDERS.map(|order| cell(text(order))).concat(), Tone::Text)
         });
         canvas.line(vec![
-            (format!(" {name}  "), Role::Key),
-            values.unwrap_or(("needs registers that have not been seen".into(), Role::Dim)),
+            (format!(" {name}  "), Tone::Key),
+            values.unwrap_or(("needs registers that have not been seen".into(), Tone::Dim)),
         ]);
     }
 }
 
-pub fn draw(app: &App, canvas: &mut Canvas) {
-    let Some((station, sensor)) =
-        app.selected_sensor().and_then(|(station, _)| Some((station, app.shown().sensors.devices.get(&station)?)))
-    else {
-        return;
-    };
+pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
+    let Some((SensorKey { station, .. }, sensor)) = state.selected_sensor() else { return };
     let limit = if sensor.has_unlisted_registers() { "; only the first 512 seen are kept" } else { "" };
-    canvas.title("Registers", &format!("{}, * has just changed{limit}", app.registry().label(station)));
-    let cursor = app.cursors.register.min(sensor.registers.len().saturating_sub(1));
+    canvas.title("Registers", &format!("{}, * has just changed{limit}", state.registry().label(station)));
+    let cursor = list.cursor(sensor.registers.len());
     let Some(&selected) = sensor.registers.keys().nth(cursor) else {
         return canvas.paragraph(
             &format!("No registers seen yet. Read some with : modbus {} read-holding 0 10", station.address),
-            Role::Dim,
+            Tone::Dim,
         );
     };
     let rows = canvas.height().saturating_sub(TYPE_ROWS + 1).max(3).min(sensor.registers.len());
-    app.cursors.page.set(rows);
-    canvas.line(plain(" table    register          hex  unsigned  signed  changes", Role::Title));
+    canvas.line(plain(" table    register          hex  unsigned  signed  changes", Tone::Title));
     for (index, ((table, number), seen)) in
-        sensor.registers.iter().enumerate().skip(scroll(0, cursor, rows, sensor.registers.len())).take(rows)
+        sensor.registers.iter().enumerate().skip(list.show(rows, sensor.registers.len()).start).take(rows)
     {
-        let (mark, role) = if seen.fresh_change > 0 { ("*", Role::Warning) } else { ("", Role::Text) };
+        let (mark, tone) = if seen.fresh_change > 0 { ("*", Tone::Warning) } else { ("", Tone::Text) };
         let (value, signed) = (seen.value, seen.value as i16);
         canvas.item(
             plain(
@@ -69,7 +66,7 @@ pub fn draw(app: &App, canvas: &mut Canvas) {
                     table.name(),
                     seen.changes
                 ),
-                role,
+                tone,
             ),
             index == cursor,
         );

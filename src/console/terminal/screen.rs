@@ -16,7 +16,7 @@ use crossterm::{cursor, queue};
 use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, poll};
 
-use super::Wake;
+use crate::console::wake::Wake;
 use crate::live::signals::Stop;
 use crate::live::stdout_writer::StdoutWriter;
 
@@ -40,9 +40,9 @@ pub fn area() -> Rect {
 }
 
 /// The mouse is left alone, so that the terminal's own text selection keeps working.
-pub struct Terminal(StdoutWriter);
+pub struct Screen(StdoutWriter);
 
-impl Terminal {
+impl Screen {
     pub fn take_over(waker: Sender<Wake>) -> io::Result<Self> {
         let [for_output, for_hang_up] = [waker.clone(), waker.clone()];
         let stdout = StdoutWriter::new(move |result| {
@@ -77,7 +77,7 @@ impl Terminal {
     }
 }
 
-impl Drop for Terminal {
+impl Drop for Screen {
     fn drop(&mut self) {
         let mut bytes = Vec::new();
         let _ = queue!(

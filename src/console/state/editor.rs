@@ -7,6 +7,7 @@ use crate::command::{self, Next};
 use crate::device::Library;
 use crate::live::journal;
 
+#[derive(Default)]
 pub struct Editor {
     pub area: TextArea<'static>,
     history: Vec<String>,
@@ -41,6 +42,13 @@ impl Editor {
         self.area.move_cursor(CursorMove::Head);
         self.area.delete_str(self.line().chars().count());
         self.area.insert_str(text);
+    }
+
+    pub fn clear_to_the_left(&mut self) {
+        // At the start of a line, the text area would join it to the line above.
+        if self.cursor().1 > 0 {
+            self.area.delete_line_by_head();
+        }
     }
 
     pub fn insert(&mut self, text: &str) {

@@ -8,8 +8,8 @@ use std::sync::mpsc::{self, Receiver, Sender};
 
 use anyhow::{Result, anyhow};
 
-use super::Wake;
 use crate::capture::{self, Format, Input, Summary};
+use crate::console::wake::Wake;
 
 const BATCH: usize = 256;
 

@@ -27,7 +27,7 @@ pub struct Row {
 
 /// What the Bus pane is narrowed to.
 #[derive(Clone, Default)]
-pub enum Sieve {
+pub enum RowFilter {
     #[default]
     Everything,
     Filter(String, Filter),
@@ -43,7 +43,7 @@ pub struct Scrollback {
     /// The settings at the oldest row.
     pub first_line: Line,
     pub visible: VecDeque<RowId>,
-    sieve: Sieve,
+    row_filter: RowFilter,
     is_folding: bool,
     /// For each request, its last reply (empty for none) and the two rows that stand for that exchange.
     polls: HashMap<Bytes, (Bytes, [RowId; 2])>,
@@ -65,8 +65,8 @@ fn weight(event: &Event) -> usize {
 
 impl Scrollback {
     pub fn new(first_line: Line) -> Self {
-        let (rows, visible, sieve, polls) = Default::default();
-        Self { rows, dropped: 0, bytes: 0, first_line, visible, sieve, is_folding: false, polls, deferred: None }
+        let (rows, visible, row_filter, polls) = Default::default();
+        Self { rows, dropped: 0, bytes: 0, first_line, visible, row_filter, is_folding: false, polls, deferred: None }
     }
 
     /// The id that the next row will have.
@@ -136,16 +136,16 @@ impl Scrollback {
         }
     }
 
-    pub fn sieve(&self) -> &Sieve {
-        &self.sieve
+    pub fn row_filter(&self) -> &RowFilter {
+        &self.row_filter
     }
 
     pub fn is_folding(&self) -> bool {
         self.is_folding
     }
 
-    pub fn show(&mut self, sieve: Sieve, is_folding: bool) {
-        (self.sieve, self.is_folding, self.deferred) = (sieve, is_folding, None);
+    pub fn show(&mut self, row_filter: RowFilter, is_folding: bool) {
+        (self.row_filter, self.is_folding, self.deferred) = (row_filter, is_folding, None);
         self.visible.clear();
         self.polls.clear();
         self.rows.iter_mut().for_each(|row| row.repeats = 0);
@@ -153,19 +153,19 @@ impl Scrollback {
     }
 
     fn passes(&self, id: RowId) -> bool {
-        match (self.get(id).map(|row| &row.event), &self.sieve) {
+        match (self.get(id).map(|row| &row.event), &self.row_filter) {
             (None, _) => false,
             // A gap in the bytes matters whatever is being looked for.
             (Some(Event::Note(note)), _) => {
                 note.time.is_some() && !matches!(note.happening, Happening::GaveUp)
                     || matches!(note.happening, Happening::Lost(_))
             }
-            (_, Sieve::Everything) => true,
-            (_, Sieve::Evidence(_, ids)) => {
+            (_, RowFilter::Everything) => true,
+            (_, RowFilter::Evidence(_, ids)) => {
                 self.frame_of(id).is_some_and(|record| ids.binary_search(&record.id).is_ok())
             }
-            (Some(Event::Record(record)), Sieve::Filter(_, filter)) => filter.matches(record),
-            (Some(Event::Unanswered(_)), Sieve::Filter(_, filter)) => {
+            (Some(Event::Record(record)), RowFilter::Filter(_, filter)) => filter.matches(record),
+            (Some(Event::Unanswered(_)), RowFilter::Filter(_, filter)) => {
                 self.frame_of(id).is_some_and(|request| filter.matches_unanswered(request))
             }
         }

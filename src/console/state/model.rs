@@ -59,6 +59,10 @@ impl Model {
         self.scrollback.push(event);
     }
 
+    pub fn observe_all(&mut self, events: impl IntoIterator<Item = Event>, registry: &Registry) {
+        events.into_iter().for_each(|event| self.observe(event, registry, false));
+    }
+
     /// Judges everything observed, as `tap485 doctor` would.
     pub fn conclude(&mut self) {
         self.diagnosis = self.doctor.overall();

@@ -1,0 +1,132 @@
+//! Sends each key and paste to whatever has the focus.
+
+use anyhow::{Result, bail};
+use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
+
+use super::search::{self, Direction};
+use super::{devices, navigate, paste, port, prompts, record, source};
+use crate::console::keys::{self, Action};
+use crate::console::state::app::App;
+use crate::console::state::overlay::{Overlay, Prompt};
+use crate::console::state::panes::Pane;
+use crate::console::state::source::Source;
+use crate::console::theme::Tone;
+
+#[derive(PartialEq)]
+pub enum Redraw {
+    Changes,
+    Everything,
+}
+
+pub fn handle(app: &mut App, event: Event) -> Redraw {
+    match event {
+        Event::Resize(..) => return Redraw::Everything,
+        Event::Paste(text) => paste::paste(app, &text.replace("\r\n", "\n").replace('\r', "\n")),
+        Event::Key(key) if key.kind == KeyEventKind::Release => {}
+        // Over a slow link, Esc and the key after it can arrive together and read as Alt.
+        Event::Key(key @ KeyEvent { code: KeyCode::Char(_) | KeyCode::Tab, .. })
+            if key.modifiers.contains(KeyModifiers::ALT) =>
+        {
+            handle_key(app, KeyCode::Esc.into());
+            handle_key(app, KeyEvent { modifiers: key.modifiers - KeyModifiers::ALT, ..key });
+        }
+        Event::Key(key) if keys::action(key, app.state.focus) == Some(Action::Redraw) => return Redraw::Everything,
+        Event::Key(key) => handle_key(app, key),
+        _ => {}
+    }
+    Redraw::Changes
+}
+
+fn handle_key(app: &mut App, key: KeyEvent) {
+    let state = &mut app.state;
+    let action = keys::action(key, if state.overlay.is_some() { Pane::Bus } else { state.focus });
+    let takes_letters = !matches!(state.overlay, None | Some(Overlay::Help));
+    if action == Some(Action::Quit) && (key.modifiers == KeyModifiers::CONTROL || !takes_letters) {
+        app.is_quitting = true;
+        return;
+    }
+    state.message = None;
+    if let Err(error) = route(app, key, action) {
+        app.state.tell(Tone::Bad, format!("{error:#}"));
+    }
+}
+
+/// Any overlay closes, unless the key keeps it open.
+fn route(app: &mut App, key: KeyEvent, action: Option<Action>) -> Result<()> {
+    match (app.state.overlay.take(), action) {
+        (Some(Overlay::Help), Some(Action::Move(step))) => {
+            let help = &mut app.panes.help;
+            help.top = step.apply(help.top, help.hidden + 1, help.page);
+            app.state.overlay = Some(Overlay::Help);
+        }
+        (Some(Overlay::Help), Some(Action::Help | Action::Back | Action::Open | Action::Freeze) | None) => {}
+        (Some(Overlay::Confirm(_, job)), _) if matches!(key.code, KeyCode::Char('y' | 'Y')) => {
+            port::carry_out(app, job)?
+        }
+        (Some(Overlay::Confirm(..)), _) => bail!("Not agreed to, so nothing was sent"),
+        (Some(Overlay::Prompt(prompt, area)), _) => prompts::handle_key(app, prompt, area, key)?,
+        (_, Some(action)) if app.state.is_picking() => act_in_picker(app, action)?,
+        (_, Some(action)) => act(app, action)?,
+        (_, None) if app.state.focus == Pane::Command => drop(app.panes.editor.area.input(key)),
+        (_, None) => {}
+    }
+    Ok(())
+}
+
+fn act_in_picker(app: &mut App, action: Action) -> Result<()> {
+    match (action, &app.state.source) {
+        (Action::Move(step), Source::Picker(ports)) => app.panes.picker.step(step, ports.len() + 1),
+        (Action::Open, _) => source::open_picked(app)?,
+        (Action::Help | Action::Theme | Action::Line, _) => act(app, action)?,
+        _ => {}
+    }
+    Ok(())
+}
+
+fn act(app: &mut App, action: Action) -> Result<()> {
+    let (state, editor) = (&mut app.state, &mut app.panes.editor);
+    match action {
+        // These two act on the whole console, before any pane is asked.
+        Action::Quit | Action::Redraw => {}
+
+        Action::Help => (state.overlay, app.panes.help.top) = (Some(Overlay::Help), 0),
+        Action::Back => navigate::back(app),
+        Action::NextPane => navigate::next_pane(state),
+        Action::PreviousPane => navigate::previous_pane(state),
+        Action::Move(step) => navigate::step(app, step),
+        Action::Open => navigate::open_selection(app)?,
+        Action::Zoom => state.is_zoomed ^= true,
+        Action::Freeze => navigate::toggle_freeze(state),
+        Action::Filter => state.ask(Prompt::Filter, ""),
+        Action::FollowAddress => navigate::follow_selected(app)?,
+        Action::Fold => navigate::toggle_folding(state),
+        Action::Times => app.panes.bus.shows_deltas ^= true,
+        Action::Copy => navigate::copy_to_clipboard(app)?,
+        Action::CopyToEditor => navigate::copy_to_editor(app)?,
+        Action::Health => state.focus = if state.focus == Pane::Health { Pane::Bus } else { Pane::Health },
+        Action::Registers => navigate::open_registers(app)?,
+        Action::Edit => state.focus = Pane::Command,
+        Action::Theme => navigate::next_theme(state),
+
+        Action::NextError => search::jump_to_error(app, Direction::Forward)?,
+        Action::PreviousError => search::jump_to_error(app, Direction::Backward)?,
+        Action::OtherHalf => search::jump_to_other_half(app)?,
+
+        Action::Complete if editor.line().is_empty() => navigate::next_pane(state),
+        Action::Complete => editor.complete(&state.options.library),
+        Action::NewLine => editor.area.insert_newline(),
+        Action::ClearLine => editor.clear_to_the_left(),
+
+        Action::Send => port::send_line(app)?,
+        Action::Lock => port::toggle_lock(state)?,
+        Action::Poll => port::toggle_polling(state)?,
+        Action::Scan => port::toggle_scan(state)?,
+        Action::Line => port::ask_line(state)?,
+        Action::FindBaud => port::toggle_baud_search(state)?,
+
+        Action::Name => devices::ask_name(state)?,
+        Action::SaveBus => state.ask(Prompt::SaveBus, "bus.toml"),
+        Action::Record => record::toggle(state),
+    }
+    Ok(())
+}

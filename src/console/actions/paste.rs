@@ -1,0 +1,71 @@
+//! A paste is text for the editor or a log to decode. It is never keys, so it never sends.
+
+use anyhow::Result;
+
+use crate::analysis::Analyzer;
+use crate::base::text::printable;
+use crate::capture::{self, Format};
+use crate::command;
+use crate::console::state::app::App;
+use crate::console::state::model::Model;
+use crate::console::state::overlay::Overlay;
+use crate::console::state::panes::Pane;
+use crate::console::state::shared::Pasted;
+use crate::console::state::source::Source;
+use crate::console::theme::Tone;
+use crate::device::{Library, Registry};
+
+/// A paste is decoded in one go, while the port waits.
+const LARGEST_PASTE: usize = 1 << 20;
+
+fn starts_like_a_command(line: &str, library: &Library) -> bool {
+    let first_word = line.split_whitespace().next().unwrap_or_default();
+    command::parse(first_word, library).err().is_none_or(|mistake| mistake.is_unfinished())
+}
+
+pub fn paste(app: &mut App, text: &str) {
+    let state = &mut app.state;
+    state.message = None;
+    if text.len() > LARGEST_PASTE {
+        return state.tell(Tone::Bad, "The paste is over the 1 MiB limit; save it to a file and open that");
+    }
+    let first_line = text.lines().find(|line| !command::is_empty(line)).unwrap_or_default();
+    let is_one_line_in_editor = state.focus == Pane::Command && !text.trim().contains('\n');
+    let continues_line = is_one_line_in_editor && !app.panes.editor.line().trim().is_empty();
+    let is_for_editor = continues_line || starts_like_a_command(first_line, &state.options.library);
+    match &mut state.overlay {
+        Some(Overlay::Prompt(_, area)) => drop(area.insert_str(printable(first_line))),
+        Some(Overlay::Confirm(..)) => {}
+        _ if is_for_editor && !matches!(state.source, Source::Picker(_)) => {
+            (state.overlay, state.focus) = (None, Pane::Command);
+            app.panes.editor.insert(text);
+        }
+        _ => match decode(app, text) {
+            Err(_) if is_one_line_in_editor => app.panes.editor.insert(text),
+            Err(error) => app.state.tell(Tone::Bad, format!("The paste was not decoded: {error:#}")),
+            Ok(()) => {}
+        },
+    }
+}
+
+fn decode(app: &mut App, text: &str) -> Result<()> {
+    let state = &mut app.state;
+    let line = state.model.statistics.line;
+    let devices: Vec<_> = state.source.registry().devices().cloned().collect();
+    let mut analyzer = Analyzer::new(line, Registry::new(&devices));
+    let (mut model, mut events) = (Model::new(line, &Registry::default(), false), Vec::new());
+    let summary = capture::read(text.as_bytes(), Some(Format::Log), &mut |input| {
+        analyzer.feed(input, &mut events);
+        model.observe_all(events.drain(..), &analyzer.registry);
+        Ok(())
+    })?;
+    analyzer.finish(&mut events);
+    model.observe_all(events, &analyzer.registry);
+    model.conclude();
+    let warnings: String = summary.warnings.iter().map(|warning| format!("; {warning}")).collect();
+    state.tell(Tone::Warning, format!("Pasted {}{warnings}. Nothing was sent. Esc goes back", summary.format));
+    state.pasted = Some(Pasted { model, registry: analyzer.registry });
+    (state.overlay, state.frozen, state.focus) = (None, None, Pane::Bus);
+    app.reset_cursors();
+    Ok(())
+}

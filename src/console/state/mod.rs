@@ -1,0 +1,24 @@
+//! Everything that the console knows. Nothing here imports a view or an action.
+//!
+//! - [`options`]: what the command line asked for
+//! - [`source`]: the port, file or picker that is open; [`loader`]: a file being read
+//! - [`model`]: what has been heard from it; [`scrollback`]: the rows of the Bus pane
+//! - [`sensor_rows`]: the rows of the Sensors pane; [`frozen`]: what a frozen screen keeps showing
+//! - [`overlay`]: the help, a prompt or a question, over the panes
+//! - [`shared`]: all of the above, which every view reads
+//! - [`panes`]: what each pane keeps for itself, such as a [`list`]'s cursor or the [`editor`]
+//! - [`app`]: the two together
+
+pub mod app;
+pub mod editor;
+pub mod frozen;
+pub mod list;
+pub mod loader;
+pub mod model;
+pub mod options;
+pub mod overlay;
+pub mod panes;
+pub mod scrollback;
+pub mod sensor_rows;
+pub mod shared;
+pub mod source;

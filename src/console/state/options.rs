@@ -1,0 +1,35 @@
+//! What the command line asked for.
+
+use std::fs::File;
+
+use crate::analysis::filter::Filter;
+use crate::capture::{Format, recorder};
+use crate::console::theme::Themes;
+use crate::device::{Device, Library};
+use crate::link::ports::PortInfo;
+use crate::link::{Direction, Fault, Line, PortName};
+
+pub struct Options {
+    pub library: Library,
+    pub devices: Vec<Device>,
+    pub line: Line,
+    pub finds_baud: bool,
+    pub direction: Direction,
+    pub share: bool,
+    pub recording: Option<recorder::Plan>,
+    pub may_transmit: bool,
+    /// `--yes`: risky frames are sent without a question.
+    pub agrees: bool,
+    pub themes: Themes,
+    /// As typed, and parsed.
+    pub filter: Option<(String, Filter)>,
+    pub is_ascii: bool,
+}
+
+/// What to open first.
+pub enum Start {
+    Picker(Vec<PortInfo>),
+    Port(PortName),
+    Demo(Option<Fault>),
+    File { name: String, file: File, format: Option<Format> },
+}

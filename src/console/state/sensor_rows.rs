@@ -1,0 +1,148 @@
+//! The rows of the Sensors pane: one for each device, or for each channel of a device that has channels.
+
+use std::time::Duration;
+
+use crate::analysis::sensors::{Condition, Sensor, Sensors};
+use crate::analysis::series::Series;
+use crate::base::text_buffer::TextBuffer;
+use crate::base::time::Moment;
+use crate::console::theme::Tone;
+use crate::device::{Amount, Registry};
+use crate::protocol::Station;
+
+/// A device with no profile has no period of its own to go by.
+const RAW_SHELF_LIFE: Duration = Duration::from_secs(10);
+const MOST_VALUES: usize = 12;
+/// A DS18B20 reports this until it has made its first measurement.
+const POWER_ON_CELSIUS: f64 = 85.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SensorKey {
+    pub station: Station,
+    pub channel: Option<u16>,
+}
+
+#[derive(Clone)]
+pub struct SensorRow {
+    pub key: SensorKey,
+    pub name: String,
+    pub id: String,
+    pub values: String,
+    pub recent: Vec<Option<f32>>,
+    /// The smallest change that the device can report.
+    pub step: f32,
+    pub age: String,
+    pub is_stale: bool,
+    pub state: (String, Tone),
+}
+
+/// Coarser as it grows, so that a quiet bus costs the link next to nothing.
+pub fn age_text(now: Option<Moment>, then: Option<Moment>) -> String {
+    match now.zip(then).map(|(now, then)| now.since(then).as_secs()) {
+        None => "-".into(),
+        Some(seconds @ ..10) => format!("{seconds}s"),
+        Some(seconds @ ..60) => format!("{}s", seconds / 5 * 5),
+        Some(seconds @ ..3600) => format!("{}m", seconds / 60),
+        Some(seconds @ ..172_800) => format!("{}h", seconds / 3600),
+        Some(seconds) => format!("{}d", seconds / 86_400),
+    }
+}
+
+fn series_of(sensor: &Sensor, channel: Option<u16>) -> impl Iterator<Item = &Series> + Clone {
+    sensor.series.iter().filter(move |series| series.latest.channel == channel)
+}
+
+/// The devices as they stand at `now`.
+#[derive(Clone, Copy)]
+pub struct SensorTable<'a> {
+    pub sensors: &'a Sensors,
+    pub registry: &'a Registry,
+    pub now: Option<Moment>,
+}
+
+impl SensorTable<'_> {
+    pub fn keys(&self) -> Vec<SensorKey> {
+        let mut keys = Vec::new();
+        for (&station, sensor) in &self.sensors.devices {
+            keys.extend(sensor.series.iter().map(|series| SensorKey { station, channel: series.latest.channel }));
+            if sensor.series.is_empty() {
+                keys.push(SensorKey { station, channel: None });
+            }
+        }
+        keys.dedup();
+        keys
+    }
+
+    fn is_stale(&self, sensor: &Sensor, channel: Option<u16>) -> bool {
+        if !sensor.series.is_empty() {
+            return series_of(sensor, channel).all(|series| series.is_stale(self.now));
+        }
+        let is_old = self.now.zip(sensor.last_heard).is_some_and(|(now, heard)| now.since(heard) > RAW_SHELF_LIFE);
+        !sensor.registers.is_empty() && (is_old || matches!(sensor.condition, Condition::Unanswered(_)))
+    }
+
+    pub fn state(&self, SensorKey { station, channel }: SensorKey) -> (String, Tone) {
+        let Some(sensor) = self.sensors.devices.get(&station) else { return (String::new(), Tone::Text) };
+        let alarms = sensor.display.map(|(status, _)| status.alarms).filter(|alarms| alarms.any());
+        let latest = series_of(sensor, channel).next().map(|series| series.latest);
+        match (sensor.condition, alarms) {
+            (Condition::Unanswered(1), _) => ("no reply".into(), Tone::Bad),
+            (Condition::Unanswered(count), _) => (format!("no reply ×{count}"), Tone::Bad),
+            (Condition::Damaged, _) => ("damaged reply".into(), Tone::Bad),
+            (Condition::Exception(code), _) => (format!("exception {code:02X}"), Tone::Warning),
+            (Condition::Waiting, _) => ("not heard yet".into(), Tone::Dim),
+            _ if self.is_stale(sensor, channel) => ("stale".into(), Tone::Warning),
+            (_, Some(alarms)) => (format!("ALARM {alarms}"), Tone::Bad),
+            _ if latest.is_some_and(|it| it.unverified) => ("unverified".into(), Tone::Warning),
+            _ if latest.is_some_and(|it| channel.is_some() && it.amount.value() == POWER_ON_CELSIUS) => {
+                ("power-on value?".into(), Tone::Warning)
+            }
+            _ if self.registry.identity(station).guessed => ("ok, guessed".into(), Tone::Good),
+            _ => ("ok".into(), Tone::Good),
+        }
+    }
+
+    pub fn is_in_trouble(&self, key: SensorKey) -> bool {
+        matches!(self.state(key).1, Tone::Bad | Tone::Warning)
+    }
+
+    pub fn row(&self, key @ SensorKey { station, channel }: SensorKey) -> SensorRow {
+        let empty = Sensor::default();
+        let sensor = self.sensors.devices.get(&station).unwrap_or(&empty);
+        let series: Vec<&Series> = series_of(sensor, channel).take(MOST_VALUES).collect();
+
+        // Brackets mark a stale value where dim text cannot be seen.
+        let value = |series: &&Series| {
+            let text = TextBuffer::string(|out| series.latest.write_named(out));
+            if series.is_stale(self.now) { format!("({text})") } else { text }
+        };
+        let is_stale = self.is_stale(sensor, channel);
+        let raw = sensor
+            .registers
+            .iter()
+            .take(MOST_VALUES)
+            .map(|((_, number), seen)| format!("{number}={}", seen.value))
+            .collect::<Vec<_>>()
+            .join(" ");
+        let raw = if is_stale { format!("({raw})") } else { raw };
+        SensorRow {
+            key,
+            name: self.registry.named(station).and_then(|device| device.name.clone()).unwrap_or_default(),
+            id: self.registry.label(station) + &channel.map(|channel| format!(" #{channel}")).unwrap_or_default(),
+            values: if series.is_empty() {
+                raw
+            } else {
+                series.iter().map(value).collect::<Vec<_>>().join(if is_stale { "" } else { "  " })
+            },
+            recent: series.first().map(|series| series.recent().collect()).unwrap_or_default(),
+            step: match series.first().map(|series| series.latest.amount) {
+                Some(Amount::Fixed(_, decimals)) => 0.1f32.powi(decimals.into()),
+                Some(Amount::Whole(_)) => 1.0,
+                _ => 0.0,
+            },
+            age: age_text(self.now, series.iter().map(|series| series.at).min().unwrap_or(sensor.last_heard)),
+            is_stale,
+            state: self.state(key),
+        }
+    }
+}

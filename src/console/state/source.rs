@@ -1,0 +1,48 @@
+//! Where the frames come from.
+
+use std::sync::LazyLock;
+
+use super::loader::Loader;
+use crate::analysis::Analyzer;
+use crate::base::time::Moment;
+use crate::device::Registry;
+use crate::link::ports::PortInfo;
+use crate::live::Session;
+use crate::sim::Server;
+
+pub enum Source {
+    /// Nothing is open yet. These ports are on offer, and after them the demo.
+    Picker(Vec<PortInfo>),
+    /// The session is declared first, so that it lets go of the demo's port before that disappears.
+    Port { session: Box<Session>, demo: Option<Server>, opened: Moment },
+    /// The loader goes once the file has been read.
+    File { name: String, analyzer: Box<Analyzer>, loader: Option<Loader> },
+}
+
+impl Source {
+    pub fn registry(&self) -> &Registry {
+        static EMPTY: LazyLock<Registry> = LazyLock::new(Registry::default);
+        match self {
+            Self::Picker(_) => &EMPTY,
+            Self::Port { session, .. } => &session.analyzer.registry,
+            Self::File { analyzer, .. } => &analyzer.registry,
+        }
+    }
+
+    pub fn session(&self) -> Option<&Session> {
+        if let Self::Port { session, .. } = self { Some(session) } else { None }
+    }
+
+    pub fn session_mut(&mut self) -> Option<&mut Session> {
+        if let Self::Port { session, .. } = self { Some(session) } else { None }
+    }
+
+    /// Whether the passing of time changes what is shown: on a port, or on a pipe that is still open.
+    pub fn is_running(&self) -> bool {
+        match self {
+            Self::Picker(_) => false,
+            Self::Port { .. } => true,
+            Self::File { loader, .. } => loader.as_ref().is_some_and(Loader::is_pipe),
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Everything that the event loop sleeps on.
+
+use crate::live::Notice;
+use crate::live::signals::Stop;
+
+pub enum Wake {
+    Notice(Notice),
+    Terminal(crossterm::event::Event),
+    /// The loader has read more of the file.
+    Loaded,
+    /// The terminal has taken the last picture.
+    Drawn,
+    Stop(Stop),
+}
+
+pub type Waker = std::sync::mpsc::Sender<Wake>;
