@@ -36,7 +36,7 @@ pub struct BuildArgs {
 }
 
 /// The order that a command's arguments spell.
-pub fn order(words: &[String], library: &Library) -> Result<Order> {
+fn order(words: &[String], library: &Library) -> Result<Order> {
     let line = words.join(" ");
     command::parse(&line, library).map_err(|mistake| pointing(&mistake, &line))
 }

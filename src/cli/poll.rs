@@ -9,20 +9,17 @@ use clap::{Args, value_parser};
 use super::args::spelled;
 use super::output::csv::{READING_COLUMNS, Rows};
 use super::output::json::{self, JsonRecord};
-use super::runner::MasterArgs;
-use super::runner::Runner;
+use super::runner::{MasterArgs, Runner};
 use super::setup::Setup;
 use super::{Exit, say};
 use crate::analysis::Record;
 use crate::base::text::printable;
 use crate::base::text_buffer::TextBuffer;
-use crate::base::time::parse_span;
-use crate::base::time::{Moment, Stamp};
+use crate::base::time::{Stamp, parse_span};
 use crate::device::Registry;
 use crate::live::{Session, Update};
-use crate::master::Patience;
 use crate::master::poller::Poller;
-use crate::master::{DEFAULT_RETRIES, poller};
+use crate::master::{DEFAULT_RETRIES, Job, Tries, poller};
 use crate::protocol::{Check, Kind, Origin, Station};
 
 #[derive(Args)]
@@ -85,8 +82,7 @@ pub fn run(args: PollArgs) -> Result<Exit> {
         "no devices to poll. Name them with --device ts-com:1 or --bus FILE; `tap485 scan PORT --save FILE` finds them"
     );
     let mut runner = Runner::take_over(&args.master, &setup)?;
-    let patience = Patience { timeout: args.timeout, retries: args.retries };
-    runner.session.sending.poller = Some(Poller::new(&setup.devices, args.every, args.count, patience, Moment::now()));
+    let tries = Tries { timeout: args.timeout, retries: args.retries };
 
     let (mut rows, mut has_begun, mut exit) = (Rows::new(&READING_COLUMNS), false, Exit::Done);
     let mut listener = |update: &Update, session: &Session, out: &mut Vec<u8>| {
@@ -106,9 +102,8 @@ pub fn run(args: PollArgs) -> Result<Exit> {
             _ => {}
         }
     };
-    runner.run(args.master.duration, &mut listener, &mut |runner| {
-        runner.session.sending.poller.as_ref().is_none_or(Poller::is_done)
-    })?;
+    runner.start(Job::Poll(Poller::of(&setup.devices, args.every, args.count, tries)), &mut listener)?;
+    runner.run(args.master.duration, &mut listener, &mut |runner| !runner.session.sending.is_polling())?;
     let port_exit = runner.finish(&mut listener);
     Ok(exit.max(port_exit))
 }

@@ -1,8 +1,9 @@
 //! A command's time on a port: the event loop, and the steps that several commands share.
 
+pub mod progress;
+
 use std::io;
-use std::path::Path;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
@@ -14,14 +15,13 @@ use super::args::{BusArgs, spelled};
 use super::port_args::PortArgs;
 use super::setup::Setup;
 use super::{Exit, pose, read_agreement, say};
-use crate::base::text::counted;
-use crate::base::time::parse_span;
-use crate::base::time::{Moment, span_text};
+use crate::base::time::{Moment, parse_span};
+use crate::live::policy::Policy;
 use crate::live::signals::{self, Stop};
 use crate::live::stdout_writer::StdoutWriter;
 use crate::live::{NOTICES_AT_ONCE, Notice, Session, Update};
-use crate::master::LISTEN_FIRST;
-use crate::protocol::Kind;
+use crate::master::report::Status;
+use crate::master::{Job, LISTEN_FIRST};
 
 /// Taking over as the bus's master.
 #[derive(Args)]
@@ -42,6 +42,16 @@ pub struct MasterArgs {
     pub bus: BusArgs,
     #[command(flatten)]
     pub port: PortArgs,
+}
+
+impl From<Status> for Exit {
+    fn from(status: Status) -> Self {
+        match status {
+            Status::Done | Status::Unconfirmed => Self::Done,
+            Status::Refused => Self::BusSaidNo,
+            Status::Failed => Self::Refused,
+        }
+    }
 }
 
 enum Wake {
@@ -68,6 +78,13 @@ pub struct Runner {
     stdout: StdoutWriter,
     answer: Option<Result<()>>,
     is_interrupted: bool,
+}
+
+/// Prepares to ask a question of one or more lines, or refuses where there is nobody to ask.
+pub fn pose_lines(question: &str) -> Result<()> {
+    let Some((head, last)) = question.rsplit_once('\n') else { return pose(question) };
+    head.lines().for_each(say);
+    pose(last)
 }
 
 impl Runner {
@@ -162,44 +179,39 @@ impl Runner {
         Ok(())
     }
 
-    /// Listens first, and asks before competing with another master.
+    /// Opens the port for a command that is to be the bus's master.
     pub fn take_over(args: &MasterArgs, setup: &Setup) -> Result<Self> {
-        const FEWEST_BYTES: usize = 4;
         let mut runner = Self::open(&args.name, setup, &args.port)?;
         runner.require_baud(setup)?;
-        if args.yes {
-            return Ok(runner);
-        }
-        let (mut frames, mut bytes) = (0, 0);
-        runner.run(
-            Some(args.listen),
-            &mut |update, _, _| {
-                // Bytes with no time were waiting from before the port was opened.
-                if let Some(frame) = update.record().map(|record| &record.frame).filter(|frame| frame.time.is_some()) {
-                    frames += usize::from(frame.kind != Kind::Noise);
-                    bytes += frame
-                        .bytes
-                        .iter()
-                        .map(|&byte| if crate::protocol::is_idle_glitch(byte) { 1 } else { FEWEST_BYTES })
-                        .sum::<usize>();
-                }
-            },
-            &mut |_| false,
-        )?;
-        bytes += runner.session.analyzer.pending().map_or(0, |pending| pending.bytes.len());
-        if frames > 0 || bytes >= FEWEST_BYTES {
-            let heard = if frames > 0 { counted(frames, "frame") } else { "unreadable bytes".into() };
-            pose(&format!(
-                "Another master seems to be using this bus ({heard} in {}), and requests from here could \
-                 collide with its own.",
-                span_text(args.listen)
-            ))?;
-            let waker = runner.waker.clone();
-            std::thread::spawn(move || waker.send(Wake::Answer(read_agreement())).is_ok());
-            runner.run(None, &mut |_, _, _| {}, &mut |runner| runner.answer.is_some())?;
-            runner.answer.take().unwrap_or_else(|| Err(anyhow!("interrupted, so nothing was sent")))?;
-        }
+        runner.session.adopt_policy(Policy::unlocked(args.yes, args.listen))?;
         Ok(runner)
+    }
+
+    /// Proposes `job`, and returns once it is free to start.
+    pub fn start(&mut self, job: Job, listener: Listener) -> Result<()> {
+        self.session.propose(job)?;
+        self.wait_for_policy(listener)
+    }
+
+    /// Lets the policy listen, and puts its questions to the user, until the job that waits is free to start.
+    pub fn wait_for_policy(&mut self, listener: Listener) -> Result<()> {
+        let interrupted = || anyhow!("interrupted, so nothing was sent");
+        loop {
+            if self.session.sending.policy.is_listening() {
+                let ending = self.run(None, listener, &mut |runner| !runner.session.sending.policy.is_listening())?;
+                if ending != Ending::Done {
+                    return Err(interrupted());
+                }
+            }
+            let Some(question) = self.session.sending.policy.question() else { return Ok(()) };
+            pose_lines(question)?;
+            // The port is still read and recorded while the user thinks.
+            let waker = self.waker.clone();
+            std::thread::spawn(move || waker.send(Wake::Answer(read_agreement())).is_ok());
+            self.run(None, listener, &mut |runner| runner.answer.is_some())?;
+            self.answer.take().ok_or_else(interrupted)??;
+            self.session.sending.policy.answer(true);
+        }
     }
 
     /// Closes the port and the recording, and passes on what was still pending. Gives the least exit status that

@@ -1,18 +1,16 @@
 //! `tap485 scan`.
 
-use std::io::{self, IsTerminal};
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use anyhow::{Error, Result, anyhow, ensure};
+use anyhow::{Error, Result, bail, ensure};
 use clap::{Args, ValueEnum};
-use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
 use super::args::spelled;
 use super::output::json;
-use super::runner::MasterArgs;
-use super::runner::{Ending, Runner};
+use super::runner::progress::Progress;
+use super::runner::{Ending, MasterArgs, Runner};
 use super::setup::Setup;
 use super::{Exit, say};
 use crate::base::places::check_creatable;
@@ -21,9 +19,9 @@ use crate::base::time::parse_span;
 use crate::device::bus_file::{self, Listed};
 use crate::link::{Line, PortName};
 use crate::live::Update;
-use crate::master::scan_plan;
 use crate::master::scan_plan::{Plan, lines_to_try, parse_addresses};
 use crate::master::scanner::Scanner;
+use crate::master::{Job, scan_plan};
 use crate::protocol::Protocol;
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -62,9 +60,6 @@ pub struct ScanArgs {
     #[command(flatten)]
     pub master: MasterArgs,
 }
-
-/// How often progress is written where there is no terminal to redraw.
-const PROGRESS_EVERY: Duration = Duration::from_secs(10);
 
 fn plan(args: &ScanArgs, line: Line) -> Result<Plan> {
     let protocol = |protocol: &ScanProtocol| match protocol {
@@ -111,39 +106,27 @@ pub fn run(args: ScanArgs) -> Result<Exit> {
     args.save.as_deref().map(check_creatable).transpose()?;
     let mut runner = Runner::take_over(&args.master, &setup)?;
     let line = runner.session.line();
-    runner.session.sending.scanner = Some(Scanner::new(plan(&args, line)?));
+    runner.start(Job::Scan(Scanner::new(plan(&args, line)?)), &mut |_, _, _| {})?;
 
-    let bar =
-        ProgressBar::new(0).with_style(ProgressStyle::with_template("{bar:16} {wide_msg}")?.progress_chars("#>-"));
-    let mut last_said: Option<Instant> = None;
+    let progress = Progress::bar();
     let ending = runner.run(
         args.master.duration,
         &mut |update, _, out| {
             if let Update::DeviceFound(listed) = update {
-                let text = describe(listed, args.json);
-                // On one terminal, the line must not land in the middle of the bar.
-                if io::stdout().is_terminal() { drop(bar.suspend(|| super::print(text))) } else { out.extend(text) }
+                progress.print(describe(listed, args.json), out);
             }
         },
         &mut |runner| {
-            let Some(scanner) = runner.session.sending.scanner.as_ref().filter(|scanner| !scanner.is_done()) else {
-                return true;
-            };
-            if !bar.is_hidden() {
-                bar.update(|state| {
-                    state.set_len(scanner.total as u64);
-                    state.set_pos(scanner.done as u64);
-                });
-                bar.set_message(scanner.progress());
-            } else if last_said.is_none_or(|at| at.elapsed() >= PROGRESS_EVERY) {
-                last_said = Some(Instant::now());
-                say(format!("scanning: {}", scanner.progress()));
+            let sending = &runner.session.sending;
+            if let Some(scanner) = sending.scanner().filter(|scanner| !scanner.is_done()) {
+                progress.set_extent((scanner.done, scanner.total));
+                progress.show(|| format!("scanning: {}", scanner.progress()));
             }
-            false
+            sending.is_long_job_done()
         },
     );
-    bar.finish_and_clear();
-    let scanner = runner.session.sending.stop_scanning().ok_or_else(|| anyhow!("the scan was lost"))?;
+    drop(progress);
+    let Some(Job::Scan(scanner)) = runner.session.sending.stop_long_job() else { bail!("the scan was lost") };
     if let Some(path) = args.save.as_ref().filter(|_| !scanner.found.is_empty()) {
         bus_file::save(path, scanner.found[0].line.unwrap_or(line), &scanner.found)?;
         say(format!("saved {} to {}", counted(scanner.found.len(), "device"), path.display()));

@@ -1,45 +1,71 @@
 //! `tap485 send`.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Result;
-use clap::Args;
+use anyhow::{Context, Result};
+use clap::{Args, value_parser};
 
 use super::args::{BusArgs, spelled};
 use super::build::FRAME_HELP;
 use super::output::Printer;
 use super::port_args::PortArgs;
-use super::runner::{Ending, Runner};
+use super::runner::progress::Progress;
+use super::runner::{Ending, Runner, pose_lines};
 use super::setup::Setup;
-use super::{Exit, build, pose, read_agreement, say};
-use crate::base::time::parse_span;
-use crate::command::risk;
+use super::{Exit, pointing, read_agreement, say};
+use crate::analysis::{Record, RecordId};
+use crate::base::time::{Stamp, parse_span};
+use crate::command::batch::{Batch, read_text};
+use crate::device::Library;
 use crate::live::Update;
-use crate::master::Patience;
-use crate::master::script::Status;
-use crate::master::{DEFAULT_RETRIES, script};
+use crate::live::policy::Policy;
+use crate::master::repeater::{self, Repeater};
+use crate::master::report::Report;
+use crate::master::script::{self, Script};
+use crate::master::{DEFAULT_RETRIES, Job, LISTEN_FIRST, Tries};
 use crate::protocol::{Kind, Origin};
 
+const EXAMPLES: &str = "
+
+Examples:
+  tap485 send /dev/ttyUSB0 hh655 23 temp-alarm 25 45
+  tap485 send /dev/ttyUSB0 --every 200ms modbus 1 read-input 0 2 as f32
+  tap485 send /dev/ttyUSB0 --file settings.txt";
+
 #[derive(Args)]
-#[command(after_help = FRAME_HELP.to_owned() + "\n\nExample:\n  tap485 send /dev/ttyUSB0 hh655 23 temp-alarm 25 45")]
+#[command(after_help = FRAME_HELP.to_owned() + EXAMPLES)]
 pub struct SendArgs {
-    /// A serial port, tcp://host:port or rfc2217://host:port
+    /// A serial port, tcp://host:port, rfc2217://host:port or modbus-tcp://host
     #[arg(value_name = "PORT")]
     pub name: PathBuf,
     /// The frame, as one argument or several
-    #[arg(required = true, allow_negative_numbers = true)]
+    #[arg(required_unless_present = "file", allow_negative_numbers = true)]
     pub frame: Vec<String>,
+    /// Send the lines of this file in order, and stop at the first failure; - is standard input
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["frame", "every", "count"])]
+    pub file: Option<PathBuf>,
+    /// Repeat the frame at this period, with a running count of replies, failures and latency
+    #[arg(long, value_name = "TIME", value_parser = parse_span)]
+    pub every: Option<Duration>,
+    /// Stop repeating after this many times
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub count: Option<u64>,
+    /// How long to listen for another master before repeating
+    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(LISTEN_FIRST))]
+    pub listen: Duration,
     /// How long the device may take; the frames' own time on the wire is added
     #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(script::DEFAULT_TIMEOUT))]
     pub timeout: Duration,
-    /// How often to repeat a read that gets no good reply. A write is never repeated
+    /// How often to try a read again that gets no good reply. Never a write, and not with --every
     #[arg(long, value_name = "N", default_value_t = DEFAULT_RETRIES)]
     pub retries: u8,
     /// Do not read a setting back afterwards
     #[arg(long)]
     pub no_read_back: bool,
-    /// Agree to a risky frame with no prompt
+    /// Agree to a risky frame, or to repeating beside another master, with no prompt
     #[arg(long)]
     pub yes: bool,
     /// Print one JSON object a record
@@ -51,64 +77,134 @@ pub struct SendArgs {
     pub port: PortArgs,
 }
 
-pub fn run(args: SendArgs) -> Result<Exit> {
-    let mut setup = Setup::new(&args.bus)?;
-    let order = build::order(&args.frame, &setup.library)?;
-    if let Some(consequence) = risk::consequence(&order, &setup.registry()).filter(|_| !args.yes) {
-        pose(&consequence).and_then(|()| read_agreement())?;
+fn read_batch(path: &Path, library: &Library) -> Result<Batch> {
+    if path == Path::new("-") {
+        return read_text(io::stdin()).and_then(|text| Batch::of_text(&text, library)).context("standard input");
     }
-    // The profile that the frame names is the user's word too. Coming first, it yields to --device.
-    setup.devices.splice(..0, order.device);
+    let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
+    read_text(file).and_then(|text| Batch::of_text(&text, library)).with_context(|| path.display().to_string())
+}
+
+fn job(args: &SendArgs, library: &Library) -> Result<Job> {
+    let line = args.frame.join(" ");
+    let batch = match &args.file {
+        Some(path) => read_batch(path, library)?,
+        None => Batch::of_line(&line, library).map_err(|mistake| pointing(&mistake, &line))?,
+    };
+    if args.every.is_some() || args.count.is_some() {
+        let period = args.every.unwrap_or(repeater::DEFAULT_PERIOD);
+        return Ok(Job::Repeat(Repeater::new(batch, period, args.count).with_timeout(args.timeout)));
+    }
+    let tries = Tries { timeout: args.timeout, retries: args.retries };
+    Ok(Job::Send(Script::new(batch).with(tries, !args.no_read_back)))
+}
+
+/// Prints our own frames, what comes back to them, and how each ended.
+struct Transcript<'a> {
+    printer: Printer,
+    progress: &'a Progress,
+    is_json: bool,
+    is_repeating: bool,
+    /// Our latest requests. Any older one is past being answered.
+    ours: Vec<RecordId>,
+    /// What has been printed since the last of them.
+    printed: Vec<RecordId>,
+    exit: Exit,
+}
+
+impl Transcript<'_> {
+    const MOST_OURS: usize = 8;
+
+    fn print(&mut self, record: &Record, out: &mut Vec<u8>) {
+        let mut text = Vec::new();
+        self.printer.record(record, &mut text);
+        self.progress.print(text, out);
+        self.printed.push(record.id);
+    }
+
+    fn record(&mut self, record: &Record, out: &mut Vec<u8>) {
+        let frame = &record.frame;
+        if frame.origin == Origin::Sent {
+            self.ours.truncate(Self::MOST_OURS - 1);
+            self.ours.insert(0, record.id);
+            self.printed.clear();
+        }
+        let is_anothers = match &record.answers {
+            Some(answered) => !self.ours.contains(&answered.id),
+            None => frame.origin == Origin::Heard && frame.kind == Kind::Request && frame.is_sound(),
+        };
+        if !self.ours.is_empty() && !is_anothers {
+            self.print(record, out);
+        }
+    }
+
+    fn report(&mut self, report: &Report, out: &mut Vec<u8>) {
+        self.exit = self.exit.max(report.status.into());
+        // A wrong reply to a write looks like another master's request until the wait for a better one has ended.
+        if let Some(reply) = report.reply.as_ref().filter(|reply| !self.printed.contains(&reply.id)) {
+            self.print(reply, out);
+        }
+        if report.is_routine {
+            return;
+        }
+        if self.is_repeating {
+            self.progress.say(&format!("{} {}", Stamp::now().clock(), report.text));
+        } else if self.is_json || report.status.is_failure() {
+            self.progress.say(&report.text);
+        } else {
+            self.progress.print(format!("{}\n", report.text).into(), out);
+        }
+    }
+
+    fn take(&mut self, update: &Update, out: &mut Vec<u8>) {
+        if let Update::Report(report) = update {
+            self.report(report, out);
+        } else if let Some(record) = update.record() {
+            self.record(record, out);
+        }
+    }
+}
+
+pub fn run(args: SendArgs) -> Result<Exit> {
+    let setup = Setup::new(&args.bus)?;
+    let job = job(&args, &setup.library)?;
+    let is_repeating = matches!(job, Job::Repeat(_));
+    // A risky frame is asked about before the port is touched.
+    let mut policy = Policy::unlocked(args.yes, args.listen);
+    policy.propose(job, &setup.registry())?;
+    if let Some(question) = policy.question() {
+        pose_lines(question).and_then(|()| read_agreement())?;
+        policy.answer(true);
+    }
     let mut runner = Runner::open(&args.name, &setup, &args.port)?;
     runner.require_baud(&setup)?;
-    // Read again, so that `now` is not as old as the question.
-    let order = build::order(&args.frame, &setup.library)?;
-    let (is_setting, line) = (order.setting.is_some(), runner.session.line());
-    runner.session.sending.script.add(
-        order,
-        Patience { timeout: args.timeout, retries: args.retries },
-        line,
-        !args.no_read_back,
-    );
+    runner.session.adopt_policy(policy)?;
 
-    let (mut printer, mut exit, mut ours) = (Printer::new(args.json, false), Exit::Done, Vec::new());
-    let ending = runner.run(
-        None,
-        &mut |update, _, out| match (update, update.record()) {
-            (Update::Report(report), _) => {
-                exit = exit.max(match report.status {
-                    Status::Done | Status::Unconfirmed => Exit::Done,
-                    Status::Refused => Exit::BusSaidNo,
-                    Status::Failed => Exit::Refused,
-                });
-                match report.status {
-                    Status::Done | Status::Unconfirmed if is_setting && !args.json => {
-                        out.extend(format!("{}\n", report.text).bytes())
-                    }
-                    Status::Done if !is_setting => {}
-                    _ => say(&report.text),
-                }
-            }
-            (_, Some(record)) => {
-                ours.extend((record.frame.origin == Origin::Sent).then_some(record.id));
-                let is_anothers = match &record.answers {
-                    Some(answered) => !ours.contains(&answered.id),
-                    None => {
-                        record.frame.origin == Origin::Heard
-                            && record.frame.kind == Kind::Request
-                            && record.frame.is_sound()
-                    }
-                };
-                if !ours.is_empty() && !is_anothers {
-                    printer.record(record, out);
-                }
-            }
-            _ => {}
-        },
-        &mut |runner| runner.session.sending.script.is_empty(),
-    )?;
-    if ending == Ending::Interrupted {
-        say(if ours.is_empty() { "interrupted" } else { "interrupted; the frame had been sent" });
+    let progress = if is_repeating { Progress::count() } else { Progress::none() };
+    let mut transcript = Transcript {
+        printer: Printer::new(args.json, false),
+        progress: &progress,
+        is_json: args.json,
+        is_repeating,
+        ours: Vec::new(),
+        printed: Vec::new(),
+        exit: Exit::Done,
+    };
+    runner.wait_for_policy(&mut |update, _, out| transcript.take(update, out))?;
+    let ending = runner.run(None, &mut |update, _, out| transcript.take(update, out), &mut |runner| {
+        let sending = &runner.session.sending;
+        if let Some(repeater) = sending.repeater().filter(|it| it.tally.sent > 0 && !it.is_done()) {
+            progress.show(|| repeater.tally.to_string());
+        }
+        if is_repeating { sending.is_long_job_done() } else { !sending.has_lines() }
+    })?;
+    let (mut exit, has_sent) = (transcript.exit, !transcript.ours.is_empty());
+    drop(progress);
+    if let Some(repeat) = runner.session.sending.stop_long_job() {
+        say(repeat.conclusion());
+    } else if ending == Ending::Interrupted {
+        let plain = if has_sent { "interrupted; the frame had been sent" } else { "interrupted" };
+        say(runner.session.sending.unfinished_script().unwrap_or_else(|| plain.to_owned()));
         exit = Exit::Refused;
     }
     Ok(exit.max(runner.finish(&mut |_, _, _| {})))

@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use chrono::{Datelike, Local, NaiveDate, NaiveTime, Timelike};
 
-use super::words::{Words, integer_in};
-use super::{Mistake, Order, Setting};
+use super::order::{Order, Setting};
+use super::words::{Mistake, Words, integer_in};
 use crate::base::text::{did_you_mean, parse_number, quoted};
 use crate::protocol::hh655::{Command, Limits};
 use crate::protocol::{Address, CELSIUS, PERCENT_RH, Protocol};

@@ -1,7 +1,7 @@
 //! `modbus ADDRESS …` with raw registers, and `PROFILE ADDRESS …` with names and units.
 
-use super::words::Words;
-use super::{Mistake, Order, Setting};
+use super::order::{Order, Setting};
+use super::words::{Mistake, Words};
 use crate::device::profile::as_word;
 use crate::device::{Device, Profile, Register};
 use crate::protocol::Address;

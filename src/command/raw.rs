@@ -1,7 +1,7 @@
 //! `hex …`: bytes sent as typed, with a checksum appended on request.
 
-use super::words::Words;
-use super::{Mistake, Order};
+use super::order::Order;
+use super::words::{Mistake, Words};
 use crate::base::text::quoted;
 use crate::protocol::checksum::{crc8, crc16, xor};
 use crate::protocol::hh655;

@@ -1,6 +1,6 @@
 //! Whether bytes could strand a device, judged from the bytes alone so that raw hex is covered too.
 
-use super::Order;
+use super::order::Order;
 use crate::device::{Profile, RegisterRole, Registry, library};
 use crate::protocol::modbus::{self, Message, Role, layout};
 use crate::protocol::{Address, Frame, Probe, Protocol, Station, hh655};

@@ -1,58 +1,22 @@
 //! The engine that the console and the commands share: a port, its analyzer, a master and a recorder.
 //!
 //! - [`port`]: a link that comes back when it is lost
-//! - [`session`]: bytes in, events out; [`sending`]: the only path by which anything is transmitted
+//! - [`session`]: bytes in, events out; [`messages`]: what it is told, and what it tells
+//! - [`policy`]: whether a job may transmit, and what the user is asked first; [`overheard`]: who else is talking
+//! - [`sending`]: the jobs that are running; [`transmit`]: the only path by which anything is written to a port
 //! - [`journal`]: the log of what was sent
 //! - [`signals`]: being told to stop; [`stdout_writer`]: output that never blocks the engine
 
 pub mod journal;
+mod messages;
+mod overheard;
+pub mod policy;
 mod port;
 mod sending;
 mod session;
 pub mod signals;
 pub mod stdout_writer;
+mod transmit;
 
-use std::sync::Arc;
-
+pub use messages::{NOTICES_AT_ONCE, Notice, Post, Update};
 pub use session::{Session, recordable, start_recording};
-
-use crate::analysis::Event;
-use crate::device::bus_file::Listed;
-use crate::link::{Link, LinkEvent};
-use crate::master::script::Report;
-use crate::master::{Outcome, baud_search};
-use crate::protocol::Station;
-
-/// How many notices to handle before taking the updates that they give, which bounds the memory of those.
-pub const NOTICES_AT_ONCE: usize = 4;
-
-/// From one of the session's threads, to be handed to [`Session::handle`].
-pub enum Notice {
-    /// From the link that was opened this many times after the first.
-    Link(u64, LinkEvent),
-    Reopened(u64, Link),
-    /// Writing the recording has failed, or with `None` works again.
-    Recorder(Option<String>),
-}
-
-/// Puts a notice on the owner's channel.
-pub type Post = Arc<dyn Fn(Notice) + Send + Sync>;
-
-/// What the session has to tell its owner.
-pub enum Update {
-    Event(Event),
-    /// One of the user's own frames has run its course.
-    Report(Report),
-    PollFailed(Station, Outcome),
-    DeviceFound(Listed),
-    LineFound(baud_search::Found),
-    /// Something is wrong that the user must not miss.
-    Alarm(String),
-    Info(String),
-}
-
-impl Update {
-    pub fn record(&self) -> Option<&crate::analysis::Record> {
-        if let Self::Event(event) = self { event.record() } else { None }
-    }
-}

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use super::last_reads::LastReads;
+use super::request::{Outcome, Request, Tries, Want};
 use super::transaction::Transactor;
-use super::{Outcome, Patience, Request, Want};
 use crate::base::time::Moment;
 use crate::device::Device;
-use crate::protocol::{Frame, Station};
+use crate::protocol::Station;
 
 pub const DEFAULT_PERIOD: Duration = Duration::from_secs(1);
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_millis(500);
@@ -15,10 +16,11 @@ const BACK_OFF: u32 = 4;
 
 struct Entry {
     station: Station,
-    frames: Vec<Frame>,
+    has_profile: bool,
+    requests: Vec<Request>,
     period: Duration,
     due: Moment,
-    /// How far through its frames this round is, and how often the present one has been tried again.
+    /// How far through its requests this round is, and how often the present one has been tried again.
     position: usize,
     retried: u8,
     rounds: u64,
@@ -28,24 +30,45 @@ struct Entry {
 
 pub struct Poller {
     entries: Vec<Entry>,
-    patience: Patience,
+    tries: Tries,
+    has_begun: bool,
     rounds: Option<u64>,
     current: usize,
 }
 
 impl Poller {
-    pub fn new(devices: &[Device], every: Duration, rounds: Option<u64>, patience: Patience, now: Moment) -> Self {
+    pub fn new(devices: &[Device], every: Duration, rounds: Option<u64>, tries: Tries, _: Moment) -> Self {
+        Self::of(devices, every, rounds, tries)
+    }
+
+    /// `every` is for devices with no period of their own. With no `rounds`, it goes on until it is stopped.
+    pub fn of(devices: &[Device], every: Duration, rounds: Option<u64>, tries: Tries) -> Self {
         let entry = |device: &Device| Entry {
             station: device.station(),
-            frames: device.profile.read_requests(device.address),
+            has_profile: !device.profile.registers.is_empty(),
+            requests: (device.profile.read_requests(device.address).into_iter())
+                .map(|frame| Request::new(frame, tries.timeout))
+                .collect(),
             period: device.every.unwrap_or(every),
-            due: now,
+            due: Moment::default(),
             position: 0,
             retried: 0,
             rounds: 0,
             benched_until: None,
         };
-        Self { entries: devices.iter().map(entry).collect(), patience, rounds, current: 0 }
+        Self { entries: devices.iter().map(entry).collect(), tries, has_begun: false, rounds, current: 0 }
+    }
+
+    /// Asks a device with no profile for what was last read from it, in place of its first two registers.
+    pub fn recalling(mut self, last_reads: &LastReads) -> Self {
+        for entry in self.entries.iter_mut().filter(|entry| !entry.has_profile && entry.station.protocol.is_modbus()) {
+            let reads = last_reads.of(entry.station);
+            if !reads.is_empty() {
+                entry.requests =
+                    reads.iter().map(|read| Request { timeout: self.tries.timeout, ..read.clone() }).collect();
+            }
+        }
+        self
     }
 
     fn unfinished(&self) -> impl Iterator<Item = (usize, &Entry)> {
@@ -57,11 +80,14 @@ impl Poller {
     }
 
     pub fn next(&mut self, now: Moment, transactor: &Transactor) -> Want {
+        if !std::mem::replace(&mut self.has_begun, true) {
+            self.entries.iter_mut().for_each(|entry| entry.due = now);
+        }
         let next_healthy =
             self.unfinished().filter(|(_, entry)| entry.benched_until.is_none()).map(|(_, entry)| entry.due).min();
-        let would_hold_up = next_healthy.is_some_and(|due| due < now + self.patience.timeout);
+        let would_hold_up = next_healthy.is_some_and(|due| due < now + self.tries.timeout);
         let candidates = self.unfinished().map(|(index, entry)| {
-            let request = Request::new(entry.frames[entry.position].clone(), self.patience.timeout);
+            let request = entry.requests[entry.position].clone();
             let ready = entry
                 .due
                 .max(transactor.earliest(&request))
@@ -81,14 +107,14 @@ impl Poller {
     /// Gives the device if this was its last try at a request that failed.
     pub fn finish(&mut self, request: &Request, outcome: &Outcome, now: Moment) -> Option<Station> {
         let entry = &mut self.entries[self.current];
-        if request.is_worth_repeating(outcome) && entry.retried < self.patience.retries && entry.benched_until.is_none()
-        {
+        if request.is_worth_repeating(outcome) && entry.retried < self.tries.retries && entry.benched_until.is_none() {
             entry.retried += 1;
             return None;
         }
-        let is_silent = matches!(outcome, Outcome::NoReply);
+        let is_silent = matches!(outcome, Outcome::NoReply)
+            || (matches!(outcome, Outcome::Mismatch(..)) && outcome.sign_of_life(request).is_none());
         entry.retried = 0;
-        entry.position = if is_silent { 0 } else { (entry.position + 1) % entry.frames.len() };
+        entry.position = if is_silent { 0 } else { (entry.position + 1) % entry.requests.len() };
         entry.benched_until = is_silent.then_some(now);
         if entry.position == 0 {
             entry.rounds += 1;
@@ -100,7 +126,7 @@ impl Poller {
         let silent = self.entries.iter().filter(|entry| entry.benched_until.is_some()).count() as u32;
         // A silent T26 or M5000 also holds up its like while its late reply is looked out for.
         let silent = silent * if station.protocol.is_one_byte() { 3 } else { 1 };
-        self.entries[self.current].benched_until = is_silent.then(|| now + self.patience.timeout * BACK_OFF * silent);
+        self.entries[self.current].benched_until = is_silent.then(|| now + self.tries.timeout * BACK_OFF * silent);
         (!outcome.is_success()).then_some(station)
     }
 }

@@ -2,8 +2,8 @@
 
 use chrono::Timelike;
 
-use super::Outcome;
-use super::script::{Report, Status};
+use super::report::{Report, Status};
+use super::request::Outcome;
 use crate::analysis::Record;
 use crate::command::Setting;
 use crate::link::Line;
@@ -19,8 +19,15 @@ pub struct ReadBack {
     is_at_old_place: bool,
 }
 
-/// A read to send, at these settings if they are not the usual ones; or the last word.
-pub type FollowUp = Result<(ReadBack, Frame, Option<Line>), Report>;
+pub enum FollowUp {
+    /// `line` is given if the read needs other settings than the usual ones.
+    Read {
+        read_back: ReadBack,
+        frame: Frame,
+        line: Option<Line>,
+    },
+    Report(Report),
+}
 
 /// Whether `status` shows `command` carried out, and what it shows.
 fn display_shows(command: Command, status: &hh655::Status) -> (bool, String) {
@@ -70,6 +77,17 @@ impl ReadBack {
         .unwrap_or(self.old_place())
     }
 
+    /// A read at the address that the setting moves the device to, where nothing must answer beforehand.
+    pub fn vacancy_probe(&self) -> Option<Frame> {
+        let (new, old) = (self.new_place().0, self.old_place().0);
+        let bytes = match &self.setting {
+            _ if new == old => return None,
+            Setting::Register { register, .. } => modbus::build_read(new, register.span),
+            Setting::Display { .. } => Command::Read.build(new),
+        };
+        Some(identify(&bytes))
+    }
+
     /// `reach it now at address 5`, if the setting moves the device.
     pub fn new_reach(&self) -> Option<String> {
         let ((address, line), (old_address, old_line)) = (self.new_place(), self.old_place());
@@ -79,7 +97,7 @@ impl ReadBack {
 
     fn report(&self, status: Status, text: String) -> Report {
         let reach = self.new_reach().filter(|_| status != Status::Refused).map(|reach| format!("; {reach}"));
-        Report { text: text + &reach.unwrap_or_default(), status }
+        Report::new(status, text + &reach.unwrap_or_default())
     }
 
     pub fn unconfirmed(&self, reason: &str) -> Report {
@@ -89,16 +107,16 @@ impl ReadBack {
     pub fn begin(self) -> FollowUp {
         let (address, line) = if self.is_at_old_place { self.old_place() } else { self.new_place() };
         let bytes = match &self.setting {
-            _ if !self.is_wanted => return Err(self.unconfirmed("no read-back was asked for")),
+            _ if !self.is_wanted => return FollowUp::Report(self.unconfirmed("no read-back was asked for")),
             Setting::Display { command: Command::Blink(_), .. } => {
-                return Err(self.unconfirmed("the display does not report this setting; look at it"));
+                return FollowUp::Report(self.unconfirmed("the display does not report this setting; look at it"));
             }
             Setting::Display { .. } if Some(address) != Protocol::Hh655.broadcast() => Command::Read.build(address),
             Setting::Register { register, .. } if address != Address(0) => modbus::build_read(address, register.span),
-            _ => return Err(self.unconfirmed("a broadcast cannot be read back; read each device")),
+            _ => return FollowUp::Report(self.unconfirmed("a broadcast cannot be read back; read each device")),
         };
         let line = Some(line).filter(|line| *line != self.line);
-        Ok((self, identify(&bytes), line))
+        FollowUp::Read { read_back: self, frame: identify(&bytes), line }
     }
 
     fn shown(&self, reply: &Record) -> Option<(bool, String)> {
@@ -118,14 +136,14 @@ impl ReadBack {
         let has_old_place = matches!(self.setting, Setting::Register { address, .. } if address != Address(0))
             && self.new_reach().is_some();
         let shown = if let Outcome::Reply(reply) = outcome { self.shown(reply) } else { None };
-        Err(match shown {
-            Some((true, shown)) if self.is_at_old_place => Report {
-                text: format!(
+        FollowUp::Report(match shown {
+            Some((true, shown)) if self.is_at_old_place => Report::new(
+                Status::Unconfirmed,
+                format!(
                     "stored, and read back as {shown}, but it still answers as before; after a power cycle, {}",
                     self.new_reach().unwrap_or_default().replace(" now", "")
                 ),
-                status: Status::Unconfirmed,
-            },
+            ),
             Some((true, shown)) => self.report(Status::Done, format!("confirmed: it took, and reads back {shown}")),
             Some((false, shown)) => {
                 self.report(Status::Refused, format!("it did not take: the device reads back {shown}"))

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::request::{Outcome, Request, Want};
 use super::scan_plan::Plan;
 use super::transaction::Transactor;
-use super::{Outcome, Request, Want};
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::base::time::{Moment, millis, span_text};
@@ -181,6 +181,7 @@ impl Scanner {
         let mut again = |stage| self.queue.push_front(Probe { stage, ..probe });
         let answer = match outcome {
             Outcome::Reply(record) => Some(record),
+            Outcome::Mismatch(record, _) if record.address == Some(probe.address) => Some(record),
             Outcome::Exception(record) => {
                 Some(record).filter(|it| !it.frame.message().is_some_and(|message| message.is_gateway_exception()))
             }

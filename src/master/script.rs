@@ -1,33 +1,23 @@
-//! The user's own frames, each followed by a read-back where the device allows one.
+//! The user's own lines, in order. A setting is checked before it is sent, and read back afterwards.
 
 use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Duration;
 
-use super::read_back::ReadBack;
-use super::{Outcome, Patience, Request};
-use crate::command::Order;
+use super::read_back::{FollowUp, ReadBack};
+use super::report::Report;
+pub use super::report::Status;
+use super::request::{Outcome, Request, Tries};
+use crate::base::text::counted;
+use crate::command::batch::{Batch, Entry};
 use crate::link::Line;
+use crate::protocol::Frame;
 
-pub const DEFAULT_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(1);
-
-/// How one step ended, in words for the user.
-#[derive(Clone, Debug)]
-pub struct Report {
-    pub text: String,
-    pub status: Status,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Status {
-    Done,
-    /// Nothing says that it failed, and nothing that it took.
-    Unconfirmed,
-    /// The bus said no.
-    Refused,
-    /// The port did.
-    Failed,
-}
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(1);
 
 enum Purpose {
+    /// Whether anything is at the address that the next step would move a device to.
+    Vacancy,
     Asked(Option<ReadBack>),
     Checking(ReadBack),
 }
@@ -38,82 +28,212 @@ struct Step {
     purpose: Purpose,
 }
 
-#[derive(Default)]
 pub struct Script {
+    pub batch: Batch,
+    tries: Tries,
+    reads_back: bool,
+    /// How many lines have been turned into steps. The last of them is in hand while there are steps.
+    begun: usize,
+    done: usize,
     steps: VecDeque<Step>,
+    /// Set once nothing more may go out, not even a retry or a read-back.
+    is_stopped: bool,
+    /// Whether any frame of the line in hand has been through a transaction.
+    has_tried_line: bool,
+    status: Status,
+}
+
+/// What to add when a frame that may change a device was not confirmed.
+fn doubt(outcome: &Outcome, read_back: Option<ReadBack>) -> Option<String> {
+    let doubt = match outcome {
+        Outcome::Exception(record)
+            if !record.frame.message().is_some_and(|it| matches!(it.exception(), Some(4 | 5 | 0x0B))) =>
+        {
+            return None;
+        }
+        Outcome::Exception(_) => "The write may still have happened, and is not sent again",
+        Outcome::Mismatch(..) => "Something may have been written; read it back to see what",
+        _ => "It may still have been carried out, and is not sent again",
+    };
+    Some(match read_back.and_then(|it| it.new_reach()) {
+        Some(reach) => format!("{doubt}; if the setting took, {reach}"),
+        None => doubt.to_owned(),
+    })
+}
+
+fn failure(step: Step, outcome: &Outcome) -> Report {
+    let read_back = if let Purpose::Asked(read_back) = step.purpose { read_back } else { None };
+    let advice = match outcome {
+        _ if !step.request.is_read() => doubt(outcome, read_back),
+        Outcome::NoReply | Outcome::Damaged(_) => Some("Check the address, the line settings and the wiring".into()),
+        _ => None,
+    };
+    advice.iter().fold(Report::of(outcome), |report, advice| report.and(advice))
 }
 
 impl Script {
-    pub fn add(&mut self, order: Order, patience: Patience, line: Line, reads_back: bool) {
-        for frame in order.frames {
-            let read_back = order.setting.clone().map(|setting| ReadBack::new(setting, line, reads_back));
-            self.steps.push_back(Step {
-                request: Request::new(frame, patience.timeout),
-                retries: patience.retries,
-                purpose: Purpose::Asked(read_back),
-            });
+    pub fn new(batch: Batch) -> Self {
+        Self {
+            batch,
+            tries: Tries::of(DEFAULT_TIMEOUT),
+            reads_back: true,
+            begun: 0,
+            done: 0,
+            steps: VecDeque::new(),
+            is_stopped: false,
+            has_tried_line: false,
+            status: Status::Done,
         }
     }
 
-    pub fn next(&self) -> Option<Request> {
+    pub fn with(self, tries: Tries, reads_back: bool) -> Self {
+        Self { tries, reads_back, ..self }
+    }
+
+    fn has_many_lines(&self) -> bool {
+        self.batch.entries.len() > 1
+    }
+
+    pub fn has_begun(&self) -> bool {
+        self.begun > 0
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.steps.is_empty() && (self.is_stopped || self.begun == self.batch.entries.len())
+    }
+
+    fn step(&self, frame: Frame, purpose: Purpose) -> Step {
+        Step { request: Request::new(frame, self.tries.timeout), retries: self.tries.retries, purpose }
+    }
+
+    fn begin_line(&mut self, line: Line) {
+        let order = self.batch.order(self.begun);
+        (self.begun, self.has_tried_line) = (self.begun + 1, false);
+        for frame in order.frames {
+            let read_back = order.setting.clone().map(|setting| ReadBack::new(setting, line, self.reads_back));
+            if let Some(probe) = read_back.as_ref().and_then(ReadBack::vacancy_probe) {
+                self.steps.push_back(self.step(probe, Purpose::Vacancy));
+            }
+            self.steps.push_back(self.step(frame, Purpose::Asked(read_back)));
+        }
+    }
+
+    /// `line` is the port's usual settings.
+    pub fn next(&mut self, line: Line) -> Option<Request> {
+        if self.steps.is_empty() && !self.is_done() {
+            self.begin_line(line);
+        }
         self.steps.front().map(|step| step.request.clone())
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.steps.is_empty()
-    }
-
-    /// Drops every step but, if `keep_first`, the one in hand. Gives how many were dropped.
-    pub fn cancel(&mut self, keep_first: bool) -> usize {
-        let kept = usize::from(keep_first).min(self.steps.len());
-        self.steps.drain(kept..).count()
+    /// Nothing more goes out. If `is_in_hand`, the outcome of the request that was given last is still taken.
+    pub fn stop(&mut self, is_in_hand: bool) {
+        self.is_stopped = true;
+        self.steps.truncate(usize::from(is_in_hand));
     }
 
     /// Takes the outcome of the request that [`next`](Self::next) gave.
-    pub fn finish(&mut self, outcome: &Outcome, may_continue: bool) -> Option<Report> {
+    pub fn finish(&mut self, outcome: &Outcome) -> Option<Report> {
+        let mut report = self.finish_step(outcome)?;
+        self.status = self.status.max(report.status);
+        if self.has_many_lines() {
+            report.text = format!("line {}: {}", self.batch.entries[self.begun - 1].number, report.text);
+            if report.status.is_failure() {
+                self.stop(false);
+            }
+        }
+        if self.steps.is_empty() && !self.status.is_failure() {
+            self.done = self.begun;
+        }
+        Some(report)
+    }
+
+    fn finish_step(&mut self, outcome: &Outcome) -> Option<Report> {
         let mut step = self.steps.pop_front()?;
-        if may_continue
-            && step.retries > 0
-            && step.request.is_worth_repeating(outcome)
-            && matches!(step.purpose, Purpose::Asked(_))
-        {
+        self.has_tried_line |= !matches!(step.purpose, Purpose::Vacancy);
+        let is_retried = match step.purpose {
+            Purpose::Vacancy => matches!(outcome, Outcome::NoReply),
+            Purpose::Asked(_) => step.request.is_worth_repeating(outcome),
+            Purpose::Checking(_) => false,
+        };
+        if is_retried && step.retries > 0 && !self.is_stopped {
             step.retries -= 1;
+            // A late reply to the first try shows just as well that the address is taken.
+            step.request.is_guarded = !matches!(step.purpose, Purpose::Vacancy);
             self.steps.push_front(step);
             return None;
         }
-        let report = |status, text| Some(Report { text, status });
+        let timeout = step.request.timeout;
         let follow_up = match (step.purpose, outcome) {
-            (_, Outcome::Failed(reason)) | (Purpose::Asked(_), Outcome::Unreachable(reason)) => {
-                return report(Status::Failed, reason.clone());
-            }
-            (Purpose::Asked(Some(read_back)), _) if outcome.is_success() => read_back.begin(),
+            (Purpose::Vacancy, _) => return self.judge_vacancy(&step.request, outcome),
+            (_, Outcome::Failed(_)) | (Purpose::Asked(_), Outcome::Unreachable(_)) => return Some(Report::of(outcome)),
             (Purpose::Checking(read_back), _) => read_back.judge(outcome),
-            (Purpose::Asked(_), _) if outcome.is_success() => return report(Status::Done, outcome.text()),
-            (Purpose::Asked(_), Outcome::Exception(_)) => return report(Status::Refused, outcome.text()),
-            (Purpose::Asked(read_back), _) => {
-                let advice = match step.request.frame.as_request().is_read() {
-                    true => "Check the address, the line settings and the wiring".to_owned(),
-                    false => format!(
-                        "It may still have been carried out, and is not sent again{}",
-                        read_back
-                            .and_then(|it| it.new_reach())
-                            .map(|it| format!("; if it was, {it}"))
-                            .unwrap_or_default()
-                    ),
-                };
-                return report(Status::Refused, format!("{}. {advice}", outcome.text()));
-            }
+            (Purpose::Asked(Some(read_back)), _) if outcome.is_success() => read_back.begin(),
+            (Purpose::Asked(None), _) if outcome.is_success() => return Some(Report::of(outcome)),
+            (purpose, _) => return Some(failure(Step { purpose, ..step }, outcome)),
         };
         match follow_up {
-            Err(report) => Some(report),
-            Ok((read_back, ..)) if !may_continue => {
-                Some(read_back.unconfirmed("transmitting was locked before the read-back"))
+            FollowUp::Report(report) => Some(report),
+            FollowUp::Read { read_back, .. } if self.is_stopped => {
+                Some(read_back.unconfirmed("it was stopped before the read-back"))
             }
-            Ok((read_back, frame, line)) => {
-                let request = Request { line, ..Request::new(frame, step.request.timeout) };
+            FollowUp::Read { read_back, frame, line } => {
+                let request = Request { line, ..Request::new(frame, timeout) };
                 self.steps.push_front(Step { request, retries: 0, purpose: Purpose::Checking(read_back) });
                 None
             }
         }
+    }
+
+    /// Gives a report, and drops the setting, unless the address is free.
+    fn judge_vacancy(&mut self, probe: &Request, outcome: &Outcome) -> Option<Report> {
+        let address = probe.frame.own_address().unwrap_or_default();
+        let finding = match outcome {
+            Outcome::Failed(reason) | Outcome::Unreachable(reason) => {
+                format!("asking at address {address} first: {reason}")
+            }
+            _ if outcome.sign_of_life(probe).is_some() => format!(
+                "address {address} is already in use, and two devices at one address cannot be told apart. Choose a free one"
+            ),
+            Outcome::Damaged(_) => {
+                format!("something answers unreadably at address {address}, so it may be in use. Choose a free one")
+            }
+            _ if self.is_stopped => "it was stopped first".to_owned(),
+            _ => return None,
+        };
+        self.steps.clear();
+        Some(Report::new(Status::Failed, format!("the address was not changed: {finding}")))
+    }
+
+    /// `line 7 (3 of 12)`, if there are several.
+    pub fn progress(&self) -> Option<String> {
+        let entry = self.batch.entries.get(self.begun.saturating_sub(1)).filter(|_| self.has_many_lines())?;
+        Some(format!("sending line {} ({} of {})", entry.number, self.begun.max(1), self.batch.entries.len()))
+    }
+
+    /// What was and was not done, if there are several lines.
+    pub fn conclusion(&self) -> Option<Report> {
+        let entries = &self.batch.entries;
+        if !self.has_many_lines() {
+            return None;
+        }
+        if self.done == entries.len() {
+            let doubt = if self.status == Status::Unconfirmed { ", but not all were confirmed" } else { "" };
+            return Some(Report::new(self.status, format!("all {} were sent{doubt}", counted(entries.len(), "line"))));
+        }
+        let has_tried = self.begun > self.done && (self.has_tried_line || self.status.is_failure());
+        let unsent = self.done + usize::from(has_tried);
+        let middle = if self.status.is_failure() { "failed" } else { "unfinished" };
+        let parts = [("done", 0..self.done), (middle, self.done..unsent), ("not sent", unsent..entries.len())];
+        let parts = parts.map(|(what, range)| format!("{what}: {}", lines_text(entries, range)));
+        Some(Report::new(self.status.max(Status::Unconfirmed), format!("stopped. {}", parts.join("; "))))
+    }
+}
+
+fn lines_text(entries: &[Entry], range: Range<usize>) -> String {
+    match &entries[range] {
+        [] => "none".to_owned(),
+        [only] => format!("line {}", only.number),
+        [first, .., last] => format!("lines {} to {}", first.number, last.number),
     }
 }

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{Outcome, Request};
+use super::mismatch::difference;
+use super::request::{Outcome, Request};
 use crate::analysis::{Record, RecordId};
 use crate::base::time::{Moment, millis};
 use crate::link::Line;
@@ -14,11 +15,20 @@ const FIRST_LISTEN: Duration = millis(100);
 /// Time for devices to act on a frame that they do not answer, and for its echo to come back.
 const TURNAROUND: Duration = millis(100);
 /// For this long after its last request, another master counts as present.
-const RIVAL_MEMORY: Duration = millis(3000);
-/// A pause this long in a rival's polling is taken for the end of its round.
+pub const RIVAL_MEMORY: Duration = millis(3000);
+/// A pause this long in another master's polling is taken for the end of its round.
 const ROUND_END: Duration = millis(80);
+/// How long another master's request is left the line for its reply.
 const RIVALS_REPLY: Duration = millis(600);
+/// After this long, any quiet moment will do in place of the end of another master's round.
+const LONGEST_WAIT_FOR_ROUND: Duration = millis(1500);
 const GIVE_UP_ON_QUIET: Duration = millis(5000);
+/// Added to the time that a device needs between requests, since an adapter can hold a request back a little.
+const SPACING_MARGIN: Duration = millis(30);
+/// The longest that the splitter holds bytes that are no whole frame.
+const LONGEST_SPLITTER_WAIT: Duration = millis(700);
+/// A late reply is looked out for during twice the time-out, within these bounds.
+const LATE_REPLY_WATCH: [Duration; 2] = [millis(400), millis(1500)];
 
 pub enum Action {
     Send(Frame),
@@ -28,18 +38,37 @@ pub enum Action {
     WaitUntil(Moment),
 }
 
+/// The wait for a reply.
+struct Wait {
+    deadline: Moment,
+    /// The record of our request, once it has been through the analyzer.
+    sent: Option<RecordId>,
+    /// The outcome if no fitting reply comes: something damaged, or a reply that does not fit.
+    fallback: Option<Outcome>,
+    has_given_up: bool,
+}
+
 enum Phase {
     Queued { since: Moment },
-    Awaiting { deadline: Moment, id: Option<RecordId>, junk: Option<Box<Record>>, gave_up: bool },
+    Awaiting(Wait),
     Finished(Outcome),
+}
+
+/// The last request of another master.
+#[derive(Clone, Copy)]
+struct Rival {
+    asked: Moment,
+    awaits_reply: bool,
 }
 
 pub struct Transactor {
     current: Option<(Request, Phase)>,
     last_activity: Moment,
-    /// When another master last asked, and whether it still awaits its reply.
-    rival: Option<(Moment, bool)>,
-    last_collector_request: Moment,
+    rival: Option<Rival>,
+    /// Whether another master was about when the request in hand went out.
+    is_contested: bool,
+    /// When a device that needs time between requests was last asked, by anyone.
+    last_spaced_request: Moment,
     /// Requests that timed out, and until when their replies are still looked out for.
     overdue: Vec<(Frame, Moment)>,
 }
@@ -55,18 +84,52 @@ fn is_confusable(one: &Frame, other: &Frame) -> bool {
     }
 }
 
-fn may_reach_collector(frame: &Frame) -> bool {
-    frame.bytes.len() == 1 && frame.kind == Kind::Request && frame.protocol != Some(Protocol::T26)
+/// The time that must pass between this request and the last of its kind.
+fn spacing(frame: &Frame) -> Option<Duration> {
+    (frame.bytes.len() == 1 && frame.kind == Kind::Request && frame.protocol != Some(Protocol::T26))
+        .then_some(m5000::REQUEST_SPACING)
+}
+
+/// The outcome that `reply`, which the analyzer has paired with `request`, amounts to.
+fn judge(request: &Frame, reply: &Record) -> Outcome {
+    let record = Box::new(reply.clone());
+    if reply.frame.check == Check::Bad && reply.readings.is_empty() {
+        return Outcome::Damaged(record);
+    }
+    match difference(request, &reply.frame).filter(|_| request.is_sound()) {
+        Some(difference) => Outcome::Mismatch(record, difference),
+        None if reply.frame.kind == Kind::Exception => Outcome::Exception(record),
+        None => Outcome::Reply(record),
+    }
+}
+
+/// `record` as a wrong reply to `request`, if it came during the wait and answers nothing else.
+fn wrong_reply(request: &Frame, record: &Record, is_contested: bool) -> Option<Outcome> {
+    let frame = &record.frame;
+    // The reply to a write of one register has the layout of its request, so it is only one if nobody else asks.
+    let is_mirror = !is_contested && frame.kind != Kind::Echo && frame.message().is_some_and(|it| it.is_mirrored());
+    let could_be_reply = frame.kind.is_answer() || is_mirror;
+    if !could_be_reply || frame.check != Check::Ok || frame.protocol != request.protocol || record.answers.is_some() {
+        return None;
+    }
+    let difference = difference(request, frame)?;
+    let mut reply = Box::new(record.clone());
+    if !frame.kind.is_answer() {
+        reply.frame.kind = Kind::Reply;
+    }
+    reply.follows_unanswered = None;
+    Some(Outcome::Mismatch(reply, difference))
 }
 
 impl Transactor {
     pub fn new(now: Moment) -> Self {
-        // An M5000 may have been asked just before the port was opened.
         Self {
             current: None,
             last_activity: now + FIRST_LISTEN,
             rival: None,
-            last_collector_request: now,
+            is_contested: false,
+            // Such a device may have been asked just before the port was opened.
+            last_spaced_request: now,
             overdue: Vec::new(),
         }
     }
@@ -81,16 +144,15 @@ impl Transactor {
     }
 
     pub fn has_rival(&self, now: Moment) -> bool {
-        self.rival.is_some_and(|(at, _)| now.since(at) < RIVAL_MEMORY)
+        self.rival.is_some_and(|rival| now.since(rival.asked) < RIVAL_MEMORY)
     }
 
     /// The soonest that `request` may go out, whatever the line is doing.
     pub fn earliest(&self, request: &Request) -> Moment {
-        let spacing = may_reach_collector(&request.frame)
-            .then(|| self.last_collector_request + m5000::REQUEST_SPACING + millis(30));
+        let spaced = spacing(&request.frame).map(|spacing| self.last_spaced_request + spacing + SPACING_MARGIN);
         let guards =
             self.overdue.iter().filter(|(frame, _)| request.is_guarded && is_confusable(frame, &request.frame));
-        guards.map(|(_, until)| *until).chain(spacing).max().unwrap_or_default()
+        guards.map(|(_, until)| *until).chain(spaced).max().unwrap_or_default()
     }
 
     pub fn begin(&mut self, request: Request, now: Moment) {
@@ -98,112 +160,134 @@ impl Transactor {
         self.current = Some((request, Phase::Queued { since }));
     }
 
-    pub fn abort(&mut self, reason: String) {
-        if let Some((_, phase)) = self.current.as_mut().filter(|(_, phase)| !matches!(phase, Phase::Finished(_))) {
-            *phase = Phase::Finished(Outcome::Failed(reason));
+    /// Ends the request in hand, unless its outcome is already known.
+    pub fn abort(&mut self, outcome: Outcome) {
+        if let Some((_, phase)) = &mut self.current
+            && !matches!(phase, Phase::Finished(_))
+        {
+            *phase = Phase::Finished(outcome);
         }
-    }
-
-    /// The port cannot take the settings that the request in hand needs.
-    pub fn refuse(&mut self, reason: String) {
-        self.current.iter_mut().for_each(|(_, phase)| *phase = Phase::Finished(Outcome::Unreachable(reason.clone())));
     }
 
     pub fn hear_bytes(&mut self, now: Moment) {
         self.last_activity = self.last_activity.max(now);
     }
 
-    pub fn observe(&mut self, record: &Record) {
-        let frame = &record.frame;
+    fn observe_rival(&mut self, frame: &Frame) {
         match (frame.origin, frame.kind, frame.end) {
             (Origin::Heard, Kind::Request | Kind::Unknown, Some(end)) if frame.is_sound() => {
-                self.rival = Some((end, frame.as_request().expects_reply()));
-                self.last_collector_request =
-                    if may_reach_collector(frame) { end } else { self.last_collector_request };
+                self.rival = Some(Rival { asked: end, awaits_reply: frame.as_request().expects_reply() });
+                if spacing(frame).is_some() {
+                    self.last_spaced_request = end;
+                }
             }
-            (_, Kind::Reply | Kind::Exception, _) => self.rival = self.rival.map(|(at, _)| (at, false)),
+            (_, Kind::Reply | Kind::Exception, _) => {
+                self.rival = self.rival.map(|rival| Rival { awaits_reply: false, ..rival });
+            }
             _ => {}
         }
+    }
+
+    pub fn observe(&mut self, record: &Record) {
+        self.observe_rival(&record.frame);
         if let Some(request) = record.request().filter(|_| record.is_late()) {
             self.overdue.retain(|(frame, _)| *frame.bytes != *request);
         }
         let Some((request, phase)) = &mut self.current else { return };
-        let Phase::Awaiting { id, junk, .. } = phase else { return };
-        let is_ours = id.is_some() && record.answers.as_ref().map(|answered| answered.id) == *id;
+        let (request, frame) = (&request.frame, &record.frame);
+        let wait = match phase {
+            Phase::Awaiting(wait) => wait,
+            // The copy that was taken for the reply to a write was the adapter's echo after all.
+            Phase::Finished(Outcome::Reply(copy)) if copy.frame.bytes == request.bytes => {
+                if let Some(outcome) = wrong_reply(request, record, self.is_contested) {
+                    *phase = Phase::Finished(outcome);
+                }
+                return;
+            }
+            _ => return,
+        };
+        let answered = record.answers.as_ref().map(|answered| answered.id);
         // Bytes that are no known request have no known reply either, so anything that comes is it.
-        let is_whatever_came = !request.frame.is_sound() && frame.is_sound() && frame.kind != Kind::Echo;
-        match frame.origin {
-            Origin::Sent => *id = Some(record.id),
-            _ if is_ours || is_whatever_came => {
-                *phase = Phase::Finished(match frame.kind {
-                    _ if frame.check == Check::Bad && record.readings.is_empty() => {
-                        Outcome::Damaged(record.clone().into())
-                    }
-                    Kind::Exception => Outcome::Exception(record.clone().into()),
-                    _ => Outcome::Reply(record.clone().into()),
-                });
-            }
-            _ if !frame.is_sound() && frame.kind != Kind::Echo && frame.bytes.len() >= SHORTEST => {
-                *junk = Some(Box::new(record.clone()))
-            }
-            _ => {}
+        let is_whatever_came = !request.is_sound() && frame.is_sound() && frame.kind != Kind::Echo;
+        if frame.origin == Origin::Sent {
+            wait.sent = Some(record.id);
+        } else if is_whatever_came || (answered.is_some() && answered == wait.sent) {
+            *phase = Phase::Finished(judge(request, record));
+        } else if answered.is_some() && answered == wait.fallback.as_ref().and_then(Outcome::record).map(|it| it.id) {
+            // What looked like a wrong reply has been answered, so it was another master's request.
+            wait.fallback = None;
+        } else if let Some(outcome) = wrong_reply(request, record, self.is_contested) {
+            wait.fallback = Some(outcome);
+        } else if !frame.is_sound() && frame.kind != Kind::Echo && frame.bytes.len() >= SHORTEST {
+            wait.fallback = Some(Outcome::Damaged(Box::new(record.clone())));
         }
     }
 
     /// When the line will have been quiet for long enough, if nothing more is heard.
     fn quiet_at(&self, now: Moment, queued: Moment, line: Line) -> Moment {
         let quiet = self.last_activity + line.silence();
-        let Some((asked, is_awaiting)) = self.rival.filter(|_| self.has_rival(now)) else { return quiet };
+        let Some(rival) = self.rival.filter(|_| self.has_rival(now)) else { return quiet };
         // The safest moment is just after the rival's round. Later than that, its next round may be about to start.
         let round_end = self.last_activity + ROUND_END.max(line.silence() * 2);
         let next_chance = if queued > round_end + ROUND_END { self.last_activity + RIVAL_MEMORY } else { round_end };
-        let chance = next_chance.min((queued + millis(1500)).max(quiet));
-        if is_awaiting { chance.max(asked + RIVALS_REPLY) } else { chance }
+        let chance = next_chance.min((queued + LONGEST_WAIT_FOR_ROUND).max(quiet));
+        if rival.awaits_reply { chance.max(rival.asked + RIVALS_REPLY) } else { chance }
+    }
+
+    /// Notes that `request` goes out now.
+    fn start_wait(&mut self, request: &Request, now: Moment, line: Line) -> Wait {
+        let (frame, sent) = (&request.frame, now + line.wire_time(request.frame.bytes.len()));
+        self.last_activity = sent;
+        self.is_contested = self.has_rival(now);
+        if spacing(frame).is_some() {
+            self.last_spaced_request = now;
+        }
+        let deadline = if frame.as_request().expects_reply() {
+            sent + request.timeout + line.wire_time(frame.as_request().reply_len().unwrap_or(LONGEST))
+        } else {
+            sent + TURNAROUND
+        };
+        Wait { deadline, sent: None, fallback: None, has_given_up: false }
+    }
+
+    /// The outcome of a request whose wait has ended with no fitting reply.
+    fn end_wait(&mut self, request: &Request, wait: Wait, now: Moment) -> Outcome {
+        self.overdue.retain(|(_, until)| *until > now);
+        if !request.frame.as_request().expects_reply() {
+            return Outcome::Sent;
+        }
+        if !matches!(wait.fallback, Some(Outcome::Damaged(_))) {
+            let [shortest, longest] = LATE_REPLY_WATCH;
+            self.overdue.push((request.frame.clone(), now + (request.timeout * 2).clamp(shortest, longest)));
+        }
+        wait.fallback.unwrap_or(Outcome::NoReply)
     }
 
     /// `is_receiving`: bytes have arrived that are in no record yet.
     pub fn step(&mut self, now: Moment, line: Line, is_receiving: bool) -> Option<Action> {
         let (request, phase) = self.current.take()?;
-        let expects_reply = request.frame.as_request().expects_reply();
         let (phase, action) = match phase {
             Phase::Finished(outcome) => return Some(Action::Done(request, outcome)),
             Phase::Queued { since } => match self.quiet_at(now, since, line).max(self.earliest(&request)) {
                 ready if ready <= now => {
-                    let sent = now + line.wire_time(request.frame.bytes.len());
-                    let reply = line.wire_time(request.frame.as_request().reply_len().unwrap_or(LONGEST));
-                    self.last_activity = sent;
-                    self.last_collector_request =
-                        if may_reach_collector(&request.frame) { now } else { self.last_collector_request };
-                    let deadline = if expects_reply { sent + request.timeout + reply } else { sent + TURNAROUND };
-                    (
-                        Phase::Awaiting { deadline, id: None, junk: None, gave_up: false },
-                        Action::Send(request.frame.clone()),
-                    )
+                    (Phase::Awaiting(self.start_wait(&request, now, line)), Action::Send(request.frame.clone()))
                 }
                 _ if now.since(since) > GIVE_UP_ON_QUIET => {
-                    return Some(Action::Done(
-                        request,
-                        Outcome::Failed("not sent: the line never went quiet; `tap485 doctor` may say why".into()),
-                    ));
+                    let reason = "not sent: the line never went quiet; `tap485 doctor` may say why";
+                    return Some(Action::Done(request, Outcome::Failed(reason.into())));
                 }
                 ready => (Phase::Queued { since }, Action::WaitUntil(ready)),
             },
-            Phase::Awaiting { junk, gave_up: true, .. } => {
-                self.overdue.retain(|(_, until)| *until > now);
-                let guard = (request.timeout * 2).clamp(millis(400), millis(1500));
-                self.overdue.extend((expects_reply && junk.is_none()).then(|| (request.frame.clone(), now + guard)));
-                let outcome =
-                    if expects_reply { junk.map_or(Outcome::NoReply, Outcome::Damaged) } else { Outcome::Sent };
+            Phase::Awaiting(wait) if wait.has_given_up => {
+                let outcome = self.end_wait(&request, wait, now);
                 return Some(Action::Done(request, outcome));
             }
-            Phase::Awaiting { deadline, id, junk, .. } => {
+            Phase::Awaiting(wait) => {
                 // A reply that has begun is heard out.
-                let until = if is_receiving { deadline + line.wire_time(LONGEST) + millis(700) } else { deadline };
-                let gave_up = now >= until;
-                (
-                    Phase::Awaiting { deadline, id, junk, gave_up },
-                    if gave_up { Action::GiveUp } else { Action::WaitUntil(until) },
-                )
+                let grace = if is_receiving { line.wire_time(LONGEST) + LONGEST_SPLITTER_WAIT } else { Duration::ZERO };
+                let until = wait.deadline + grace;
+                let action = if now >= until { Action::GiveUp } else { Action::WaitUntil(until) };
+                (Phase::Awaiting(Wait { has_given_up: now >= until, ..wait }), action)
             }
         };
         self.current = Some((request, phase));

@@ -1,0 +1,109 @@
+//! One line or a file of them, all checked before any is sent.
+
+use std::io::Read;
+
+use anyhow::{Result, anyhow, bail, ensure};
+
+use super::order::Order;
+use super::words::Mistake;
+use super::{grammar, risk};
+use crate::base::encoding::decode_file;
+use crate::base::text::{counted, printable};
+use crate::device::{Device, Library, Registry};
+
+/// Tens of thousands of lines, which is far more than any device has settings.
+const LARGEST_FILE: u64 = 1 << 20;
+/// So that a file of something else altogether does not fill the screen.
+const MOST_LINES_NAMED: usize = 10;
+
+pub struct Entry {
+    /// Counted from one, with blank lines and comments.
+    pub number: usize,
+    text: String,
+    order: Order,
+}
+
+/// Never empty.
+pub struct Batch {
+    pub entries: Vec<Entry>,
+    library: Library,
+}
+
+/// The text of a file of frames, in whatever encoding it was saved.
+pub fn read_text(source: impl Read) -> Result<String> {
+    let mut bytes = Vec::new();
+    source.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= LARGEST_FILE, "it is over 1 MiB, which is too large for a file of frames");
+    decode_file(&bytes).map_err(|line| anyhow!("line {line} is not text; save the file as UTF-8"))
+}
+
+fn listing(items: Vec<String>, separator: &str) -> String {
+    let rest = items.len().saturating_sub(MOST_LINES_NAMED);
+    let more = if rest > 0 { format!("{separator}And {rest} more.") } else { String::new() };
+    items[..items.len() - rest].join(separator) + &more
+}
+
+impl Batch {
+    pub fn of_line(text: &str, library: &Library) -> Result<Self, Mistake> {
+        let entry = Entry { number: 1, text: text.to_owned(), order: grammar::parse(text, library)? };
+        Ok(Self { entries: vec![entry], library: library.clone() })
+    }
+
+    pub fn of_order(order: Order) -> Self {
+        Self { entries: vec![Entry { number: 1, text: String::new(), order }], library: Library::default() }
+    }
+
+    /// One frame a line. The error names every line that is wrong, one a line.
+    pub fn of_text(text: &str, library: &Library) -> Result<Self> {
+        let (mut entries, mut mistakes) = (Vec::new(), Vec::new());
+        let text = text.replace("\r\n", "\n");
+        for (line, number) in text.split(['\n', '\r']).zip(1..).filter(|(line, _)| !grammar::is_empty(line)) {
+            match grammar::parse(line, library) {
+                Ok(order) => entries.push(Entry { number, text: line.to_owned(), order }),
+                Err(mistake) => mistakes.push(format!("line {number}: {}", printable(&mistake.message))),
+            }
+        }
+        if !mistakes.is_empty() {
+            bail!("{} wrong, so nothing was sent:\n{}", counted(mistakes.len(), "line"), listing(mistakes, "\n"));
+        }
+        ensure!(!entries.is_empty(), "there is no frame in it; write one a line, like modbus 1 read-holding 0 2");
+        Ok(Self { entries, library: library.clone() })
+    }
+
+    /// The line is read afresh, so that `now` in it is the moment of sending.
+    pub fn order(&self, index: usize) -> Order {
+        let entry = &self.entries[index];
+        grammar::parse(&entry.text, &self.library).unwrap_or_else(|_| entry.order.clone())
+    }
+
+    pub fn orders(&self) -> impl Iterator<Item = &Order> {
+        self.entries.iter().map(|entry| &entry.order)
+    }
+
+    /// The devices that the lines name by their profiles.
+    pub fn devices(&self) -> impl Iterator<Item = &Device> {
+        self.orders().filter_map(|order| order.device.as_ref())
+    }
+
+    pub fn only_reads(&self) -> bool {
+        self.orders().flat_map(|order| &order.frames).all(|frame| frame.is_sound() && frame.as_request().is_read())
+    }
+
+    /// What the risky lines would do, if there are any.
+    pub fn consequence(&self, registry: &Registry) -> Option<String> {
+        // What one line says a device is holds for the raw writes on the others.
+        let mut registry = registry.clone();
+        for device in self.devices() {
+            if registry.named(device.station()).is_none() {
+                registry.rename(device.clone());
+            }
+        }
+        if let [only] = &self.entries[..] {
+            return risk::consequence(&only.order, &registry);
+        }
+        let describe =
+            |entry: &Entry| Some(format!("Line {}: {}", entry.number, risk::consequence(&entry.order, &registry)?));
+        let risks: Vec<String> = self.entries.iter().filter_map(describe).collect();
+        (!risks.is_empty()).then(|| listing(risks, "\n"))
+    }
+}

@@ -1,0 +1,159 @@
+//! Whether a job may transmit. The console and the commands only show the question that this asks.
+//!
+//! A job needs the lock to be open. If it could strand a device, the user is asked. If it would keep the bus busy,
+//! the bus is listened to first, and the user is asked before it competes with whatever was heard.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::base::time::{Moment, span_text};
+use crate::device::Registry;
+use crate::master::transaction::RIVAL_MEMORY;
+use crate::master::{Job, LISTEN_FIRST};
+
+/// Why a job is not taken on.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("Listen only, so nothing was sent")]
+    Locked,
+    #[error("The port is disconnected, so nothing was sent")]
+    Disconnected,
+    #[error("The baud rate is still being searched for, so nothing was sent")]
+    FindingBaud,
+    #[error("A scan, sweep or repeat is still running; stop that first")]
+    Busy,
+    /// This port cannot carry the job at all.
+    #[error("{0}")]
+    Impossible(String),
+}
+
+enum Stage {
+    AskingAboutRisk(String),
+    Listening,
+    AskingAboutRival(String),
+    Cleared,
+}
+
+pub struct Policy {
+    is_unlocked: bool,
+    /// The user has agreed to everything beforehand, so nothing is asked and nothing is listened for.
+    pub agrees: bool,
+    /// How long the bus must have been listened to before a job takes it over.
+    pub listen: Duration,
+    /// Jobs that have not started, oldest first.
+    waiting: VecDeque<(Job, Stage)>,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self { is_unlocked: false, agrees: false, listen: LISTEN_FIRST, waiting: VecDeque::new() }
+    }
+}
+
+/// What the oldest waiting job needs.
+pub enum Verdict {
+    Start(Box<Job>),
+    ListenUntil(Moment),
+    /// Nothing is waiting, or the user's answer is.
+    Nothing,
+}
+
+impl Policy {
+    /// For a command whose whole purpose is to transmit.
+    pub fn unlocked(agrees: bool, listen: Duration) -> Self {
+        Self { is_unlocked: true, agrees, listen, ..Self::default() }
+    }
+
+    pub fn is_unlocked(&self) -> bool {
+        self.is_unlocked
+    }
+
+    pub(super) fn unlock(&mut self) {
+        self.is_unlocked = true;
+    }
+
+    pub(super) fn lock(&mut self) {
+        self.is_unlocked = false;
+        self.waiting.clear();
+    }
+
+    /// Needs no port, so that a command can ask about a risky frame before it opens one.
+    pub fn propose(&mut self, job: Job, registry: &Registry) -> Result<(), Refusal> {
+        if !self.is_unlocked {
+            return Err(Refusal::Locked);
+        }
+        let stage = match job.consequence(registry) {
+            _ if self.agrees => Stage::Cleared,
+            Some(consequence) => Stage::AskingAboutRisk(consequence),
+            None => stage_after_risk(&job),
+        };
+        self.waiting.push_back((job, stage));
+        Ok(())
+    }
+
+    /// What the user must agree to before the oldest job goes on. It may have several lines.
+    pub fn question(&self) -> Option<&str> {
+        match self.waiting.front()? {
+            (_, Stage::AskingAboutRisk(question) | Stage::AskingAboutRival(question)) => Some(question),
+            _ => None,
+        }
+    }
+
+    pub fn answer(&mut self, is_agreed: bool) {
+        match self.waiting.front_mut() {
+            None | Some((_, Stage::Listening | Stage::Cleared)) => {}
+            Some(_) if !is_agreed => drop(self.waiting.pop_front()),
+            Some((job, stage @ Stage::AskingAboutRisk(_))) => *stage = stage_after_risk(job),
+            Some((_, stage)) => *stage = Stage::Cleared,
+        }
+    }
+
+    pub fn is_listening(&self) -> bool {
+        matches!(self.waiting.front(), Some((_, Stage::Listening)))
+    }
+
+    pub fn waiting(&self) -> impl Iterator<Item = &Job> {
+        self.waiting.iter().map(|(job, _)| job)
+    }
+
+    /// Takes out the waiting jobs that `is_meant`.
+    pub(super) fn withdraw(&mut self, is_meant: impl Fn(&Job) -> bool) -> Vec<Job> {
+        let (meant, rest): (VecDeque<_>, _) = self.waiting.drain(..).partition(|(job, _)| is_meant(job));
+        self.waiting = rest;
+        meant.into_iter().map(|(job, _)| job).collect()
+    }
+
+    /// The port has been listened to since `opened`. `heard_since` says what others have sent since a given moment.
+    pub(super) fn review(
+        &mut self,
+        now: Moment,
+        opened: Moment,
+        heard_since: impl Fn(Moment) -> Option<String>,
+    ) -> Verdict {
+        if let Some((_, stage @ Stage::Listening)) = self.waiting.front_mut() {
+            if now < opened + self.listen {
+                return Verdict::ListenUntil(opened + self.listen);
+            }
+            // On a port just opened, all that was heard counts, however late this check comes.
+            let window = now.since(opened).min(self.listen + RIVAL_MEMORY);
+            *stage = match heard_since(now - window) {
+                None => Stage::Cleared,
+                Some(heard) => Stage::AskingAboutRival(format!(
+                    "Another master seems to be using this bus ({heard} in {}), and requests from here could \
+                     collide with its own.",
+                    span_text(window)
+                )),
+            };
+        }
+        match self.waiting.front() {
+            Some((_, Stage::Cleared)) => {
+                self.waiting.pop_front().map_or(Verdict::Nothing, |(job, _)| Verdict::Start(job.into()))
+            }
+            _ => Verdict::Nothing,
+        }
+    }
+}
+
+fn stage_after_risk(job: &Job) -> Stage {
+    if job.takes_over_the_bus() { Stage::Listening } else { Stage::Cleared }
+}

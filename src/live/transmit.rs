@@ -1,0 +1,160 @@
+//! The transmitting half of a session, and the only place where bytes are written to a port.
+
+use std::time::Duration;
+
+use super::messages::Update;
+use super::policy::{Policy, Refusal, Verdict};
+use super::session::Session;
+use crate::analysis::{Record, preview};
+use crate::base::time::{Moment, Stamp};
+use crate::capture::{Happening, Input};
+use crate::link::Line;
+use crate::master::request::{Request, Want};
+use crate::master::transaction::Action;
+use crate::master::{Job, Outcome};
+use crate::protocol::Frame;
+
+/// What arrives faster than the wire could carry it has not been to a device and back.
+fn may_be_echo(request: &Request, reply: &Record, line: Line) -> bool {
+    let is_too_quick = |latency: Duration| latency < line.wire_time(request.frame.bytes.len()) * 3 / 2;
+    reply.frame.bytes == request.frame.bytes && reply.latency().is_some_and(is_too_quick)
+}
+
+impl Session {
+    pub fn unlock(&mut self) -> Result<(), Refusal> {
+        self.sending.policy.unlock();
+        Ok(())
+    }
+
+    /// Goes on with a policy that was given its job before the port was opened.
+    pub fn adopt_policy(&mut self, policy: Policy) -> Result<(), Refusal> {
+        self.sending.policy = policy;
+        Ok(())
+    }
+
+    /// Stops every job. Gives the scan, sweep or repeat that was running.
+    pub fn lock(&mut self) -> Option<Job> {
+        let long_job = self.sending.stop_long_job();
+        self.sending.stop_polling();
+        self.sending.stop_script();
+        self.sending.policy.lock();
+        long_job
+    }
+
+    /// Whether a job would be taken on now.
+    pub fn may_transmit(&self) -> Result<(), Refusal> {
+        if !self.sending.policy.is_unlocked() {
+            Err(Refusal::Locked)
+        } else if !self.is_connected() {
+            Err(Refusal::Disconnected)
+        } else if self.is_searching_for_baud() {
+            Err(Refusal::FindingBaud)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Takes on `job`. It starts once the policy has listened and has the answer to any question.
+    pub fn propose(&mut self, job: Job) -> Result<(), Refusal> {
+        self.may_transmit()?;
+        if job.is_long() && self.sending.has_long_job() {
+            return Err(Refusal::Busy);
+        }
+        self.sending.policy.propose(job, &self.analyzer.registry)
+    }
+
+    fn start(&mut self, job: Job) {
+        // The profile that a line names is the user's word on that device, where there is no other.
+        for device in job.batch().into_iter().flat_map(|batch| batch.devices()) {
+            if self.analyzer.registry.named(device.station()).is_none() {
+                self.name_device(device.clone());
+            }
+        }
+        self.sending.start(job);
+    }
+
+    /// Starts the jobs that the policy has cleared. Gives until when it must listen for the next.
+    fn start_cleared_jobs(&mut self, now: Moment) -> Option<Moment> {
+        let opened = *self.sending.listening_since.get_or_insert(now);
+        loop {
+            let (overheard, analyzer) = (&self.sending.overheard, &self.analyzer);
+            match self.sending.policy.review(now, opened, |start| overheard.since(start, analyzer.pending())) {
+                Verdict::Start(job) => self.start(*job),
+                Verdict::ListenUntil(moment) => return Some(moment),
+                Verdict::Nothing => return None,
+            }
+        }
+    }
+
+    fn transmit(&mut self, frame: Frame) {
+        let Some(link) = &mut self.port.link else {
+            return self.sending.transactor.abort(Outcome::Failed("not sent: the port is disconnected".into()));
+        };
+        let (time, written) = (Stamp::now(), link.send(&frame.bytes));
+        let frame = Frame { time: Some(time), end: Some(time.at), ..preview(frame).frame };
+        self.updates.extend(self.sending.journal.begin(&frame).map(Update::Info));
+        match written {
+            Ok(()) => self.feed(Input::Frame(frame), time.at),
+            Err(error) => self.lose(None, &error.to_string()),
+        }
+    }
+
+    fn conclude(&mut self, request: &Request, outcome: Outcome, now: Moment) {
+        self.sending.journal.conclude(&outcome.text());
+        if !matches!(outcome, Outcome::Failed(_) | Outcome::Unreachable(_)) {
+            self.sending.overheard.note_own_turn(now);
+        }
+        if let Outcome::Reply(reply) = &outcome
+            && self.analyzer.adapter_echoes().is_none()
+            && may_be_echo(request, reply, self.line())
+        {
+            let warning = "that came back faster than a device could answer; if this adapter echoes, read the value \
+                           back to be sure";
+            self.updates.push(Update::Info(warning.into()));
+        }
+        let update = self.sending.conclude(request, outcome, &self.analyzer.registry, now);
+        self.updates.extend(update);
+    }
+
+    fn begin(&mut self, request: Request, now: Moment) {
+        let tuned = self.tune(request.line.unwrap_or(self.sending.home_line));
+        self.sending.transactor.begin(request, now);
+        if let Err(error) = tuned {
+            self.sending.transactor.abort(Outcome::Unreachable(format!("{error:#}")));
+        }
+    }
+
+    /// Runs one transaction after another until something must be waited for, and gives until when.
+    fn run_transactions(&mut self) -> Option<Moment> {
+        loop {
+            let now = Moment::now();
+            match self.sending.transactor.step(now, self.line(), self.analyzer.has_pending()) {
+                Some(Action::WaitUntil(moment)) => return Some(moment),
+                Some(Action::Send(frame)) => self.transmit(frame),
+                Some(Action::GiveUp) => self.note(Happening::GaveUp),
+                Some(Action::Done(request, outcome)) => self.conclude(&request, outcome, now),
+                None => {
+                    self.updates.extend(self.sending.retire_script());
+                    if !self.is_connected() {
+                        return None;
+                    }
+                    match self.sending.next(now) {
+                        Want::Send(request) => self.begin(request, now),
+                        Want::WaitUntil(moment) => return Some(moment),
+                        Want::Nothing => {
+                            // The port had these settings before, and a port that has gone says so by itself.
+                            let _ = self.tune(self.sending.home_line);
+                            return None;
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Gives when there will next be something to do.
+    pub(super) fn step_sending(&mut self) -> Option<Moment> {
+        let listening = if self.is_connected() { self.start_cleared_jobs(Moment::now()) } else { None };
+        listening.into_iter().chain(self.run_transactions()).min()
+    }
+}

@@ -1,0 +1,66 @@
+//! Anything that the user can ask to have transmitted.
+
+use super::poller::Poller;
+use super::repeater::Repeater;
+use super::scanner::Scanner;
+use super::script::Script;
+use super::sweeper::Sweeper;
+use crate::base::time::span_text;
+use crate::command::batch::Batch;
+use crate::device::Registry;
+
+pub enum Job {
+    Send(Script),
+    Repeat(Repeater),
+    Poll(Poller),
+    Scan(Scanner),
+    Sweep(Sweeper),
+}
+
+impl Job {
+    /// The lines that the user wrote, if the job has any.
+    pub fn batch(&self) -> Option<&Batch> {
+        match self {
+            Self::Send(script) => Some(&script.batch),
+            Self::Repeat(repeater) => Some(&repeater.batch),
+            Self::Poll(_) | Self::Scan(_) | Self::Sweep(_) => None,
+        }
+    }
+
+    /// What the job could do to a device, if that needs the user's agreement.
+    pub fn consequence(&self, registry: &Registry) -> Option<String> {
+        let risk = self.batch()?.consequence(registry);
+        match self {
+            Self::Repeat(repeater) if !repeater.batch.only_reads() => Some(format!(
+                "{}This is not known to be a read, and it would be sent every {}. Repeated writes can wear out a \
+                 device's memory.",
+                risk.map(|risk| risk + " ").unwrap_or_default(),
+                span_text(repeater.period)
+            )),
+            _ => risk,
+        }
+    }
+
+    /// Whether it keeps the bus busy, rather than slipping a few frames in between another master's rounds.
+    pub fn takes_over_the_bus(&self) -> bool {
+        !matches!(self, Self::Send(_))
+    }
+
+    /// A scan, a sweep or a repeat: each shows its progress, so only one runs at a time.
+    pub fn is_long(&self) -> bool {
+        matches!(self, Self::Scan(_) | Self::Sweep(_) | Self::Repeat(_))
+    }
+
+    /// One sentence on what came of a job that has ended or been stopped.
+    pub fn conclusion(&self) -> String {
+        match self {
+            Self::Send(script) => script.conclusion().map(|report| report.text).unwrap_or_default(),
+            Self::Repeat(repeater) => repeater.tally.to_string(),
+            Self::Poll(_) => "polling has stopped".to_owned(),
+            Self::Scan(scanner) => {
+                scanner.failure.clone().unwrap_or_else(|| format!("the scan {}", scanner.conclusion()))
+            }
+            Self::Sweep(sweeper) => format!("the sweep {}", sweeper.conclusion()),
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Sends one line again and again, and counts what comes of it: for wiggling a wire.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::report::Report;
+use super::request::{Outcome, Request, Want};
+use super::script::DEFAULT_TIMEOUT;
+use super::transaction::Transactor;
+use crate::base::text::counted;
+use crate::base::time::{Moment, as_millis};
+use crate::command::batch::Batch;
+
+pub const DEFAULT_PERIOD: Duration = Duration::from_secs(1);
+
+/// The running count.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub sent: u64,
+    pub replies: u64,
+    pub failures: u64,
+    latencies: Option<Latencies>,
+}
+
+#[derive(Clone, Copy)]
+struct Latencies {
+    least: Duration,
+    most: Duration,
+    sum: Duration,
+    count: u64,
+}
+
+impl Tally {
+    fn add(&mut self, outcome: &Outcome) {
+        self.sent += 1;
+        self.failures += u64::from(!outcome.is_success());
+        let Outcome::Reply(reply) = outcome else { return };
+        self.replies += 1;
+        let Some(latency) = reply.latency() else { return };
+        let all =
+            self.latencies.get_or_insert(Latencies { least: latency, most: latency, sum: Duration::ZERO, count: 0 });
+        all.least = all.least.min(latency);
+        all.most = all.most.max(latency);
+        all.sum += latency;
+        all.count += 1;
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} sent, {}, {}", self.sent, counted(self.replies, "reply"), counted(self.failures, "failure"))?;
+        let Some(Latencies { least, most, sum, count }) = self.latencies else { return Ok(()) };
+        let mean = as_millis(sum) / count as f64;
+        write!(out, "; latency {mean:.0} ms ({:.0} to {:.0})", as_millis(least), as_millis(most))
+    }
+}
+
+pub struct Repeater {
+    /// Its first line is the one repeated.
+    pub batch: Batch,
+    pub period: Duration,
+    pub tally: Tally,
+    rounds_left: Option<u64>,
+    timeout: Duration,
+    /// What is left of this round, last frame first.
+    round: Vec<Request>,
+    due: Option<Moment>,
+}
+
+impl Repeater {
+    /// With no `count`, it goes on until it is stopped.
+    pub fn new(batch: Batch, period: Duration, count: Option<u64>) -> Self {
+        let (tally, round) = (Tally::default(), Vec::new());
+        Self { batch, period, tally, rounds_left: count, timeout: DEFAULT_TIMEOUT, round, due: None }
+    }
+
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.rounds_left == Some(0)
+    }
+
+    pub fn next(&mut self, now: Moment, transactor: &Transactor) -> Want {
+        if self.is_done() {
+            return Want::Nothing;
+        }
+        if self.round.is_empty() {
+            let due = *self.due.get_or_insert(now);
+            if due > now {
+                return Want::WaitUntil(due);
+            }
+            // Keep the rhythm, but never rush to make up for lost time.
+            self.due = Some(if due + self.period > now { due + self.period } else { now + self.period });
+            let frames = self.batch.order(0).frames.into_iter().rev();
+            self.round = frames.map(|frame| Request::new(frame, self.timeout)).collect();
+        }
+        let Some(request) = self.round.last() else { return Want::Nothing };
+        match transactor.earliest(request) {
+            ready if ready > now => Want::WaitUntil(ready),
+            _ => Want::Send(request.clone()),
+        }
+    }
+
+    /// Nothing is tried again, since that would hide the failures that are being counted.
+    pub fn finish(&mut self, outcome: &Outcome) -> Report {
+        self.round.pop();
+        if self.round.is_empty() {
+            self.rounds_left = self.rounds_left.map(|left| left - 1);
+        }
+        self.tally.add(outcome);
+        Report::of(outcome)
+    }
+}

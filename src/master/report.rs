@@ -1,0 +1,52 @@
+//! How one of the user's own frames ended, in words.
+
+use super::request::Outcome;
+use crate::analysis::Record;
+
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub text: String,
+    pub status: Status,
+    /// True where the text only repeats what the frames themselves show.
+    pub is_routine: bool,
+    /// What came back, if anything did.
+    pub reply: Option<Box<Record>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    Done,
+    /// Nothing says that it failed, and nothing that it took.
+    Unconfirmed,
+    /// The bus said no.
+    Refused,
+    /// The port did, or it would not have been safe to send.
+    Failed,
+}
+
+impl Status {
+    pub fn is_failure(self) -> bool {
+        self >= Self::Refused
+    }
+}
+
+impl Report {
+    pub fn new(status: Status, text: impl Into<String>) -> Self {
+        Self { text: text.into(), status, is_routine: false, reply: None }
+    }
+
+    pub fn of(outcome: &Outcome) -> Self {
+        let status = match outcome {
+            Outcome::Reply(_) | Outcome::Sent => Status::Done,
+            Outcome::Failed(_) | Outcome::Unreachable(_) => Status::Failed,
+            _ => Status::Refused,
+        };
+        let text = if let Outcome::Unreachable(reason) = outcome { reason.clone() } else { outcome.text() };
+        Self { text, status, is_routine: outcome.is_success(), reply: outcome.record().cloned().map(Box::new) }
+    }
+
+    /// Adds a sentence.
+    pub fn and(self, sentence: &str) -> Self {
+        Self { text: format!("{}. {sentence}", self.text), ..self }
+    }
+}

@@ -1,0 +1,116 @@
+//! A frame that is to be sent, and how its transaction ended.
+
+use std::time::Duration;
+
+use crate::analysis::Record;
+use crate::base::text::hex;
+use crate::base::time::Moment;
+use crate::link::Line;
+use crate::protocol::Frame;
+
+/// How long to listen for another master before competing with it. Most masters poll at least once a second.
+pub const LISTEN_FIRST: Duration = Duration::from_millis(1500);
+
+pub const DEFAULT_RETRIES: u8 = 1;
+
+/// How long to wait for a reply to begin, and how often to ask again.
+#[derive(Clone, Copy, Debug)]
+pub struct Tries {
+    pub timeout: Duration,
+    pub retries: u8,
+}
+
+impl Tries {
+    pub const fn of(timeout: Duration) -> Self {
+        Self { timeout, retries: DEFAULT_RETRIES }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub frame: Frame,
+    pub timeout: Duration,
+    /// Settings for this request alone.
+    pub line: Option<Line>,
+    /// Whether to hold back while a late reply to an earlier request could be taken for this one's.
+    pub is_guarded: bool,
+}
+
+impl Request {
+    pub fn new(frame: Frame, timeout: Duration) -> Self {
+        Self { frame, timeout, line: None, is_guarded: true }
+    }
+
+    pub fn is_read(&self) -> bool {
+        self.frame.is_sound() && self.frame.as_request().is_read()
+    }
+
+    /// A write may have been carried out even though its reply was lost, so only reads are repeated.
+    pub fn is_worth_repeating(&self, outcome: &Outcome) -> bool {
+        self.is_read() && matches!(outcome, Outcome::NoReply | Outcome::Damaged(_))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Outcome {
+    Reply(Box<Record>),
+    Exception(Box<Record>),
+    Damaged(Box<Record>),
+    /// An intact reply that does not fit the request, and how it differs.
+    Mismatch(Box<Record>, String),
+    NoReply,
+    /// Sent, and of a kind that is never answered.
+    Sent,
+    /// It did not go out, or the port was lost before its fate was known.
+    Failed(String),
+    /// The port cannot take the settings it needs, so trying again is no use.
+    Unreachable(String),
+}
+
+impl Outcome {
+    pub fn is_success(&self) -> bool {
+        matches!(self, Self::Reply(_) | Self::Sent)
+    }
+
+    /// Whatever came back.
+    pub fn record(&self) -> Option<&Record> {
+        match self {
+            Self::Reply(record) | Self::Exception(record) | Self::Damaged(record) | Self::Mismatch(record, _) => {
+                Some(record)
+            }
+            Self::NoReply | Self::Sent | Self::Failed(_) | Self::Unreachable(_) => None,
+        }
+    }
+
+    /// The intact frame in which the device that was asked shows that it is there, even if only to refuse.
+    pub fn sign_of_life(&self, request: &Request) -> Option<&Record> {
+        match self {
+            Self::Reply(record) => Some(record),
+            Self::Exception(record) if !record.frame.message().is_some_and(|it| it.is_gateway_exception()) => {
+                Some(record)
+            }
+            Self::Mismatch(record, _) if record.address == request.frame.own_address() => Some(record),
+            _ => None,
+        }
+    }
+
+    pub fn text(&self) -> String {
+        match self {
+            Self::Reply(record) => format!("reply: {}", record.summary()),
+            Self::Exception(record) => record.summary(),
+            Self::Damaged(record) => format!("damaged reply: {}", record.summary()),
+            Self::Mismatch(record, difference) => format!("wrong reply ({}): {difference}", hex(&record.frame.bytes)),
+            Self::NoReply => "no reply".into(),
+            Self::Sent => "sent; this kind of frame is never answered".into(),
+            Self::Failed(reason) => reason.clone(),
+            Self::Unreachable(reason) => format!("no try: {reason}"),
+        }
+    }
+}
+
+/// What a source of requests wants.
+pub enum Want {
+    Send(Request),
+    WaitUntil(Moment),
+    Nothing,
+}

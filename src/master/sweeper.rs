@@ -1,0 +1,249 @@
+//! Finds which registers a Modbus device has, by reading them.
+//!
+//! It reads a block, halves it when that is refused and doubles it after a success. A register that is refused alone
+//! is not there.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use super::report::{Report, Status};
+use super::request::{Outcome, Request, Tries, Want};
+use crate::base::text::{counted, did_you_mean, parse_integer, quoted};
+use crate::protocol::modbus::{self, Message, Span, Table};
+use crate::protocol::{Address, identify};
+
+pub const DEFAULT_RANGE: &str = "0-999";
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_millis(500);
+/// A power of two, so that halving never cuts a two-register value, which many meters refuse to give in part.
+const LARGEST_BLOCK: u16 = 64;
+/// After this many silences in a row, the device is asked whether it is still there. It is enough to get from the
+/// largest block down to one register, since some devices answer a block that they lack with silence.
+const MOST_SILENCES: u8 = 8;
+const ILLEGAL_FUNCTION: u8 = 0x01;
+/// "Acknowledge" and "busy" say nothing about the registers.
+const NOT_NOW: [u8; 2] = [0x05, 0x06];
+
+/// Reads the address of the device to sweep.
+pub fn parse_device(word: &str) -> Result<Address, String> {
+    crate::device::parse_address(word, crate::protocol::Protocol::ModbusRtu)
+}
+
+pub fn parse_table(word: &str) -> Result<Table, String> {
+    let (name, names) = (word.trim().to_lowercase(), Table::ALL.map(Table::name));
+    let is_named = |table: &Table| table.name().trim_end_matches('s') == name.trim_end_matches('s');
+    Table::ALL.into_iter().find(is_named).ok_or_else(|| {
+        format!("{} is not a table.{} Use {}", quoted(word), did_you_mean(&name, names), names.join(", "))
+    })
+}
+
+/// Reads `0-999`, `0x100-0x1FF` or `40`.
+pub fn parse_range(text: &str) -> Result<RangeInclusive<u16>, String> {
+    let number = |word: &str| parse_integer(word.trim()).and_then(|value| u16::try_from(value).ok());
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    match (number(first), number(last)) {
+        (Some(first), Some(last)) if first <= last => Ok(first..=last),
+        _ => Err(format!("{} is not a range within 0 to 65535; write it like 0-999 or 0x100-0x1FF", quoted(text))),
+    }
+}
+
+/// Registers that exist, with none missing between them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Run {
+    pub start: u16,
+    pub values: Vec<u16>,
+}
+
+impl Run {
+    fn end(&self) -> u32 {
+        u32::from(self.start) + self.values.len() as u32
+    }
+
+    /// `0-9`, or `7`.
+    pub fn range_text(&self) -> String {
+        if self.values.len() == 1 { self.start.to_string() } else { format!("{}-{}", self.start, self.end() - 1) }
+    }
+}
+
+enum Answer {
+    Values(Vec<u16>),
+    Refusal,
+    /// Nothing that says whether the registers exist.
+    Silence,
+}
+
+pub struct Sweeper {
+    address: Address,
+    pub table: Table,
+    range: RangeInclusive<u16>,
+    tries: Tries,
+    retried: u8,
+    /// The first register that is not yet settled, and how many to ask for from there.
+    position: u32,
+    block: u16,
+    silences: u8,
+    /// The last read that the device answered in any way.
+    last_answered: Option<Span>,
+    pub runs: Vec<Run>,
+    /// Registers that were passed over with no answer either way.
+    pub unanswered: usize,
+    /// Why it could not go on.
+    pub failure: Option<Report>,
+}
+
+impl Sweeper {
+    pub fn new(address: Address, table: Table, range: RangeInclusive<u16>) -> Self {
+        Self {
+            address,
+            table,
+            position: (*range.start()).into(),
+            range,
+            tries: Tries::of(DEFAULT_TIMEOUT),
+            retried: 0,
+            block: LARGEST_BLOCK,
+            silences: 0,
+            last_answered: None,
+            runs: Vec::new(),
+            unanswered: 0,
+            failure: None,
+        }
+    }
+
+    pub fn with(self, tries: Tries) -> Self {
+        Self { tries, ..self }
+    }
+
+    fn left(&self) -> u32 {
+        u32::from(*self.range.end()) + 1 - self.position
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.failure.is_some() || self.left() == 0
+    }
+
+    /// How many registers are settled, and how many there are to settle.
+    pub fn extent(&self) -> (usize, usize) {
+        (self.range.len() - self.left() as usize, self.range.len())
+    }
+
+    fn is_checking_presence(&self) -> bool {
+        self.silences >= MOST_SILENCES
+    }
+
+    fn span(&self) -> Span {
+        match self.last_answered {
+            Some(span) if self.is_checking_presence() => span,
+            _ => Span {
+                table: self.table,
+                start: self.position as u16,
+                count: self.left().min(self.block.into()) as u16,
+            },
+        }
+    }
+
+    pub fn next(&self) -> Want {
+        if self.is_done() {
+            return Want::Nothing;
+        }
+        Want::Send(Request::new(identify(&modbus::build_read(self.address, self.span())), self.tries.timeout))
+    }
+
+    fn answer(&self, request: &Request, outcome: &Outcome) -> Result<Answer, Report> {
+        if let Outcome::Failed(_) | Outcome::Unreachable(_) = outcome {
+            return Err(Report::of(outcome));
+        }
+        let Some(reply) = outcome.sign_of_life(request).and_then(|record| record.frame.message()) else {
+            return Ok(Answer::Silence);
+        };
+        let values = |request: Message| Some(reply.values_for(&request)?.values().collect());
+        match reply.exception() {
+            Some(ILLEGAL_FUNCTION) if self.runs.is_empty() => {
+                let text = format!("the device has no {} table (illegal function); try another", self.table.name());
+                Err(Report::new(Status::Refused, text))
+            }
+            Some(code) if NOT_NOW.contains(&code) => Ok(Answer::Silence),
+            _ => Ok(request.frame.message().and_then(values).map_or(Answer::Refusal, Answer::Values)),
+        }
+    }
+
+    pub fn finish(&mut self, request: &Request, outcome: &Outcome) {
+        let span = self.span();
+        let answer = match self.answer(request, outcome) {
+            Ok(answer) => answer,
+            Err(report) => return self.failure = Some(report),
+        };
+        let is_silence = matches!(answer, Answer::Silence);
+        // A block that goes unanswered is asked for again in halves anyway.
+        if is_silence && (span.count == 1 || self.is_checking_presence()) && self.retried < self.tries.retries {
+            self.retried += 1;
+            return;
+        }
+        self.retried = 0;
+        if self.is_checking_presence() {
+            self.silences = 0;
+            if is_silence {
+                let text = format!("device {} stopped answering ({})", self.address, outcome.text());
+                self.failure = Some(Report::new(Status::Refused, text));
+            }
+            return;
+        }
+        self.silences = if is_silence { self.silences + 1 } else { 0 };
+        if !is_silence {
+            self.last_answered = Some(span);
+        }
+        match answer {
+            Answer::Values(values) => self.keep(span, values),
+            _ if span.count > 1 => self.block = span.count.next_power_of_two() / 2,
+            _ => {
+                self.unanswered += usize::from(is_silence);
+                self.position += 1;
+                // A meter that refuses half of a value may still give the whole.
+                self.block = if self.position.is_multiple_of(2) { 2 } else { 1 };
+            }
+        }
+        if self.last_answered.is_none() && (self.is_checking_presence() || self.left() == 0) {
+            let text = format!(
+                "device {} does not answer ({}). Check the address and the line settings; if it ignores what it \
+                 lacks, start the range at a register that it has",
+                self.address,
+                outcome.text()
+            );
+            self.failure = Some(Report::new(Status::Refused, text));
+        }
+    }
+
+    fn keep(&mut self, span: Span, values: Vec<u16>) {
+        match self.runs.last_mut() {
+            Some(run) if run.end() == self.position => run.values.extend(values),
+            _ => self.runs.push(Run { start: span.start, values }),
+        }
+        self.position = span.end();
+        self.block = (self.block * 2).min(LARGEST_BLOCK);
+    }
+
+    fn found(&self) -> String {
+        let noun = if self.table.holds_bits() { "bit" } else { "register" };
+        counted(self.runs.iter().map(|run| run.values.len()).sum::<usize>(), noun)
+    }
+
+    /// `12%, at holding 120, 14 registers found`.
+    pub fn progress(&self) -> String {
+        let (settled, all) = self.extent();
+        format!("{}%, at {} {}, {} found", settled * 100 / all, self.table.name(), self.position, self.found())
+    }
+
+    pub fn conclusion(&self) -> String {
+        const MOST_NAMED: usize = 8;
+        let (first, last) = (self.range.start(), self.range.end());
+        let mut text = format!("found {} in {} {first}-{last}", self.found(), self.table.name());
+        if (1..=MOST_NAMED).contains(&self.runs.len()) {
+            text += &format!(": {}", self.runs.iter().map(Run::range_text).collect::<Vec<_>>().join(", "));
+        }
+        if self.unanswered > 0 && self.last_answered.is_some() {
+            text += &format!("; {} got no answer either way", self.unanswered);
+        }
+        if self.left() > 0 {
+            text += &format!("; stopped with {}-{last} still to try", self.position);
+        }
+        text + &self.failure.as_ref().map(|failure| format!(": {}", failure.text)).unwrap_or_default()
+    }
+}
