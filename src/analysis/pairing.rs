@@ -157,7 +157,7 @@ impl Pairing {
             }
             Happening::Lost(_) => self.forget(out),
             Happening::GaveUp => self.give_up(out),
-            Happening::Device(_) | Happening::Restored | Happening::Errors(_) => {}
+            _ => {}
         }
     }
 

@@ -62,12 +62,13 @@ impl Home {
         String::from_utf8_lossy(&fs::read(self.path(name)).unwrap_or_default()).into_owned()
     }
 
-    pub fn environment(&self) -> [(&'static str, PathBuf); 6] {
+    pub fn environment(&self) -> [(&'static str, PathBuf); 7] {
         let folders = [("HOME", ""), ("XDG_STATE_HOME", "state"), ("XDG_CONFIG_HOME", "config")]
             .map(|(name, it)| (name, self.path(it)));
-        let settings =
-            [("TZ", "UTC"), ("LC_ALL", "C.UTF-8"), ("NO_COLOR", "")].map(|(name, value)| (name, value.into()));
-        [folders, settings].concat().try_into().unwrap()
+        // Kernel probes belong in the guest's tests, never on the machine that runs these.
+        let settings = [("TZ", "UTC"), ("LC_ALL", "C.UTF-8"), ("NO_COLOR", ""), ("TAP485_NO_PROBES", "1")]
+            .map(|(name, value)| (name, value.into()));
+        [&folders[..], &settings].concat().try_into().unwrap()
     }
 
     pub fn command(&self, program: &str) -> Command {

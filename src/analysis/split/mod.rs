@@ -118,7 +118,7 @@ impl Splitter {
             }
             Happening::Device(device) => self.expect(device.station()),
             Happening::Lost(_) | Happening::GaveUp => self.flush(out),
-            Happening::Restored | Happening::Errors(_) => {}
+            _ => {}
         }
     }
 
