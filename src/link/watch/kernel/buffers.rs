@@ -1,0 +1,88 @@
+//! The buffers into which the programs put their records, one for each processor.
+
+use std::fs;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+
+use anyhow::{Context, Result};
+
+use crate::link::watch::sys::{self, Map, Ring};
+use super::machine::explain;
+use super::record::Record;
+
+/// Room for about 1,500 polls, should we stop reading for a while.
+const BUFFER_SIZE: usize = 512 << 10;
+
+/// From a list such as `0-3`.
+fn processor_count() -> Option<u32> {
+    let list = fs::read_to_string("/sys/devices/system/cpu/possible").ok()?;
+    Some(list.trim().rsplit(['-', ',']).next()?.parse::<u32>().ok()? + 1)
+}
+
+/// Our records among a ring's entries. Each entry starts with its kind and its size, and ours then have a length.
+fn records(mut entries: &[u8], out: &mut Vec<Record>) {
+    const SAMPLE: u32 = 9;
+    const RECORD_AT: usize = 12;
+    while let Some(&[a, b, c, d, _, _, low, high]) = entries.first_chunk() {
+        let size = usize::from(u16::from_ne_bytes([low, high]));
+        let Some((entry, rest)) = entries.split_at_checked(size).filter(|_| size > 0) else { return };
+        if u32::from_ne_bytes([a, b, c, d]) == SAMPLE {
+            out.extend(entry.get(RECORD_AT..).and_then(Record::parse));
+        }
+        entries = rest;
+    }
+}
+
+pub struct Buffers {
+    pub map: Map,
+    rings: Vec<(OwnedFd, Ring)>,
+    /// Taken from the rings, but an earlier record may not have been yet.
+    waiting: Vec<Record>,
+}
+
+impl Buffers {
+    pub fn open() -> Result<Self> {
+        const ARRAY_OF_EVENTS: u32 = 4;
+        const SOFTWARE_EVENT: u32 = 1;
+        const BPF_OUTPUT: u64 = 10;
+        let count = processor_count().context("cannot count the processors; is /sys mounted?")?;
+        let map = Map::create(ARRAY_OF_EVENTS, size_of::<i32>(), count).map_err(explain)?;
+        let mut rings = Vec::new();
+        for processor in 0..count {
+            let event = match sys::open_event(SOFTWARE_EVENT, BPF_OUTPUT, None, processor) {
+                // It is switched off. Should it come on, what happens there is counted as lost.
+                Err(error) if error.raw_os_error() == Some(libc::ENODEV) => continue,
+                event => event.map_err(explain)?,
+            };
+            let ring = Ring::map(event.as_fd(), BUFFER_SIZE).context("there is no memory for the probes' buffers")?;
+            map.set(processor, &event.as_raw_fd().to_ne_bytes()).map_err(explain)?;
+            rings.push((event, ring));
+        }
+        Ok(Self { map, rings, waiting: Vec::new() })
+    }
+
+    pub fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
+        self.rings.iter().map(|(event, _)| event.as_fd()).collect()
+    }
+
+    pub fn is_holding(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    fn empty_rings(&mut self) {
+        for (_, ring) in &mut self.rings {
+            records(&ring.take(), &mut self.waiting);
+        }
+    }
+
+    /// Records in the order of their times.
+    pub fn take(&mut self) -> Vec<Record> {
+        // A record can arrive in a ring that we have just passed, and a later one in a ring that we have yet to reach.
+        // A second round finds everything that is older than the newest of the first.
+        self.empty_rings();
+        let newest = self.waiting.iter().map(|record| record.at).max();
+        self.empty_rings();
+        self.waiting.sort_by_key(|record| record.at);
+        let complete = self.waiting.partition_point(|record| Some(record.at) <= newest);
+        self.waiting.drain(..complete).collect()
+    }
+}

@@ -1,0 +1,159 @@
+//! The eBPF programs. A terminal's bytes are not so much as read until it has passed the filter.
+
+use std::ffi::CStr;
+use std::os::fd::OwnedFd;
+
+use crate::link::watch::settings::TERMIOS_SIZE;
+use super::assembler::Register::{self, Frame, R0, R1, R2, R3, R4, R5, R6, R7, R8, R9};
+use super::assembler::{Assembler, Helper, Test, Width};
+use super::layout::{Filter, Layout};
+use super::machine::Machine;
+use super::record::{self, Lane};
+
+/// The probed function's saved registers.
+const SAVED: Register = R6;
+/// Its `struct tty_struct`.
+const TTY: Register = R7;
+const MEMORY: Register = R8;
+/// How many bytes of the record are to be handed over.
+const LENGTH: Register = R9;
+
+/// One of the line discipline's entry points. Each is called through a pointer, so no compiler can inline it away.
+pub struct Function {
+    pub name: &'static CStr,
+    /// Which of its arguments these are. The first is the terminal.
+    bytes: usize,
+    count: usize,
+}
+
+pub fn function(lane: Lane) -> Function {
+    match lane {
+        Lane::Written => Function { name: c"n_tty_write", bytes: 2, count: 3 },
+        Lane::Received => Function { name: c"n_tty_receive_buf2", bytes: 1, count: 3 },
+    }
+}
+
+pub const CLOSE_FUNCTION: &CStr = c"n_tty_close";
+
+pub struct Programs<'a> {
+    pub machine: &'a Machine,
+    pub layout: &'a Layout,
+    pub memory: &'a OwnedFd,
+    pub buffers: &'a OwnedFd,
+}
+
+impl Programs<'_> {
+    /// Starts a program that goes on only for our port, with `SAVED`, `TTY` and `MEMORY` set.
+    fn for_our_port(&self) -> Assembler {
+        /// Below the key that `look_up` keeps on the stack, there is room for the kernel's longest name.
+        const NAME_AT: i32 = -72;
+        let mut code = Assembler::default();
+        code.set(SAVED, R1);
+        self.machine.load_pointer(&mut code, TTY, SAVED, 0);
+        match &self.layout.filter {
+            Filter::Address(address) => {
+                code.set_wide(R1, *address);
+                code.exit_if(TTY, Test::Differs, R1);
+            }
+            Filter::Name { at, name } => {
+                code.point(R1, Frame, NAME_AT);
+                code.set(R2, name.len() as i32 + 1);
+                code.point(R3, TTY, *at);
+                code.call(self.machine.read_kernel);
+                // The zero at the end tells ttyS1 from ttyS10.
+                for (byte, at) in name.bytes().chain([0]).zip(NAME_AT..) {
+                    code.load(Width::U8, R1, Frame, at);
+                    code.exit_if(R1, Test::Differs, i32::from(byte));
+                }
+            }
+        }
+        code.look_up(MEMORY, self.memory);
+        code.load(Width::U32, R1, MEMORY, record::IS_CLOSED);
+        code.exit_if(R1, Test::Differs, 0);
+        code
+    }
+
+    /// Hands over `LENGTH` bytes of the lane's record. If the buffer is full, it counts a loss and awaits no return.
+    fn hand_over(&self, code: &mut Assembler, lane: Lane) {
+        const THIS_PROCESSOR: u64 = 0xFFFF_FFFF;
+        let start = lane.start();
+        code.store(Width::U32, MEMORY, start + record::LANE, lane as i32);
+        code.call(Helper::Uptime);
+        code.store(Width::U64, MEMORY, start + record::TIME, R0);
+        code.set(R1, SAVED);
+        code.set_map(R2, self.buffers);
+        code.set_wide(R3, THIS_PROCESSOR);
+        code.point(R4, MEMORY, start);
+        code.set(R5, LENGTH);
+        code.call(Helper::Output);
+        code.exit_if(R0, Test::Equal, 0);
+        code.load(Width::U32, R1, MEMORY, start + record::LOST);
+        code.add(R1, 1);
+        code.store(Width::U32, MEMORY, start + record::LOST, R1);
+        code.store(Width::U64, MEMORY, start + record::AWAITED, 0);
+    }
+
+    /// Records the bytes that the lane's function is given, who gave them, and the port's settings.
+    pub fn on_entry(&self, lane: Lane) -> Vec<u64> {
+        let (start, function) = (lane.start(), function(lane));
+        let mut code = self.for_our_port();
+        code.store(Width::U32, MEMORY, start + record::IS_RETURN, 0);
+
+        code.call(Helper::ThreadId);
+        code.store(Width::U64, MEMORY, start + record::THREAD, R0);
+        code.store(Width::U64, MEMORY, start + record::AWAITED, R0);
+        code.point(R1, MEMORY, start + record::THREAD_NAME);
+        code.set(R2, record::THREAD_NAME_SIZE);
+        code.call(Helper::ThreadName);
+
+        code.point(R1, MEMORY, start + record::SETTINGS);
+        code.set(R2, TERMIOS_SIZE as i32);
+        code.point(R3, TTY, self.layout.settings_at);
+        code.call(self.machine.read_kernel);
+
+        self.machine.load_count(&mut code, LENGTH, SAVED, function.count);
+        let fits = code.jump_if(LENGTH, Test::AtMost, record::MOST_BYTES);
+        code.set(LENGTH, record::MOST_BYTES);
+        code.land(fits);
+        code.point(R1, MEMORY, start + record::BYTES);
+        code.set(R2, LENGTH);
+        self.machine.load_pointer(&mut code, R3, SAVED, function.bytes);
+        code.call(self.machine.read_kernel);
+        // Bytes that could not be read are left out, and the return then shows them to be missing.
+        let was_read = code.jump_if(R0, Test::Equal, 0);
+        code.set(LENGTH, 0);
+        code.land(was_read);
+        code.store(Width::U32, MEMORY, start + record::COUNT, LENGTH);
+
+        code.add(LENGTH, record::BYTES);
+        self.hand_over(&mut code, lane);
+        code.finish()
+    }
+
+    /// Records how many bytes the function took. Its arguments are gone by now, so it is known by its thread.
+    pub fn on_return(&self, lane: Lane) -> Vec<u64> {
+        let start = lane.start();
+        let mut code = Assembler::default();
+        code.set(SAVED, R1);
+        code.look_up(MEMORY, self.memory);
+        code.call(Helper::ThreadId);
+        code.load(Width::U64, R1, MEMORY, start + record::AWAITED);
+        code.exit_if(R1, Test::Equal, 0);
+        code.exit_if(R1, Test::Differs, R0);
+
+        code.store(Width::U64, MEMORY, start + record::AWAITED, 0);
+        code.store(Width::U32, MEMORY, start + record::IS_RETURN, 1);
+        self.machine.load_result(&mut code, R1, SAVED);
+        code.store(Width::U32, MEMORY, start + record::COUNT, R1);
+        code.set(LENGTH, record::RETURN_SIZE);
+        self.hand_over(&mut code, lane);
+        code.finish()
+    }
+
+    /// Shuts the filter for good.
+    pub fn on_close(&self) -> Vec<u64> {
+        let mut code = self.for_our_port();
+        code.store(Width::U32, MEMORY, record::IS_CLOSED, 1);
+        code.finish()
+    }
+}

@@ -1,0 +1,94 @@
+//! The memory that the programs work in, and the records that they hand over from it.
+//!
+//! Each direction has its own lane of that memory. The kernel lets only one call at a time write to a terminal, and
+//! only one deliver its input, so a lane needs no lock.
+
+use std::time::Duration;
+
+use crate::link::watch::news::Program;
+use crate::link::watch::settings::{Settings, TERMIOS_SIZE};
+
+/// The most bytes copied from one call. The kernel splits writes at 2048, and holds 4096 of input.
+pub const MOST_BYTES: i32 = 4096;
+
+// A record's fields, as byte offsets.
+pub const TIME: i32 = 0;
+pub const LANE: i32 = 8;
+/// How many calls in this lane could not be handed over so far.
+pub const LOST: i32 = 12;
+/// How many bytes follow or, in the record of a return, what the function returned.
+pub const COUNT: i32 = 16;
+pub const IS_RETURN: i32 = 20;
+/// The record of a return ends here.
+pub const RETURN_SIZE: i32 = 24;
+/// The thread's id, then its process's.
+pub const THREAD: i32 = 24;
+pub const THREAD_NAME: i32 = 32;
+pub const THREAD_NAME_SIZE: i32 = 16;
+pub const SETTINGS: i32 = 48;
+pub const BYTES: i32 = 96;
+/// After the record in a lane: the thread whose return is awaited, or 0.
+pub const AWAITED: i32 = BYTES + MOST_BYTES;
+const LANE_SIZE: i32 = AWAITED + 8;
+
+/// After the lanes: set once the pseudo-terminal has been closed, since its address may then become another's.
+pub const IS_CLOSED: i32 = 2 * LANE_SIZE;
+pub const MEMORY_SIZE: usize = IS_CLOSED as usize + 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lane {
+    Written,
+    Received,
+}
+
+impl Lane {
+    pub const BOTH: [Self; 2] = [Self::Received, Self::Written];
+
+    /// Where it starts in the memory.
+    pub fn start(self) -> i32 {
+        self as i32 * LANE_SIZE
+    }
+}
+
+fn field(bytes: &[u8], at: i32, size: usize) -> Option<&[u8]> {
+    bytes.get(at as usize..)?.get(..size)
+}
+
+pub fn word(bytes: &[u8], at: i32) -> Option<u32> {
+    Some(u32::from_ne_bytes(field(bytes, at, 4)?.try_into().ok()?))
+}
+
+pub enum Step {
+    /// A function was given these bytes.
+    Entry { bytes: Vec<u8>, program: Program, settings: Option<Settings> },
+    /// It took this many of them.
+    Return { taken: usize },
+}
+
+pub struct Record {
+    pub at: Duration,
+    pub lane: Lane,
+    pub lost: u32,
+    pub step: Step,
+}
+
+impl Record {
+    pub fn parse(record: &[u8]) -> Option<Self> {
+        // A negative result is an error, with nothing taken.
+        let count = usize::try_from(word(record, COUNT)? as i32).unwrap_or(0);
+        let step = match word(record, IS_RETURN)? {
+            0 => Step::Entry {
+                bytes: field(record, BYTES, count)?.to_vec(),
+                program: Program::named(field(record, THREAD_NAME, THREAD_NAME_SIZE as usize)?, word(record, THREAD + 4)?),
+                settings: Settings::from_termios(field(record, SETTINGS, TERMIOS_SIZE)?),
+            },
+            _ => Step::Return { taken: count },
+        };
+        Some(Self {
+            at: Duration::from_nanos(u64::from_ne_bytes(field(record, TIME, 8)?.try_into().ok()?)),
+            lane: if word(record, LANE)? == Lane::Written as u32 { Lane::Written } else { Lane::Received },
+            lost: word(record, LOST)?,
+            step,
+        })
+    }
+}

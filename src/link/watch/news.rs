@@ -1,0 +1,98 @@
+//! What a watch is given, and what it delivers.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::text::printable;
+use crate::link::{Chunk, Format, Line};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Kernel,
+    Trace,
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::Kernel => "kernel probes",
+            Self::Trace => "tracing",
+        })
+    }
+}
+
+/// The line settings that the user or the bus file gave, to compare with the program's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Expected {
+    pub baud: Option<u32>,
+    pub format: Option<Format>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Options {
+    pub method: Method,
+    pub expected: Expected,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Program {
+    pub name: String,
+    pub pid: u32,
+}
+
+impl Program {
+    /// `None` if the process has gone.
+    pub(super) fn running_as(pid: u32) -> Option<Self> {
+        Some(Self::named(&std::fs::read(format!("/proc/{pid}/comm")).ok()?, pid))
+    }
+
+    /// A program chooses its own name, so it is made safe to show.
+    pub(super) fn named(name: &[u8], pid: u32) -> Self {
+        Self { name: printable(String::from_utf8_lossy(name).trim_end_matches(['\0', '\n'])).into_owned(), pid }
+    }
+}
+
+impl fmt::Display for Program {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} (process {})", self.name, self.pid)
+    }
+}
+
+/// Who is being watched.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Status {
+    pub method: Method,
+    /// `None` while no program has the port open.
+    pub program: Option<Program>,
+    /// `None` until the program's settings have been seen.
+    pub line: Option<Line>,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.program, self.line) {
+            (Some(program), Some(line)) => write!(out, "{program} at {line}"),
+            (Some(program), None) => write!(out, "{program} at unknown settings"),
+            (None, _) => out.write_str("no program has it open"),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum News {
+    Status(Status),
+    /// Bytes are or may be missing here, for this reason.
+    Gap(String),
+    /// Something about the program that the user should know. Each is said once.
+    Remark(String),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Watched {
+    /// What the program wrote is `Sent`, and what the port received is `Heard`.
+    Bytes(Chunk),
+    News(News),
+    /// Nothing more will come, for this reason.
+    Ended(String),
+}

@@ -1,0 +1,146 @@
+//! Makes sightings of the system calls that traced threads make on the port.
+//!
+//! A descriptor is looked up each time that it is used. So it does not matter how the program came by it: by opening
+//! the port again, by duplicating another, from its parent or over a socket.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+
+use crate::link::watch::news::Program;
+use crate::link::watch::order::Order;
+use crate::link::watch::settings::{SHORT_TERMIOS_SIZE, Settings, TERMIOS_SIZE};
+use crate::link::watch::sighting::{Flow, Sighting, Transfer, uptime};
+use crate::link::watch::target::Target;
+use super::abi::{self, Call, Kind, Stop};
+use super::attach::status_number;
+
+/// The most bytes copied from one call, which is over five seconds at 115200 baud. The rest is counted as lost.
+const MOST_BYTES: usize = 64 << 10;
+/// The kernel refuses a call with more buffers than this.
+const MOST_BUFFERS: u64 = 1024;
+
+/// A traced thread's memory.
+struct Memory(File);
+
+impl Memory {
+    fn of(thread: u32) -> Option<Self> {
+        File::open(format!("/proc/{thread}/mem")).ok().map(Self)
+    }
+
+    /// As much as can be read.
+    fn read(&self, address: u64, length: usize) -> Vec<u8> {
+        let mut bytes = vec![0; length];
+        let count = self.0.read_at(&mut bytes, address).unwrap_or(0);
+        bytes.truncate(count);
+        bytes
+    }
+
+    /// The address and length of each buffer of a read or a write.
+    fn buffers(&self, call: Call) -> Vec<(u64, u64)> {
+        let Call { kind, arguments: [_, address, count], word_size } = call;
+        if matches!(kind, Kind::Read | Kind::Write) {
+            return vec![(address, count)];
+        }
+        let vector = self.read(address, count.min(MOST_BUFFERS) as usize * 2 * word_size);
+        let buffer = |pair: &[u8]| (abi::word(&pair[..word_size]), abi::word(&pair[word_size..]));
+        vector.chunks_exact(2 * word_size).map(buffer).collect()
+    }
+
+    /// Up to `limit` bytes from the start of the call's buffers.
+    fn contents(&self, call: Call, limit: usize) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for (address, length) in self.buffers(call) {
+            let wanted = length.min((limit - bytes.len()) as u64) as usize;
+            let piece = self.read(address, wanted);
+            bytes.extend_from_slice(&piece);
+            if piece.len() < wanted || bytes.len() == limit {
+                break;
+            }
+        }
+        bytes
+    }
+}
+
+/// The size of the settings that an `ioctl` reads or sets, if it does.
+fn settings_size(request: u64) -> Option<usize> {
+    match request as libc::Ioctl {
+        libc::TCGETS | libc::TCSETS | libc::TCSETSW | libc::TCSETSF => Some(SHORT_TERMIOS_SIZE),
+        libc::TCGETS2 | libc::TCSETS2 | libc::TCSETSW2 | libc::TCSETSF2 => Some(TERMIOS_SIZE),
+        _ => None,
+    }
+}
+
+pub struct Calls {
+    target: Target,
+    /// By thread, those on the port that have started and not ended.
+    in_progress: HashMap<u32, Call>,
+    /// What a program last set or was told. Before Linux 5.6 there is no other way to learn the settings.
+    overheard_settings: Option<Settings>,
+    pub order: Order,
+}
+
+impl Calls {
+    pub fn new(target: Target) -> Self {
+        Self { target, in_progress: HashMap::new(), overheard_settings: None, order: Order::default() }
+    }
+
+    pub fn observe(&mut self, thread: u32, stop: Stop) {
+        let started = self.in_progress.remove(&thread);
+        match (stop, started) {
+            (Stop::Start(Some(call)), _) if self.is_on_port(thread, call) => self.start(thread, call),
+            (Stop::End(result), Some(call)) => self.end(thread, call, result),
+            _ => {}
+        }
+    }
+
+    /// The thread has gone, perhaps in the middle of a write.
+    pub fn forget(&mut self, thread: u32) {
+        if self.in_progress.remove(&thread).is_some() {
+            self.order.lose(thread, 1);
+        }
+    }
+
+    fn is_on_port(&self, thread: u32, call: Call) -> bool {
+        let is_port = |argument: usize| self.target.is_open_as(thread, call.arguments[argument] as i32);
+        match call.kind {
+            Kind::Control => settings_size(call.arguments[1]).is_some() && is_port(0),
+            Kind::SendFile => is_port(0) || is_port(1),
+            Kind::Splice => is_port(0) || is_port(2),
+            Kind::Read | Kind::Write | Kind::ReadVector | Kind::WriteVector => is_port(0),
+        }
+    }
+
+    fn transfer(&self, thread: u32, call: Call, flow: Flow, limit: usize) -> Transfer {
+        let at = uptime();
+        let bytes = Memory::of(thread).map(|memory| memory.contents(call, limit)).unwrap_or_default();
+        let pid = status_number(thread, "Tgid").unwrap_or(thread);
+        let settings = self.target.borrow(pid, call.arguments[0] as i32).and_then(Settings::of);
+        Transfer { at, flow, bytes, program: Program::running_as(pid), settings: settings.or(self.overheard_settings) }
+    }
+
+    fn start(&mut self, thread: u32, call: Call) {
+        self.in_progress.insert(thread, call);
+        if matches!(call.kind, Kind::Write | Kind::WriteVector) {
+            self.order.begin(thread, self.transfer(thread, call, Flow::Written, MOST_BYTES));
+        }
+    }
+
+    fn end(&mut self, thread: u32, call: Call, result: i64) {
+        let count = usize::try_from(result).unwrap_or(0);
+        match call.kind {
+            Kind::Write | Kind::WriteVector => self.order.end(thread, count, uptime()),
+            Kind::Read | Kind::ReadVector if count > 0 => {
+                self.order.begin(thread, self.transfer(thread, call, Flow::Read, count.min(MOST_BYTES)));
+                self.order.end(thread, count, uptime());
+            }
+            Kind::SendFile | Kind::Splice if count > 0 => self.order.push(Sighting::Lost(1)),
+            Kind::Control if result == 0 => {
+                let [_, request, address] = call.arguments;
+                let termios = Memory::of(thread).zip(settings_size(request)).map(|(it, size)| it.read(address, size));
+                self.overheard_settings = termios.and_then(|termios| Settings::from_termios(&termios));
+            }
+            _ => {}
+        }
+    }
+}

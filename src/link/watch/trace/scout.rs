@@ -1,0 +1,56 @@
+//! Looks for programs that have opened the port, such as a gateway that was restarted.
+//!
+//! Reading all of /proc takes milliseconds, which the traced program must not spend waiting. So this has its own thread.
+
+use std::os::fd::OwnedFd;
+use std::sync::mpsc::{self, Receiver};
+use std::thread;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
+use rustix::process::{Signal, getpid, getppid, kill_process};
+
+use crate::link::watch::news::Program;
+use crate::link::watch::target::Target;
+use super::attach::is_traced_by_us;
+
+/// For when the kernel does not tell us of an opening, as when it is done through another node.
+const LOOK_EVERY: Timespec = Timespec { tv_sec: 1, tv_nsec: 0 };
+
+/// The holders that are not traced yet. tap485 is never one, although it may have inherited a descriptor.
+pub fn strangers(target: &Target) -> Vec<Program> {
+    let tap485 = getppid().map(|pid| pid.as_raw_pid() as u32);
+    let holders = target.holders().into_iter().filter(|it| Some(it.pid) != tap485 && !is_traced_by_us(it.pid));
+    holders.map(|holder| Program::named(holder.name.as_bytes(), holder.pid)).collect()
+}
+
+/// Becomes readable when the port is opened.
+fn openings(target: &Target) -> Option<OwnedFd> {
+    let openings = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
+    inotify::add_watch(&openings, &target.path, WatchFlags::OPEN).ok()?;
+    Some(openings)
+}
+
+fn wait_for_opening(openings: Option<&OwnedFd>) {
+    let mut watched: Vec<_> = openings.iter().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
+    let _ = poll(&mut watched, Some(&LOOK_EVERY));
+    if let Some(openings) = openings {
+        let _ = rustix::io::read(openings, &mut [0; 4096]);
+    }
+}
+
+/// Each program found is announced with SIGCHLD, which the tracer's loop waits for anyway.
+pub fn start(target: Target) -> Receiver<Program> {
+    let (found, receiver) = mpsc::channel();
+    let openings = openings(&target);
+    thread::spawn(move || {
+        loop {
+            wait_for_opening(openings.as_ref());
+            for program in strangers(&target) {
+                let _ = found.send(program);
+                let _ = kill_process(getpid(), Signal::CHILD);
+            }
+        }
+    });
+    receiver
+}

@@ -1,0 +1,131 @@
+//! The thread that collects from a method and delivers what it saw.
+
+use std::io::{self, PipeReader, PipeWriter};
+use std::path::Path;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::Errno;
+
+use super::kernel::Probes;
+use super::narrator::{Clocks, Narrator};
+use super::news::{Method, Options, Program, Watched};
+use super::settings::Settings;
+use super::sighting::{Sighting, Source, uptime};
+use super::target::Target;
+use super::trace::Tracing;
+use crate::base::time::{Stamp, millis};
+use crate::link::holders::Holder;
+
+/// How soon an unplugged adapter is noticed.
+const LONGEST_SLEEP: Duration = millis(200);
+const SLEEP_WHILE_HOLDING: Duration = millis(2);
+/// Looking for holders reads all of /proc, so it is done no more often than this.
+const LOOK_AROUND_EVERY: Duration = millis(1000);
+
+/// A watch on a port. Dropping it ends the watch and delivers what was still on its way.
+pub struct Watcher(Option<(PipeWriter, JoinHandle<()>)>);
+
+impl Watcher {
+    /// `deliver` is given the first status before this returns, and the rest on another thread. While it blocks,
+    /// records pile up and are then lost and counted; the watched program never waits.
+    pub fn start(port: &Path, options: Options, deliver: impl Fn(Watched) + Send + 'static) -> Result<Self> {
+        let target = Target::at(port)?;
+        let (stopped, stop) = io::pipe()?;
+        let source: Box<dyn Source> = match options.method {
+            Method::Kernel => Box::new(Probes::attach(&target)?),
+            Method::Trace => Box::new(Tracing::start(&target)?),
+        };
+        let mut watch =
+            Watch { target, narrator: Narrator::new(options), holder: None, last_traffic: Duration::ZERO, deliver };
+        watch.look_around();
+        watch.tell(Vec::new());
+        Ok(Self(Some((stop, thread::spawn(move || watch.run(source, &stopped))))))
+    }
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.0.take() {
+            drop(stop);
+            let _ = thread.join();
+        }
+    }
+}
+
+struct Watch<Deliver> {
+    target: Target,
+    narrator: Narrator,
+    holder: Option<Holder>,
+    last_traffic: Duration,
+    deliver: Deliver,
+}
+
+/// Waits for something to collect. False once `stop` is closed.
+fn wait(source: &dyn Source, stop: &PipeReader) -> Result<bool> {
+    let descriptors = source.descriptors();
+    let mut watched = vec![PollFd::new(stop, PollFlags::IN)];
+    watched.extend(descriptors.iter().map(|fd| PollFd::new(fd, PollFlags::IN)));
+    let sleep = if source.is_holding() { SLEEP_WHILE_HOLDING } else { LONGEST_SLEEP };
+    match poll(&mut watched, Some(&Timespec::try_from(sleep)?)) {
+        Ok(_) | Err(Errno::INTR) => Ok(watched[0].revents().is_empty()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+impl<Deliver: Fn(Watched)> Watch<Deliver> {
+    fn run(mut self, mut source: Box<dyn Source>, stop: &PipeReader) {
+        let outcome = self.follow(source.as_mut(), stop);
+        let mut rest = Vec::new();
+        source.finish(&mut rest);
+        self.tell(rest);
+        if let Err(reason) = outcome {
+            (self.deliver)(Watched::Ended(format!("{reason:#}")));
+        }
+    }
+
+    fn follow(&mut self, source: &mut dyn Source, stop: &PipeReader) -> Result<()> {
+        let mut last_look = uptime();
+        while wait(source, stop)? {
+            let mut sightings = Vec::new();
+            let outcome = source.collect(&mut sightings);
+            self.tell(sightings);
+            ensure!(self.target.is_present(), "the port has gone");
+            outcome?;
+            if uptime() >= last_look + LOOK_AROUND_EVERY {
+                last_look = uptime();
+                self.look_around();
+                self.tell(Vec::new());
+            }
+        }
+        Ok(())
+    }
+
+    fn tell(&mut self, sightings: Vec<Sighting>) {
+        let clocks = Clocks { stamp: Stamp::now(), uptime: uptime() };
+        if !sightings.is_empty() {
+            self.last_traffic = clocks.uptime;
+        }
+        self.narrator.see(sightings, clocks);
+        self.narrator.out.drain(..).for_each(&self.deliver);
+    }
+
+    /// Notices what traffic does not show: a program that has left, or that has come and is silent.
+    fn look_around(&mut self) {
+        // Traffic brings its program and its settings with it. A program that only reads must be looked for.
+        let named = self.narrator.program().map(|program| program.pid);
+        if named.is_some() && uptime() < self.last_traffic + LOOK_AROUND_EVERY {
+            return;
+        }
+        let is_unchanged = |holder: &Holder| Some(holder.pid) == named && self.target.is_open_as(holder.pid, holder.fd);
+        if !self.holder.as_ref().is_some_and(is_unchanged) {
+            // Of several holders, the one that last used the port is the one to name.
+            self.holder = self.target.holders().into_iter().min_by_key(|holder| Some(holder.pid) != named);
+        }
+        let Some(holder) = &self.holder else { return self.narrator.update(None, None) };
+        let settings = self.target.borrow(holder.pid, holder.fd).and_then(Settings::of);
+        self.narrator.update(Some(Program::named(holder.name.as_bytes(), holder.pid)), settings);
+    }
+}
