@@ -9,7 +9,7 @@ use super::sighting::{Flow, Sighting, Transfer};
 use crate::base::text::counted;
 use crate::base::time::Stamp;
 use crate::link::Chunk;
-use crate::link::serial::Marks;
+use crate::link::marks::Marks;
 use crate::protocol::Origin;
 
 /// One instant on the kernel's clock and on ours.
@@ -124,17 +124,19 @@ impl Narrator {
 
 #[cfg(test)]
 mod tests {
-    use crate::link::watch::news::Method;
-    use crate::link::watch::settings::tests::raw;
     use super::*;
     use crate::base::time::{Calendar, millis};
+    use crate::link::watch::news::Method;
+    use crate::link::watch::settings::tests::raw;
 
     fn narrate(sightings: Vec<Sighting>) -> Vec<String> {
         let expected = Expected { baud: Some(9600), format: None };
         let mut narrator = Narrator::new(Options { method: Method::Kernel, expected });
         narrator.see(sightings, Clocks { uptime: millis(100), stamp: Stamp::new(5_000_000, Calendar::Utc) });
         let text = |watched: Watched| match watched {
-            Watched::Bytes(chunk) => format!("{:?} {:?} at {}", chunk.origin, &chunk.bytes[..], chunk.time.unwrap().wall),
+            Watched::Bytes(chunk) => {
+                format!("{:?} {:?} at {}", chunk.origin, &chunk.bytes[..], chunk.time.unwrap().wall)
+            }
             Watched::News(News::Status(status)) => status.to_string(),
             Watched::News(News::Gap(text) | News::Remark(text)) | Watched::Ended(text) => text,
         };

@@ -106,8 +106,8 @@ impl Order {
 
 #[cfg(test)]
 mod tests {
-    use crate::link::watch::sighting::Flow;
     use super::*;
+    use crate::link::watch::sighting::Flow;
 
     fn transfer(at: u64, flow: Flow, bytes: &[u8]) -> Transfer {
         Transfer { at: millis(at), flow, bytes: bytes.to_vec(), program: None, settings: None }

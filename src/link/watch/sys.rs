@@ -91,7 +91,14 @@ pub fn open_event(kind: u32, config: u64, function: Option<&CStr>, processor: u3
     // SAFETY: the attributes have the size that they state, the name ends in a zero, and the result is a descriptor.
     unsafe {
         let attributes = attributes.as_ptr();
-        descriptor(libc::syscall(libc::SYS_perf_event_open, attributes, ALL_PROCESSES, processor, NO_GROUP, CLOSE_ON_EXEC))
+        descriptor(libc::syscall(
+            libc::SYS_perf_event_open,
+            attributes,
+            ALL_PROCESSES,
+            processor,
+            NO_GROUP,
+            CLOSE_ON_EXEC,
+        ))
     }
 }
 
@@ -133,7 +140,8 @@ impl Ring {
         // SAFETY: both counts are aligned and inside the first page. Until the tail moves, the kernel leaves alone the
         // bytes from the tail to the head, and each index is kept inside the ring.
         unsafe {
-            let [head, tail] = [Self::HEAD_AT, Self::TAIL_AT].map(|at| self.memory.add(at).cast::<AtomicU64>().as_ref());
+            let [head, tail] =
+                [Self::HEAD_AT, Self::TAIL_AT].map(|at| self.memory.add(at).cast::<AtomicU64>().as_ref());
             let (start, end) = (tail.load(Ordering::Relaxed), head.load(Ordering::Acquire));
             let bytes = (start..end).map(|at| self.memory.add(self.page + (at as usize & (self.size - 1))).read());
             let bytes = bytes.collect();
@@ -153,10 +161,14 @@ impl Drop for Ring {
 /// The ptrace requests that take no address. Signals are plain numbers, since the crates' types leave out the
 /// real-time ones, which must be passed on like any other.
 pub enum Ptrace {
-    Seize { options: libc::c_int },
+    Seize {
+        options: libc::c_int,
+    },
     Interrupt,
     /// Runs to the next start or end of a system call. Signal 0 is none.
-    Resume { signal: libc::c_int },
+    Resume {
+        signal: libc::c_int,
+    },
     /// Stays stopped as it would without a tracer, until it gets SIGCONT.
     Listen,
 }

@@ -125,7 +125,7 @@ impl Target {
 
     /// A copy of a program's descriptor, which changes no pin. It keeps the port open, so drop it at once.
     pub fn borrow(&self, pid: u32, fd: i32) -> Option<OwnedFd> {
-        let copy = holders::borrow(pid, fd).ok()?;
+        let copy = Holder { pid, fd, name: String::new() }.borrow().ok()?;
         // The program may have given the number to another file meanwhile.
         let file = fs::File::from(copy);
         (Identity::of(&file.metadata().ok()?) == Some(self.identity)).then(|| file.into())

@@ -5,9 +5,9 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use anyhow::{Context, Result};
 
-use crate::link::watch::sys::{self, Map, Ring};
 use super::machine::explain;
 use super::record::Record;
+use crate::link::watch::sys::{self, Map, Ring};
 
 /// Room for about 1,500 polls, should we stop reading for a while.
 const BUFFER_SIZE: usize = 512 << 10;

@@ -9,12 +9,12 @@ use std::thread;
 use anyhow::{Context, Result, anyhow};
 use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
 
-use crate::link::watch::settings::Settings;
-use crate::link::watch::sys::Map;
-use crate::link::watch::target::Target;
 use super::assembler::Register::{Frame, R1, R2, R3, R6, R7, R8};
 use super::assembler::{Assembler, Helper, Test, Width};
 use super::machine::{Machine, When, memory};
+use crate::link::watch::settings::Settings;
+use crate::link::watch::sys::Map;
+use crate::link::watch::target::Target;
 
 /// The structure is under 1 KiB in ordinary kernels, and larger in those built for debugging.
 const COPIED: i32 = 2048;
@@ -118,7 +118,8 @@ impl Sampler {
             Ok(ours) => ours,
             Err(error) => (self.sample_target(target).map_err(|_| error)?, name.clone()),
         };
-        let at = sample.find(|bytes| bytes.strip_prefix(sample_name.as_bytes()).is_some_and(|it| it.starts_with(&[0])))?;
+        let at =
+            sample.find(|bytes| bytes.strip_prefix(sample_name.as_bytes()).is_some_and(|it| it.starts_with(&[0])))?;
         Ok(Layout { filter: Filter::Name { at, name }, settings_at: sample.settings_at()? })
     }
 }

@@ -7,8 +7,8 @@ use std::{fs, io};
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use rustix::process::{Resource, Rlimit, setrlimit};
 
-use crate::link::watch::sys::{self, Map};
 use super::assembler::{Assembler, Helper, Register, Width};
+use crate::link::watch::sys::{self, Map};
 
 const KPROBE_KIND: &str = "/sys/bus/event_source/devices/kprobe/type";
 

@@ -4,16 +4,16 @@ use std::os::fd::{BorrowedFd, OwnedFd};
 
 use anyhow::{Result, ensure};
 
-use crate::link::watch::news::Program;
-use crate::link::watch::order::{Caller, Order};
-use crate::link::watch::sighting::{Flow, Sighting, Source, Transfer, uptime};
-use crate::link::watch::sys::Map;
-use crate::link::watch::target::Target;
 use super::buffers::Buffers;
 use super::layout::Sampler;
 use super::machine::{Machine, When, memory};
 use super::programs::{CLOSE_FUNCTION, Programs, function};
 use super::record::{self, Lane, Record, Step};
+use crate::link::watch::news::Program;
+use crate::link::watch::order::{Caller, Order};
+use crate::link::watch::sighting::{Flow, Sighting, Source, Transfer, uptime};
+use crate::link::watch::sys::Map;
+use crate::link::watch::target::Target;
 
 /// Whether this kernel takes our probes. The error says why not.
 pub fn check() -> Result<()> {

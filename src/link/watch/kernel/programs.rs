@@ -3,12 +3,12 @@
 use std::ffi::CStr;
 use std::os::fd::OwnedFd;
 
-use crate::link::watch::settings::TERMIOS_SIZE;
 use super::assembler::Register::{self, Frame, R0, R1, R2, R3, R4, R5, R6, R7, R8, R9};
 use super::assembler::{Assembler, Helper, Test, Width};
 use super::layout::{Filter, Layout};
 use super::machine::Machine;
 use super::record::{self, Lane};
+use crate::link::watch::settings::TERMIOS_SIZE;
 
 /// The probed function's saved registers.
 const SAVED: Register = R6;

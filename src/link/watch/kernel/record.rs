@@ -79,7 +79,10 @@ impl Record {
         let step = match word(record, IS_RETURN)? {
             0 => Step::Entry {
                 bytes: field(record, BYTES, count)?.to_vec(),
-                program: Program::named(field(record, THREAD_NAME, THREAD_NAME_SIZE as usize)?, word(record, THREAD + 4)?),
+                program: Program::named(
+                    field(record, THREAD_NAME, THREAD_NAME_SIZE as usize)?,
+                    word(record, THREAD + 4)?,
+                ),
                 settings: Settings::from_termios(field(record, SETTINGS, TERMIOS_SIZE)?),
             },
             _ => Step::Return { taken: count },

@@ -7,13 +7,13 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
+use super::abi::{self, Call, Kind, Stop};
+use super::attach::status_number;
 use crate::link::watch::news::Program;
 use crate::link::watch::order::Order;
 use crate::link::watch::settings::{SHORT_TERMIOS_SIZE, Settings, TERMIOS_SIZE};
 use crate::link::watch::sighting::{Flow, Sighting, Transfer, uptime};
 use crate::link::watch::target::Target;
-use super::abi::{self, Call, Kind, Stop};
-use super::attach::status_number;
 
 /// The most bytes copied from one call, which is over five seconds at 115200 baud. The rest is counted as lost.
 const MOST_BYTES: usize = 64 << 10;

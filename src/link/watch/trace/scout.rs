@@ -10,9 +10,9 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use rustix::process::{Signal, getpid, getppid, kill_process};
 
+use super::attach::is_traced_by_us;
 use crate::link::watch::news::Program;
 use crate::link::watch::target::Target;
-use super::attach::is_traced_by_us;
 
 /// For when the kernel does not tell us of an opening, as when it is done through another node.
 const LOOK_EVERY: Timespec = Timespec { tv_sec: 1, tv_nsec: 0 };

@@ -13,14 +13,14 @@ use std::{io, thread};
 use anyhow::Result;
 use rustix::process::{self, Signal, WaitOptions, WaitStatus};
 
-use crate::link::watch::sighting::{Sighting, uptime};
-use crate::link::watch::sys::{self, AwaitedSignals, Ptrace};
-use crate::link::watch::target::{TRACER_NAME, Target};
 use super::attach::attach;
 use super::calls::Calls;
 use super::outbox::Outbox;
 use super::{abi, scout};
 use crate::base::time::millis;
+use crate::link::watch::sighting::{Sighting, uptime};
+use crate::link::watch::sys::{self, AwaitedSignals, Ptrace};
+use crate::link::watch::target::{TRACER_NAME, Target};
 
 /// How soon a loss is reported once there is room, if nothing else happens.
 const LONGEST_SLEEP: Duration = millis(100);

@@ -1,0 +1,151 @@
+"""Stands in for a box's gateway program: gateway.py STYLE PORT POLLS
+
+Poll number N reads holding register N of device 1, which must hold N. It opens the port, prints "ready", and starts
+when a file named `go` appears. It prints "done" if every poll succeeded, and otherwise fails at once.
+"""
+
+import os
+import select
+import signal
+import sys
+import threading
+import time
+import tty
+
+style, path, polls = sys.argv[1], sys.argv[2], int(sys.argv[3])
+
+
+def framed(body):
+    crc = 0xFFFF
+    for byte in body:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+    return body + crc.to_bytes(2, "little")
+
+
+def open_port():
+    port = os.open(path, os.O_RDWR | os.O_NOCTTY)
+    tty.setraw(port)
+    return port
+
+
+def wait_for_go():
+    print("ready", flush=True)
+    while not os.path.exists("go"):
+        time.sleep(0.02)
+
+
+def read_scattered(port, size):
+    buffers = [bytearray(1), bytearray(0), bytearray(size)]
+    count = os.readv(port, buffers)
+    return b"".join(buffers)[:count]
+
+
+def write_gathered(port, request):
+    os.writev(port, [request[:3], b"", request[3:]])
+
+
+def poll(port, number, write=os.write, read=os.read):
+    register = number.to_bytes(2, "big")
+    write(port, framed(b"\x01\x03" + register + b"\x00\x01"))
+    reply = b""
+    while len(reply) < 7:
+        assert select.select([port], [], [], 60)[0], f"poll {number} got no reply"
+        reply += read(port, 7 - len(reply))
+    assert reply == framed(b"\x01\x03\x02" + register), f"poll {number} got {reply.hex()}"
+
+
+def with_pymodbus():
+    from pymodbus.client import ModbusSerialClient
+
+    client = ModbusSerialClient(path, baudrate=115200, timeout=60, retries=0)
+    assert client.connect()
+    wait_for_go()
+    for number in range(polls):
+        assert client.read_holding_registers(number).registers == [number]
+
+
+def in_every_way():
+    """Takes turns at each way in which a program can come to read or write the port."""
+    port = open_port()
+
+    def in_new_thread(number):
+        thread = threading.Thread(target=poll, args=(port, number))
+        thread.start()
+        thread.join()
+
+    def in_old_thread(number):
+        old_thread.submit(poll, port, number).result()
+
+    def in_child(number):
+        if os.fork() == 0:
+            poll(port, number)
+            os._exit(0)
+        assert os.wait()[1] == 0
+
+    def through_duplicate(number):
+        duplicate = os.dup(port)
+        poll(duplicate, number)
+        os.close(duplicate)
+
+    def with_vectors(number):
+        poll(port, number, write_gathered, read_scattered)
+
+    def after_reopening(number):
+        nonlocal port
+        os.close(port)
+        # This takes the port's old number, and what is written to it is not the bus's.
+        decoy = os.open("decoy", os.O_WRONLY | os.O_CREAT)
+        os.write(decoy, b"not for the bus")
+        port = open_port()
+        os.close(decoy)
+        poll(port, number)
+
+    from concurrent.futures import ThreadPoolExecutor
+
+    old_thread = ThreadPoolExecutor(1)
+    old_thread.submit(int).result()
+    wait_for_go()
+    ways = [in_new_thread, in_old_thread, in_child, through_duplicate, with_vectors, after_reopening]
+    for number in range(polls):
+        ways[number % len(ways)](number)
+
+
+def among_signals():
+    """Names each signal that it gets, and polls once for each, until it has had POLLS of them."""
+    port = open_port()
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    signal.set_wakeup_fd(writer)
+    for number in [signal.SIGUSR1, signal.SIGTERM, signal.SIGTRAP, signal.SIGRTMIN + 3]:
+        signal.signal(number, lambda *_: None)
+    wait_for_go()
+    for number in range(polls):
+        print("signal", os.read(reader, 1)[0], flush=True)
+        poll(port, number)
+
+
+def in_a_flood():
+    """Writes POLLS kilobytes, counting up, without blocking. The port refuses many writes, and takes others in part."""
+    port = open_port()
+    os.set_blocking(port, False)
+    wait_for_go()
+    left = b"".join(framed(b"\x00\x06\x00\x00" + number.to_bytes(2, "big")) for number in range(polls * 128))
+    while left:
+        try:
+            left = left[os.write(port, left[:3001]) :]
+        except BlockingIOError:
+            time.sleep(0.005)
+
+
+def plainly():
+    port = open_port()
+    wait_for_go()
+    for number in range(polls):
+        poll(port, number)
+
+
+styles = {"pymodbus": with_pymodbus, "varied": in_every_way, "signals": among_signals, "flood": in_a_flood, "plain": plainly}
+styles[style]()
+print("done", flush=True)
