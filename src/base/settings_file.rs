@@ -148,6 +148,12 @@ impl<'a> Entry<'a> {
         }
     }
 
+    /// The items of a list, or a single value as a list of one.
+    pub fn texts(&self) -> Result<Vec<String>> {
+        let DeValue::Array(items) = self.value.get_ref() else { return Ok(vec![self.text()?]) };
+        items.iter().map(|item| Entry { file: self.file, key: self.key.clone(), value: item.clone() }.text()).collect()
+    }
+
     pub fn parsed<T>(&self, parse: impl FnOnce(&str) -> Result<T, String>) -> Result<T> {
         parse(&self.text()?).map_err(|message| self.error(message))
     }

@@ -1,0 +1,54 @@
+//! Whether a checksum that fits some frames could have done so by chance.
+
+use std::collections::BTreeSet;
+
+use crate::protocol::custom::checksum::Checksum;
+
+/// Fewer different frames than this prove nothing, however well they fit.
+pub const FEWEST_FRAMES: usize = 6;
+/// The search tries about 2^17 combinations of algorithm, range and position.
+const SEARCH_BITS: f64 = 17.0;
+/// Chance must explain the fit less than once in 2^12 searches. The estimate is cautious, so it is in fact far rarer.
+const MARGIN_BITS: f64 = 12.0;
+/// A checksum that skips more than this, with only one byte changing, has been fitted to that byte.
+const LONGEST_USUAL_HEADER: usize = 2;
+
+/// Designers choose no constant, or all ones. Any other was fitted to the frames, and uses one of them up.
+pub fn has_usual_constant(checksum: &Checksum) -> bool {
+    checksum.constant == 0 || checksum.constant == checksum.algorithm.all_ones()
+}
+
+/// `agreeing` are those of `tried` different frames that pass `checksum`.
+pub fn is_beyond_chance(checksum: &Checksum, agreeing: &[&[u8]], tried: usize) -> bool {
+    // Frames with one and the same checksum may differ only where it does not look, so each value counts once.
+    let values: BTreeSet<u32> = agreeing.iter().filter_map(|frame| checksum.actual(frame)).collect();
+    let (Some(least), Some(most)) = (values.first(), values.last()) else { return false };
+    if values.len() < FEWEST_FRAMES || follows_one_byte(checksum, agreeing) {
+        return false;
+    }
+    // A reading that wanders over 16 values is matched by luck once in 16 tries, not once in 256.
+    let bits_each = (f64::from(most - least) + 1.0).log2();
+    let hits = values.len() - usize::from(!has_usual_constant(checksum));
+    hits as f64 * bits_each - ways_to_choose(tried, agreeing.len()) >= SEARCH_BITS + MARGIN_BITS
+}
+
+/// In bits.
+fn ways_to_choose(all: usize, chosen: usize) -> f64 {
+    (0..chosen).map(|index| ((all - index) as f64 / (index + 1) as f64).log2()).sum()
+}
+
+/// Whether the supposed checksum may be a second counter, or a copy of a byte. When just one byte changes, both fit a
+/// sum with some constant, so the sum is believed only if it needs no fitting.
+fn follows_one_byte(checksum: &Checksum, frames: &[&[u8]]) -> bool {
+    let covered_end = |frame: &[u8]| frame.len() - checksum.tail();
+    let shortest = frames.iter().map(|frame| covered_end(frame)).min().unwrap_or(0);
+    let is_unfitted = has_usual_constant(checksum) && checksum.from <= LONGEST_USUAL_HEADER;
+    let relations: [fn(u8, u8) -> u8; 3] = [u8::wrapping_sub, u8::wrapping_add, |check, byte| check ^ byte];
+    (checksum.from..shortest).any(|at| {
+        relations.iter().any(|relation| {
+            let difference = |frame: &[u8]| checksum.actual(frame).map(|check| relation(check as u8, frame[at]));
+            let first = difference(frames[0]);
+            frames.iter().all(|frame| difference(frame) == first) && (first == Some(0) || !is_unfitted)
+        })
+    })
+}

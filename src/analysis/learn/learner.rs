@@ -1,0 +1,262 @@
+//! From samples to a framing: tries each way of cutting them, and keeps the framing that explains the most.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::evidence::FEWEST_FRAMES;
+use super::layouts::layouts_of;
+use super::lesson::{Count, Learned, Lesson};
+use super::samples::{Cut, Samples};
+use super::search::{best_checksum, related_checksum};
+use crate::protocol::custom::checksum::Checksum;
+use crate::protocol::custom::framing::{Found, Framing, LONGEST};
+use crate::protocol::{Check, Protocol, identify, is_idle_glitch};
+
+/// A header or an address, one byte of data and a checksum.
+const SHORTEST: usize = 3;
+/// Requests, replies and one more kind may each have a checksum of their own.
+const MOST_CHECKSUMS: usize = 3;
+/// The most stray bytes on either side of a frame that still counts as agreeing.
+const MOST_STRAYS: usize = 3;
+/// A framing must hold for this percentage of the frames that start with its headers. The rest may be damaged, but a
+/// checksum that fails more often than that is more likely a coincidence among similar frames.
+const LEAST_AGREEMENT: usize = 60;
+/// With this percentage of the bytes explained, other ways of cutting them are not tried.
+const SETTLED: usize = 90;
+/// When known protocols make up this percentage of the frames, the rest is taken for damage to them.
+const MOSTLY_KNOWN: usize = 80;
+
+/// How much work to spend. Either way it is bounded, however much was sampled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// For a diagnosis that is made again and again.
+    Quick,
+    Full,
+}
+
+impl Effort {
+    fn most_cuttings(self) -> usize {
+        if self == Self::Quick { 2 } else { usize::MAX }
+    }
+
+    /// How many frames the search takes, and after how many bytes it makes do with a dozen.
+    fn search_limits(self) -> (usize, usize) {
+        if self == Self::Quick { (20, 1024) } else { (48, 3072) }
+    }
+}
+
+/// One of the different frames, and how often it was seen.
+#[derive(Clone, Copy)]
+struct Seen<'a> {
+    bytes: &'a [u8],
+    times: usize,
+}
+
+fn count_of<'a>(frames: impl IntoIterator<Item = &'a Seen<'a>>) -> Count {
+    let add = |count: Count, seen: &Seen| Count { all: count.all + seen.times, different: count.different + 1 };
+    frames.into_iter().fold(Count::default(), add)
+}
+
+/// In the order of first appearance.
+fn different<'a>(frames: impl IntoIterator<Item = &'a [u8]>) -> Vec<Seen<'a>> {
+    let (mut seen, mut places) = (Vec::<Seen>::new(), HashMap::new());
+    for bytes in frames.into_iter().filter(|bytes| bytes.len() >= SHORTEST) {
+        let place = *places.entry(bytes).or_insert(seen.len());
+        match seen.get_mut(place) {
+            Some(known) => known.times += 1,
+            None => seen.push(Seen { bytes, times: 1 }),
+        }
+    }
+    seen
+}
+
+/// Works out the framing of the traffic in `samples`. Frames of a protocol that tap485 knows are left out, unless
+/// there is little else.
+pub fn learn(samples: &Samples, effort: Effort) -> Lesson {
+    let cuttings = samples.cuttings();
+    let mut best: Option<Attempt> = None;
+    for (cut, frames) in cuttings.iter().take(effort.most_cuttings()) {
+        let as_cut = different(frames.iter().map(Vec::as_slice));
+        let trimmed = without_strays(frames).map(different);
+        for frames in [Some(as_cut), trimmed].into_iter().flatten() {
+            if let Some(attempt) = attempt(*cut, &frames, effort)
+                && best.as_ref().is_none_or(|best| attempt.is_better_than(best))
+            {
+                best = Some(attempt);
+            }
+        }
+        let bytes: usize = frames.iter().map(Vec::len).sum();
+        if best.as_ref().is_some_and(|best| 100 * (best.bytes_explained + best.bytes_known) >= SETTLED * bytes) {
+            break;
+        }
+    }
+    match (best, cuttings.first()) {
+        (Some(best), _) => Lesson::Learned(best.learned),
+        (None, first) => {
+            let frames = different(first.into_iter().flat_map(|(_, frames)| frames).map(Vec::as_slice));
+            let (known, unknown): (Vec<Seen>, Vec<Seen>) = frames.iter().partition(|it| known_protocol(it).is_some());
+            Lesson::NoneFound { unknown: count_of(&unknown), known: count_of(&known) }
+        }
+    }
+}
+
+/// A floating line puts `00`, `FE` or `FF` beside frames, and some masters send them to wake a device. Those that
+/// nearly every frame has may be its own, and stay. `None` if that leaves the frames as they are.
+fn without_strays(frames: &[Vec<u8>]) -> Option<Vec<&[u8]>> {
+    let is_stray = |byte: &&u8| is_idle_glitch(**byte);
+    let runs = |frame: &Vec<u8>| [frame.iter().take_while(is_stray).count(), frame.iter().rev().take_while(is_stray).count()];
+    let own = [0, 1].map(|side| {
+        let mut lengths: Vec<usize> = frames.iter().map(|frame| runs(frame)[side]).collect();
+        lengths.sort_unstable();
+        lengths.get(lengths.len() / 8).copied().unwrap_or(0)
+    });
+    let trim = |frame| {
+        let [before, after] = runs(frame);
+        frame.get(before.saturating_sub(own[0])..frame.len() - after.saturating_sub(own[1])).unwrap_or_default()
+    };
+    let trimmed: Vec<&[u8]> = frames.iter().map(trim).collect();
+    if trimmed == frames { None } else { Some(trimmed) }
+}
+
+fn known_protocol(seen: &Seen) -> Option<Protocol> {
+    let frame = identify(seen.bytes);
+    frame.protocol.filter(|_| frame.check == Check::Ok)
+}
+
+struct Attempt {
+    learned: Learned,
+    /// Those in frames that agree, and in frames of known protocols that were left out.
+    bytes_explained: usize,
+    bytes_known: usize,
+}
+
+impl Attempt {
+    /// Stray zeros pass a sum along with their frame, which gives more layouts for no more frames.
+    fn is_better_than(&self, other: &Self) -> bool {
+        if self.learned.cut != other.learned.cut {
+            return self.bytes_explained > other.bytes_explained;
+        }
+        let rank = |it: &Self| (it.learned.agreeing.all, std::cmp::Reverse(it.learned.framing.layouts.len()));
+        rank(self) > rank(other)
+    }
+}
+
+fn attempt(cut: Cut, frames: &[Seen], effort: Effort) -> Option<Attempt> {
+    let (known, unknown): (Vec<Seen>, Vec<Seen>) = frames.iter().partition(|seen| known_protocol(seen).is_some());
+    if let Some(attempt) = framing_of(&unknown, effort).and_then(|framing| verify(framing, cut, frames)) {
+        return Some(attempt);
+    }
+    if known.is_empty() || 100 * count_of(&known).all < MOSTLY_KNOWN * count_of(frames).all {
+        return None;
+    }
+    let mut attempt = verify(framing_of(frames, effort)?, cut, frames)?;
+    let is_explained = |seen: &&Seen| attempt.learned.framing.verifies(seen.bytes);
+    attempt.learned.already_known = known.iter().find(is_explained).and_then(known_protocol);
+    Some(attempt)
+}
+
+/// The frames to search on. Those that were repeated come first, since damage seldom repeats; then the frames are
+/// taken evenly from the whole capture.
+fn chosen<'a>(frames: &[Seen<'a>], effort: Effort) -> Vec<&'a [u8]> {
+    const DOZEN: usize = 12;
+    let (most_frames, most_bytes) = effort.search_limits();
+    let stride = frames.len().div_ceil(most_frames).max(1);
+    let mut order: Vec<usize> = (0..frames.len()).collect();
+    order.sort_by_key(|&index| (frames[index].times == 1, index % stride));
+    let (mut chosen, mut bytes) = (Vec::new(), 0);
+    for index in order.into_iter().take(most_frames) {
+        if bytes >= most_bytes && chosen.len() >= DOZEN {
+            break;
+        }
+        bytes += frames[index].bytes.len();
+        chosen.push(frames[index].bytes);
+    }
+    chosen
+}
+
+fn framing_of(frames: &[Seen], effort: Effort) -> Option<Framing> {
+    let mut left: Vec<Seen> = frames.iter().copied().filter(|seen| seen.bytes.len() <= LONGEST).collect();
+    let mut framing = Framing { layouts: Vec::new() };
+    let adopt = |checksum: Checksum, among: &[Seen], framing: &mut Framing| {
+        let passes = |bytes: &&[u8]| bytes.len() > checksum.tail() && checksum.matches(bytes);
+        let agreeing: Vec<&[u8]> = among.iter().map(|seen| seen.bytes).filter(passes).collect();
+        if !agreeing.is_empty() {
+            framing.layouts.extend(layouts_of(checksum, &agreeing));
+        }
+    };
+    for _ in 0..MOST_CHECKSUMS {
+        if left.len() < FEWEST_FRAMES {
+            break;
+        }
+        let Some(checksum) = best_checksum(&chosen(&left, effort)) else { break };
+        adopt(checksum, &left, &mut framing);
+        left.retain(|seen| frames_in(&framing, seen.bytes).is_none());
+    }
+    let first = framing.layouts.first()?.checksum;
+    let mut by_first_byte: BTreeMap<u8, Vec<Seen>> = BTreeMap::new();
+    for seen in left.iter().filter(|seen| framing.layout_of(seen.bytes).is_none()) {
+        by_first_byte.entry(seen.bytes[0]).or_default().push(*seen);
+    }
+    // One frame seen once may be another whose header was damaged.
+    for group in by_first_byte.values().filter(|group| count_of(*group).all > 1) {
+        if let Some(checksum) = related_checksum(&first, &chosen(group, effort)) {
+            adopt(checksum, group, &mut framing);
+        }
+    }
+    Some(framing)
+}
+
+/// The intact frames that make up `burst`, with no more than a few strays around each.
+fn frames_in<'a>(framing: &Framing, burst: &'a [u8]) -> Option<Vec<&'a [u8]>> {
+    if framing.verifies(burst) {
+        return Some(vec![burst]);
+    }
+    // With no header to find it by, a frame could be made to fit by dropping real bytes.
+    let has_headers = framing.layouts.iter().all(|layout| !layout.header.is_empty());
+    let (mut frames, mut rest, mut strays) = (Vec::new(), burst, 0);
+    while let [first, after_first @ ..] = rest {
+        if let Found::Frame { len, .. } = framing.find(rest) {
+            frames.push(&rest[..len]);
+            (rest, strays) = (&rest[len..], 0);
+        } else if strays < MOST_STRAYS && (has_headers || is_idle_glitch(*first)) {
+            (rest, strays) = (after_first, strays + 1);
+        } else {
+            return None;
+        }
+    }
+    Some(frames).filter(|frames| !frames.is_empty())
+}
+
+/// Runs `framing` over all the frames, as the splitter would. `None` if too many of those that it should fit do not.
+fn verify(framing: Framing, cut: Cut, frames: &[Seen]) -> Option<Attempt> {
+    let (mut agreeing, mut failing, mut known) = (Vec::new(), Vec::new(), Vec::new());
+    let mut found: Vec<&[u8]> = Vec::new();
+    for seen in frames {
+        match frames_in(&framing, seen.bytes) {
+            Some(parts) => {
+                found.extend(parts);
+                agreeing.push(*seen);
+            }
+            None if known_protocol(seen).is_some() => known.push(*seen),
+            None => failing.push(*seen),
+        }
+    }
+    let passed = count_of(&agreeing);
+    let failed = count_of(failing.iter().filter(|seen| framing.layout_of(seen.bytes).is_some()));
+    let is_enough = |passed: usize, failed: usize| 100 * passed >= LEAST_AGREEMENT * (passed + failed);
+    if !is_enough(passed.all, failed.all) && !is_enough(passed.different, failed.different) {
+        return None;
+    }
+    let bytes_of = |frames: &[Seen]| frames.iter().map(|seen| seen.bytes.len() * seen.times).sum();
+    let found: Vec<&[u8]> = different(found).iter().map(|seen| seen.bytes).collect();
+    let learned = Learned {
+        changes: Learned::changes_in(&framing, &found),
+        framing,
+        cut,
+        agreeing: passed,
+        failing: count_of(&failing),
+        first_failing: failing.first().map(|seen| seen.bytes.to_vec()),
+        known: count_of(&known),
+        already_known: None,
+    };
+    Some(Attempt { learned, bytes_explained: bytes_of(&agreeing), bytes_known: bytes_of(&known) })
+}

@@ -1,0 +1,159 @@
+//! Traffic kept for learning, and the ways of cutting it into frames.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use crate::base::time::{Moment, Stamp};
+use crate::link::{Chunk, Line};
+use crate::protocol::{Frame, Kind, Origin};
+
+/// The newest traffic is kept, up to these limits, so that memory and the time to learn are bounded.
+const MOST_BYTES: usize = 256 * 1024;
+const MOST_PIECES: usize = 32 * 1024;
+/// The splitter ends a record of noise at this length, though the burst goes on.
+const LONGEST_NOISE: usize = 256;
+/// Modbus ends a frame after 3.5 characters of silence, and most other protocols leave as much.
+const SHORT_SILENCE_CHARACTERS: usize = 3;
+
+/// What showed where one frame ends and the next begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cut {
+    /// Each line of a log, read of a port or record is a frame.
+    Lines,
+    Silences,
+    /// The commonest first bytes, wherever they occur.
+    Header,
+}
+
+/// One read, log line or record.
+#[derive(Clone, Debug)]
+struct Piece {
+    bytes: Vec<u8>,
+    origin: Origin,
+    /// How long the line was quiet before it, where the source's clock can tell.
+    idle: Option<Duration>,
+    /// It came in the same read as the end of the piece before.
+    continues: bool,
+}
+
+/// Feed it the chunks of a source or its frames, but not both.
+#[derive(Clone, Debug, Default)]
+pub struct Samples {
+    pub line: Line,
+    pieces: VecDeque<Piece>,
+    bytes: usize,
+    last_read: Option<Moment>,
+    ends_in_long_noise: bool,
+}
+
+impl Samples {
+    pub fn new(line: Line) -> Self {
+        Self { line, ..Self::default() }
+    }
+
+    /// For frames whose boundaries are known.
+    pub fn of_frames(frames: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
+        let mut samples = Self::default();
+        for frame in frames {
+            samples.add_chunk(&Chunk::heard(frame.as_ref(), None));
+        }
+        samples
+    }
+
+    pub fn add_chunk(&mut self, chunk: &Chunk) {
+        let idle = self.idle_before(chunk.time, chunk.bytes.len());
+        self.last_read = chunk.time.map(|time| time.at);
+        self.keep(Piece { bytes: chunk.bytes.to_vec(), origin: chunk.origin, idle, continues: false });
+    }
+
+    /// Takes every record of the splitter, whatever it made of the bytes.
+    pub fn add_frame(&mut self, frame: &Frame) {
+        if frame.kind == Kind::Echo {
+            return;
+        }
+        let began = frame.time.filter(|time| !time.coarse).map(|time| time.at);
+        // How much of a frame came in its first read is not known, unless all of it did.
+        let idle = self.idle_before(frame.time, if began == frame.end { frame.bytes.len() } else { 1 });
+        let continues = if began.is_some() { began == self.last_read } else { self.ends_in_long_noise };
+        self.ends_in_long_noise = frame.kind == Kind::Noise && frame.bytes.len() == LONGEST_NOISE;
+        self.last_read = frame.end;
+        self.keep(Piece { bytes: frame.bytes.to_vec(), origin: frame.origin, idle, continues });
+    }
+
+    /// A read is stamped when it returns, which is after its `len` bytes have crossed the wire.
+    fn idle_before(&self, time: Option<Stamp>, len: usize) -> Option<Duration> {
+        let waited = time.filter(|time| !time.coarse)?.at.since(self.last_read?);
+        Some(waited.saturating_sub(self.line.wire_time(len)))
+    }
+
+    fn keep(&mut self, piece: Piece) {
+        if piece.bytes.is_empty() {
+            return;
+        }
+        self.bytes += piece.bytes.len();
+        self.pieces.push_back(piece);
+        while self.bytes > MOST_BYTES || self.pieces.len() > MOST_PIECES {
+            self.bytes -= self.pieces.pop_front().map_or(0, |oldest| oldest.bytes.len());
+        }
+    }
+
+    /// Each different way to cut the traffic. Which is right depends on the adapter and the tool that wrote the log,
+    /// so the learner tries them in turn.
+    pub(super) fn cuttings(&self) -> Vec<(Cut, Vec<Vec<u8>>)> {
+        let after_silence = |least: Duration| self.cut(|piece| piece.idle.is_none_or(|idle| idle >= least));
+        let mut ways = vec![
+            (Cut::Lines, self.cut(|_| true)),
+            (Cut::Silences, after_silence(self.line.silence())),
+            (Cut::Silences, after_silence(self.line.wire_time(SHORT_SILENCE_CHARACTERS))),
+        ];
+        if self.pieces.iter().any(|piece| piece.idle.is_some()) {
+            ways.swap(0, 1);
+        }
+        let by_header = [2, 1].map(|header_len| (Cut::Header, cut_at_header(&ways[0].1, header_len)));
+        let mut different: Vec<(Cut, Vec<Vec<u8>>)> = Vec::new();
+        for (cut, frames) in ways.into_iter().chain(by_header) {
+            if !different.iter().any(|(_, known)| *known == frames) {
+                different.push((cut, frames));
+            }
+        }
+        different
+    }
+
+    fn cut(&self, starts_frame: impl Fn(&Piece) -> bool) -> Vec<Vec<u8>> {
+        let mut frames: Vec<Vec<u8>> = Vec::new();
+        let mut origin = Origin::Heard;
+        for piece in &self.pieces {
+            match frames.last_mut() {
+                Some(frame) if piece.origin == origin && (piece.continues || !starts_frame(piece)) => {
+                    frame.extend(&piece.bytes)
+                }
+                _ => frames.push(piece.bytes.clone()),
+            }
+            origin = piece.origin;
+        }
+        frames
+    }
+}
+
+/// Joins the bursts and cuts them again before each occurrence of their commonest first bytes. This parts a request
+/// from a quick reply, and finds frames in a dump whose rows mean nothing.
+fn cut_at_header(bursts: &[Vec<u8>], header_len: usize) -> Vec<Vec<u8>> {
+    let mut counts: BTreeMap<&[u8], usize> = BTreeMap::new();
+    let starts = || bursts.iter().filter_map(|burst| burst.get(..header_len));
+    for start in starts() {
+        *counts.entry(start).or_default() += 1;
+    }
+    // In a dump only the first row is sure to begin with a header.
+    let is_dump = bursts.len() > 1 && bursts[..bursts.len() - 1].iter().all(|row| row.len() == bursts[0].len());
+    let header = if is_dump { starts().next() } else { starts().rev().max_by_key(|start| counts[start]) };
+    let Some(header) = header else { return bursts.to_vec() };
+    let stream = bursts.concat();
+    let mut frames: Vec<Vec<u8>> = Vec::new();
+    for (at, &byte) in stream.iter().enumerate() {
+        match frames.last_mut() {
+            Some(frame) if !stream[at..].starts_with(header) => frame.push(byte),
+            _ => frames.push(vec![byte]),
+        }
+    }
+    frames
+}

@@ -1,0 +1,273 @@
+//! The framing file: TOML that `learn` writes and people edit.
+//!
+//! Keys at the top describe the frames. Where there are several layouts, each `[[frame]]` gives the keys in which it
+//! differs.
+
+use std::io::Write as _;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use super::algorithm::Algorithm;
+use super::checksum::{ByteOrder, Checksum, Digits, NumberForm, Over};
+use super::framing::{Framing, LONGEST, Layout, Length, LengthField, Sender};
+use crate::base::places::create_new;
+use crate::base::settings_file::{Entry, SettingsFile, Table};
+use crate::base::text::{hex, parse_integer, plain_char, quoted};
+
+const LAYOUT_KEYS: [&str; 18] = [
+    "header",
+    "trailer",
+    "kind",
+    "length",
+    "length_at",
+    "length_bytes",
+    "length_order",
+    "length_digits",
+    "length_times",
+    "length_plus",
+    "checksum",
+    "checksum_from",
+    "checksum_order",
+    "checksum_digits",
+    "checksum_constant",
+    "checksum_over",
+    "checksum_gap",
+    "after_checksum",
+];
+const ORDERS: [(&str, ByteOrder); 2] = [("big", ByteOrder::Big), ("little", ByteOrder::Little)];
+const DIGITS: [(&str, Digits); 3] = [("binary", Digits::Binary), ("hex", Digits::Hex), ("lower-hex", Digits::LowerHex)];
+const OVER: [(&str, Over); 2] = [("bytes", Over::Bytes), ("hex-pairs", Over::HexPairs)];
+const KINDS: [(&str, Sender); 2] = [("request", Sender::Master), ("reply", Sender::Device)];
+
+/// Every layout is tried at every byte of the stream, so their number bounds the cost of decoding.
+const MOST_LAYOUTS: usize = 32;
+/// For a header, a trailer, and each offset counted from an end of the frame.
+const LONGEST_PART: usize = 64;
+/// The longest frame when the file says nothing about length: that of Modbus.
+const DEFAULT_LONGEST: usize = 256;
+
+/// The keys of one layout: its own, then those at the top of the file.
+struct Keys<'a, 'file> {
+    own: &'a Table<'file>,
+    shared: &'a Table<'file>,
+}
+
+impl<'file> Keys<'_, 'file> {
+    fn get(&self, key: &str) -> Option<Entry<'file>> {
+        self.own.get(key).or_else(|| self.shared.get(key))
+    }
+
+    fn count(&self, key: &str, least: usize, most: usize) -> Result<Option<usize>> {
+        self.get(key).map(|entry| Ok(entry.integer(least as i64..=most as i64)? as usize)).transpose()
+    }
+
+    fn choice<T: Copy + Default>(&self, key: &str, choices: &[(&str, T)]) -> Result<T> {
+        self.get(key).map_or(Ok(T::default()), |entry| entry.choice(choices))
+    }
+
+    fn bytes(&self, key: &str) -> Result<Vec<u8>> {
+        self.get(key).map_or(Ok(Vec::new()), |entry| entry.parsed(parse_bytes))
+    }
+
+    fn checksum(&self, trailer: &[u8]) -> Result<Checksum> {
+        let entry = self.get("checksum").map_or_else(|| self.own.require("checksum"), Ok)?;
+        let algorithm: Algorithm = entry.parsed(str::parse)?;
+        let constant = self.get("checksum_constant").map(|entry| entry.integer(0..=algorithm.all_ones().into()));
+        Ok(Checksum {
+            algorithm,
+            constant: constant.transpose()?.unwrap_or(0) as u32,
+            over: self.choice("checksum_over", &OVER)?,
+            from: self.count("checksum_from", 0, LONGEST_PART)?.unwrap_or(0),
+            gap: self.count("checksum_gap", 0, LONGEST_PART)?.unwrap_or(0),
+            order: self.choice("checksum_order", &ORDERS)?,
+            digits: self.choice("checksum_digits", &DIGITS)?,
+            after: self.count("after_checksum", trailer.len(), LONGEST_PART)?.unwrap_or(trailer.len()),
+        })
+    }
+
+    fn length_field(&self, at: usize) -> Result<LengthField> {
+        let form = NumberForm {
+            bytes: self.count("length_bytes", 1, 4)?.unwrap_or(1),
+            order: self.choice("length_order", &ORDERS)?,
+            digits: self.choice("length_digits", &DIGITS)?,
+        };
+        let unit = self.count("length_times", 1, LONGEST_PART)?.unwrap_or(1);
+        Ok(LengthField { at, form, unit, extra: self.count("length_plus", 0, LONGEST)?.unwrap_or(0) })
+    }
+
+    fn length(&self) -> Result<Length> {
+        let says_length = |table: &Table| table.get("length").or_else(|| table.get("length_at")).is_some();
+        let table = if says_length(self.own) { self.own } else { self.shared };
+        match (table.get("length"), table.get("length_at")) {
+            (Some(_), Some(at)) => Err(at.error("`length` is given too; keep one of the two")),
+            (Some(length), None) => parse_length(&length),
+            (None, Some(at)) => Ok(Length::Field(self.length_field(at.integer(0..=LONGEST_PART as i64)? as usize)?)),
+            (None, None) => match self.get("length_plus").or_else(|| self.get("length_bytes")) {
+                Some(detail) => Err(detail.error("add `length_at`, the offset of the length field")),
+                None => Ok(Length::Within(1..=DEFAULT_LONGEST)),
+            },
+        }
+    }
+
+    fn layout(&self) -> Result<Layout> {
+        let trailer = self.bytes("trailer")?;
+        let layout = Layout {
+            header: self.bytes("header")?,
+            checksum: self.checksum(&trailer)?,
+            trailer,
+            length: self.length()?,
+            sender: self.get("kind").map(|entry| entry.choice(&KINDS)).transpose()?,
+        };
+        let length = self.get("length").filter(|_| !matches!(layout.length, Length::Field(_)));
+        match length {
+            Some(entry) if layout.lengths(&[]).next().is_none() => Err(entry.error(format!(
+                "the header, checksum and trailer alone take {} bytes; give the length of the whole frame",
+                layout.shortest()
+            ))),
+            _ => Ok(layout),
+        }
+    }
+}
+
+/// `AA 55`, `AA55` or `0xAA, 0x55`.
+fn parse_bytes(text: &str) -> Result<Vec<u8>, String> {
+    let plain: String = text.chars().map(plain_char).collect::<String>().to_lowercase();
+    let words = plain.split([' ', ',', '\t']).map(|word| hex::decode(word.strip_prefix("0x").unwrap_or(word)).ok());
+    let bytes = words.collect::<Option<Vec<_>>>().map(|words| words.concat());
+    bytes
+        .filter(|bytes| bytes.len() <= LONGEST_PART)
+        .ok_or_else(|| format!("{} is not up to {LONGEST_PART} bytes in hex; write them like \"AA 55\"", quoted(text)))
+}
+
+/// `8`, `[8, 14]` or `"6-40"`.
+fn parse_length(entry: &Entry) -> Result<Length> {
+    let one = |text: &str| parse_integer(text.trim()).filter(|len| (1..=LONGEST as i128).contains(len));
+    let advice = || entry.error(format!("write a length up to {LONGEST}, a list like [8, 14] or a range like \"6-40\""));
+    let texts = entry.texts()?;
+    if let [text] = &texts[..]
+        && let Some((least, most)) = text.split_once('-')
+    {
+        let (least, most) = one(least).zip(one(most)).filter(|(least, most)| least <= most).ok_or_else(advice)?;
+        return Ok(Length::Within(least as usize..=most as usize));
+    }
+    let lengths: Option<Vec<usize>> = texts.iter().map(|text| one(text).map(|len| len as usize)).collect();
+    let mut lengths = lengths.filter(|lengths| !lengths.is_empty()).ok_or_else(advice)?;
+    lengths.sort_unstable();
+    lengths.dedup();
+    Ok(Length::Listed(lengths))
+}
+
+fn name_in<T: PartialEq>(choices: &[(&str, T)], value: T) -> String {
+    let name = choices.iter().find(|(_, choice)| *choice == value).map_or("", |(name, _)| name);
+    format!("\"{name}\"")
+}
+
+/// The lines that describe `layout`, leaving out what is the default.
+fn lines_of(layout: &Layout) -> Vec<String> {
+    let mut lines = Vec::new();
+    let mut put = |is_needed: bool, key: &str, value: String| {
+        if is_needed {
+            lines.push(format!("{key} = {value}\n"));
+        }
+    };
+    put(!layout.header.is_empty(), "header", format!("\"{}\"", hex(&layout.header)));
+    put(!layout.trailer.is_empty(), "trailer", format!("\"{}\"", hex(&layout.trailer)));
+    if let Some(sender) = layout.sender {
+        put(true, "kind", name_in(&KINDS, sender));
+    }
+    match &layout.length {
+        Length::Listed(lengths) if lengths.len() == 1 => put(true, "length", lengths[0].to_string()),
+        Length::Listed(lengths) => put(true, "length", format!("{lengths:?}")),
+        Length::Within(range) => put(true, "length", format!("\"{}-{}\"", range.start(), range.end())),
+        Length::Field(LengthField { at, form, unit, extra }) => {
+            put(true, "length_at", at.to_string());
+            put(form.bytes > 1, "length_bytes", form.bytes.to_string());
+            put(form.bytes > 1, "length_order", name_in(&ORDERS, form.order));
+            put(form.digits != Digits::Binary, "length_digits", name_in(&DIGITS, form.digits));
+            put(*unit != 1, "length_times", unit.to_string());
+            put(true, "length_plus", extra.to_string());
+        }
+    }
+    let Checksum { algorithm, constant, over, from, gap, order, digits, after } = layout.checksum;
+    put(true, "checksum", format!("\"{algorithm}\""));
+    put(true, "checksum_from", from.to_string());
+    put(algorithm.bytes() > 1, "checksum_order", name_in(&ORDERS, order));
+    put(digits != Digits::Binary, "checksum_digits", name_in(&DIGITS, digits));
+    put(constant != 0, "checksum_constant", format!("{constant:#04X}"));
+    put(over != Over::Bytes, "checksum_over", name_in(&OVER, over));
+    put(gap != 0, "checksum_gap", gap.to_string());
+    put(after != layout.trailer.len(), "after_checksum", after.to_string());
+    lines
+}
+
+impl Framing {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&SettingsFile::read(path)?)
+    }
+
+    pub fn parse(file: &SettingsFile) -> Result<Self> {
+        let shared = file.root(&[&LAYOUT_KEYS[..], &["frame"]].concat())?;
+        let frames = shared.list("frame", &LAYOUT_KEYS)?;
+        if frames.len() > MOST_LAYOUTS {
+            return Err(shared.require("frame")?.error(format!("there are over {MOST_LAYOUTS}; use shorter headers")));
+        }
+        let tables = if frames.is_empty() { std::slice::from_ref(&shared) } else { &frames };
+        let layouts = tables.iter().map(|own| Keys { own, shared: &shared }.layout());
+        Ok(Self { layouts: layouts.collect::<Result<_>>()? })
+    }
+
+    pub fn to_toml(&self) -> String {
+        let layouts: Vec<Vec<String>> = self.layouts.iter().map(lines_of).collect();
+        let is_shared = |line: &&String| layouts.iter().all(|lines| lines.contains(line));
+        let mut text = "# A tap485 framing. Offsets count from 0.\nversion = 1\n".to_owned();
+        text.extend(layouts.iter().take(1).flatten().filter(is_shared).cloned());
+        if layouts.len() > 1 {
+            for lines in &layouts {
+                text += "\n[[frame]]\n";
+                text.extend(lines.iter().filter(|line| !is_shared(line)).cloned());
+            }
+        }
+        text
+    }
+
+    /// Never overwrites.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let written = create_new(path)?.write_all(self.to_toml().as_bytes());
+        written.with_context(|| format!("cannot write {}", path.display()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parsed(text: &str) -> Result<Framing> {
+        Framing::parse(&SettingsFile::embedded("f.toml", text))
+    }
+
+    #[test]
+    fn the_version_1_sample_is_written_as_it_is_read() {
+        let framing = parsed(include_str!("../../../tests/data/framing-v1.toml")).unwrap();
+        assert_eq!(framing.layouts.len(), 4);
+        assert_eq!(parsed(&framing.to_toml()).unwrap(), framing);
+    }
+
+    #[test]
+    fn a_mistake_names_its_line_and_its_fix() {
+        let mistakes = [
+            ("header = \"AA\"", "`checksum` is missing"),
+            ("checksum = \"crc-16/modbsu\"", "Did you mean `crc-16/modbus`?"),
+            ("checksum = \"xor\"\nheader = \"AA 5\"", "line 2: key `header`: `AA 5` is not"),
+            ("checksum = \"xor\"\nheader = \"AA 55\"\nlength = 2", "alone take 3 bytes"),
+            ("checksum = \"xor\"\nlength = \"9-3\"", "a range like"),
+            ("checksum = \"xor\"\nlength = 8\nlength_at = 1", "keep one of the two"),
+            ("checksum = \"xor\"\nlength_plus = 4", "add `length_at`"),
+            ("checksum = \"xor\"\nchecksum_constant = 256", "from 0 to 255"),
+        ];
+        for (text, phrase) in mistakes {
+            let message = parsed(text).unwrap_err().to_string();
+            assert!(message.contains(phrase), "{message}");
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! A framing: the layouts of one protocol's frames, and how such frames are found, verified and completed.
+
+use std::ops::{Range, RangeInclusive};
+
+use super::checksum::{Checksum, NumberForm};
+use crate::base::text::hex;
+
+/// The longest frame that a framing can describe. It bounds how long the splitter waits for a frame to end.
+pub const LONGEST: usize = 1024;
+
+/// A number in the frame from which its length follows: the number times `unit`, plus `extra`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LengthField {
+    pub at: usize,
+    pub form: NumberForm,
+    pub unit: usize,
+    pub extra: usize,
+}
+
+impl LengthField {
+    pub fn place(self) -> Range<usize> {
+        self.at..self.at + self.form.wire_len()
+    }
+
+    /// The length that the frame at the start of `bytes` claims.
+    pub fn claimed(self, bytes: &[u8]) -> Option<usize> {
+        let count = self.form.read(bytes.get(self.at..)?)? as usize;
+        Some(count.saturating_mul(self.unit).saturating_add(self.extra))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Length {
+    Field(LengthField),
+    /// One of these, in rising order.
+    Listed(Vec<usize>),
+    /// The frame ends where its trailer and its checksum say so.
+    Within(RangeInclusive<usize>),
+}
+
+/// Who sends the frames of a layout, where the framing file says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sender {
+    Master,
+    Device,
+}
+
+/// The frames that start with one header. Requests and replies often have a layout each.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Layout {
+    pub header: Vec<u8>,
+    /// No longer than the checksum's `after`.
+    pub trailer: Vec<u8>,
+    pub length: Length,
+    pub checksum: Checksum,
+    pub sender: Option<Sender>,
+}
+
+/// The answer to "does a frame of this framing start here?".
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Found<'a> {
+    No,
+    /// The bytes so far fit, but there are not enough to say.
+    More,
+    Frame {
+        layout: &'a Layout,
+        len: usize,
+    },
+}
+
+impl Layout {
+    /// No frame is shorter than its fixed parts.
+    pub fn shortest(&self) -> usize {
+        let length_end = if let Length::Field(field) = self.length { field.place().end } else { 0 };
+        self.header.len().max(self.checksum.from).max(length_end).max(1) + self.checksum.tail()
+    }
+
+    /// Whether `bytes` and the header agree as far as both go.
+    pub fn could_start(&self, bytes: &[u8]) -> bool {
+        self.header.iter().zip(bytes).all(|(expected, actual)| expected == actual)
+    }
+
+    /// The lengths that the frame at the start of `bytes` may have, in rising order.
+    pub fn lengths(&self, bytes: &[u8]) -> impl Iterator<Item = usize> {
+        let possible = self.shortest()..=LONGEST;
+        let (listed, range) = match &self.length {
+            Length::Field(field) => (&[][..], field.claimed(bytes).map(|len| len..=len)),
+            Length::Listed(lengths) => (&lengths[..], None),
+            Length::Within(range) => (&[][..], Some(range.clone())),
+        };
+        listed.iter().copied().chain(range.into_iter().flatten()).filter(move |len| possible.contains(len))
+    }
+
+    pub fn verifies(&self, frame: &[u8]) -> bool {
+        frame.starts_with(&self.header)
+            && frame.ends_with(&self.trailer)
+            && self.lengths(frame).any(|len| len == frame.len())
+            && self.checksum.matches(frame)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Framing {
+    pub layouts: Vec<Layout>,
+}
+
+impl Framing {
+    /// The intact frame at the start of `bytes`.
+    ///
+    /// Without a length field, an 8-bit checksum also passes too early once in 256 tries. So an end that the next
+    /// header or the end of the bytes bears out is preferred to an earlier one that nothing does.
+    pub fn find(&self, bytes: &[u8]) -> Found<'_> {
+        let mut best = Found::No;
+        for layout in self.layouts.iter().filter(|layout| layout.could_start(bytes)) {
+            let mut is_unfinished = bytes.len() < layout.shortest();
+            let mut checksum = layout.checksum.along(bytes);
+            for len in layout.lengths(bytes) {
+                let Some((frame, rest)) = bytes.split_at_checked(len) else {
+                    is_unfinished = true;
+                    break;
+                };
+                if !frame.ends_with(&layout.trailer) || !checksum.matches_at(len) {
+                    continue;
+                }
+                if self.layouts.iter().any(|next| next.could_start(rest)) {
+                    return Found::Frame { layout, len };
+                }
+                if !matches!(best, Found::Frame { .. }) {
+                    best = Found::Frame { layout, len };
+                }
+            }
+            if is_unfinished && best == Found::No {
+                best = Found::More;
+            }
+        }
+        best
+    }
+
+    pub fn verifies(&self, frame: &[u8]) -> bool {
+        self.layouts.iter().any(|layout| layout.verifies(frame))
+    }
+
+    /// The layout that `frame` follows, or else was most likely meant to.
+    pub fn layout_of(&self, frame: &[u8]) -> Option<&Layout> {
+        let by_header = || self.layouts.iter().filter(|layout| frame.starts_with(&layout.header));
+        by_header().find(|layout| layout.verifies(frame)).or_else(|| by_header().max_by_key(|it| it.header.len()))
+    }
+
+    /// The checksum that follows `start`, and the trailer that ends the frame.
+    pub fn ending(&self, start: &[u8]) -> Result<(Vec<u8>, &[u8]), String> {
+        let Some(layout) = self.layout_of(start) else {
+            let headers: Vec<String> = self.layouts.iter().map(|layout| hex(&layout.header)).collect();
+            return Err(format!("the framing's frames start with {}; put that first", headers.join(" or ")));
+        };
+        let checksum = &layout.checksum;
+        if start.len() < checksum.from + checksum.gap {
+            return Err(format!("the framing's checksum needs {} bytes before it", checksum.from + checksum.gap));
+        }
+        let mut frame = start.to_vec();
+        frame.resize(start.len() + checksum.tail() - checksum.gap, 0);
+        let value = checksum.expected(&frame).ok_or("the framing's checksum covers whole pairs of hex digits only")?;
+        Ok((checksum.form().write(value), &layout.trailer))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::algorithm::Algorithm;
+    use super::super::checksum::{ByteOrder, Digits};
+    use super::*;
+
+    fn framing(length: Length, trailer: &[u8]) -> Framing {
+        let checksum = Checksum { from: 1, after: trailer.len(), ..Checksum::plain(Algorithm::Sum { bits: 8 }) };
+        Framing { layouts: vec![Layout { header: vec![0x7B], trailer: trailer.into(), length, checksum, sender: None }] }
+    }
+
+    fn found(framing: &Framing, bytes: &[u8]) -> Option<usize> {
+        if let Found::Frame { len, .. } = framing.find(bytes) { Some(len) } else { None }
+    }
+
+    #[test]
+    fn a_length_field_says_how_long_to_wait() {
+        let form = NumberForm { bytes: 1, order: ByteOrder::Big, digits: Digits::Binary };
+        let framing = framing(Length::Field(LengthField { at: 1, form, unit: 1, extra: 4 }), &[0x7D]);
+        let frame = [0x7B, 0x02, 0x10, 0x20, 0x32, 0x7D];
+        assert!((0..frame.len()).all(|len| framing.find(&frame[..len]) == Found::More));
+        assert_eq!(found(&framing, &frame), Some(6));
+        assert_eq!(framing.find(&[0x7B, 0x02, 0x10, 0x21, 0x32, 0x7D]), Found::No);
+        assert_eq!(framing.ending(&frame[..4]), Ok((vec![0x32], &[0x7D][..])));
+    }
+
+    #[test]
+    fn a_checksum_that_passes_too_early_gives_way_to_the_end_that_a_header_follows() {
+        let framing = framing(Length::Within(3..=8), &[]);
+        assert_eq!(found(&framing, &[0x7B, 0x05, 0x05, 0x01, 0x0B, 0x7B]), Some(5));
+        assert_eq!(found(&framing, &[0x7B, 0x05, 0x05, 0x01, 0x0C, 0x7B]), Some(3));
+    }
+}

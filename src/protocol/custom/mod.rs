@@ -1,0 +1,14 @@
+//! A protocol that tap485 knows only by its framing, learned or written by hand.
+//!
+//! - [`algorithm`], [`crc_catalogue`]: sums and CRCs
+//! - [`checksum`]: where a checksum is and what it covers
+//! - [`framing`]: finding, verifying and completing frames
+//! - [`file`]: the framing file
+
+pub mod algorithm;
+pub mod checksum;
+mod crc_catalogue;
+mod file;
+pub mod framing;
+
+pub use framing::Framing;
