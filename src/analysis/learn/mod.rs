@@ -15,5 +15,5 @@ mod search;
 mod words;
 
 pub use learner::{Effort, learn};
-pub use lesson::{Learned, Lesson};
+pub use lesson::{Changes, Learned, Lesson};
 pub use samples::{Cut, Samples};

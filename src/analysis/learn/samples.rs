@@ -44,6 +44,8 @@ pub struct Samples {
     bytes: usize,
     last_read: Option<Moment>,
     ends_in_long_noise: bool,
+    /// Older traffic has been dropped to stay within the limits.
+    pub is_partial: bool,
 }
 
 impl Samples {
@@ -94,6 +96,7 @@ impl Samples {
         self.pieces.push_back(piece);
         while self.bytes > MOST_BYTES || self.pieces.len() > MOST_PIECES {
             self.bytes -= self.pieces.pop_front().map_or(0, |oldest| oldest.bytes.len());
+            self.is_partial = true;
         }
     }
 
