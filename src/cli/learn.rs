@@ -21,9 +21,11 @@ use crate::protocol::custom::checksum::{ByteOrder, Digits, Over};
 use crate::protocol::custom::framing::{Layout, Length};
 
 #[derive(Args)]
-#[command(after_help = "It needs a dozen or more different frames, cut by silences or one to a line of a log. A port is \
+#[command(
+    after_help = "It needs a dozen or more different frames, cut by silences or one to a line of a log. A port is \
 listened to for 30s unless --for says otherwise.\nExit status 1 means that no checksum was found.\n\n\
-Examples:\n  tap485 learn /dev/ttyUSB0 --save bms.toml\n  tap485 sniff /dev/ttyUSB0 --framing bms.toml")]
+Examples:\n  tap485 learn /dev/ttyUSB0 --save bms.toml\n  tap485 sniff /dev/ttyUSB0 --framing bms.toml"
+)]
 pub struct LearnArgs {
     /// Write what was found to a new framing file, for --framing
     #[arg(long, value_name = "FILE")]
@@ -87,7 +89,9 @@ fn gather(args: &SourceArgs, setup: &Setup, samples: &mut Samples) -> Result<Exi
         Ok(())
     };
     let summary = match &args.hex {
-        Some(text) => capture::read(text.as_bytes(), args.format.or(Some(capture::Format::Log)), &mut take).context("--hex"),
+        Some(text) => {
+            capture::read(text.as_bytes(), args.format.or(Some(capture::Format::Log)), &mut take).context("--hex")
+        }
         None => capture::read(source::open_file(path)?, args.format, &mut take).context(path.display().to_string()),
     };
     for warning in summary?.warnings {

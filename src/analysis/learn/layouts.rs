@@ -28,8 +28,9 @@ pub fn layouts_of(checksum: Checksum, frames: &[&[u8]]) -> Vec<Layout> {
     let shared_field = length_field(&checksum, frames);
     let kinds = by_first_byte.len();
     // A wide checksum needs no header to vouch for it, so it can let other addresses through.
-    let are_addresses =
-        checksum.from == 0 && checksum.algorithm.bits() > 8 && by_first_byte.keys().all(|&first| first < SMALLEST_MARKER);
+    let are_addresses = checksum.from == 0
+        && checksum.algorithm.bits() > 8
+        && by_first_byte.keys().all(|&first| first < SMALLEST_MARKER);
     let starts_with_length = shared_field.is_some_and(|field| field.at == 0);
     if kinds > MOST_HEADERS || (kinds > 1 && (are_addresses || 2 * kinds > frames.len())) || starts_with_length {
         return vec![layout(checksum, frames, Vec::new(), shared_field)];

@@ -103,7 +103,8 @@ pub fn learn(samples: &Samples, effort: Effort) -> Lesson {
 /// nearly every frame has may be its own, and stay. `None` if that leaves the frames as they are.
 fn without_strays(frames: &[Vec<u8>]) -> Option<Vec<&[u8]>> {
     let is_stray = |byte: &&u8| is_idle_glitch(**byte);
-    let runs = |frame: &Vec<u8>| [frame.iter().take_while(is_stray).count(), frame.iter().rev().take_while(is_stray).count()];
+    let runs =
+        |frame: &Vec<u8>| [frame.iter().take_while(is_stray).count(), frame.iter().rev().take_while(is_stray).count()];
     let own = [0, 1].map(|side| {
         let mut lengths: Vec<usize> = frames.iter().map(|frame| runs(frame)[side]).collect();
         lengths.sort_unstable();

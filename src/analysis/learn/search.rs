@@ -79,7 +79,14 @@ fn positions(frames: &[&[u8]], bytes: usize) -> Vec<Position> {
             }
             let fixed_before = (0..MOST_GAP).take_while(|gap| is_mostly_fixed(placed.tail() + gap)).count();
             for gap in 0..=fixed_before {
-                positions.push(Position { gap, order, digits, after, tail: placed.tail() + gap, values: values.clone() });
+                positions.push(Position {
+                    gap,
+                    order,
+                    digits,
+                    after,
+                    tail: placed.tail() + gap,
+                    values: values.clone(),
+                });
             }
         }
     }
@@ -159,7 +166,8 @@ fn judge(checksum: Checksum, frames: &[&[u8]]) -> Option<Candidate> {
     let changed_bits = values.iter().fold(0, |changed, value| changed | (value ^ values[0]));
     let changing_bytes = changed_bits.to_le_bytes().iter().filter(|&&byte| byte != 0).count();
     let merit = (agreeing.len() * 8 * changing_bytes) as i64 - cost(&checksum, &agreeing, &values) as i64;
-    let has_lower_case = agreeing.iter().any(|frame| frame[checksum.place(frame.len())].iter().any(u8::is_ascii_lowercase));
+    let has_lower_case =
+        agreeing.iter().any(|frame| frame[checksum.place(frame.len())].iter().any(u8::is_ascii_lowercase));
     let digits = if checksum.digits == Digits::Hex && has_lower_case { Digits::LowerHex } else { checksum.digits };
     Some(Candidate { checksum: Checksum { digits, ..checksum }, agreeing: agreeing.len(), merit })
 }
@@ -178,7 +186,8 @@ fn cost(checksum: &Checksum, frames: &[&[u8]], values: &[u32]) -> usize {
         _ => 8 + usize::from(checksum.algorithm.bits()) / 4,
     };
     // High bytes that are always zero are as likely to be data.
-    let is_needlessly_wide = values.iter().all(|value| value >> (8 * checksum.algorithm.bytes().div_ceil(2) - 1) >> 1 == 0);
+    let is_needlessly_wide =
+        values.iter().all(|value| value >> (8 * checksum.algorithm.bytes().div_ceil(2) - 1) >> 1 == 0);
     let width = if checksum.algorithm.bytes() > 1 && is_needlessly_wide { 3 } else { 0 };
     let ends = checksum.from + 2 * checksum.gap + checksum.after + 12 * changing_after(checksum, frames);
     algorithm + constant + width + ends
@@ -190,7 +199,8 @@ pub fn related_checksum(known: &Checksum, frames: &[&[u8]]) -> Option<Checksum> 
     /// Headers and trailers of one protocol differ in length by no more than this.
     const MOST_SHIFT: usize = 2;
     let near = |offset: usize| offset.saturating_sub(MOST_SHIFT)..=offset + MOST_SHIFT;
-    let variants = near(known.from).flat_map(|from| near(known.after).map(move |after| Checksum { from, after, ..*known }));
+    let variants =
+        near(known.from).flat_map(|from| near(known.after).map(move |after| Checksum { from, after, ..*known }));
     // Zeros pass every plain sum, so they are no evidence.
     let fits = |it: &Checksum| frames.iter().all(|frame| it.matches(frame) && it.actual(frame) != Some(0));
     variants.filter(fits).min_by_key(|it| it.from.abs_diff(known.from) + it.after.abs_diff(known.after))

@@ -152,7 +152,9 @@ fn fixed_text(changes: &Changes) -> String {
     let text = |run: &Range<usize>| {
         let bytes: Vec<u8> = changes.fixed[run.clone()].iter().flatten().copied().collect();
         match bytes[..] {
-            [first, _, _, ..] if bytes.iter().all(|&byte| byte == first) => format!("{} = all {first:02X}", offsets(run)),
+            [first, _, _, ..] if bytes.iter().all(|&byte| byte == first) => {
+                format!("{} = all {first:02X}", offsets(run))
+            }
             _ if bytes.len() > MOST_SHOWN => format!("{} = {} …", offsets(run), hex(&bytes[..MOST_SHOWN])),
             _ => format!("{} = {}", offsets(run), hex(&bytes)),
         }
@@ -204,7 +206,8 @@ fn checksum_text(layout: &Layout) -> String {
         Algorithm::Crc(crc) => crc.name.clone(),
     };
     let what = if over == Over::HexPairs { "the hex pairs" } else { "the bytes" };
-    let until = if gap == 0 { "the checksum".to_owned() } else { format!("{} before the checksum", counted(gap, "byte")) };
+    let until =
+        if gap == 0 { "the checksum".to_owned() } else { format!("{} before the checksum", counted(gap, "byte")) };
     let adjusted = match algorithm {
         _ if constant == 0 => String::new(),
         Algorithm::NegatedSum { .. } => String::new(),

@@ -9,12 +9,18 @@ use crate::base::text::{did_you_mean, quoted};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Algorithm {
     /// The low bits of the sum of the bytes.
-    Sum { bits: u8 },
+    Sum {
+        bits: u8,
+    },
     /// Zero minus that sum: its two's complement.
-    NegatedSum { bits: u8 },
+    NegatedSum {
+        bits: u8,
+    },
     Xor,
     /// A sum in the low byte and the sum of those sums in the high one, each modulo this.
-    Fletcher { modulus: u32 },
+    Fletcher {
+        modulus: u32,
+    },
     Crc(&'static NamedCrc),
 }
 

@@ -44,7 +44,8 @@ impl NumberForm {
     pub fn read(self, wire: &[u8]) -> Option<u32> {
         let mut value = 0;
         for index in 0..self.bytes {
-            let byte = if self.digits == Digits::Binary { *wire.get(index)? } else { hex_pair(wire.get(2 * index..)?)? };
+            let byte =
+                if self.digits == Digits::Binary { *wire.get(index)? } else { hex_pair(wire.get(2 * index..)?)? };
             value = match self.order {
                 ByteOrder::Big => value << 8 | u32::from(byte),
                 ByteOrder::Little => value | u32::from(byte) << (8 * index),

@@ -143,7 +143,8 @@ fn parse_bytes(text: &str) -> Result<Vec<u8>, String> {
 /// `8`, `[8, 14]` or `"6-40"`.
 fn parse_length(entry: &Entry) -> Result<Length> {
     let one = |text: &str| parse_integer(text.trim()).filter(|len| (1..=LONGEST as i128).contains(len));
-    let advice = || entry.error(format!("write a length up to {LONGEST}, a list like [8, 14] or a range like \"6-40\""));
+    let advice =
+        || entry.error(format!("write a length up to {LONGEST}, a list like [8, 14] or a range like \"6-40\""));
     let texts = entry.texts()?;
     if let [text] = &texts[..]
         && let Some((least, most)) = text.split_once('-')

@@ -171,7 +171,9 @@ mod tests {
 
     fn framing(length: Length, trailer: &[u8]) -> Framing {
         let checksum = Checksum { from: 1, after: trailer.len(), ..Checksum::plain(Algorithm::Sum { bits: 8 }) };
-        Framing { layouts: vec![Layout { header: vec![0x7B], trailer: trailer.into(), length, checksum, sender: None }] }
+        Framing {
+            layouts: vec![Layout { header: vec![0x7B], trailer: trailer.into(), length, checksum, sender: None }],
+        }
     }
 
     fn found(framing: &Framing, bytes: &[u8]) -> Option<usize> {
