@@ -74,11 +74,11 @@ impl Bus {
         let (fault, line, mut random) = (scenario.fault, scenario.bus_line(), Rng::with_seed(scenario.seed));
         let twin =
             scenario.devices.first().filter(|_| fault == Some(Fault::DuplicateAddress)).map(|device| (0, device));
-        let has_collector = scenario.devices.iter().any(|device| device.profile.protocol == Protocol::M5000);
+        let has_m5000 = scenario.devices.iter().any(|device| device.profile.protocol == Protocol::M5000);
         let station = |(index, device): (usize, &Device)| Station {
             rest: match device.profile.protocol {
                 Protocol::M5000 => 950 * MILLISECOND,
-                _ if index == 0 && fault == Some(Fault::PollTooFast) && !has_collector => 600 * MILLISECOND,
+                _ if index == 0 && fault == Some(Fault::PollTooFast) && !has_m5000 => 600 * MILLISECOND,
                 _ => 0,
             },
             last_answer: None,

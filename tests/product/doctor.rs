@@ -1,4 +1,4 @@
-//! `doctor` on literal bytes and on a port. The confusion table is in src/analysis/doctor/confusion.rs.
+//! `doctor` on literal bytes and on a port. The accuracy test is in src/analysis/doctor/accuracy.rs.
 
 use fastrand::Rng;
 use serde_json::{Value, json};

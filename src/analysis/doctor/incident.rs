@@ -1,18 +1,29 @@
-//! One stretch of damage, and what its shape says about the cause.
+//! One run of damaged bytes, and what its look says about the cause.
 
-use super::survey::{Fate, Survey};
+use super::exchange::{Exchange, Fate};
 use crate::analysis::Record;
+use crate::base::text::hex;
 use crate::protocol::checksum::crc16;
 use crate::protocol::modbus::{Role, SHORTEST, layout};
 use crate::protocol::{
-    Check, Frame, Kind, Probe, Protocol, Request, Station, hh655, is_idle_glitch, passes_check, t26,
+    Check, Frame, Kind, Probe, Protocol, Request, Station, hh655, identify, is_idle_glitch, passes_check, t26,
 };
 
-/// The most bytes that a driver left on is taken to mask.
+/// The most bytes that a driver left on is taken to mask: 8 ms at 9600 baud.
 const MOST_LOST: usize = 8;
+/// Noise can split one character into two, so only a frame this much too long must hold a second sender's bytes.
+const FEWEST_SURPLUS_BYTES: usize = 2;
+/// A hit of noise changes a byte or two. This many changed is more likely another sender.
+const FEWEST_CHANGED_BY_COLLISION: usize = 4;
+/// So many bytes of a request's end, its checksum among them, do not turn up in a reply by chance.
+const TELLING_TAIL: usize = 3;
+/// Damaged bytes are still taken for a known request if at most one in this many differs.
+const ONE_CHANGED_IN: usize = 4;
+/// Enough of a frame to show its header and some data, on one line of the report.
+const SAMPLE_BYTES: usize = 12;
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Shape {
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Damage {
     /// Right up to the last byte or two, which are missing or wrong.
     EndLost,
     /// With the start that the request dictates put back, the rest passes its checksum.
@@ -27,7 +38,7 @@ pub enum Shape {
 pub struct Incident<'a> {
     pub records: &'a [Record],
     pub bytes: Vec<u8>,
-    pub shape: Shape,
+    pub damage: Damage,
     /// The request that was waiting for its reply.
     pub follows: Option<&'a Record>,
     /// It is a request that the master is known to send, or was about to be one.
@@ -41,11 +52,14 @@ fn is_released(actual: u8, expected: u8) -> bool {
     (0..8).any(|kept| actual == expected | (0xFF << kept))
 }
 
+/// Whether `frame` is right up to its end, which is missing or wrong.
 pub fn is_cut_short(frame: &Frame) -> bool {
-    let (bytes, Some(protocol)) = (&frame.bytes[..], frame.protocol.filter(|_| frame.check == Check::Bad)) else {
+    let bytes = &frame.bytes[..];
+    if frame.check != Check::Bad || frame.protocol.is_none() {
         return false;
-    };
-    if protocol == Protocol::ModbusRtu {
+    }
+    // Half of a 16-bit CRC is evidence by itself. Other checksums are tried with every last byte.
+    if frame.protocol == Some(Protocol::ModbusRtu) {
         let role = if frame.kind.is_answer() { Role::Reply } else { Role::Request };
         let Probe::Yes(body) = layout::measure(bytes, role, true) else { return false };
         return match bytes.get(body..) {
@@ -54,103 +68,110 @@ pub fn is_cut_short(frame: &Frame) -> bool {
             _ => bytes.len() <= body && bytes.len() + 1 >= body,
         };
     }
-    let completes = |head: &[u8], last: u8| crate::protocol::identify(&[head, &[last]].concat()).check == Check::Ok;
-    let (head, last) = (&bytes[..bytes.len() - 1], bytes[bytes.len() - 1]);
+    let Some((&last, head)) = bytes.split_last() else { return false };
+    let completes = |head: &[u8], last: u8| identify(&[head, &[last]].concat()).check == Check::Ok;
     (0..=255).any(|expected| completes(bytes, expected) || (is_released(last, expected) && completes(head, expected)))
 }
 
 /// Whether the end of `bytes` is the end of the reply to `request`, and its start is not.
-fn start_lost(bytes: &[u8], request: Request) -> Option<Shape> {
+fn start_lost(bytes: &[u8], request: Request) -> Option<Damage> {
     let (protocol, len, head) = (request.protocol?, request.reply_len()?, request.reply_head());
-    (!bytes.starts_with(&head[..head.len().min(2)])).then_some(())?;
+    if bytes.starts_with(&head[..head.len().min(2)]) {
+        return None;
+    }
     if bytes.len() > len {
         // The next exchange, just as unreadable, may have run into this one.
         let mut ends = (len.saturating_sub(MOST_LOST).max(SHORTEST)..len).filter(|_| !protocol.is_one_byte());
-        return ends.find_map(|end| start_lost(&bytes[..end], request).filter(|shape| *shape == Shape::StartLost));
+        return ends.find_map(|end| start_lost(&bytes[..end], request).filter(|damage| *damage == Damage::StartLost));
     }
     let passes_after = |start: &[u8]| {
         let tail = (bytes.len() + start.len()).checked_sub(len).and_then(|skip| bytes.get(skip..));
         tail.is_some_and(|tail| passes_check(protocol, &[start, tail].concat()))
     };
+    let is_short = bytes.len() < len;
+    let is_a_little_short = is_short && bytes.len() + MOST_LOST > len;
     let ends_right = match protocol {
         // A 16-bit CRC can afford one byte of guessing.
         Protocol::ModbusRtu => (0..=255).any(|byte| passes_after(&[&head[..], &[byte]].concat())),
-        Protocol::T26 => {
-            bytes.len() < len && bytes.iter().rev().skip(1).take(t26::UNUSED.len() - 1).all(|&byte| byte == 0)
-        }
+        Protocol::T26 => is_short && bytes.iter().rev().skip(1).take(t26::UNUSED.len() - 1).all(|&byte| byte == 0),
         Protocol::Hh655 => {
-            bytes.len() < len
-                && bytes.len() + MOST_LOST > len
-                && bytes.get(bytes.len() - 2).copied() == hh655::command_address_byte(request.bytes)
+            is_a_little_short && bytes.get(bytes.len() - 2).copied() == hh655::command_address_byte(request.bytes)
         }
-        _ => bytes.len() < len && bytes.len() + MOST_LOST > len,
+        _ => is_a_little_short,
     };
     if ends_right || passes_after(&head) {
-        Some(Shape::StartLost)
-    } else {
-        (bytes.len() < len).then_some(Shape::StartMissing)
+        return Some(Damage::StartLost);
     }
+    is_short.then_some(Damage::StartMissing)
 }
 
 /// How many bytes differ, lined up at the start or at the end.
-fn differences(bytes: &[u8], request: &[u8]) -> usize {
-    let same = |pairs: &mut dyn Iterator<Item = (&u8, &u8)>| pairs.filter(|(a, b)| a == b).count();
-    bytes.len().max(request.len())
-        - same(&mut bytes.iter().zip(request)).max(same(&mut bytes.iter().rev().zip(request.iter().rev())))
+fn differences(one: &[u8], other: &[u8]) -> usize {
+    let same_from_start = one.iter().zip(other).filter(|(a, b)| a == b).count();
+    let same_from_end = one.iter().rev().zip(other.iter().rev()).filter(|(a, b)| a == b).count();
+    one.len().max(other.len()) - same_from_start.max(same_from_end)
 }
 
-fn is_collision(bytes: &[u8], follows: Option<Request>, known: &[&[u8]]) -> bool {
-    let expected = follows.and_then(Request::reply_len);
-    let has_edge = follows
-        .is_some_and(|request| bytes.starts_with(&request.reply_head()[..request.reply_head().len().min(1)]))
-        || known
-            .iter()
-            .any(|request| bytes.starts_with(&request[..1]) || bytes.ends_with(&request[request.len() - 2..]));
-    let is_too_long = match expected {
-        Some(expected) => bytes.len() >= expected + 2,
-        None => known
-            .iter()
-            .min_by_key(|request| differences(bytes, request))
-            .is_some_and(|nearest| differences(bytes, nearest) >= 4 && bytes.len() > nearest.len()),
+fn is_collision(bytes: &[u8], follows: Option<Request>, known_requests: &[&[u8]]) -> bool {
+    let starts_as_reply =
+        follows.is_some_and(|request| request.reply_head().first().is_none_or(|first| bytes.first() == Some(first)));
+    let has_edge_of =
+        |request: &&[u8]| bytes.starts_with(&request[..1]) || bytes.ends_with(&request[request.len() - 2..]);
+    let is_too_long = match follows.and_then(Request::reply_len) {
+        Some(expected) => bytes.len() >= expected + FEWEST_SURPLUS_BYTES,
+        None => known_requests.iter().min_by_key(|request| differences(bytes, request)).is_some_and(|nearest| {
+            differences(bytes, nearest) >= FEWEST_CHANGED_BY_COLLISION && bytes.len() > nearest.len()
+        }),
     };
-    let holds_a_request = |request: &&[u8]| bytes.windows(3).skip(3).any(|window| request.ends_with(window));
-    (has_edge && is_too_long)
-        || (follows.is_some()
-            && known.iter().filter(|request| Some(**request) != follows.map(|it| it.bytes)).any(holds_a_request))
+    if is_too_long && (starts_as_reply || known_requests.iter().any(has_edge_of)) {
+        return true;
+    }
+    let Some(follows) = follows else { return false };
+    let holds_end_of = |request: &[u8]| bytes.windows(TELLING_TAIL).skip(TELLING_TAIL).any(|it| request.ends_with(it));
+    known_requests.iter().any(|request| *request != follows.bytes && holds_end_of(request))
+}
+
+/// `bytes` without the strays of a floating line at either end, which must not make a frame look longer than it was.
+fn without_glitches<'b>(bytes: &'b [u8], records: &[Record]) -> &'b [u8] {
+    let is_glitch =
+        |record: &&Record| record.frame.kind == Kind::Noise && record.frame.bytes.iter().all(|&it| is_idle_glitch(it));
+    let leading: usize = records.iter().take_while(is_glitch).map(|it| it.frame.bytes.len()).sum();
+    let trailing: usize = records.iter().rev().take_while(is_glitch).map(|it| it.frame.bytes.len()).sum();
+    let end = bytes.len() - trailing;
+    &bytes[leading.min(end)..end]
+}
+
+/// The first few of `bytes`, in hex.
+pub fn sample(bytes: &[u8]) -> String {
+    let shown = &bytes[..bytes.len().min(SAMPLE_BYTES)];
+    hex(shown) + if shown.len() < bytes.len() { " …" } else { "" }
 }
 
 impl<'a> Incident<'a> {
-    pub fn new(records: &'a [Record], bytes: Vec<u8>, survey: &Survey<'a>) -> Self {
+    /// `bytes` are those of `records`, and `exchanges` those that began before them.
+    pub fn new(records: &'a [Record], bytes: Vec<u8>, exchanges: &[Exchange<'a>], known_requests: &[&[u8]]) -> Self {
         let first = &records[0].frame;
         let is_cut = is_cut_short(first);
-        let pending = survey.exchanges.last().filter(|last| last.fate == Fate::Open).map(|last| last.request);
-        let answers_itself = |request: &[u8]| {
+        let pending = exchanges.last().filter(|last| last.fate == Fate::Open).map(|last| last.request);
+        let is_own_reply = |request: &[u8]| {
             pending
                 .is_some_and(|it| *it.frame.bytes == *request && it.frame.message().is_some_and(|it| it.is_mirrored()))
         };
+        let resembles = |request: &[u8]| differences(&bytes, request) <= request.len() / ONE_CHANGED_IN;
         let is_request = (first.kind == Kind::Request && is_cut)
-            || survey
-                .known_requests
-                .iter()
-                .any(|request| differences(&bytes, request) <= request.len() / 4 && !answers_itself(request));
+            || known_requests.iter().any(|request| resembles(request) && !is_own_reply(request));
         let follows = pending.filter(|_| !is_request);
         let request = follows.map(|record| record.frame.as_request());
-        // A floating line's strays must not make a frame look longer than it was.
-        let is_glitch = |record: &&Record| {
-            record.frame.kind == Kind::Noise && record.frame.bytes.iter().all(|&byte| is_idle_glitch(byte))
+        let damage = if is_cut {
+            Damage::EndLost
+        } else if let Some(damage) = request.and_then(|request| start_lost(&bytes, request)) {
+            damage
+        } else if is_collision(without_glitches(&bytes, records), request, known_requests) {
+            Damage::Collision
+        } else {
+            Damage::Scrambled
         };
-        let size = |records: &mut dyn Iterator<Item = &Record>| {
-            records.take_while(is_glitch).map(|it| it.frame.bytes.len()).sum::<usize>()
-        };
-        let end = bytes.len() - size(&mut records.iter().rev());
-        let core = &bytes[size(&mut records.iter()).min(end)..end];
-        let shape = match request.and_then(|request| start_lost(&bytes, request)) {
-            _ if is_cut => Shape::EndLost,
-            Some(shape) => shape,
-            None if is_collision(core, request, &survey.known_requests) => Shape::Collision,
-            None => Shape::Scrambled,
-        };
-        Self { records, bytes, shape, follows, is_request, exchanges_before: survey.exchanges.len() }
+        Self { records, bytes, damage, follows, is_request, exchanges_before: exchanges.len() }
     }
 
     /// The device whose reply this should have been.
@@ -163,7 +184,6 @@ impl<'a> Incident<'a> {
     }
 
     pub fn sample(&self) -> String {
-        let shown = &self.bytes[..self.bytes.len().min(12)];
-        crate::base::text::hex(shown) + if shown.len() < self.bytes.len() { " …" } else { "" }
+        sample(&self.bytes)
     }
 }

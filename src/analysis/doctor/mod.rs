@@ -2,21 +2,27 @@
 //!
 //! - [`lone_bytes`]: requests to T26s and M5000s that have never answered
 //! - [`survey`]: one pass over the records, sorting them into exchanges, strays and [`incident`]s
-//! - [`garble`]: nothing can be read, so the fault is at this adapter; [`unscramble`] proves which
-//! - [`wiring`]: some frames are damaged; [`timing`]: frames are whole, but come at the wrong time or not at all
-//! - [`clash`]: the part of timing where exchanges run into one another
+//! - [`unreadable`]: nothing can be read, so the fault is at this adapter; [`misread`] and [`unscramble`] prove which
+//! - [`wiring`], [`drivers`]: some frames are damaged
+//! - [`timing`], [`collisions`], [`late_reply`], [`no_reply`]: frames come at the wrong time, or not at all
 //! - [`finding`]: the result
 //! - this file: which records are looked at, and the order of the findings
 
-mod clash;
 #[cfg(test)]
-mod confusion;
+mod accuracy;
+mod collisions;
+mod drivers;
+mod exchange;
 mod finding;
-mod garble;
 mod incident;
+mod late_reply;
 mod lone_bytes;
+mod misread;
+mod no_reply;
 mod survey;
+mod thresholds;
 mod timing;
+mod unreadable;
 mod unscramble;
 mod wiring;
 
@@ -71,17 +77,17 @@ fn examine(records: &[Record], line: Line, errors: Option<LineErrors>) -> Examin
     let tail =
         &records[records.iter().rposition(|record| record.frame.check == Check::Ok).map_or(0, |last| last + 1)..];
     let survey = Survey::of(records, line);
-    let mut findings = garble::findings(&survey, errors);
+    let mut findings = unreadable::findings(&survey, errors);
     if findings.is_empty() && tail.len() >= 6 && tail.len() < records.len() {
-        findings = garble::findings(&Survey::of(tail, line), errors);
+        findings = unreadable::findings(&Survey::of(tail, line), errors);
     }
     if findings.is_empty() {
-        findings = timing::causes(&survey);
+        findings = timing::findings(&survey);
         findings.extend(wiring::findings(&survey, &findings));
-        findings.extend(garble::flagged_parity(&survey, errors));
+        findings.extend(unreadable::flagged_parity(&survey, errors));
         findings.sort_by_key(|finding| std::cmp::Reverse(finding.count));
         // Silence is a symptom of most other faults, so it comes last, and only where they do not explain it.
-        findings.extend(timing::silences(&survey, &findings));
+        findings.extend(no_reply::findings(&survey, &findings));
     }
     for station in presumed {
         findings

@@ -17,6 +17,15 @@ const BUDGET: u32 = 30_000;
 pub const PROOF: usize = 16;
 /// Enough only if the same frames are found again and again.
 pub const HINT: usize = 6;
+/// Longer Modbus messages have so much free data that the search would find one anywhere. These are the lengths,
+/// without the CRC, of a write of two registers and of a reply with two.
+const LONGEST_REQUEST: usize = 11;
+const LONGEST_REPLY: usize = 7;
+/// The header and three channels of an M5000's reply.
+const M5000_BYTES_SEARCHED: usize = 16;
+/// The bits that single out an HH655's read (its address) and a T26's reply (its temperature), with the grammar.
+const HH655_FREEDOM: usize = 8;
+const T26_FREEDOM: usize = 18;
 
 /// How the bytes could have been misread.
 #[derive(Clone, Copy)]
@@ -32,10 +41,10 @@ pub struct Misreading {
 #[derive(Clone, Copy)]
 enum Grammar {
     Modbus(Role),
-    DisplayRead,
-    Thermometer,
+    Hh655Read,
+    T26Reply,
     /// Only the beginning: the whole is too long to search.
-    Collector,
+    M5000Reply,
 }
 
 enum Next {
@@ -47,7 +56,7 @@ enum Next {
 
 impl Grammar {
     const ALL: [Self; 5] =
-        [Self::Modbus(Role::Request), Self::DisplayRead, Self::Thermometer, Self::Modbus(Role::Reply), Self::Collector];
+        [Self::Modbus(Role::Request), Self::Hh655Read, Self::T26Reply, Self::Modbus(Role::Reply), Self::M5000Reply];
 
     /// About how many bits it takes to single `frame` out, given that zero bytes and small numbers are common.
     fn freedom(self, frame: &[u8]) -> usize {
@@ -67,9 +76,9 @@ impl Grammar {
                     + if matches!(frame[1], 3 | 4) { 2 } else { 4 }
                     + cost(&frame[2..frame.len() - CRC_LEN])
             }
-            Self::DisplayRead => 8,
-            Self::Thermometer => 18,
-            Self::Collector => 4 + cost(&frame[m5000::HEAD.len()..]),
+            Self::Hh655Read => HH655_FREEDOM,
+            Self::T26Reply => T26_FREEDOM,
+            Self::M5000Reply => 4 + cost(&frame[m5000::HEAD.len()..]),
         }
     }
 
@@ -81,35 +90,37 @@ impl Grammar {
             (Self::Modbus(Role::Reply), [_, function, ..]) if !matches!(function, 3 | 4) => Next::Impossible,
             (Self::Modbus(Role::Request), [_, 1..=4 | 0x10, _, _]) => Next::Only(0),
             (Self::Modbus(role), _) => match layout::measure(frame, role, true) {
-                Probe::No | Probe::Yes(12..) => Next::Impossible,
-                Probe::Yes(8..) if role == Role::Reply => Next::Impossible,
+                Probe::No => Next::Impossible,
+                Probe::Yes(body) if body > if role == Role::Reply { LONGEST_REPLY } else { LONGEST_REQUEST } => {
+                    Next::Impossible
+                }
                 Probe::Yes(body) if frame.len() == body + CRC_LEN => Next::Done,
                 Probe::Yes(body) if frame.len() >= body => Next::Only(crc16(&frame[..body])[frame.len() - body]),
                 _ => Next::Any,
             },
-            (Self::DisplayRead, [] | [_]) => follow(&Command::Read.build(Address(0))),
-            (Self::DisplayRead | Self::Thermometer, [_, _]) | (Self::Thermometer, [_]) => Next::Any,
-            (Self::DisplayRead, _) => hh655::address(frame, crate::protocol::Kind::Request)
+            (Self::Hh655Read, [] | [_]) => follow(&Command::Read.build(Address(0))),
+            (Self::Hh655Read | Self::T26Reply, [_, _]) | (Self::T26Reply, [_]) => Next::Any,
+            (Self::Hh655Read, _) => hh655::address(frame, crate::protocol::Kind::Request)
                 .map_or(Next::Impossible, |it| follow(&Command::Read.build(it))),
-            (Self::Thermometer, []) => Next::Only(t26::FLAG),
-            (Self::Thermometer, _) if t26::UNUSED.contains(&frame.len()) => Next::Only(0),
-            (Self::Thermometer, _) => {
+            (Self::T26Reply, []) => Next::Only(t26::FLAG),
+            (Self::T26Reply, _) if t26::UNUSED.contains(&frame.len()) => Next::Only(0),
+            (Self::T26Reply, _) => {
                 if frame.len() < t26::REPLY_LEN {
                     Next::Only(crc8(frame))
                 } else {
                     Next::Done
                 }
             }
-            (Self::Collector, [] | [_] | [_, _]) => follow(&m5000::HEAD),
-            (Self::Collector, _)
+            (Self::M5000Reply, [] | [_] | [_, _]) => follow(&m5000::HEAD),
+            (Self::M5000Reply, _)
                 if !m5000::begins_reply(frame)
                     || frame.get(3) == Some(&0)
                     || !m5000::slots(frame).all(m5000::Slot::is_in_range) =>
             {
                 Next::Impossible
             }
-            (Self::Collector, _) => {
-                if frame.len() < 16 {
+            (Self::M5000Reply, _) => {
+                if frame.len() < M5000_BYTES_SEARCHED {
                     Next::Any
                 } else {
                     Next::Done
@@ -185,7 +196,7 @@ pub fn original(heard: &[u8], misreading: Misreading) -> Option<(Vec<u8>, usize)
     let is_long = heard.len() >= m5000::REPLY_LEN * 2 / 3;
     // A parity slip loses so many bits that frames with free data can be fitted to almost anything.
     let is_telling = |grammar: &Grammar| match grammar {
-        Grammar::Collector => is_long && misreading.inverted_lead.is_some(),
+        Grammar::M5000Reply => is_long && misreading.inverted_lead.is_some(),
         Grammar::Modbus(Role::Reply) => misreading.inverted_lead.is_some(),
         _ => true,
     };

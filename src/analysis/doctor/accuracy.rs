@@ -1,4 +1,4 @@
-//! The doctor's bar: simulated buses with each fault, and what it says first. docs/diagnosis.md quotes the table.
+//! The accuracy test: what the doctor says first on simulated buses with each fault. docs/diagnosis.md quotes the table.
 
 use std::collections::BTreeMap;
 

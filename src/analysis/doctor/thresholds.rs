@@ -1,0 +1,41 @@
+//! The thresholds that every rule uses, and a way to write its own.
+
+use std::time::Duration;
+
+use crate::base::time::millis;
+
+/// How often a thing must be seen before it counts as a pattern: twice can be chance.
+pub const PATTERN: usize = 3;
+/// How often it must be seen before it counts as a habit, for rules that have no proof in the bytes.
+pub const HABIT: usize = 8;
+/// What can be added to any interval by a USB adapter, which passes bytes on every 16 ms.
+pub const JITTER: Duration = millis(17);
+
+/// A fraction to hold counts against, in whole numbers so that a count right on it is not lost to rounding.
+#[derive(Clone, Copy)]
+pub struct Share {
+    part: usize,
+    whole: usize,
+}
+
+pub const HALF: Share = Share::one_in(2);
+
+impl Share {
+    pub const fn percent(part: usize) -> Self {
+        Self { part, whole: 100 }
+    }
+
+    pub const fn one_in(whole: usize) -> Self {
+        Self { part: 1, whole }
+    }
+
+    /// Whether `part` is at least this share of `whole`.
+    pub fn is_reached(self, part: usize, whole: usize) -> bool {
+        part * self.whole >= whole * self.part
+    }
+
+    /// Whether `part` is more than this share of `whole`.
+    pub fn is_exceeded(self, part: usize, whole: usize) -> bool {
+        part * self.whole > whole * self.part
+    }
+}
