@@ -10,6 +10,7 @@ use super::poll::PollArgs;
 use super::scan::ScanArgs;
 use super::send::SendArgs;
 use super::sim::SimArgs;
+use super::sweep::SweepArgs;
 
 /// A terminal console and protocol analyzer for RS-485: Modbus, HH655, T26 and M5000.
 ///
@@ -40,6 +41,8 @@ pub enum Command {
     Poll(PollArgs),
     /// Find devices, with read-only requests
     Scan(ScanArgs),
+    /// Find which registers a Modbus device has, with read-only requests
+    Sweep(SweepArgs),
     /// Listen, and say what is wrong with the wiring. Never transmits
     Doctor(DoctorArgs),
     /// Serve simulated devices behind a pseudo-terminal

@@ -25,6 +25,7 @@ mod send;
 mod setup;
 mod sim;
 mod source;
+mod sweep;
 
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
@@ -91,6 +92,7 @@ fn dispatch(arguments: Arguments) -> Result<Exit> {
         Some(Command::Send(args)) => send::run(args),
         Some(Command::Poll(args)) => poll::run(args),
         Some(Command::Scan(args)) => scan::run(args),
+        Some(Command::Sweep(args)) => sweep::run(args),
         Some(Command::Doctor(args)) => doctor::run(args),
         Some(Command::Sim(args)) => sim::run(args),
         Some(Command::Ports { json }) => ports::run(json),
