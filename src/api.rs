@@ -57,9 +57,9 @@ impl DecodedFrame {
         self.0.frame.check
     }
 
-    /// For a T26 or M5000 reply, the address of the request before it.
+    /// For a T26 or M5000 reply, the address of the request before it. `None` for a meter's long address.
     pub fn address(&self) -> Option<u8> {
-        self.0.address.map(|address| address.0)
+        self.0.address?.number()
     }
 
     /// The meaning in a few words. The wording may change between releases.

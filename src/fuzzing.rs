@@ -5,7 +5,7 @@ use crate::analysis::filter::Filter;
 use crate::analysis::sensors::Sensors;
 use crate::analysis::statistics::Statistics;
 use crate::analysis::{Analyzer, Event, preview};
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::written;
 use crate::base::time::{Calendar, Moment, Stamp};
 use crate::capture::{self, Format, Input};
 use crate::command::{self, compose, risk};
@@ -26,7 +26,7 @@ fn digest(events: &[Event], analyzer: &Analyzer, wants_doctor: bool) {
         assert!(!record.summary().contains(char::is_control));
         assert!(record.readings.iter().all(|reading| record.frame.check == Check::Ok || reading.unverified));
         record.frame.time.map(Stamp::iso);
-        TextBuffer::string(|out| record.write_heading(out));
+        written(|out| record.write_heading(out));
     }
     wants_doctor.then(|| doctor.overall());
 }

@@ -2,6 +2,8 @@
 //!
 //! The reply to function 05 or 06 equals its request, so whether this adapter echoes is learnt from other requests.
 
+use std::time::Duration;
+
 use crate::base::time::{Moment, millis};
 use crate::link::Line;
 use crate::protocol::modbus::SHORTEST;
@@ -9,6 +11,8 @@ use crate::protocol::{Frame, Kind, Origin};
 
 /// Doubled requests that were then answered, before a log without directions is taken to hold echoes.
 const DOUBLES_NEEDED: u8 = 2;
+/// An echo is on its way as the frame is sent, and only a serial server or a busy computer delays it.
+const SLOWEST_ECHO: Duration = millis(500);
 
 #[derive(Default)]
 pub struct Echoes {
@@ -27,7 +31,7 @@ pub struct Echoes {
 }
 
 fn is_mirrored(frame: &Frame) -> bool {
-    frame.message().is_some_and(|message| message.is_mirrored() && message.expects_reply())
+    frame.as_request().is_copied_by_reply() && frame.as_request().expects_reply()
 }
 
 impl Echoes {
@@ -46,7 +50,7 @@ impl Echoes {
         }
         if self.unechoed.starts_with(&frame.bytes) {
             let is_prompt =
-                frame.at().zip(self.sent_at).is_none_or(|(now, sent)| now.since(sent) < wire_time() + millis(500));
+                frame.at().zip(self.sent_at).is_none_or(|(now, sent)| now.since(sent) < wire_time() + SLOWEST_ECHO);
             let is_enough = frame.bytes.len() >= SHORTEST.min(self.unechoed.len()) && !frame.kind.is_answer();
             return is_prompt && is_enough && (!is_mirrored(frame) || self.adapter_echoes == Some(true));
         }

@@ -3,13 +3,14 @@
 //! - [`split`]: bytes to frames; [`pairing`] and [`echo`]: frames to [`Record`]s
 //! - [`sensors`], [`series`], [`statistics`]: the state of each device and of the bus
 //! - [`filter`]: the filter language
+//! - [`learn`]: the framing and checksum of an unknown protocol
 //! - [`doctor`]: what is wrong with the wiring
-//! - this file: the [`Analyzer`], which runs the first two; [`ahead`]: running it in two halves
+//! - this file: the [`Analyzer`], which runs the first two
 
-pub mod ahead;
 pub mod doctor;
 mod echo;
 pub mod filter;
+pub mod learn;
 mod pairing;
 pub mod record;
 pub mod sensors;
@@ -57,6 +58,11 @@ impl Analyzer {
         analyzer
     }
 
+    /// Nobody is waiting on each frame, so reads may be gathered and scanned in one go.
+    pub fn gather_reads(&mut self) {
+        self.splitter.is_unhurried = true;
+    }
+
     pub fn line(&self) -> Line {
         self.pairing.line
     }
@@ -97,9 +103,8 @@ impl Analyzer {
         for event in events {
             if let Event::Record(record) = event
                 && record.frame.kind.is_answer()
-                && let Some(station) = record.station()
             {
-                (record.readings, record.settings) = self.registry.read(station, &record.frame, record.request());
+                record.read_with(&mut self.registry);
                 self.is_ours_outstanding &= record.answers.is_none() || record.is_late();
             }
         }

@@ -8,16 +8,19 @@ use super::record::{Answered, Event, Record, RecordId, Timeliness, Unanswered};
 use crate::base::time::{Moment, millis};
 use crate::capture::Happening;
 use crate::link::Line;
-use crate::protocol::modbus::{Role, SHORTEST};
-use crate::protocol::{Address, Check, Frame, Kind, Origin, Protocol};
+use crate::protocol::modbus::SHORTEST;
+use crate::protocol::{Address, Check, Frame, Kind, Origin};
 
 /// How long another master's request is waited on, since its own time-out cannot be seen.
 const LONGEST_WAIT: Duration = millis(2000);
-/// A copy of a write that comes later than this is the master trying again, not the device confirming.
-const RETRY_AFTER: Duration = millis(900);
+/// No device takes longer than this, so a later reply is to a request that was missed.
 const OLDEST_LATE_REPLY: Duration = millis(10_000);
+/// A late reply comes within a few requests of its own.
 const MOST_ABANDONED: usize = 4;
+/// A frame is held past this many strays at most, so that noise cannot keep it off the screen.
 const MOST_HELD: usize = 8;
+/// More unreadable bytes than this could have been a frame.
+const MOST_BYTES_OF_NO_FRAME: usize = SHORTEST + 1;
 
 struct Open {
     id: RecordId,
@@ -38,44 +41,18 @@ pub struct Pairing {
     pub echoes: Echoes,
 }
 
-/// Whether `reply` comes from the device that `request` asked, about the same thing.
-fn could_answer(reply: &Frame, request: &Frame) -> bool {
-    match reply.protocol {
-        Some(Protocol::T26 | Protocol::M5000) => request.bytes.len() == 1,
-        _ if reply.protocol != request.protocol => false,
-        Some(Protocol::Hh655) => {
-            let asked = request.own_address().filter(|address| Some(*address) != Protocol::Hh655.broadcast());
-            asked.is_none() || asked == reply.own_address()
-        }
-        _ => reply.message().zip(request.message()).is_some_and(|(reply, request)| reply.could_answer(&request)),
-    }
-}
-
 fn has_expected_length(reply: &Frame, request: &Frame) -> bool {
     reply.kind == Kind::Exception || request.as_request().reply_len().is_none_or(|len| len == reply.bytes.len())
 }
 
 /// Whether `frame`, which could go either way, is the reply to `request`.
 fn is_reply(frame: &Frame, request: &Frame) -> bool {
-    let Some((message, asked)) = frame.message().zip(request.message()) else { return false };
-    let is_copy = frame.bytes == request.bytes;
-    match (request.origin, frame.origin) {
-        _ if frame.check == Check::Bad => asked.is_mirrored() || !asked.is_standard(),
-        _ if !message.could_answer(&asked) => false,
-        (Origin::Sent, Origin::Heard) => true,
-        (Origin::Sent, Origin::Sent) => false,
-        _ if asked.diagnostic().is_some() && !is_copy => asked.diagnostic() == message.diagnostic(),
-        _ if asked.is_mirrored() => is_copy && frame.after(request).is_none_or(|wait| wait < RETRY_AFTER),
-        _ if asked.is_standard() && message.obeys_length_rule(Role::Request) => {
-            !is_copy && frame.bytes.starts_with(&asked.reply_head())
-        }
-        _ => !is_copy,
-    }
+    frame.protocol.is_some_and(|protocol| protocol.rules().is_reply(frame, request))
 }
 
 /// A frame of unknown direction that its bytes would still allow as an ordinary request.
 fn is_plain_request(frame: &Frame) -> bool {
-    frame.origin == Origin::Sent || frame.message().is_some_and(|message| message.obeys_length_rule(Role::Request))
+    frame.origin == Origin::Sent || frame.protocol.is_some_and(|protocol| protocol.rules().is_request_by_default(frame))
 }
 
 impl Pairing {
@@ -97,14 +74,11 @@ impl Pairing {
         }
     }
 
-    /// Small enough to inline, so that an ordinary frame is not copied on its way to [`pair`](Self::pair).
-    #[inline(always)]
     pub fn push(&mut self, frame: Frame, out: &mut Vec<Event>) {
         if self.is_holding() || self.depends_on_next(&frame) { self.hold(frame, out) } else { self.pair(frame, out) }
     }
 
     /// `frame` may explain the one held, or need holding itself.
-    #[cold]
     fn hold(&mut self, frame: Frame, out: &mut Vec<Event>) {
         if self.is_holding() {
             if frame.kind == Kind::Noise && frame.bytes.len() < SHORTEST && self.held.len() < MOST_HELD {
@@ -112,7 +86,7 @@ impl Pairing {
             }
             let first = &mut self.held[0];
             let is_answered = frame.origin == Origin::Heard
-                && (frame.kind.is_answer() && could_answer(&frame, first)
+                && (frame.kind.is_answer() && frame.could_answer(first)
                     || frame.kind == Kind::Unknown && is_reply(&frame, first));
             if is_answered {
                 first.protocol = first.protocol.or(frame.protocol);
@@ -181,7 +155,7 @@ impl Pairing {
                 .pending
                 .take_if(|pending| pending.frame.protocol.is_none_or(|protocol| Some(protocol) == reply.protocol));
         }
-        let fits = |open: &Open| could_answer(reply, &open.frame) && has_expected_length(reply, &open.frame);
+        let fits = |open: &Open| reply.could_answer(&open.frame) && has_expected_length(reply, &open.frame);
         self.pending.take_if(|pending| fits(pending)).or_else(|| {
             self.abandoned.retain(|open| reply.after(&open.frame).is_none_or(|wait| wait < OLDEST_LATE_REPLY));
             let mut candidates = self.abandoned.iter().enumerate().filter(|(_, open)| fits(open));
@@ -191,7 +165,7 @@ impl Pairing {
             let index = first.map(|(index, _)| index);
             index
                 .and_then(|index| self.abandoned.remove(index))
-                .or_else(|| self.pending.take_if(|it| could_answer(reply, &it.frame)))
+                .or_else(|| self.pending.take_if(|it| reply.could_answer(&it.frame)))
         })
     }
 
@@ -219,17 +193,15 @@ impl Pairing {
         if is_new_request && self.pending.is_some() {
             self.give_up(out);
         }
-        // A record is large, so it is built where it stays: unlike `push`, `extend` makes room first.
-        out.extend(std::iter::once_with(|| Event::Record(Record::new(self.next_id, Frame { kind, ..frame }))));
+        let mut record = Record::new(self.next_id, Frame { kind, ..frame });
         self.next_id.0 += 1;
-        if let Some(Event::Record(record)) = out.last_mut() {
-            if is_new_request {
-                self.open(record)
-            } else {
-                self.follow(record)
-            }
-            self.echoes.note(&record.frame);
+        if is_new_request {
+            self.open(&mut record)
+        } else {
+            self.follow(&mut record)
         }
+        self.echoes.note(&record.frame);
+        out.push(Event::Record(record));
     }
 
     fn open(&mut self, Record { id, frame, follows_unanswered, .. }: &mut Record) {
@@ -258,7 +230,7 @@ impl Pairing {
                 }
             }
             // This may have been the reply, or another request: either way the next reply is not safely this one's.
-            _ if !ours_is_pending && (frame.check == Check::Bad || frame.bytes.len() > SHORTEST + 1) => {
+            _ if !ours_is_pending && (frame.check == Check::Bad || frame.bytes.len() > MOST_BYTES_OF_NO_FRAME) => {
                 self.pending = None;
                 self.abandoned.clear();
             }
@@ -273,5 +245,57 @@ fn reply_address(reply: &Frame, own: Option<Address>, request: &Open) -> Option<
         _ if reply.check == Check::Bad => request.frame.own_address(),
         None => request.frame.own_address().filter(|_| request.timeliness != Timeliness::Overtaken),
         own => own,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::time::{Calendar, Stamp};
+    use crate::protocol::identify;
+
+    const READ_1: &[u8] = &[0x01, 0x03, 0x00, 0x00, 0x00, 0x02, 0xC4, 0x0B];
+    const READ_2: &[u8] = &[0x02, 0x03, 0x00, 0x00, 0x00, 0x02, 0xC4, 0x38];
+    const REPLY_1: &[u8] = &[0x01, 0x03, 0x04, 0x02, 0xB1, 0x01, 0x00, 0xAA, 0x3C];
+    const WRITE: &[u8] = &[0x01, 0x06, 0x00, 0x01, 0x00, 0x03, 0x98, 0x0B];
+
+    /// What comes of whole frames heard at these milliseconds, a few words an event.
+    fn story(frames: &[(i64, &[u8])]) -> Vec<String> {
+        let (mut pairing, mut events) = (Pairing::default(), Vec::new());
+        for &(milliseconds, bytes) in frames {
+            let time = Stamp::new(milliseconds * 1000, Calendar::Utc);
+            pairing.push(Frame { time: Some(time), end: Some(time.at), ..identify(bytes) }, &mut events);
+        }
+        pairing.release(&mut events);
+        let tell = |event: &Event| match event {
+            Event::Record(Record { answers: Some(it), .. }) => {
+                format!("{:?} reply to {} after {:?}", it.timeliness, it.id.0, it.latency.unwrap_or_default())
+            }
+            Event::Record(record) => record.frame.kind.name().to_owned(),
+            Event::Unanswered(request) => format!("{} unanswered", request.id.0),
+            Event::Note(_) => "note".to_owned(),
+        };
+        events.iter().map(tell).collect()
+    }
+
+    #[test]
+    fn a_reply_is_on_time_for_two_seconds_late_for_ten_and_then_nobodys() {
+        assert_eq!(story(&[(0, READ_1), (2000, REPLY_1)]), ["request", "OnTime reply to 0 after 2s"]);
+        assert_eq!(story(&[(0, READ_1), (2001, REPLY_1)]), ["request", "0 unanswered", "Late reply to 0 after 2.001s"]);
+        assert_eq!(story(&[(0, READ_1), (10_000, REPLY_1)]), ["request", "0 unanswered", "reply"]);
+    }
+
+    #[test]
+    fn a_reply_that_another_request_overtook_still_goes_to_its_own() {
+        assert_eq!(
+            story(&[(0, READ_1), (150, READ_2), (200, REPLY_1)]),
+            ["request", "0 unanswered", "request", "Overtaken reply to 0 after 200ms"]
+        );
+    }
+
+    #[test]
+    fn a_quick_copy_of_a_write_confirms_it_and_a_slow_one_tries_again() {
+        assert_eq!(story(&[(0, WRITE), (899, WRITE)]), ["request", "OnTime reply to 0 after 899ms"]);
+        assert_eq!(story(&[(0, WRITE), (900, WRITE)]), ["request", "0 unanswered", "request"]);
     }
 }

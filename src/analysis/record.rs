@@ -3,11 +3,14 @@
 use std::time::Duration;
 
 use crate::base::bytes::Bytes;
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::{Append, written};
 use crate::base::time::Stamp;
-use crate::capture::Note;
-use crate::device::{Amount, Reading, Register};
+use crate::capture::{Happening, Note};
+use crate::device::{Amount, Reading, Register, Registry};
 use crate::protocol::{Address, Check, Field, Frame, Kind, Protocol, Station};
+
+/// Room for `modbus 247`. A longer name or a meter's address pushes the rest of its row along.
+const DEVICE_COLUMN: usize = 10;
 
 /// Counts the records of one source, from zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,7 +46,7 @@ pub struct Unanswered {
 
 impl Unanswered {
     pub fn station(&self) -> Option<Station> {
-        station_of(self.protocol, self.address)
+        Station::of(self.protocol, self.address)
     }
 
     pub fn text(&self) -> String {
@@ -80,26 +83,54 @@ impl Event {
         if let Self::Record(record) = self { Some(record) } else { None }
     }
 
+    /// When it happened; for an unanswered request, when it was asked.
+    pub fn time(&self) -> Option<Stamp> {
+        match self {
+            Self::Record(record) => record.frame.time,
+            Self::Unanswered(request) => request.time,
+            Self::Note(note) => note.time,
+        }
+    }
+
+    /// Whether a search for the next error stops here.
+    pub fn is_error(&self) -> bool {
+        match self {
+            Self::Record(record) => record.is_error(),
+            Self::Unanswered(_) => true,
+            Self::Note(note) => matches!(note.happening, Happening::Lost(_)),
+        }
+    }
+
+    /// The request that it answers or gives up on.
+    pub fn request_id(&self) -> Option<RecordId> {
+        match self {
+            Self::Record(record) => Some(record.answers.as_ref()?.id),
+            Self::Unanswered(request) => Some(request.id),
+            Self::Note(_) => None,
+        }
+    }
+
     pub fn into_record(self) -> Option<Record> {
         if let Self::Record(record) = self { Some(record) } else { None }
     }
 }
 
-/// A Modbus device is the same device in either framing.
-fn station_of(protocol: Option<Protocol>, address: Option<Address>) -> Option<Station> {
-    Station::of(protocol.map(|it| if it.is_modbus() { Protocol::ModbusRtu } else { it }), address)
-}
-
 impl Record {
     /// What the frame says by itself.
-    #[inline(always)]
     pub fn new(id: RecordId, frame: Frame) -> Self {
         let (address, readings, settings) = (frame.own_address(), Vec::new(), Vec::new());
         Self { id, frame, address, answers: None, follows_unanswered: None, readings, settings }
     }
 
     pub fn station(&self) -> Option<Station> {
-        station_of(self.frame.protocol, self.address)
+        Station::of(self.frame.protocol, self.address)
+    }
+
+    /// Fills in what this reply measures, and lets `registry` learn from it.
+    pub fn read_with(&mut self, registry: &mut Registry) {
+        if let Some(station) = self.station().filter(|_| self.frame.kind.is_answer()) {
+            (self.readings, self.settings) = registry.read(station, &self.frame, self.request());
+        }
     }
 
     pub fn request(&self) -> Option<&[u8]> {
@@ -123,63 +154,63 @@ impl Record {
     }
 
     /// Appends the meaning in a few words.
-    #[inline]
-    pub fn write_summary(&self, out: &mut TextBuffer) {
+    pub fn write_summary(&self, out: &mut String) {
         let frame = &self.frame;
-        let is_modbus = frame.protocol.is_some_and(Protocol::is_modbus);
         match self.readings.first() {
-            _ if frame.kind == Kind::Echo => out.push("echo of what was sent"),
-            Some(first) if is_modbus || frame.check == Check::Bad => {
+            _ if frame.kind == Kind::Echo => out.push_str("echo of what was sent"),
+            Some(first) if !first.profile.registers.is_empty() || frame.check == Check::Bad => {
                 for reading in &self.readings {
                     reading.write_named(out);
-                    out.push(" ");
+                    out.push(' ');
                 }
-                out.push("(");
-                out.push(&first.profile.name);
+                out.push('(');
+                out.push_str(&first.profile.name);
                 if first.guessed {
-                    out.push(", guessed");
+                    out.push_str(", guessed");
                 }
                 if first.unverified {
-                    out.push(", unverified: checksum ignored");
+                    out.push_str(", unverified: checksum ignored");
                 }
-                out.push(")");
+                out.push(')');
             }
             _ => frame.summarize(self.request(), out),
         }
         for (register, amount) in &self.settings {
-            out.push("; ");
-            out.push(&register.name);
-            out.push(" ");
-            out.push(&register.text(*amount));
+            out.push_str("; ");
+            out.push_str(&register.name);
+            out.push(' ');
+            out.push_str(&register.text(*amount));
         }
         match &self.answers {
             Some(answered) if answered.timeliness != Timeliness::OnTime => {
-                out.push("; late, after the wait for it had ended")
+                out.push_str("; late, after the wait for it had ended")
             }
-            None if frame.kind.is_answer() && frame.check == Check::Ok => out.push("; its request was not seen"),
+            None if frame.kind.is_answer() && frame.check == Check::Ok => out.push_str("; its request was not seen"),
             _ => {}
         }
     }
 
     pub fn summary(&self) -> String {
-        TextBuffer::string(|out| self.write_summary(out))
+        written(|out| self.write_summary(out))
     }
 
-    /// Appends `→ modbus   1 ok `, always of one width.
-    #[inline]
-    pub fn write_heading(&self, out: &mut TextBuffer) {
+    /// Appends `→ modbus   1 ok `.
+    pub fn write_heading(&self, out: &mut String) {
         match self.frame.kind {
-            Kind::Request if self.frame.origin == crate::protocol::Origin::Sent => out.push("» "),
-            Kind::Request => out.push("→ "),
-            Kind::Reply | Kind::Exception => out.push("← "),
-            Kind::Echo => out.push("= "),
-            Kind::Unknown => out.push("? "),
-            Kind::Noise => out.push("~ "),
+            Kind::Request if self.frame.origin == crate::protocol::Origin::Sent => out.push_str("» "),
+            Kind::Request => out.push_str("→ "),
+            Kind::Reply | Kind::Exception => out.push_str("← "),
+            Kind::Echo => out.push_str("= "),
+            Kind::Unknown => out.push_str("? "),
+            Kind::Noise => out.push_str("~ "),
         }
         let protocol =
             self.frame.protocol.map_or(if self.frame.kind == Kind::Noise { "noise" } else { "" }, Protocol::short_name);
-        out.justified::<10>(protocol, self.address.map(|address| address.0));
-        out.push(match (self.frame.check, self.frame.kind) {
+        let address = self.address.map(|address| address.to_string()).unwrap_or_default();
+        out.push_str(protocol);
+        out.spaces(DEVICE_COLUMN.saturating_sub(protocol.len() + address.len()).max(1));
+        out.push_str(&address);
+        out.push_str(match (self.frame.check, self.frame.kind) {
             (Check::Bad, _) => " BAD",
             (Check::Ok, Kind::Exception) => " EXC",
             (Check::Ok, _) => " ok ",
@@ -188,12 +219,11 @@ impl Record {
     }
 
     /// Appends ` [30 ms]` if the latency is known.
-    #[inline]
-    pub fn write_latency(&self, out: &mut TextBuffer) {
+    pub fn write_latency(&self, out: &mut String) {
         if let Some(latency) = self.latency() {
-            out.push(" [");
+            out.push_str(" [");
             out.number((latency.as_micros() as u64 + 500) / 1000);
-            out.push(" ms]");
+            out.push_str(" ms]");
         }
     }
 }

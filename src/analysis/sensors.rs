@@ -9,13 +9,13 @@ use crate::base::time::{Moment, Stamp};
 use crate::capture::Happening;
 use crate::device::bus_file::Listed;
 use crate::device::{Reading, Registry};
-use crate::protocol::hh655::Status;
+use crate::protocol::measurement::SelfReport;
 use crate::protocol::modbus::{Message, Span, Table};
-use crate::protocol::{Check, Kind, Protocol, Station, TEMPERATURE, m5000};
+use crate::protocol::{Check, Kind, Protocol, Station, TEMPERATURE};
 
 const MOST_REGISTERS: usize = 512;
-/// Room for a few sensors beyond the 32 slots, so that one that was replaced is still seen to be stale.
-const MOST_CHANNELS: usize = m5000::SLOTS as usize + 4;
+/// Room for a few sensors more than a device has, so that one that was replaced is still seen to be stale.
+const SPARE_CHANNELS: usize = 4;
 
 /// How the last exchange went.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,8 +45,8 @@ pub struct Sensor {
     pub last_heard: Option<Moment>,
     /// By channel; then temperature first, and the rest in the order first seen.
     pub series: Vec<Series>,
-    /// An HH655's last reply, and when it came.
-    pub display: Option<(Status, Option<Stamp>)>,
+    /// What it last said of its own clock, alarms and settings, and when.
+    pub self_report: Option<(SelfReport, Option<Stamp>)>,
     pub registers: BTreeMap<(Table, u16), SeenRegister>,
     /// The request that awaits its reply.
     asked: Bytes,
@@ -107,9 +107,10 @@ impl Sensor {
         let request = protocol.and_then(|protocol| Message::of(protocol, &self.asked));
         let was_asked_for = |reading: &Reading| {
             let mut registers = reading.profile.registers.iter().filter(|register| register.name == reading.quantity);
-            request.as_ref().is_none_or(|request| {
-                request.read_span().is_some_and(|span| registers.any(|it| span.contains(it.span)))
-            })
+            match &request {
+                Some(request) => request.read_span().is_some_and(|span| registers.any(|it| span.contains(it.span))),
+                None => protocol.is_none_or(|protocol| protocol.rules().asks_for(&self.asked, reading.quantity)),
+            }
         };
         self.series.iter_mut().filter(|series| was_asked_for(&series.latest)).for_each(Series::miss);
     }
@@ -124,17 +125,15 @@ impl Sensor {
         if frame.check == Check::Bad && record.readings.is_empty() {
             return self.fail(Condition::Damaged, frame.protocol);
         }
-        let message = frame.message();
-        self.has_answered |= !message.as_ref().is_some_and(Message::is_gateway_exception);
+        let (message, refusal) = (frame.message(), frame.refusal());
+        self.has_answered |= !refusal.is_some_and(|refusal| refusal.is_from_gateway);
         self.last_heard = frame.at();
-        if let Some(code) = message.as_ref().and_then(Message::exception) {
-            return self.fail(Condition::Exception(code), frame.protocol);
+        if let Some(refusal) = refusal {
+            return self.fail(Condition::Exception(refusal.code), frame.protocol);
         }
         self.condition = Condition::Answering;
-        self.store(&record.readings, frame.at(), frame.protocol == Some(Protocol::M5000));
-        if frame.protocol == Some(Protocol::Hh655) {
-            self.display = Status::parse(&frame.bytes).map(|status| (status, frame.time));
-        }
+        self.store(&record.readings, frame.at(), frame.protocol.and_then(|protocol| protocol.rules().most_channels()));
+        self.self_report = frame.self_report().map(|report| (report, frame.time));
         let request = frame.protocol.zip(record.request()).and_then(|(protocol, bytes)| Message::of(protocol, bytes));
         if let Some(access) = message
             .as_ref()
@@ -147,12 +146,12 @@ impl Sensor {
         }
     }
 
-    /// With `is_complete`, a value that is not among `readings` has gone missing.
-    fn store(&mut self, readings: &[Reading], at: Option<Moment>, is_complete: bool) {
+    /// A device with channels reports them all each time, so one that is not among `readings` has gone missing.
+    fn store(&mut self, readings: &[Reading], at: Option<Moment>, most_channels: Option<usize>) {
         let is_of = |series: &Series, reading: &Reading| {
             series.latest.channel == reading.channel && series.latest.quantity == reading.quantity
         };
-        if is_complete {
+        if most_channels.is_some() {
             self.series
                 .iter_mut()
                 .filter(|series| !readings.iter().any(|reading| is_of(series, reading)))
@@ -163,7 +162,7 @@ impl Sensor {
                 series.push(*reading, at);
                 continue;
             }
-            if is_complete && self.series.len() >= MOST_CHANNELS {
+            if most_channels.is_some_and(|most| self.series.len() >= most + SPARE_CHANNELS) {
                 let gone = self.series.iter().position(|series| series.is_stale(None));
                 self.series.remove(gone.unwrap_or(0));
             }

@@ -2,17 +2,14 @@
 //!
 //! - [`time`]: the monotonic clock that measures, and the wall clock that labels
 //! - [`bytes`]: the bytes of one read or frame
-//! - [`text`]: hex, numbers, and making outside text safe to show; [`text_buffer`]: writing lines quickly
+//! - [`text`]: hex, numbers, and making outside text safe to show
 //! - [`encoding`]: bytes of a text file to a string, however it was saved
 //! - [`settings_file`]: TOML with mistakes reported by line and key
 //! - [`places`]: where the user's files live
-//! - [`cores`]: keeping two threads apart
 
 pub mod bytes;
-pub mod cores;
 pub mod encoding;
 pub mod places;
 pub mod settings_file;
 pub mod text;
-pub mod text_buffer;
 pub mod time;

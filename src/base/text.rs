@@ -1,17 +1,83 @@
 //! Hex, numbers, and making text from users, files or the bus safe to show.
 
 use std::borrow::Cow;
+use std::iter::repeat_n;
 
-use super::text_buffer::TextBuffer;
+/// The text that `write` appends to an empty string.
+pub fn written(write: impl FnOnce(&mut String)) -> String {
+    let mut text = String::new();
+    write(&mut text);
+    text
+}
+
+/// Appending the bytes and numbers that most of a decoded line consists of.
+pub trait Append {
+    /// Appends `01 03 C4`.
+    fn hex(&mut self, bytes: &[u8]);
+    fn number(&mut self, value: impl itoa::Integer);
+    /// Appends `value` with leading zeros up to `width` digits.
+    fn zero_padded(&mut self, value: u64, width: usize);
+    /// Appends `value` with exactly `decimals` places, up to nine. Halves round away from zero.
+    fn fixed(&mut self, value: f64, decimals: u8);
+    fn spaces(&mut self, count: usize);
+}
+
+impl Append for String {
+    fn hex(&mut self, bytes: &[u8]) {
+        let digit = |nibble: u8| char::from(b"0123456789ABCDEF"[usize::from(nibble)]);
+        self.reserve(3 * bytes.len());
+        for (index, byte) in bytes.iter().enumerate() {
+            if index > 0 {
+                self.push(' ');
+            }
+            self.push(digit(byte >> 4));
+            self.push(digit(byte & 15));
+        }
+    }
+
+    fn number(&mut self, value: impl itoa::Integer) {
+        self.push_str(itoa::Buffer::new().format(value));
+    }
+
+    fn zero_padded(&mut self, value: u64, width: usize) {
+        let mut buffer = itoa::Buffer::new();
+        let digits = buffer.format(value);
+        self.extend(repeat_n('0', width.saturating_sub(digits.len())));
+        self.push_str(digits);
+    }
+
+    fn fixed(&mut self, value: f64, decimals: u8) {
+        /// Beyond this, a float no longer holds every digit.
+        const MOST_STEPS: f64 = 1e15;
+        let decimals = decimals.min(9);
+        let unit = 10u64.pow(decimals.into());
+        let steps = (value.abs() * unit as f64).round();
+        if !(0.0..MOST_STEPS).contains(&steps) {
+            return self.push_str(&format!("{value:e}"));
+        }
+        if value < 0.0 && steps > 0.0 {
+            self.push('-');
+        }
+        self.number(steps as u64 / unit);
+        if decimals > 0 {
+            self.push('.');
+            self.zero_padded(steps as u64 % unit, decimals.into());
+        }
+    }
+
+    fn spaces(&mut self, count: usize) {
+        self.extend(repeat_n(' ', count));
+    }
+}
 
 /// `01 03 C4`.
 pub fn hex(bytes: &[u8]) -> String {
-    TextBuffer::string(|out| out.hex(bytes, 0))
+    written(|out| out.hex(bytes))
 }
 
 /// `value` with exactly `decimals` places.
 pub fn fixed(value: f64, decimals: u8) -> String {
-    TextBuffer::string(|out| out.fixed(value, decimals))
+    written(|out| out.fixed(value, decimals))
 }
 
 /// Decimal or `0x…`, with an optional sign.
@@ -19,7 +85,9 @@ pub fn parse_integer(text: &str) -> Option<i128> {
     let (sign, digits) = text.strip_prefix('-').map_or((1, text.strip_prefix('+').unwrap_or(text)), |rest| (-1, rest));
     let (radix, digits) =
         digits.strip_prefix("0x").or(digits.strip_prefix("0X")).map_or((10, digits), |rest| (16, rest));
-    digits.chars().all(|c| c.is_digit(radix)).then_some(())?;
+    if !digits.chars().all(|c| c.is_digit(radix)) {
+        return None;
+    }
     i128::from_str_radix(digits, radix).ok().map(|value| sign * value)
 }
 
@@ -124,6 +192,20 @@ mod tests {
     #[test]
     fn fixed_keeps_zeros_and_drops_the_sign_of_nothing() {
         assert_eq!([fixed(18.05, 2), fixed(-0.04, 1), fixed(-10.6, 1), fixed(7.0, 0)], ["18.05", "0.0", "-10.6", "7"]);
+    }
+
+    #[test]
+    fn digits_agree_with_the_standard_library() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let edges = (0..20).flat_map(|power| [10u64.pow(power) - 1, 10u64.pow(power)]).chain([u64::MAX]);
+        for value in edges.chain((0..2000).map(|_| random.u64(..) >> random.u32(..64))) {
+            assert_eq!(written(|out| out.zero_padded(value, 3)), format!("{value:03}"));
+            let bytes = value.to_be_bytes();
+            assert_eq!(hex(&bytes), bytes.map(|byte| format!("{byte:02X}")).join(" "));
+            let decimals = (value % 10) as u8;
+            let measured = -1.0 - (value % 99_999_999) as f64 / 10f64.powi(decimals.into());
+            assert_eq!(fixed(measured, decimals), format!("{measured:.0$}", decimals.into()));
+        }
     }
 
     #[test]

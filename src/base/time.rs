@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Datelike, Local, NaiveDateTime, TimeZone, Utc};
 
-use super::text_buffer::TextBuffer;
+use super::text::{Append, written};
 
 pub const MICROS_PER_SECOND: i64 = 1_000_000;
 pub const MICROS_PER_DAY: i64 = 86_400 * MICROS_PER_SECOND;
@@ -84,7 +84,6 @@ struct LocalMinute {
 impl LocalMinute {
     const MICROS: i64 = 60 * MICROS_PER_SECOND;
 
-    #[inline]
     fn of(stamp: Stamp) -> Self {
         thread_local!(static LAST: Cell<Option<LocalMinute>> = const { Cell::new(None) });
         let holds = |last: &Self| {
@@ -97,7 +96,6 @@ impl LocalMinute {
         })
     }
 
-    #[cold]
     fn look_up(Stamp { wall, calendar, .. }: Stamp) -> Self {
         let utc = DateTime::from_timestamp_micros(wall).unwrap_or_default().naive_utc();
         let zone_seconds =
@@ -134,19 +132,23 @@ impl Stamp {
     }
 
     /// Appends `10:00:00.130`.
-    #[inline]
-    pub fn write_clock(self, out: &mut TextBuffer) {
+    pub fn write_clock(self, out: &mut String) {
         let LocalMinute { start, hour, minute, .. } = LocalMinute::of(self);
-        out.time_of_day(hour, minute, self.wall.wrapping_sub(start) as u32);
+        let millis = self.wall.wrapping_sub(start) as u64 / 1000;
+        for (value, separator) in [(hour.into(), ':'), (minute.into(), ':'), (millis / 1000, '.')] {
+            out.zero_padded(value, 2);
+            out.push(separator);
+        }
+        out.zero_padded(millis % 1000, 3);
     }
 
     pub fn clock(self) -> String {
-        TextBuffer::string(|out| self.write_clock(out))
+        written(|out| self.write_clock(out))
     }
 
     /// ISO 8601 with as much as is known: `2026-12-20T10:00:00.130+00:00` down to `10:00:00.130`.
     pub fn iso(self) -> String {
-        TextBuffer::string(|out| {
+        written(|out| {
             if let Some(date) = self.local() {
                 let _ = write!(out, "{:04}-{:02}-{:02}T", date.year(), date.month(), date.day());
             }

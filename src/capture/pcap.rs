@@ -41,7 +41,7 @@ impl Blocks<'_> {
 
     /// The last `len` bytes of the block.
     fn tail(&self, len: usize) -> Bytes {
-        Bytes::prefix(len, &self.buffer[self.block.end - len..])
+        Bytes::from(&self.buffer[self.block.end - len..self.block.end])
     }
 
     fn offset(&self) -> usize {
@@ -49,7 +49,6 @@ impl Blocks<'_> {
     }
 
     /// Grows the block to `len` bytes; false if the file ends first.
-    #[inline]
     fn fill(&mut self, len: usize) -> Result<bool> {
         if len > self.buffer.len() - self.block.start && !self.read_until(len)? {
             self.block.end = self.buffer.len();
@@ -59,7 +58,6 @@ impl Blocks<'_> {
         Ok(true)
     }
 
-    #[cold]
     fn read_until(&mut self, len: usize) -> Result<bool> {
         ensure!(
             len <= LARGEST_BLOCK,
@@ -115,7 +113,6 @@ fn unpadded(name: &[u8]) -> &[u8] {
 }
 
 /// The bus bytes in a packet, and their direction if the packet gives one.
-#[inline(always)]
 fn payload(link: u32, packet: &[u8]) -> Result<(&[u8], Origin)> {
     match link {
         RTAC_SERIAL => {

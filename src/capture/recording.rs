@@ -54,7 +54,6 @@ fn tags(frame: Option<&Frame>) -> Vec<u8> {
 }
 
 /// The dissector's name, with any zeros that pad it, and the bytes after the tags.
-#[inline]
 pub fn strip_tags(mut packet: &[u8]) -> Option<(&[u8], &[u8])> {
     let mut name: &[u8] = &[];
     loop {
@@ -164,7 +163,7 @@ impl Encoder {
             Happening::Line(line) => StoredHappening::Line(line.to_string()),
             Happening::Device(device) => StoredHappening::Device {
                 profile: device.profile.name.clone(),
-                address: device.address.0,
+                address: device.address.number().unwrap_or_default(),
                 name: device.name.clone(),
                 ignore_checksum: device.ignores_checksum,
                 source: device.profile.source.clone(),
@@ -274,7 +273,7 @@ pub fn note_of(block: &InterfaceStatisticsBlock, library: &mut Library) -> Resul
             Happening::Device(Device {
                 name,
                 ignores_checksum: ignore_checksum,
-                ..Device::new(profile, Address(address))
+                ..Device::new(profile, Address::Number(address))
             })
         }
         StoredHappening::Lost(reason) => Happening::Lost(reason),

@@ -1,5 +1,6 @@
 //! `tap485 decode`, also `sniff`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -16,7 +17,7 @@ use crate::base::places::check_creatable;
 use crate::base::text::counted;
 use crate::capture::Happening;
 use crate::device::bus_file;
-use crate::protocol::{Check, Kind, Protocol, t26};
+use crate::protocol::{Check, Kind, Station};
 
 #[derive(Args)]
 #[command(
@@ -46,21 +47,17 @@ pub fn run(args: DecodeArgs) -> Result<Exit> {
     args.save.as_deref().map(check_creatable).transpose()?;
     let mut sensors = args.save.is_some().then(|| Sensors::new(&setup.registry()));
     let (mut printer, mut totals, mut line) = (Printer::new(args.json, args.csv), Totals::default(), setup.line);
-    let mut thermometers = [(0u32, 0u32); 256];
+    let mut checksum_doubts: BTreeMap<Station, (u64, u64)> = BTreeMap::new();
     let mut hidden_request: Option<Record> = None;
     let heard = source::read(&args.source, &setup, None, &mut |event, registry, out| {
         totals.observe(event);
         sensors.iter_mut().for_each(|sensors| sensors.observe(event, registry));
         match event {
             Event::Record(record) => {
-                if let Some(address) = record.address.filter(|_| {
-                    record.frame.protocol == Some(Protocol::T26) && t26::is_well_formed(&record.frame.bytes)
-                }) {
-                    let (replies, unread) = &mut thermometers[usize::from(address.0)];
-                    (*replies, *unread) = (
-                        replies.saturating_add(1),
-                        unread.saturating_add((record.frame.check == Check::Bad && record.readings.is_empty()).into()),
-                    );
+                if let Some(station) = record.station().filter(|_| record.frame.is_sound_but_for_checksum()) {
+                    let (replies, unread) = checksum_doubts.entry(station).or_default();
+                    *replies += 1;
+                    *unread += u64::from(record.frame.check == Check::Bad && record.readings.is_empty());
                 }
                 if filter.as_ref().is_none_or(|filter| filter.matches(record)) {
                     printer.record(record, out);
@@ -85,10 +82,8 @@ pub fn run(args: DecodeArgs) -> Result<Exit> {
         heard.format.map(|format| format!(" ({format})")).unwrap_or_default(),
         totals.text()
     ));
-    for (address, _) in
-        thermometers.iter().enumerate().filter(|(_, (replies, unread))| *replies >= 3 && replies == unread)
-    {
-        say(format!("every reply of t26:{address} fails its CRC. {}", t26::IGNORE_CHECKSUM_ADVICE));
+    for (station, _) in checksum_doubts.iter().filter(|(_, (replies, unread))| *replies >= 3 && replies == unread) {
+        say(format!("every reply of {station} fails its CRC. {}", station.protocol.rules().checksum_advice()));
     }
     if let Some((path, sensors)) = args.save.zip(sensors) {
         let devices = sensors.listing(&heard.registry);

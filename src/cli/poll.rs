@@ -13,8 +13,7 @@ use super::runner::{MasterArgs, Runner};
 use super::setup::Setup;
 use super::{Exit, say};
 use crate::analysis::Record;
-use crate::base::text::printable;
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::{printable, written};
 use crate::base::time::{Stamp, parse_span};
 use crate::device::Registry;
 use crate::live::{Session, Update};
@@ -64,11 +63,9 @@ fn reading_line(record: &Record, registry: &Registry) -> Option<String> {
             reading.quantity,
             reading.channel.map(|channel| format!("[{channel}]")).unwrap_or_default()
         );
-        line += &TextBuffer::string(|out| reading.write(out));
+        line += &written(|out| reading.write(out));
     }
-    let status = crate::protocol::hh655::Status::parse(&record.frame.bytes)
-        .filter(|status| station.protocol == crate::protocol::Protocol::Hh655 && status.alarms.any());
-    line.extend(status.map(|status| format!("  ALARM {}", status.alarms)));
+    line.extend(record.frame.self_report().and_then(|report| report.alarm).map(|alarm| format!("  ALARM {alarm}")));
     line.extend(record.readings.is_empty().then(|| format!("  {}", record.summary())));
     line.extend((record.frame.check == Check::Bad).then_some("  (unverified)"));
     line.extend(record.is_late().then_some("  (late)"));

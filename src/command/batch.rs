@@ -5,11 +5,11 @@ use std::io::Read;
 use anyhow::{Result, anyhow, bail, ensure};
 
 use super::order::Order;
-use super::words::Mistake;
 use super::{grammar, risk};
 use crate::base::encoding::decode_file;
 use crate::base::text::{counted, printable};
 use crate::device::{Device, Library, Registry};
+use crate::protocol::words::Mistake;
 
 /// Tens of thousands of lines, which is far more than any device has settings.
 const LARGEST_FILE: u64 = 1 << 20;

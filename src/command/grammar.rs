@@ -1,10 +1,10 @@
 //! A line's first word chooses the grammar for the rest.
 
 use super::order::Order;
-use super::words::{Mistake, Next, Words};
 use super::{hh655, modbus, raw};
 use crate::device::Library;
 use crate::protocol::Protocol;
+use crate::protocol::words::{Mistake, Next, Words};
 
 pub const LONGEST_LINE: usize = 4096;
 

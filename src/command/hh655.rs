@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 use chrono::{Datelike, Local, NaiveDate, NaiveTime, Timelike};
 
 use super::order::{Order, Setting};
-use super::words::{Mistake, Words, integer_in};
 use crate::base::text::{did_you_mean, parse_number, quoted};
 use crate::protocol::hh655::{Command, Limits};
+use crate::protocol::words::{Mistake, Words, integer_in};
 use crate::protocol::{Address, CELSIUS, PERCENT_RH, Protocol};
 
 type Parser = fn(&mut Words) -> Result<Command, Mistake>;
@@ -70,9 +70,9 @@ pub fn parse(words: &mut Words) -> Result<Order, Mistake> {
         _ => integer_in(word, "the address", 0..=99).map(Ok).map_err(|error| error + &did_you_mean(word, UNADDRESSED)),
     })?;
     let (address, command) = match first {
-        Ok(address) => (Address(address as u8), words.keyword("an HH655 command", &VERBS)?(words)?),
+        Ok(address) => (Address::Number(address as u8), words.keyword("an HH655 command", &VERBS)?(words)?),
         Err(true) => (everyone, Command::Identify),
-        Err(false) => (everyone, Command::SetAddress(Address(words.integer("the new address", 0..=98)? as u8))),
+        Err(false) => (everyone, Command::SetAddress(Address::Number(words.integer("the new address", 0..=98)? as u8))),
     };
     let is_setting = !matches!(command, Command::Read | Command::Identify);
     Ok(Order {

@@ -1,7 +1,6 @@
 //! The frame language: a line of text to the frames it means.
 //!
 //! - [`grammar`]: a line to an [`order`]; [`batch`]: a file of lines
-//! - [`words`]: the cursor that makes errors point at a word and knows what could come next
 //! - [`modbus`], [`hh655`], [`raw`]: one grammar each
 //! - [`compose`]: a captured frame back to text
 //! - [`risk`]: which bytes could strand a device
@@ -14,9 +13,8 @@ mod modbus;
 mod order;
 mod raw;
 pub mod risk;
-mod words;
 
+pub use crate::protocol::words::{Mistake, Next};
 pub use compose::compose;
 pub use grammar::{LONGEST_LINE, is_empty, next, parse, starts_with_keyword};
 pub use order::{Order, Setting};
-pub use words::{Mistake, Next};

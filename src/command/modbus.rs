@@ -1,12 +1,12 @@
 //! `modbus ADDRESS …` with raw registers, and `PROFILE ADDRESS …` with names and units.
 
 use super::order::{Order, Setting};
-use super::words::{Mistake, Words};
 use crate::device::profile::as_word;
 use crate::device::{Device, Profile, Register};
 use crate::protocol::Address;
 use crate::protocol::modbus::layout::{MOST_BITS_WRITTEN, MOST_REGISTERS_WRITTEN};
 use crate::protocol::modbus::{self, Span, Table};
+use crate::protocol::words::{Mistake, Words};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Verb {
@@ -28,7 +28,9 @@ pub const VERBS: [(&str, Verb); 8] = [
 
 fn refuse_broadcast(words: &Words, address: Address) -> Result<(), Mistake> {
     match address {
-        Address(0) => Err(words.reject("address 0 is a broadcast, which no device answers; read from 1 to 247".into())),
+        Address::Number(0) => {
+            Err(words.reject("address 0 is a broadcast, which no device answers; read from 1 to 247".into()))
+        }
         _ => Ok(()),
     }
 }
@@ -38,7 +40,7 @@ fn value(words: &mut Words, table: Table) -> Result<u16, Mistake> {
 }
 
 pub fn parse_plain(words: &mut Words) -> Result<Order, Mistake> {
-    let address = Address(words.integer("the address (0 is everyone)", 0..=255)? as u8);
+    let address = Address::Number(words.integer("the address (0 is everyone)", 0..=255)? as u8);
     let verb = words.keyword("a Modbus command", &VERBS)?;
     let (Verb::Read(table) | Verb::WriteOne(table) | Verb::WriteMany(table)) = verb;
     if verb == Verb::Read(table) {
@@ -67,7 +69,7 @@ fn register(words: &mut Words, what: &str, registers: Vec<&'static Register>) ->
 /// Serves the T26 and M5000 too, which have no registers and so only `read`.
 pub fn parse_profile(words: &mut Words, profile: &'static Profile) -> Result<Order, Mistake> {
     let writable: Vec<_> = profile.registers.iter().filter(|register| register.writable).collect();
-    let address = Address(words.integer("the address", i64::from(writable.is_empty())..=255)? as u8);
+    let address = Address::Number(words.integer("the address", i64::from(writable.is_empty())..=255)? as u8);
     let verbs =
         &["read", "get", "set"][..1 + usize::from(!profile.registers.is_empty()) + usize::from(!writable.is_empty())];
     let verb = verbs[words.choice(&format!("a command for {}", profile.name), verbs)?];
@@ -91,5 +93,5 @@ pub fn parse_profile(words: &mut Words, profile: &'static Profile) -> Result<Ord
             Order { setting: Some(Setting::Register { address, register, words: values }), ..order }
         }
     };
-    Ok(Order { device: (address != Address(0)).then(|| Device::new(profile, address)), ..order })
+    Ok(Order { device: (address != Address::Number(0)).then(|| Device::new(profile, address)), ..order })
 }

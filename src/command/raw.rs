@@ -1,10 +1,10 @@
 //! `hex …`: bytes sent as typed, with a checksum appended on request.
 
 use super::order::Order;
-use super::words::{Mistake, Words};
 use crate::base::text::quoted;
 use crate::protocol::checksum::{crc8, crc16, xor};
 use crate::protocol::hh655;
+use crate::protocol::words::{Mistake, Words};
 
 const MOST_BYTES: usize = 1024;
 const CHECKSUMS: [&str; 3] = ["+crc16", "+crc8", "+xor"];

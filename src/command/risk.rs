@@ -3,6 +3,7 @@
 use super::order::Order;
 use crate::device::{Profile, RegisterRole, Registry, library};
 use crate::protocol::modbus::{self, Message, Role, layout};
+use crate::protocol::rules::Grounds;
 use crate::protocol::{Address, Frame, Probe, Protocol, Station, hh655};
 
 /// The consequence in one sentence, if the order needs the user's agreement.
@@ -30,7 +31,8 @@ fn display_consequence(bytes: &[u8]) -> Option<String> {
              told apart again without unwiring one."
         ));
     }
-    let frame = Frame::new(bytes.get(..hh655::COMMAND_LEN)?, hh655::resemble(bytes, false)?);
+    let frame =
+        Frame::new(bytes.get(..hh655::COMMAND_LEN)?, Protocol::Hh655.rules().resemble(bytes, Grounds::AtBoundary)?);
     (frame.is_sound() && frame.own_address() == Protocol::Hh655.broadcast() && !frame.as_request().is_read())
         .then(|| "This is a broadcast: every HH655 display on the bus will take it, and none will confirm.".to_owned())
 }
@@ -49,7 +51,7 @@ fn modbus_frame(bytes: &[u8]) -> Option<Frame> {
 
 fn modbus_consequence(message: &Message, named: Option<&'static Profile>, registry: &Registry) -> Option<String> {
     let address = message.address();
-    if address == Address(0) {
+    if address == Address::Number(0) {
         let sentence = "This is a broadcast: every Modbus device on the bus will carry it out, and none will confirm.";
         return (!message.is_read()).then(|| sentence.to_owned());
     }

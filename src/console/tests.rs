@@ -61,7 +61,10 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
 
 fn read(address: u8, start: u8, words: &[u16]) -> [Vec<u8>; 2] {
     let data = [vec![words.len() as u8 * 2], modbus::words_to_bytes(words)].concat();
-    [modbus::build(Address(address), 3, &[0, start, 0, words.len() as u8]), modbus::build(Address(address), 3, &data)]
+    [
+        modbus::build(Address::Number(address), 3, &[0, start, 0, words.len() as u8]),
+        modbus::build(Address::Number(address), 3, &data),
+    ]
 }
 
 /// Forty rounds. The T26 drops out for a while, comes back, has one damaged reply, and drops out again.
@@ -77,7 +80,7 @@ fn site() -> App {
             alarms: Alarms(Alarms::TEMPERATURE),
             serial: [0x12, 0x34, 0x56],
             firmware: 30,
-            address: Address(23),
+            address: Address::Number(23),
         };
         let thermometer = match round {
             12..20 | 36.. => Vec::new(),
@@ -88,7 +91,7 @@ fn site() -> App {
         let exchanges = [
             read(1, 0, &[689, (256.0 + wave * 10.0) as u16]),
             read(17, 100, &[0x4360, 0x2588, 7, round as u16]),
-            [Command::Read.build(Address(23)), display.build()],
+            [Command::Read.build(Address::Number(23)), display.build()],
             [vec![5], thermometer],
             [vec![7], m5000::build_reply(&slots)],
         ];

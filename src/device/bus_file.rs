@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use super::{Device, Library, parse_address};
+use super::{Device, Library};
 use crate::base::places::create_new;
 use crate::base::settings_file::{Entry, SettingsFile};
 use crate::base::time::parse_span;
@@ -33,7 +33,7 @@ impl BusFile {
                 section.optional("checksum", |entry| entry.choice(&[("verify", false), ("ignore", true)]))?;
             let device = Device {
                 profile,
-                address: address.parsed(|text| parse_address(text, profile.protocol))?,
+                address: address.parsed(|text| profile.protocol.parse_address(text))?,
                 name: section.optional("name", Entry::text)?.filter(|name| !name.is_empty()),
                 every: section.optional("every", |entry| entry.parsed(parse_span))?,
                 ignores_checksum: checksum == Some(true),

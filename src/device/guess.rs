@@ -1,5 +1,7 @@
 //! Which built-in profile the traffic of a Modbus address fits.
 
+use std::collections::BTreeMap;
+
 use super::profile::Decoded;
 use super::{Profile, RegisterRole, library};
 use crate::protocol::Address;
@@ -15,19 +17,15 @@ enum Fit {
     Contradicted,
 }
 
-/// By address.
-#[derive(Clone)]
-pub struct Guesses(Box<[[Fit; library::GUESSABLE]; 256]>);
+type Fits = [Fit; library::GUESSABLE_COUNT];
+const NOTHING_SEEN: Fits = [Fit::Unseen; library::GUESSABLE_COUNT];
 
-impl Default for Guesses {
-    fn default() -> Self {
-        Self(Box::new([[Fit::Unseen; library::GUESSABLE]; 256]))
-    }
-}
+#[derive(Clone, Default)]
+pub struct Guesses(BTreeMap<Address, Fits>);
 
 impl Guesses {
     fn fits(&self, address: Address) -> &[Fit] {
-        &self.0[usize::from(address.0)]
+        self.0.get(&address).unwrap_or(&NOTHING_SEEN)
     }
 
     /// A guess stands only while it is the one profile that fits.
@@ -47,9 +45,8 @@ impl Guesses {
         self.fits(address).iter().all(|fit| *fit == Fit::Contradicted)
     }
 
-    #[inline]
     pub fn learn(&mut self, reply: &Message, request: &Message, values: Option<&Access>, decoded: &mut Decoded) {
-        let fits = &mut self.0[usize::from(reply.address().0)];
+        let fits = self.0.entry(reply.address()).or_insert(NOTHING_SEEN);
         for (profile, fit) in library::guessable().iter().zip(fits).filter(|(_, fit)| **fit != Fit::Contradicted) {
             *fit = judge(profile, reply, request, values, decoded).unwrap_or(Fit::Unseen).max(*fit);
         }
@@ -83,8 +80,8 @@ fn judge(
     }
     let mut fit = Fit::Possible;
     for (register, amount) in decoded.of(profile, values?) {
-        let is_other_address =
-            register.role == Some(RegisterRole::Address) && amount.value() != f64::from(reply.address().0);
+        let is_other_address = register.role == Some(RegisterRole::Address)
+            && Some(amount.value()) != reply.address().number().map(f64::from);
         if is_other_address || !register.allows(*amount) {
             return Some(Fit::Contradicted);
         }

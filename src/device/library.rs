@@ -5,45 +5,50 @@ use std::sync::LazyLock;
 
 use anyhow::{Result, anyhow};
 
-use super::{Device, Profile, parse_address, profile_file};
+use super::{Device, Profile, profile_file};
 use crate::base::places::config_dir;
 use crate::base::settings_file::SettingsFile;
 use crate::base::text::{did_you_mean, quoted};
-use crate::protocol::Protocol;
+use crate::protocol::{Address, Protocol};
 
-const PLAIN: usize = 4;
-pub const GUESSABLE: usize = 2;
+pub const GUESSABLE_COUNT: usize = 2;
 
-static BUILT_IN: LazyLock<[Profile; PLAIN + GUESSABLE]> = LazyLock::new(|| {
-    let plain = |protocol: Protocol, description: &str| Profile {
+/// One for each protocol, in the order of their table.
+static PLAIN: LazyLock<Vec<Profile>> = LazyLock::new(|| {
+    let plain = |&protocol: &Protocol| Profile {
         name: protocol.short_name().to_owned(),
-        description: description.to_owned(),
+        description: protocol.rules().description().to_owned(),
         protocol,
         writes_multiple: false,
         registers: Vec::new(),
         source: None,
     };
-    let embedded = |text| {
+    Protocol::ALL.iter().map(plain).collect()
+});
+
+static GUESSABLE: LazyLock<[Profile; GUESSABLE_COUNT]> = LazyLock::new(|| {
+    [include_str!("profiles/th-transmitter.toml"), include_str!("profiles/ts-com.toml")].map(|text| {
         profile_file::parse(&SettingsFile::embedded("built-in profile", text), &[]).expect("every test loads these")
-    };
-    [
-        plain(Protocol::ModbusRtu, "any Modbus RTU device"),
-        plain(Protocol::Hh655, "temperature, humidity and clock display"),
-        plain(Protocol::T26, "thermometer"),
-        plain(Protocol::M5000, "temperature collector"),
-        embedded(include_str!("profiles/th-transmitter.toml")),
-        embedded(include_str!("profiles/ts-com.toml")),
-    ]
+    })
 });
 
 /// The profile that says nothing but the protocol.
 pub fn plain(protocol: Protocol) -> &'static Profile {
-    BUILT_IN.iter().find(|profile| profile.protocol == protocol).unwrap_or(&BUILT_IN[0])
+    &PLAIN[protocol.family() as usize]
 }
 
 /// The Modbus profiles that traffic may be guessed to be.
 pub fn guessable() -> &'static [Profile] {
-    &BUILT_IN[PLAIN..]
+    &*GUESSABLE
+}
+
+/// Those that a device can be named as. A protocol that is only listened to has none.
+fn built_in() -> impl Iterator<Item = &'static Profile> {
+    let can_be_polled = |profile: &&Profile| {
+        let protocol = profile.protocol;
+        protocol.family() == protocol && !protocol.rules().poll_requests(Address::default()).is_empty()
+    };
+    PLAIN.iter().filter(can_be_polled).chain(guessable())
 }
 
 #[derive(Clone)]
@@ -53,7 +58,7 @@ pub struct Library {
 
 impl Default for Library {
     fn default() -> Self {
-        Self { profiles: BUILT_IN.iter().collect() }
+        Self { profiles: built_in().collect() }
     }
 }
 
@@ -88,7 +93,7 @@ impl Library {
         if let Some(same) = self.profiles.iter().find(|profile| profile.source.as_ref() == Some(&file.text)) {
             return Ok(same);
         }
-        let reserved: Vec<&str> = BUILT_IN.iter().map(|profile| profile.name.as_str()).chain(["hex"]).collect();
+        let reserved: Vec<&str> = built_in().map(|profile| profile.name.as_str()).chain(["hex"]).collect();
         let profile = Profile { source: Some(file.text.clone()), ..profile_file::parse(file, &reserved)? };
         // Profiles are few and live as long as the program; every reading borrows its names from one.
         let profile = &*Box::leak(Box::new(profile));
@@ -124,7 +129,7 @@ impl Library {
             .rsplit_once(':')
             .ok_or_else(|| anyhow!("{} has no address; write PROFILE:ADDRESS, like ts-com:1", quoted(text)))?;
         let profile = self.resolve(profile, Path::new(""))?;
-        Ok(Device::new(profile, parse_address(address, profile.protocol).map_err(anyhow::Error::msg)?))
+        Ok(Device::new(profile, profile.protocol.parse_address(address).map_err(anyhow::Error::msg)?))
     }
 }
 

@@ -20,9 +20,8 @@ pub use number::Amount;
 pub use profile::{Profile, Register, RegisterRole};
 pub use registry::Registry;
 
-use crate::base::text::{parse_integer, printable, quoted};
-use crate::base::text_buffer::TextBuffer;
-use crate::protocol::{Address, Protocol, Station};
+use crate::base::text::printable;
+use crate::protocol::{Address, Station};
 
 /// A device that the user has named.
 #[derive(Clone, Debug)]
@@ -40,7 +39,7 @@ impl Device {
     }
 
     pub fn station(&self) -> Station {
-        Station { protocol: self.profile.protocol, address: self.address }
+        Station { protocol: self.profile.protocol.family(), address: self.address }
     }
 
     pub fn id(&self) -> String {
@@ -52,20 +51,6 @@ impl Device {
         let (mine, theirs) = (self.profile.protocol, other.profile.protocol);
         self.address == other.address && (mine == theirs || (mine.is_one_byte() && theirs.is_one_byte()))
     }
-}
-
-pub fn parse_address(text: &str, protocol: Protocol) -> Result<Address, String> {
-    let range = protocol.addresses();
-    let address = parse_integer(text.trim()).and_then(|value| u8::try_from(value).ok()).filter(|it| range.contains(it));
-    address.map(Address).ok_or_else(|| {
-        format!(
-            "{} is not an address for {}; use {} to {}",
-            quoted(text),
-            protocol.short_name(),
-            range.start(),
-            range.end()
-        )
-    })
 }
 
 /// One measurement from one frame.
@@ -87,15 +72,14 @@ pub struct Reading {
 
 impl Reading {
     /// Appends `25.6 °C`.
-    #[inline(always)]
-    pub fn write(&self, out: &mut TextBuffer) {
+    pub fn write(&self, out: &mut String) {
         match self.label {
-            Some(label) => out.push(&printable(label)),
+            Some(label) => out.push_str(&printable(label)),
             None => self.amount.write(out),
         }
         if !self.unit.is_empty() {
-            out.push(" ");
-            out.push(self.unit);
+            out.push(' ');
+            out.push_str(self.unit);
         }
     }
 
@@ -105,11 +89,10 @@ impl Reading {
     }
 
     /// Appends `25.6 °C` or `voltage 230.1 V`.
-    #[inline(always)]
-    pub fn write_named(&self, out: &mut TextBuffer) {
+    pub fn write_named(&self, out: &mut String) {
         if !self.is_self_evident() {
-            out.push(self.quantity);
-            out.push(" ");
+            out.push_str(self.quantity);
+            out.push(' ');
         }
         self.write(out);
     }

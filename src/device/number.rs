@@ -3,7 +3,7 @@
 use std::borrow::Borrow;
 use std::fmt::{self, Write};
 
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::{Append, written};
 
 /// A value with the precision it really has.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,18 +14,10 @@ pub enum Amount {
     Float(f64),
 }
 
-/// The processor converts 64 bits itself, and 128 only through a slow library call.
-#[cold]
-#[inline(never)]
-fn huge(value: i128) -> f64 {
-    value as f64
-}
-
 impl Amount {
-    #[inline]
     pub fn value(self) -> f64 {
         match self {
-            Self::Whole(value) => i64::try_from(value).map_or_else(|_| huge(value), |value| value as f64),
+            Self::Whole(value) => value as f64,
             Self::Fixed(value, _) | Self::Float(value) => value,
         }
     }
@@ -35,8 +27,7 @@ impl Amount {
         if let Self::Whole(value) = self { value.to_string() } else { self.value().to_string() }
     }
 
-    #[inline]
-    pub fn write(self, out: &mut TextBuffer) {
+    pub fn write(self, out: &mut String) {
         let _ = match self {
             Self::Fixed(value, decimals) => return out.fixed(value, decimals),
             Self::Whole(value) => write!(out, "{value}"),
@@ -48,7 +39,7 @@ impl Amount {
 
 impl fmt::Display for Amount {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(&TextBuffer::string(|text| self.write(text)))
+        out.pad(&written(|text| self.write(text)))
     }
 }
 
@@ -129,7 +120,6 @@ impl Order {
     }
 
     /// `words` must be as many as the type takes.
-    #[inline(always)]
     pub fn decode(self, kind: NumberType, words: impl IntoIterator<Item = impl Borrow<u16>>) -> Amount {
         let mut bits = 0;
         for (index, word) in words.into_iter().enumerate() {
@@ -189,7 +179,6 @@ impl Scale {
         self.step == 1.0 && self.offset == 0.0
     }
 
-    #[inline(always)]
     pub fn apply(self, raw: Amount) -> Amount {
         let value = || raw.value() * self.step + self.offset;
         match raw {

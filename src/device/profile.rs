@@ -5,11 +5,8 @@ use std::borrow::Borrow;
 use super::number::{Amount, NumberType, Order, Scale};
 use crate::base::text::{parse_integer, parse_number, printable, quoted};
 use crate::link::{Line, Parity};
-use crate::protocol::modbus::{self, Access, Span, Table};
-use crate::protocol::{Address, Frame, Protocol, Shape, hh655, identify};
-
-/// What to ask of a Modbus device that nothing is known about.
-pub const FIRST_REGISTERS: Span = Span { table: Table::Holding, start: 0, count: 2 };
+use crate::protocol::modbus::{self, Access, Span};
+use crate::protocol::{Address, Frame, Protocol, identify};
 
 #[derive(Debug)]
 pub struct Profile {
@@ -71,20 +68,16 @@ impl Profile {
                 _ => spans.push(span),
             }
         }
-        if spans.is_empty() { vec![FIRST_REGISTERS] } else { spans }
+        spans
     }
 
     /// The requests that read a device's measurements.
     pub fn read_requests(&self, address: Address) -> Vec<Frame> {
-        match self.protocol {
-            Protocol::Hh655 => vec![identify(&hh655::Command::Read.build(address))],
-            Protocol::T26 | Protocol::M5000 => {
-                vec![Frame::new(&[address.0], Shape::one_byte_request(Some(self.protocol)))]
-            }
-            _ => {
-                self.measurement_spans().into_iter().map(|span| identify(&modbus::build_read(address, span))).collect()
-            }
+        if self.registers.is_empty() {
+            let requests = self.protocol.rules().poll_requests(address);
+            return requests.iter().map(|bytes| self.protocol.request(bytes)).collect();
         }
+        self.measurement_spans().into_iter().map(|span| identify(&modbus::build_read(address, span))).collect()
     }
 
     pub fn write_request(&self, address: Address, span: Span, words: &[u16]) -> Vec<u8> {
@@ -95,7 +88,6 @@ impl Profile {
     }
 
     /// Each register that `span` holds whole.
-    #[inline]
     fn registers_in(&self, span: Span) -> impl Iterator<Item = &Register> {
         let key = |span: Span| (span.table, span.start);
         // Searching pays only in a long list.
@@ -108,7 +100,6 @@ impl Profile {
     }
 
     /// Each register that `access` holds whole, with its value.
-    #[inline]
     pub fn values_in<'a>(&'a self, access: &Access) -> impl Iterator<Item = (&'a Register, Amount)> {
         self.registers_in(access.span).map(|register| (register, register.value_in(access)))
     }
@@ -136,14 +127,10 @@ impl Decoded {
         self.profile = None;
     }
 
-    #[inline(always)]
     pub fn of(&mut self, profile: &'static Profile, access: &Access) -> &[(&'static Register, Amount)] {
         if self.profile.replace(profile).is_none_or(|last| !std::ptr::eq(last, profile)) {
             self.values.clear();
-            // Not `values_in`, whose iterator is not inlined here and slows every reply.
-            for register in profile.registers_in(access.span) {
-                self.values.push((register, register.value_in(access)));
-            }
+            self.values.extend(profile.values_in(access));
         }
         &self.values
     }
@@ -155,18 +142,15 @@ pub fn as_word(label: &str) -> String {
 }
 
 impl Register {
-    #[inline(always)]
     pub fn decode(&self, words: impl IntoIterator<Item = impl Borrow<u16>>) -> Amount {
         self.scale.apply(self.order.decode(self.kind, words))
     }
 
     /// `access` must hold the register.
-    #[inline(always)]
     pub fn value_in(&self, access: &Access) -> Amount {
         self.decode(access.values_of(self.span))
     }
 
-    #[inline(always)]
     pub fn label(&self, amount: Amount) -> Option<&str> {
         self.labels
             .iter()
@@ -180,7 +164,6 @@ impl Register {
         format!("{value} {}", self.unit).trim_end().to_owned()
     }
 
-    #[inline(always)]
     pub fn allows(&self, amount: Amount) -> bool {
         let value = amount.value();
         let in_range =
@@ -241,7 +224,7 @@ impl Register {
     pub fn moves(&self, amount: Amount, mut address: Address, mut line: Line) -> Option<(Address, Line)> {
         let word = self.label(amount).map_or_else(|| amount.to_string(), str::to_lowercase);
         match self.role? {
-            RegisterRole::Address => address = Address(word.parse().ok()?),
+            RegisterRole::Address => address = Address::Number(word.parse().ok()?),
             RegisterRole::Baud => line.baud = crate::link::line::parse_baud(&word).ok()?,
             RegisterRole::StopBits => {
                 line.format.stop_bits = word.parse().ok().filter(|bits| (1..=2).contains(bits))?

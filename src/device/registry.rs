@@ -6,10 +6,9 @@ use super::bus_file::Listed;
 use super::guess::Guesses;
 use super::profile::Decoded;
 use super::{Amount, Device, Profile, Reading, Register, library};
+use crate::protocol::measurement::Measurement;
 use crate::protocol::modbus::{Access, Message};
-use crate::protocol::{
-    Address, CELSIUS, Check, Frame, HUMIDITY, Kind, PERCENT_RH, Protocol, Station, TEMPERATURE, hh655, m5000, t26,
-};
+use crate::protocol::{Address, Check, Frame, Kind, Station};
 
 #[derive(Clone, Copy)]
 pub struct Identity {
@@ -82,7 +81,6 @@ impl Registry {
     }
 
     /// The measurements and the settings in `reply`, which `station` sent in answer to `request`.
-    #[inline]
     pub fn read(
         &mut self,
         station: Station,
@@ -128,21 +126,9 @@ impl Registry {
             guessed,
             unverified,
         };
-        let celsius = |value, decimals| reading(TEMPERATURE, Amount::Fixed(value, decimals), CELSIUS);
-        let bytes = &reply.bytes[..];
-        match (station.protocol, values) {
+        match values {
             _ if reply.kind != Kind::Reply => Vec::new(),
-            (Protocol::Hh655, _) => hh655::Status::parse(bytes).map_or_else(Vec::new, |status| {
-                let humidity = reading(HUMIDITY, Amount::Fixed(status.humidity, hh655::DECIMALS), PERCENT_RH);
-                vec![celsius(status.temperature, hh655::DECIMALS), humidity]
-            }),
-            (Protocol::T26, _) if t26::is_well_formed(bytes) => {
-                t26::temperature(bytes).map(|value| celsius(value, t26::DECIMALS)).into_iter().collect()
-            }
-            (Protocol::M5000, _) if bytes.len() == m5000::REPLY_LEN => channels(bytes)
-                .map(|(channel, value)| Reading { channel: Some(channel), ..celsius(value, m5000::DECIMALS) })
-                .collect(),
-            (_, Some(values)) => {
+            Some(values) => {
                 let decoded = self.decoded.of(profile, &values);
                 let measured =
                     decoded.iter().filter(|(register, amount)| register.is_measurement && amount.value().is_finite());
@@ -155,16 +141,14 @@ impl Registry {
                 }
                 readings
             }
-            _ => Vec::new(),
+            None => {
+                let measured = station.protocol.rules().measurements(&reply.bytes).into_iter();
+                let reading = |Measurement { quantity, channel, value, decimals, unit }| Reading {
+                    channel,
+                    ..reading(quantity, Amount::Fixed(value, decimals), unit)
+                };
+                measured.map(reading).collect()
+            }
         }
     }
-}
-
-/// Slots shift when a sensor drops out, so a channel is its sensor number, unless those are not distinct.
-fn channels(reply: &[u8]) -> impl Iterator<Item = (u16, f64)> {
-    let mut numbers: Vec<u16> = m5000::slots(reply).map(|slot| slot.sensor).collect();
-    numbers.sort_unstable();
-    let distinct = numbers.windows(2).all(|pair| pair[0] != pair[1]);
-    let slots = m5000::slots(reply).zip(1..).filter(|(slot, _)| slot.is_in_range());
-    slots.map(move |(slot, position)| (if distinct { slot.sensor } else { position }, slot.temperature))
 }

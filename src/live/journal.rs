@@ -5,8 +5,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use crate::base::places::state_dir;
-use crate::base::text::{hex, printable};
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::{hex, printable, written};
 use crate::protocol::Frame;
 
 const LARGEST_LOG: u64 = 4 << 20;
@@ -56,7 +55,7 @@ impl Journal {
             self.port,
             hex(&frame.bytes)
         );
-        entry += &TextBuffer::string(|out| frame.summarize(None, out));
+        entry += &written(|out| frame.summarize(None, out));
         let is_write = !frame.as_request().is_read();
         // Writes have a file of their own too, which polling cannot crowd out and which has them even after a crash.
         if is_write {

@@ -112,7 +112,9 @@ impl ReadBack {
                 return FollowUp::Report(self.unconfirmed("the display does not report this setting; look at it"));
             }
             Setting::Display { .. } if Some(address) != Protocol::Hh655.broadcast() => Command::Read.build(address),
-            Setting::Register { register, .. } if address != Address(0) => modbus::build_read(address, register.span),
+            Setting::Register { register, .. } if address != Address::Number(0) => {
+                modbus::build_read(address, register.span)
+            }
             _ => return FollowUp::Report(self.unconfirmed("a broadcast cannot be read back; read each device")),
         };
         let line = Some(line).filter(|line| *line != self.line);
@@ -133,7 +135,7 @@ impl ReadBack {
     }
 
     pub fn judge(self, outcome: &Outcome) -> FollowUp {
-        let has_old_place = matches!(self.setting, Setting::Register { address, .. } if address != Address(0))
+        let has_old_place = matches!(self.setting, Setting::Register { address, .. } if address != Address::Number(0))
             && self.new_reach().is_some();
         let shown = if let Outcome::Reply(reply) = outcome { self.shown(reply) } else { None };
         FollowUp::Report(match shown {

@@ -32,7 +32,7 @@ pub fn parse_addresses(text: &str) -> Result<Vec<Address>, String> {
     let ranges = ranges.ok_or_else(|| {
         format!("{} is not a list of addresses from 0 to 255; write it like 1-20 or 1,3,10-12", quoted(text))
     })?;
-    Ok((0..=255).filter(|address| ranges.iter().any(|range| range.contains(address))).map(Address).collect())
+    Ok((0..=255).filter(|address| ranges.iter().any(|range| range.contains(address))).map(Address::Number).collect())
 }
 
 /// Each baud rate with each parity. An empty list keeps what `line` has.
@@ -70,12 +70,12 @@ impl Plan {
         };
         let kinds =
             [Protocol::ModbusRtu, Protocol::Hh655].into_iter().filter(|it| self.wants(*it)).map(Some).chain(one_byte);
-        let places = self.lines.iter().flat_map(|&line| (0..=255).map(move |address| (line, Address(address))));
+        let places = self.lines.iter().flat_map(|&line| (0..=255).map(move |address| (line, Address::Number(address))));
         places.flat_map(move |(line, address)| kinds.clone().map(move |protocol| (line, protocol, address))).filter(
             |(_, protocol, address)| match &self.addresses {
-                _ if !protocol.unwrap_or(Protocol::T26).addresses().contains(&address.0) => false,
+                _ if !protocol.unwrap_or(Protocol::T26).rules().addressing().allows(*address) => false,
                 Some(addresses) => addresses.contains(address),
-                None => *protocol != Some(Protocol::ModbusRtu) || address.0 <= LAST_MODBUS_ADDRESS,
+                None => *protocol != Some(Protocol::ModbusRtu) || *address <= Address::Number(LAST_MODBUS_ADDRESS),
             },
         )
     }

@@ -12,7 +12,7 @@ use crate::base::time::{Moment, millis, span_text};
 use crate::device::bus_file::Listed;
 use crate::device::{Registry, library};
 use crate::link::Line;
-use crate::protocol::{Address, Check, Frame, Protocol, Shape, Station, m5000, t26};
+use crate::protocol::{Address, Check, Frame, Protocol, Shape, Station, m5000};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
@@ -129,7 +129,7 @@ impl Scanner {
         };
         let frame = profile.and_then(|profile| profile.read_requests(probe.address).into_iter().next());
         Request {
-            frame: frame.unwrap_or_else(|| Frame::new(&[probe.address.0], Shape::one_byte_request(None))),
+            frame: frame.unwrap_or_else(|| Frame::new(&probe.address.to_wire(), Shape::one_byte_request(None))),
             timeout: if probe.stage == Stage::First { self.plan.timeout } else { self.plan.timeout.max(millis(1000)) },
             line: Some(probe.line),
             is_guarded: probe.stage != Stage::First,
@@ -186,7 +186,7 @@ impl Scanner {
                 Some(record).filter(|it| !it.frame.message().is_some_and(|message| message.is_gateway_exception()))
             }
             Outcome::Damaged(record) => {
-                Some(record).filter(|it| probe.stage == Stage::Confirming && t26::is_well_formed(&it.frame.bytes))
+                Some(record).filter(|it| probe.stage == Stage::Confirming && it.frame.is_sound_but_for_checksum())
             }
             _ => None,
         };

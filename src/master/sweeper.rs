@@ -25,7 +25,7 @@ const NOT_NOW: [u8; 2] = [0x05, 0x06];
 
 /// Reads the address of the device to sweep.
 pub fn parse_device(word: &str) -> Result<Address, String> {
-    crate::device::parse_address(word, crate::protocol::Protocol::ModbusRtu)
+    crate::protocol::Protocol::ModbusRtu.parse_address(word)
 }
 
 pub fn parse_table(word: &str) -> Result<Table, String> {

@@ -1,4 +1,4 @@
-//! The checksums of all four protocols.
+//! The checksums that protocols share.
 
 use crc::{Algorithm, CRC_8_MAXIM_DOW, CRC_16_MODBUS, Crc};
 

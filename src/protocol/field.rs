@@ -1,14 +1,15 @@
 //! A named piece of a frame. One list of these feeds the detail pane, the highlight, the filter and the JSON.
 
 use std::borrow::Cow;
+use std::fmt;
 
-use serde::Serialize;
+use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use crate::base::text::{fixed, hex};
+use crate::base::text::{Append, fixed, hex, written};
 
 pub const TRUNCATED: &str = "truncated";
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[serde(untagged)]
 pub enum Value {
     Integer(i64),
@@ -16,32 +17,81 @@ pub enum Value {
     Text(String),
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+/// `count`, or `register[32]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FieldName {
+    pub base: &'static str,
+    pub index: Option<u32>,
+}
+
+impl FieldName {
+    pub fn indexed(base: &'static str, index: impl Into<u32>) -> Self {
+        Self { base, index: Some(index.into()) }
+    }
+
+    pub fn write(self, out: &mut String) {
+        out.push_str(self.base);
+        if let Some(index) = self.index {
+            out.push('[');
+            out.number(index);
+            out.push(']');
+        }
+    }
+}
+
+impl From<&'static str> for FieldName {
+    fn from(base: &'static str) -> Self {
+        Self { base, index: None }
+    }
+}
+
+impl fmt::Display for FieldName {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(&written(|text| self.write(text)))
+    }
+}
+
+/// How a value is put in words. A reply can hold 125 registers, so theirs are made only when someone reads them.
+#[derive(Clone, Debug, PartialEq)]
+enum Wording {
+    ValueAlone,
+    /// `65430 (0xFF96, signed -106)`.
+    Register(u16),
+    Words(Cow<'static, str>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub struct Field {
-    pub name: Cow<'static, str>,
+    pub name: FieldName,
     pub value: Value,
     pub start: usize,
     pub len: usize,
-    /// The value in words, with its unit.
-    pub text: String,
+    wording: Wording,
     /// This field is why the frame is bad.
-    #[serde(skip)]
     pub is_damage: bool,
 }
 
 impl Field {
-    pub fn number(name: impl Into<Cow<'static, str>>, start: usize, len: usize, value: impl Into<i64>) -> Self {
-        let value = value.into();
-        Self { name: name.into(), value: Value::Integer(value), start, len, text: value.to_string(), is_damage: false }
+    fn new(name: impl Into<FieldName>, start: usize, len: usize, value: Value) -> Self {
+        Self { name: name.into(), value, start, len, wording: Wording::ValueAlone, is_damage: false }
     }
 
-    pub fn measure(name: &'static str, start: usize, len: usize, value: f64, decimals: u8, unit: &str) -> Self {
+    pub fn number(name: impl Into<FieldName>, start: usize, len: usize, value: impl Into<i64>) -> Self {
+        Self::new(name, start, len, Value::Integer(value.into()))
+    }
+
+    /// Sixteen bits, shown in decimal and in hex.
+    pub fn register(name: impl Into<FieldName>, start: usize, value: u16) -> Self {
+        Self { wording: Wording::Register(value), ..Self::number(name, start, 2, value) }
+    }
+
+    pub fn measure(name: impl Into<FieldName>, start: usize, len: usize, value: f64, decimals: u8, unit: &str) -> Self {
         let text = format!("{} {unit}", fixed(value, decimals));
-        Self { name: name.into(), value: Value::Number(value), start, len, text, is_damage: false }
+        Self::new(name, start, len, Value::Number(value)).described(text.trim_end().to_owned())
     }
 
-    pub fn words(name: impl Into<Cow<'static, str>>, start: usize, len: usize, text: String) -> Self {
-        Self { name: name.into(), value: Value::Text(text.clone()), start, len, text, is_damage: false }
+    pub fn words(name: impl Into<FieldName>, start: usize, len: usize, text: String) -> Self {
+        Self::new(name, start, len, Value::Text(text))
     }
 
     pub fn raw(name: &'static str, start: usize, bytes: &[u8]) -> Self {
@@ -52,24 +102,79 @@ impl Field {
     pub fn checksum(label: &str, start: usize, actual: &[u8], expected: &[u8]) -> Self {
         let field = Self::raw("checksum", start, actual);
         if actual == expected {
-            return field.described(format!("{label} {}, correct", hex(actual)));
+            return field.described([label, " ", &hex(actual), ", correct"].concat());
         }
-        Self { is_damage: true, ..field }.described(format!("{label} is {}, should be {}", hex(actual), hex(expected)))
+        field.damaged(format!("{label} is {}, should be {}", hex(actual), hex(expected)))
     }
 
     /// Stands in for the checksum of a frame that ended before it.
     pub fn truncated(present: usize, expected: usize) -> Self {
         let field = Self::number(TRUNCATED, 0, present, expected.saturating_sub(present) as i64);
-        Self { is_damage: true, ..field }.described(format!("cut short: {present} of {expected} bytes"))
+        field.damaged(format!("cut short: {present} of {expected} bytes"))
     }
 
-    pub fn described(self, text: impl Into<String>) -> Self {
-        Self { text: text.into(), ..self }
+    pub fn named(self, name: impl Into<FieldName>) -> Self {
+        Self { name: name.into(), ..self }
     }
 
-    /// `register` for `register[32]`.
-    pub fn base_name(&self) -> &str {
-        self.name.split('[').next().unwrap_or_default()
+    pub fn describe(&mut self, text: impl Into<Cow<'static, str>>) {
+        self.wording = Wording::Words(text.into());
+    }
+
+    pub fn described(mut self, text: impl Into<Cow<'static, str>>) -> Self {
+        self.describe(text);
+        self
+    }
+
+    /// Marks this field as the reason why the frame is bad.
+    pub fn damaged(self, text: impl Into<Cow<'static, str>>) -> Self {
+        Self { is_damage: true, ..self }.described(text)
+    }
+
+    /// Adds to the words.
+    pub fn with_remark(self, remark: &str) -> Self {
+        let text = self.text() + remark;
+        self.described(text)
+    }
+
+    /// Appends the value in words, with its unit.
+    pub fn write_text(&self, out: &mut String) {
+        match (&self.wording, &self.value) {
+            (Wording::Words(words), _) => out.push_str(words),
+            (Wording::Register(value), _) => write_register(*value, out),
+            (Wording::ValueAlone, Value::Integer(value)) => out.number(*value),
+            (Wording::ValueAlone, Value::Number(value)) => out.push_str(&value.to_string()),
+            (Wording::ValueAlone, Value::Text(text)) => out.push_str(text),
+        }
+    }
+
+    pub fn text(&self) -> String {
+        written(|out| self.write_text(out))
+    }
+}
+
+fn write_register(value: u16, out: &mut String) {
+    out.number(value);
+    out.push_str(" (0x");
+    for byte in value.to_be_bytes() {
+        out.hex(&[byte]);
+    }
+    if value.cast_signed() < 0 {
+        out.push_str(", signed ");
+        out.number(value.cast_signed());
+    }
+    out.push(')');
+}
+
+impl Serialize for Field {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut object = serializer.serialize_struct("Field", 5)?;
+        object.serialize_field("name", &self.name.to_string())?;
+        object.serialize_field("value", &self.value)?;
+        object.serialize_field("start", &self.start)?;
+        object.serialize_field("len", &self.len)?;
+        object.serialize_field("text", &self.text())?;
+        object.end()
     }
 }
 

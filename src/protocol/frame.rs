@@ -1,8 +1,7 @@
 //! A run of bytes with a verdict, and the words used to describe it.
 
-use std::fmt;
-use std::ops::RangeInclusive;
-
+use super::address::Address;
+use super::table::protocols;
 use crate::base::bytes::Bytes;
 use crate::base::time::{Moment, Stamp};
 
@@ -24,49 +23,18 @@ macro_rules! named {
     };
 }
 
-/// A protocol that tap485 decodes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum Protocol {
-    ModbusRtu,
-    ModbusAscii,
-    Hh655,
-    T26,
-    M5000,
-}
-named!(Protocol { ModbusRtu => "modbus-rtu", ModbusAscii => "modbus-ascii", Hh655 => "hh655", T26 => "t26", M5000 => "m5000" });
-
-impl Protocol {
-    pub(crate) fn short_name(self) -> &'static str {
-        match self {
-            Self::ModbusRtu => "modbus",
-            Self::ModbusAscii => "ascii",
-            other => other.name(),
+macro_rules! protocol_enum {
+    ($($variant:ident $name:literal $rules:expr,)+) => {
+        /// A protocol that tap485 decodes.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum Protocol {
+            $($variant),+
         }
-    }
-
-    pub(crate) fn is_modbus(self) -> bool {
-        matches!(self, Self::ModbusRtu | Self::ModbusAscii)
-    }
-
-    /// The request is one byte and the reply carries no address.
-    pub(crate) fn is_one_byte(self) -> bool {
-        matches!(self, Self::T26 | Self::M5000)
-    }
-
-    /// The addresses one device can have. Real Modbus devices go past the specified 247.
-    pub(crate) fn addresses(self) -> RangeInclusive<u8> {
-        if self == Self::Hh655 { 0..=98 } else { 1..=255 }
-    }
-
-    pub(crate) fn broadcast(self) -> Option<Address> {
-        match self {
-            Self::ModbusRtu | Self::ModbusAscii => Some(Address(0)),
-            Self::Hh655 => Some(Address(99)),
-            Self::T26 | Self::M5000 => None,
-        }
-    }
+        named!(Protocol { $($variant => $name),+ });
+    };
 }
+protocols!(protocol_enum);
 
 /// The part a record plays on the bus.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,16 +76,6 @@ pub enum Origin {
     Sent,
 }
 
-/// A device's address as people write it: an HH655's BCD byte `23` is address 23.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
-pub struct Address(pub u8);
-
-impl fmt::Display for Address {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(out)
-    }
-}
-
 /// One device on the bus. The same address in two protocols is two devices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Station {
@@ -125,18 +83,11 @@ pub struct Station {
     pub address: Address,
 }
 
-impl Station {
-    /// `None` for a broadcast, which is no device.
-    pub fn of(protocol: Option<Protocol>, address: Option<Address>) -> Option<Self> {
-        let (protocol, address) = (protocol?, address?);
-        (protocol.broadcast() != Some(address)).then_some(Self { protocol, address })
-    }
-}
-
-impl fmt::Display for Station {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}:{}", self.protocol.short_name(), self.address)
-    }
+/// A request as far as its reply is concerned.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub protocol: Option<Protocol>,
+    pub bytes: &'a [u8],
 }
 
 /// The answer to "does a frame start here?".
@@ -220,14 +171,25 @@ impl Frame {
         (time.at >= end).then(|| time.at.since(end))
     }
 
-    pub fn is_same_but_for_time(&self, other: &Frame) -> bool {
-        let Self { bytes, protocol, kind, check, origin, time: _, end: _ } = self;
-        (*protocol, *kind, *check, *origin) == (other.protocol, other.kind, other.check, other.origin)
-            && *bytes == other.bytes
+    pub fn as_request(&self) -> Request<'_> {
+        Request { protocol: self.protocol, bytes: &self.bytes }
+    }
+
+    /// The address asked, if this is the single byte to which a T26 or an M5000 replies.
+    pub fn one_byte_request(&self) -> Option<u8> {
+        match self.bytes[..] {
+            [address] if self.kind != Kind::Noise && !self.kind.is_answer() => Some(address),
+            _ => None,
+        }
     }
 
     /// Neither noise nor damaged.
     pub fn is_sound(&self) -> bool {
         self.kind != Kind::Noise && self.check != Check::Bad
     }
+}
+
+/// What a line that floats between drivers is read as: one run of low bits, then high ones.
+pub fn is_idle_glitch(byte: u8) -> bool {
+    byte.leading_ones() + byte.trailing_zeros() >= 8
 }

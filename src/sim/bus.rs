@@ -167,11 +167,11 @@ impl Bus {
         let now = self.wire.now;
         for at in 0..self.stations.len() {
             let station = &mut self.stations[at];
-            let (index, line) = (station.index, station.unit.line);
+            let (index, line) = (station.index, station.unit.line());
             let Some(reply) = station.ear.take_frame(now).and_then(|frame| station.unit.answer(&frame, now)) else {
                 continue;
             };
-            station.ear.retune(station.unit.line, now);
+            station.ear.retune(station.unit.line(), now);
             if station.last_answer.is_some_and(|last| now - last < station.rest) {
                 continue;
             }

@@ -30,7 +30,7 @@ pub fn all_five() -> Vec<Device> {
     ];
     let library = Library::default();
     let device = |(profile, address, name): (&str, u8, &str)| {
-        Some(Device { name: Some(name.into()), ..Device::new(library.get(profile)?, Address(address)) })
+        Some(Device { name: Some(name.into()), ..Device::new(library.get(profile)?, Address::Number(address)) })
     };
     devices.into_iter().filter_map(device).collect()
 }

@@ -42,11 +42,11 @@ pub fn as_requests(records: &[Record]) -> (Cow<'_, [Record]>, Vec<Station>) {
     for record in &mut records {
         if let Some(byte) = lone_byte(record).filter(|byte| counts.contains_key(byte)) {
             (record.frame.kind, record.frame.protocol, record.address) =
-                (Kind::Request, Some(Protocol::T26), Some(Address(byte)));
+                (Kind::Request, Some(Protocol::T26), Some(Address::Number(byte)));
         }
     }
     (
         records.into(),
-        counts.into_keys().map(|byte| Station { protocol: Protocol::T26, address: Address(byte) }).collect(),
+        counts.into_keys().map(|byte| Station { protocol: Protocol::T26, address: Address::Number(byte) }).collect(),
     )
 }

@@ -7,7 +7,7 @@ use super::incident::{Damage, Incident, is_cut_short};
 use crate::analysis::Record;
 use crate::base::time::median;
 use crate::link::Line;
-use crate::protocol::{Check, Kind, Origin, Station, is_idle_glitch, t26};
+use crate::protocol::{Check, Kind, Origin, Station, is_idle_glitch};
 
 /// Up to this many bytes are strays. The shortest frame with a checksum has four.
 const LONGEST_STRAY: usize = 3;
@@ -221,14 +221,14 @@ impl<'a> Survey<'a> {
 
     /// Whether this is from a T26 whose checksum is always wrong, as in its manual's example, and not just now and then.
     fn is_t26_with_its_own_checksum(&self, reply: &Record) -> bool {
-        if !t26::is_well_formed(&reply.frame.bytes) || is_cut_short(&reply.frame) || reply.station().is_none() {
+        if !reply.frame.is_sound_but_for_checksum() || is_cut_short(&reply.frame) || reply.station().is_none() {
             return false;
         }
         let is_its_reply = |record: &&Record| record.frame.kind == Kind::Reply && record.station() == reply.station();
         let mut replies = self.records.iter().filter(is_its_reply).take(REPLIES_SAMPLED);
         // One in 256 passes by chance.
         replies.clone().filter(|record| record.frame.check == Check::Ok).count() <= 1
-            && replies.all(|it| t26::is_well_formed(&it.frame.bytes))
+            && replies.all(|it| it.frame.is_sound_but_for_checksum())
     }
 
     /// The exchanges whose fate is known.

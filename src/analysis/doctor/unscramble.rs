@@ -98,7 +98,7 @@ impl Grammar {
                 Probe::Yes(body) if frame.len() >= body => Next::Only(crc16(&frame[..body])[frame.len() - body]),
                 _ => Next::Any,
             },
-            (Self::Hh655Read, [] | [_]) => follow(&Command::Read.build(Address(0))),
+            (Self::Hh655Read, [] | [_]) => follow(&Command::Read.build(Address::Number(0))),
             (Self::Hh655Read | Self::T26Reply, [_, _]) | (Self::T26Reply, [_]) => Next::Any,
             (Self::Hh655Read, _) => hh655::address(frame, crate::protocol::Kind::Request)
                 .map_or(Next::Impossible, |it| follow(&Command::Read.build(it))),

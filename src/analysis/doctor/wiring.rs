@@ -11,7 +11,7 @@ use super::thresholds::{HABIT, HALF, PATTERN, Share};
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::link::Fault;
-use crate::protocol::{Station, t26};
+use crate::protocol::{Station};
 
 /// Two devices on one address spoil only their own replies. The rest allows for what spills over.
 const SINGLED_OUT: Share = Share::percent(85);
@@ -145,7 +145,10 @@ pub fn notes(survey: &Survey) -> Vec<String> {
         *replies.entry(station).or_default() += 1;
     }
     let note = |(station, count)| {
-        format!("All {count} replies of {station} are well formed and fail their CRC. {}", t26::IGNORE_CHECKSUM_ADVICE)
+        format!(
+            "All {count} replies of {station} are well formed and fail their CRC. {}",
+            crate::protocol::Protocol::T26.rules().checksum_advice()
+        )
     };
     replies.into_iter().filter(|(_, count)| *count >= PATTERN).map(note).collect()
 }

@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use super::Record;
 use crate::base::text::parse_number;
 use crate::base::time::as_millis;
-use crate::protocol::{Check, Field, Kind, Origin, Protocol, Value};
+use crate::protocol::{Address, Check, Field, Kind, Origin, Protocol, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Comparison {
@@ -75,11 +75,13 @@ impl Comparison {
 
     fn of_field(self, field: &Field, operand: &Operand) -> bool {
         match (&field.value, operand) {
-            (_, Operand::Text(_)) | (Value::Text(_), _) if self == Self::Contains => self.of_text(&field.text, operand),
+            (_, Operand::Text(_)) | (Value::Text(_), _) if self == Self::Contains => {
+                self.of_text(&field.text(), operand)
+            }
             (Value::Integer(value), Operand::Numbers(..)) => self.of_number(*value as f64, operand),
             (Value::Number(value), Operand::Numbers(..)) => self.of_number(*value, operand),
             (Value::Text(text), _) => self.of_text(text, operand),
-            _ => self.of_text(&field.text, operand),
+            _ => self.of_text(&field.text(), operand),
         }
     }
 }
@@ -102,7 +104,7 @@ impl Subject<'_> {
     ) -> bool {
         let Self { record, fields, .. } = self;
         match name {
-            "address" => record.address.is_some_and(|address| number(address.0.into())),
+            "address" => record.address.and_then(Address::number).is_some_and(|address| number(address.into())),
             "function" => record
                 .frame
                 .message()
@@ -116,7 +118,7 @@ impl Subject<'_> {
                 let mut fields = fields
                     .get_or_init(|| record.fields())
                     .iter()
-                    .filter(|it| it.name == name || it.base_name() == name);
+                    .filter(|it| it.name.base == name || it.name.to_string() == name);
                 readings.any(|reading| number(reading.amount.value()) || reading.label.is_some_and(&text))
                     || fields.any(field)
             }

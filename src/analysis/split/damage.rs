@@ -1,151 +1,79 @@
 //! Whether bytes that failed every checksum were meant as a frame, and how many of them.
 
-use super::gap::{Break, Gap, MOST_STRAYS};
-use super::memory::Memory;
-use crate::protocol::checksum::crc16;
-use crate::protocol::modbus::{self, CRC_LEN, LONGEST, Role, SHORTEST, ascii, layout};
-use crate::protocol::{Kind, Probe, Protocol, Shape, hh655, is_idle_glitch, m5000, t26};
+use super::crc_only_damage;
+use super::history::History;
+use super::suspect::Suspect;
+use super::unexplained::{Break, MOST_STRAYS, Unexplained};
+use crate::protocol::modbus::{LONGEST, SHORTEST};
+use crate::protocol::rules::Grounds;
+use crate::protocol::{Kind, Protocol, Request, Shape};
 
-struct Candidate<'a> {
-    bytes: &'a [u8],
-    breaks: &'a [Break],
-    memory: &'a Memory,
-    /// `bytes` run up to a frame, or to where the stream stopped.
-    is_closed: bool,
-}
+/// No more than one wrecked exchange. Among so few bytes, every position is worth a try.
+const FEW_BYTES: usize = 2 * LONGEST;
+/// A known request is still recognised with one byte in this many changed.
+const BYTES_PER_CHANGE: usize = 4;
+/// A burst may be this much shorter than the reply that is due, and still be taken for it.
+const MOST_BYTES_LOST: usize = 2;
 
 /// The damaged frame that starts at `at` and ends by `end`. Away from a boundary, only fixed bytes or a CRC that is
 /// half right are evidence enough.
-pub fn resemble(gap: &Gap, at: usize, end: usize, is_anchored: bool, memory: &Memory) -> Option<Shape> {
-    let is_short = gap.is_closed && gap.bytes.len() <= 2 * LONGEST;
-    if !is_anchored && !is_short && gap.breaks[at] == Break::None {
+pub fn resemble(run: &Unexplained, at: usize, end: usize, at_boundary: bool, history: &History) -> Option<Shape> {
+    let is_short = run.is_closed && run.bytes.len() <= FEW_BYTES;
+    if !at_boundary && !is_short && run.breaks[at] == Break::None {
         return None;
     }
-    let candidate =
-        Candidate { bytes: &gap.bytes[at..end], breaks: &gap.breaks[at..=end], memory, is_closed: gap.is_closed };
-    let shape = candidate.shape(is_anchored)?;
+    let suspect =
+        Suspect { bytes: &run.bytes[at..end], breaks: &run.breaks[at..=end], history, is_closed: run.is_closed };
+    let shape = shape_of(&suspect, at_boundary)?;
     // A silence inside is only an adapter's delay if the bytes then make up exactly one frame.
-    let burst = candidate.burst();
-    if shape.len <= burst || (shape.len == candidate.bytes.len() && shape.len > SHORTEST + 1) {
+    let burst = suspect.burst();
+    if shape.len <= burst || (shape.len == suspect.bytes.len() && shape.len > SHORTEST + 1) {
         return Some(shape);
     }
-    Candidate { bytes: &candidate.bytes[..burst], breaks: &candidate.breaks[..=burst], is_closed: true, ..candidate }
-        .shape(is_anchored)
+    let first_burst =
+        Suspect { bytes: &suspect.bytes[..burst], breaks: &suspect.breaks[..=burst], is_closed: true, history };
+    shape_of(&first_burst, at_boundary)
 }
 
-impl Candidate<'_> {
-    fn shape(&self, is_anchored: bool) -> Option<Shape> {
-        self.modbus(false).or_else(|| self.fixed_length(is_anchored)).or_else(|| {
-            is_anchored.then_some(())?;
-            self.recent_request().or_else(|| self.modbus(true)).or_else(|| self.awaited_reply())
-        })
+/// Tries the strongest evidence first.
+fn shape_of(suspect: &Suspect, at_boundary: bool) -> Option<Shape> {
+    let evident = crc_only_damage::nearly_whole(suspect).or_else(|| by_fixed_bytes(suspect, at_boundary));
+    if evident.is_some() || !at_boundary {
+        return evident;
     }
+    recent_request(suspect).or_else(|| crc_only_damage::at_boundary(suspect)).or_else(|| awaited_reply(suspect))
+}
 
-    /// The bytes up to the first silence.
-    fn burst(&self) -> usize {
-        (1..self.bytes.len().min(LONGEST)).find(|&at| self.breaks[at] == Break::Silence).unwrap_or(self.bytes.len())
-    }
+fn by_fixed_bytes(suspect: &Suspect, at_boundary: bool) -> Option<Shape> {
+    let grounds = |protocol: Protocol| match at_boundary {
+        false => Grounds::None,
+        true if suspect.history.awaits(protocol) => Grounds::ReplyDue,
+        true => Grounds::AtBoundary,
+    };
+    let protocols = Protocol::starting_with(*suspect.bytes.first()?).iter().copied();
+    let was_asked = |protocol: &Protocol| protocol.is_one_byte() && grounds(*protocol) == Grounds::ReplyDue;
+    let mut likeliest_first = protocols.clone().filter(was_asked).chain(protocols);
+    likeliest_first.find_map(|protocol| protocol.rules().resemble(suspect.bytes, grounds(protocol)))
+}
 
-    /// Whether something other than this frame's own header suggests that it ends after `len` bytes.
-    fn ends_at(&self, len: usize) -> bool {
-        (len..=self.bytes.len().min(len + MOST_STRAYS)).any(|at| {
-            let is_edge = if at == self.bytes.len() { self.is_closed } else { self.breaks[at] != Break::None };
-            is_edge && self.bytes[len..at].iter().all(|&byte| is_idle_glitch(byte))
-        })
-    }
+/// A request that the master is known to send, with a byte or two changed.
+fn recent_request(suspect: &Suspect) -> Option<Shape> {
+    suspect.history.requests().find_map(|(protocol, request)| {
+        let changed =
+            suspect.bytes.get(..request.len())?.iter().zip(request).filter(|(heard, known)| heard != known).count();
+        if !(1..=request.len() / BYTES_PER_CHANGE).contains(&changed) {
+            return None;
+        }
+        let could_be_reply = Request { protocol: Some(protocol), bytes: request }.is_copied_by_reply();
+        Some(Shape::damaged(protocol, if could_be_reply { Kind::Unknown } else { Kind::Request }, request.len()))
+    })
+}
 
-    fn fixed_length(&self, is_anchored: bool) -> Option<Shape> {
-        let awaits = |protocol| {
-            is_anchored && self.memory.pending().is_some_and(|it| it.protocol.unwrap_or(protocol) == protocol)
-        };
-        let thermometer = t26::resemble(self.bytes, awaits(Protocol::T26));
-        // `AA` and a command code alone turn up in noise.
-        let display = hh655::resemble(self.bytes, awaits(Protocol::Hh655))
-            .filter(|shape| is_anchored || shape.kind == Kind::Reply);
-        let first = if awaits(Protocol::T26) { thermometer.or(display) } else { display.or(thermometer) };
-        first.or_else(|| m5000::resemble(self.bytes, awaits(Protocol::M5000))).or_else(|| ascii::resemble(self.bytes))
-    }
-
-    /// By the length rules. Unless `lenient`, only a frame whose last byte alone is wrong or missing.
-    fn modbus(&self, lenient: bool) -> Option<Shape> {
-        let bytes = self.bytes;
-        let awaited =
-            self.memory.pending_bytes(Protocol::ModbusRtu).filter(|request| bytes.get(..2) == request.get(..2));
-        let is_retry = awaited.is_some_and(|request| bytes.get(..5).is_some_and(|head| request.starts_with(head)));
-        let judge = |role: Role| {
-            let Probe::Yes(body) = layout::measure(bytes, role, true) else { return None };
-            let (len, is_expected) = (body + CRC_LEN, (role == Role::Reply) == (awaited.is_some() && !is_retry));
-            let is_half_right = (lenient || len > SHORTEST)
-                && bytes.get(body) == Some(&crc16(bytes.get(..body).unwrap_or_default())[0]);
-            let len = match () {
-                _ if is_half_right => {
-                    if self.ends_at(len - 1) && !(self.ends_at(len) && self.breaks[len - 1] == Break::None)
-                        || self.starts_frame(len - 1)
-                    {
-                        len - 1
-                    } else {
-                        len
-                    }
-                }
-                _ if !lenient => return None,
-                _ if self.ends_at(len) => len,
-                _ if self.memory.speaks_modbus(bytes[0])
-                    || (self.is_closed && bytes.len() < len && self.memory.requests().next().is_none()) =>
-                {
-                    len.min(self.burst())
-                }
-                _ => return None,
-            };
-            let rank = (is_half_right, len == body + CRC_LEN && self.ends_at(len), is_expected);
-            let kind = if layout::function(bytes[1]).is_some_and(|it| it.request == it.reply) {
-                Kind::Unknown
-            } else {
-                role.kind(bytes[1])
-            };
-            (len >= SHORTEST - usize::from(is_half_right) && len <= bytes.len())
-                .then_some((rank, Shape::damaged(Protocol::ModbusRtu, kind, len)))
-        };
-        let ruled = [Role::Request, Role::Reply]
-            .into_iter()
-            .filter_map(judge)
-            .max_by_key(|(rank, _)| *rank)
-            .map(|(_, shape)| shape);
-        ruled.or_else(|| {
-            let len = self.burst();
-            let is_vendors = lenient && self.memory.has_vendor_function(bytes) && (SHORTEST..=LONGEST).contains(&len);
-            is_vendors.then(|| Shape::damaged(Protocol::ModbusRtu, Kind::Unknown, len))
-        })
-    }
-
-    /// Whether another Modbus frame, right but for its last byte, starts at `at`.
-    fn starts_frame(&self, at: usize) -> bool {
-        let bytes = &self.bytes[at.min(self.bytes.len())..];
-        [Role::Request, Role::Reply].into_iter().any(|role| match layout::measure(bytes, role, true) {
-            Probe::Yes(body) => bytes.get(body).is_some_and(|&low| low == crc16(&bytes[..body])[0]),
-            _ => false,
-        })
-    }
-
-    /// A request that the master is known to send, with a byte or two changed.
-    fn recent_request(&self) -> Option<Shape> {
-        self.memory.requests().find_map(|(protocol, request)| {
-            let changed =
-                self.bytes.get(..request.len())?.iter().zip(request).filter(|(heard, known)| heard != known).count();
-            let is_mirrored = modbus::Message::of(protocol, request).is_some_and(|message| message.is_mirrored());
-            let kind = if is_mirrored { Kind::Unknown } else { Kind::Request };
-            (1..=request.len() / 4).contains(&changed).then(|| Shape::damaged(protocol, kind, request.len()))
-        })
-    }
-
-    /// A burst of the right length straight after a request, whatever its header.
-    fn awaited_reply(&self) -> Option<Shape> {
-        let request = self.memory.pending()?;
-        let expected = request.reply_len()?;
-        let len = if self.ends_at(expected) { expected } else { self.burst() };
-        (len <= expected && len + 2 >= expected && len > MOST_STRAYS && self.ends_at(len)).then_some(Shape::damaged(
-            request.protocol?,
-            Kind::Reply,
-            len,
-        ))
-    }
+/// A burst of the right length straight after a request, whatever its header.
+fn awaited_reply(suspect: &Suspect) -> Option<Shape> {
+    let request = suspect.history.pending()?;
+    let (protocol, expected) = (request.protocol?, request.reply_len()?);
+    let len = if suspect.ends_at(expected) { expected } else { suspect.burst() };
+    let fits = len <= expected && len + MOST_BYTES_LOST >= expected && len > MOST_STRAYS && suspect.ends_at(len);
+    fits.then_some(Shape::damaged(protocol, Kind::Reply, len))
 }

@@ -1,16 +1,28 @@
 //! Cuts a stream of bytes into frames, from structure, checksums and the request outstanding.
 //!
-//! The scan finds frames that vouch for themselves ([`probe`]). What lies between two of them is a [`gap`], explained
-//! afterwards from its edges: first frames that only their CRC vouches for ([`unruly`]), then [`damage`]d frames,
-//! one-byte requests and noise. [`memory`] is what earlier frames have taught.
+//! A scan finds the frames that vouch for themselves. What lies between two of them is explained afterwards, from its
+//! edges.
 //!
-//! A decision waits for every byte that could change it, so batching cannot. Only a live source's clock cuts that short.
+//! - [`verified`]: the scan; [`history`]: what earlier frames have taught
+//! - [`unexplained`]: the bytes that the scan passed over
+//! - [`crc_only`]: Modbus RTU frames among those that only a CRC vouches for
+//! - [`leftovers`]: the rest, cut into [`damage`]d frames, [`one_byte`] requests and noise
+//! - [`suspect`], [`crc_only_damage`]: where a damaged frame ends, and the case of Modbus RTU
+//!
+//! A decision waits for every byte that could change it, so the way an adapter batches the bytes does not change the
+//! frames found. On a port, a pause ends that wait.
 
+mod crc_only;
+mod crc_only_damage;
 mod damage;
-mod gap;
-mod memory;
-mod probe;
-mod unruly;
+mod history;
+mod leftovers;
+mod one_byte;
+mod suspect;
+#[cfg(test)]
+mod tests;
+mod unexplained;
+mod verified;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -21,14 +33,22 @@ use crate::capture::{Happening, Input, Note};
 use crate::link::{Chunk, Line};
 use crate::protocol::modbus::LONGEST;
 use crate::protocol::{Frame, Origin, Probe, Shape};
-use gap::{Break, Gap};
-use memory::Memory;
-use probe::Patience;
+use history::History;
+use unexplained::{Break, MOST_STRAYS, Unexplained};
+use verified::Wait;
 
-/// A gap this long is explained without waiting for its end, which bounds memory and work.
-const LONGEST_GAP: usize = 8 * LONGEST;
-/// The end of such a gap is kept back, in case a frame and the one that vouches for it start there.
+/// This many bytes are explained without waiting for the frame that ends them, which bounds memory and work.
+const MOST_UNEXPLAINED: usize = 8 * LONGEST;
+/// The last of them are kept back, in case a frame and the one that vouches for it start there.
 const KEPT_BACK: usize = 2 * LONGEST;
+/// Some adapters pass nothing on until they have 32 bytes, so a pause may last as long as this many take.
+const BYTES_AN_ADAPTER_HOLDS: usize = 34;
+/// After that, a busy computer or a serial server may still be sitting on the rest of a frame.
+const PAUSE_ALLOWED: Duration = millis(200);
+const PAUSE_ALLOWED_IN_LIKELY_FRAME: Duration = millis(600);
+/// On a line that never rests, bytes are shown once they are this old. A long frame at 1200 baud takes over 2 s.
+const STALE_AFTER: Duration = millis(500);
+const LIKELY_FRAME_STALE_AFTER: Duration = millis(3000);
 
 struct Read {
     /// In the stream, as all positions here are.
@@ -61,11 +81,11 @@ pub struct Splitter {
     /// No frame that vouches for itself starts between `head` and this.
     scanned: u64,
     /// The bytes before `head` were noise, not a frame or the start of the stream.
-    adrift: bool,
+    is_in_noise: bool,
     reads: VecDeque<Read>,
     last_read: Option<Moment>,
     origin: Origin,
-    memory: Memory,
+    history: History,
 }
 
 impl Splitter {
@@ -73,7 +93,7 @@ impl Splitter {
         self.base + self.buffer.len() as u64
     }
 
-    fn from(&self, position: u64) -> &[u8] {
+    fn bytes_from(&self, position: u64) -> &[u8] {
         &self.buffer[(position - self.base) as usize..]
     }
 
@@ -84,22 +104,21 @@ impl Splitter {
     /// The bytes not yet given out.
     pub fn pending(&self) -> Option<Chunk> {
         let time = self.reads.front().filter(|_| !self.is_empty())?.time;
-        Some(Chunk { bytes: self.from(self.head).into(), time, origin: self.origin })
+        Some(Chunk { bytes: self.bytes_from(self.head).into(), time, origin: self.origin })
     }
 
     /// Makes a lone byte with this address count as a request.
     pub fn expect(&mut self, station: crate::protocol::Station) {
-        self.memory.expect(station);
+        self.history.expect(station);
     }
 
     /// Gives back a note, which belongs after the frames given out so far.
-    #[inline(always)]
     pub fn feed(&mut self, input: Input, out: &mut Vec<Frame>) -> Option<Note> {
         match input {
             Input::Chunk(ref chunk) => self.push(chunk, out),
             Input::Frame(mut frame) => {
                 self.flush(out);
-                self.memory.observe(&mut frame);
+                self.history.observe(&mut frame);
                 out.push(frame);
             }
             Input::Note(note) => {
@@ -122,7 +141,6 @@ impl Splitter {
         }
     }
 
-    #[inline(always)]
     fn push(&mut self, chunk: &Chunk, out: &mut Vec<Frame>) {
         if chunk.bytes.is_empty() {
             return;
@@ -133,24 +151,24 @@ impl Splitter {
         }
         let previous = std::mem::replace(&mut self.last_read, chunk.time.map(|time| time.at));
         self.reads.push_back(Read { start: self.end(), time: chunk.time, len: chunk.bytes.len(), previous });
-        if self.head - self.base >= LONGEST_GAP as u64 {
+        if self.head - self.base >= MOST_UNEXPLAINED as u64 {
             self.buffer.drain(..(self.head - self.base) as usize);
             self.base = self.head;
         }
         self.buffer.extend_from_slice(&chunk.bytes);
         if !self.is_unhurried || self.end() - self.scanned >= 2 * LONGEST as u64 {
-            self.scan(0, Patience::Full, out);
+            self.scan(0, Wait::ForAny, out);
         }
     }
 
     /// The source has paused. Gives out whole frames, and keeps anything that the next bytes might complete.
     pub fn settle(&mut self, out: &mut Vec<Frame>) {
-        if self.scan(0, Patience::Expected, out) && !self.is_empty() {
+        if self.scan(0, Wait::ForExpected, out) && !self.is_empty() {
             let breaks = self.breaks(self.end());
-            let gap = self.gap(self.end(), &breaks, true, None);
-            if unruly::find(&gap, &self.memory)
+            let run = self.unexplained(self.end(), &breaks, true, None);
+            if crc_only::find(&run, &self.history)
                 .last()
-                .is_some_and(|(start, shape)| start + shape.len == gap.bytes.len())
+                .is_some_and(|(start, shape)| start + shape.len == run.bytes.len())
             {
                 self.flush(out);
             }
@@ -163,24 +181,24 @@ impl Splitter {
     }
 
     fn flush_before(&mut self, position: u64, out: &mut Vec<Frame>) {
-        self.scan(position, Patience::Full, out);
+        self.scan(position, Wait::ForAny, out);
         self.explain(position, true, None, out);
     }
 
     /// Whether the pending bytes look like the start of something, and so deserve a longer wait.
     fn is_promising(&self) -> bool {
-        self.end() - self.head == 1 || self.memory.is_promising(self.from(self.scanned))
+        self.end() - self.head == 1 || self.history.is_promising(self.bytes_from(self.scanned))
     }
 
     /// How long a quiet line is given before pending bytes are shown for what they are.
     pub fn patience(&self) -> Duration {
-        // Some adapters pass nothing on until they have 32 bytes.
-        self.line.wire_time(34) + if self.is_promising() { millis(600) } else { millis(200) }
+        let pause = if self.is_promising() { PAUSE_ALLOWED_IN_LIKELY_FRAME } else { PAUSE_ALLOWED };
+        self.line.wire_time(BYTES_AN_ADAPTER_HOLDS) + pause
     }
 
     /// On a line that never rests, gives out what is old and was followed by a silence.
     pub fn release_stale(&mut self, now: Moment, out: &mut Vec<Frame>) {
-        let age = if self.is_promising() { millis(3000) } else { millis(500) };
+        let age = if self.is_promising() { LIKELY_FRAME_STALE_AFTER } else { STALE_AFTER };
         let is_stale = |read: &&Read| {
             read.break_before(self.line) == Break::Silence && read.time.is_some_and(|time| now.since(time.at) >= age)
         };
@@ -189,34 +207,31 @@ impl Splitter {
         }
     }
 
-    /// Frames that start before `forced` are decided on the bytes at hand. True if the scan reached the end.
-    fn scan(&mut self, forced: u64, patience: Patience, out: &mut Vec<Frame>) -> bool {
+    /// Frames that start before `decided_before` are decided on the bytes at hand. True if the scan reached the end.
+    fn scan(&mut self, decided_before: u64, wait: Wait, out: &mut Vec<Frame>) -> bool {
         let (mut position, mut is_certain) = (self.scanned, true);
         while position < self.end() {
-            let patience = if position < forced { Patience::None } else { patience };
-            let before = &self.from(self.head)[..(position - self.head) as usize];
-            match probe::frame_at(self.from(position), before, &self.memory, patience) {
+            let wait = if position < decided_before { Wait::Never } else { wait };
+            let before = &self.bytes_from(self.head)[..(position - self.head) as usize];
+            match verified::frame_at(self.bytes_from(position), before, &self.history, wait) {
                 Probe::Yes(shape) => {
-                    // Checked here too, to save a call for every frame of a clean bus.
-                    if position > self.head {
-                        self.explain(position, true, Some(shape), out);
-                    }
+                    self.explain(position, true, Some(shape), out);
                     self.emit(shape, out);
                     (position, is_certain) = (self.head, true);
                 }
-                Probe::More if patience == Patience::Full => return false,
-                Probe::More if patience == Patience::Expected && self.memory.is_promising(self.from(position)) => {
+                Probe::More if wait == Wait::ForAny => return false,
+                Probe::More if wait == Wait::ForExpected && self.history.is_promising(self.bytes_from(position)) => {
                     return false;
                 }
                 probe => {
                     // Skipping a possible frame is only a trial, unless a later frame bears it out.
-                    is_certain &= probe == Probe::No || patience == Patience::None;
+                    is_certain &= probe == Probe::No || wait == Wait::Never;
                     position += 1;
                 }
             }
             if is_certain {
                 self.scanned = position;
-                if position - self.head >= LONGEST_GAP as u64 {
+                if position - self.head >= MOST_UNEXPLAINED as u64 {
                     self.explain(position, false, None, out);
                 }
             }
@@ -233,12 +248,18 @@ impl Splitter {
         breaks
     }
 
-    fn gap<'a>(&'a self, end: u64, breaks: &'a [Break], is_closed: bool, next: Option<Shape>) -> Gap<'a> {
-        let bytes = &self.from(self.head)[..(end - self.head) as usize];
-        Gap {
+    fn unexplained<'a>(
+        &'a self,
+        end: u64,
+        breaks: &'a [Break],
+        is_closed: bool,
+        next: Option<Shape>,
+    ) -> Unexplained<'a> {
+        let bytes = &self.bytes_from(self.head)[..(end - self.head) as usize];
+        Unexplained {
             bytes,
             breaks,
-            is_anchored: !self.adrift,
+            at_boundary: !self.is_in_noise,
             is_closed,
             next,
             is_timed: self.last_read.is_some(),
@@ -246,31 +267,37 @@ impl Splitter {
         }
     }
 
-    /// Gives out the gap that ends at `end`: all of it if it `is_closed`, otherwise its older part.
+    /// Gives out the unexplained bytes before `end`: all of them if they are closed, otherwise the older ones.
     fn explain(&mut self, end: u64, is_closed: bool, next: Option<Shape>, out: &mut Vec<Frame>) {
         if end <= self.head {
             return;
         }
         let breaks = self.breaks(end);
-        let view = self.gap(end, &breaks, is_closed, next);
+        let view = self.unexplained(end, &breaks, is_closed, next);
         let bytes = view.bytes.to_vec();
-        let gap = Gap { bytes: &bytes, breaks: &breaks, ..view };
+        let run = Unexplained { bytes: &bytes, breaks: &breaks, ..view };
         let limit = if is_closed { bytes.len() } else { bytes.len() - KEPT_BACK };
-        let mut unruly = unruly::find(&gap, &self.memory).into_iter().peekable();
+        let mut by_crc_alone = crc_only::find(&run, &self.history).into_iter().peekable();
         let mut at = 0;
         while at < limit {
-            let shape = match unruly.next_if(|(start, _)| *start == at) {
+            let shape = match by_crc_alone.next_if(|(start, _)| *start == at) {
                 Some((_, shape)) => shape,
-                None => gap.piece(at, unruly.peek().map(|(start, _)| *start), !self.adrift, &self.memory),
+                None => leftovers::piece(
+                    &run,
+                    at,
+                    by_crc_alone.peek().map(|(start, _)| *start),
+                    !self.is_in_noise,
+                    &self.history,
+                ),
             };
             self.emit(shape, out);
             at += shape.len;
         }
-        self.adrift &= !is_closed;
+        self.is_in_noise &= !is_closed;
     }
 
     fn emit(&mut self, shape: Shape, out: &mut Vec<Frame>) {
-        let bytes = Bytes::prefix(shape.len, self.from(self.head));
+        let bytes = Bytes::from(&self.bytes_from(self.head)[..shape.len]);
         self.head += shape.len as u64;
         self.scanned = self.scanned.max(self.head);
         let (time, mut end) = (self.reads.front().and_then(|read| read.time), None);
@@ -281,10 +308,10 @@ impl Splitter {
             }
             self.reads.pop_front();
         }
-        self.adrift = shape.protocol.is_none() && shape.len > gap::MOST_STRAYS;
+        self.is_in_noise = shape.protocol.is_none() && shape.len > MOST_STRAYS;
         let Shape { protocol, kind, check, .. } = shape;
-        let at = out.len();
-        out.extend(std::iter::once_with(|| Frame { bytes, protocol, kind, check, origin: self.origin, time, end }));
-        self.memory.observe(&mut out[at]);
+        let mut frame = Frame { bytes, protocol, kind, check, origin: self.origin, time, end };
+        self.history.observe(&mut frame);
+        out.push(frame);
     }
 }

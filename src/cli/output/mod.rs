@@ -6,7 +6,6 @@ pub mod report;
 pub mod text;
 
 use crate::analysis::Record;
-use crate::base::text_buffer::TextBuffer;
 
 /// Writes records one after another in the format that the flags chose.
 pub enum Printer {
@@ -26,7 +25,7 @@ impl Printer {
 
     pub fn record(&mut self, record: &Record, out: &mut Vec<u8>) {
         match self {
-            Self::Text => TextBuffer::onto(out, |line| text::write(record, line)),
+            Self::Text => out.extend(crate::base::text::written(|line| text::write(record, line)).bytes()),
             Self::Json => json::write(&json::JsonRecord::of(record), out),
             Self::Csv(rows) => rows.frame(record, out),
         }

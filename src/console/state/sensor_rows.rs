@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::analysis::sensors::{Condition, Sensor, Sensors};
 use crate::analysis::series::Series;
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::written;
 use crate::base::time::Moment;
 use crate::console::theme::Tone;
 use crate::device::{Amount, Registry};
@@ -83,7 +83,7 @@ impl SensorTable<'_> {
 
     pub fn state(&self, SensorKey { station, channel }: SensorKey) -> (String, Tone) {
         let Some(sensor) = self.sensors.devices.get(&station) else { return (String::new(), Tone::Text) };
-        let alarms = sensor.display.map(|(status, _)| status.alarms).filter(|alarms| alarms.any());
+        let alarms = sensor.self_report.as_ref().and_then(|(report, _)| report.alarm.as_ref());
         let latest = series_of(sensor, channel).next().map(|series| series.latest);
         match (sensor.condition, alarms) {
             (Condition::Unanswered(1), _) => ("no reply".into(), Tone::Bad),
@@ -113,7 +113,7 @@ impl SensorTable<'_> {
 
         // Brackets mark a stale value where dim text cannot be seen.
         let value = |series: &&Series| {
-            let text = TextBuffer::string(|out| series.latest.write_named(out));
+            let text = written(|out| series.latest.write_named(out));
             if series.is_stale(self.now) { format!("({text})") } else { text }
         };
         let is_stale = self.is_stale(sensor, channel);

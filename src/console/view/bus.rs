@@ -2,8 +2,7 @@
 
 use super::canvas::{Canvas, Spans, fit};
 use crate::analysis::{Event, Record};
-use crate::base::text::{counted, hex};
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::{counted, hex, written};
 use crate::base::time::{Moment, Stamp};
 use crate::capture::Happening;
 use crate::console::state::list::scroll;
@@ -42,8 +41,8 @@ fn spans(row: &Row, time: String, hex_bytes: usize) -> Spans {
     match &row.event {
         Event::Record(record) => {
             let (bytes, tone) = (&record.frame.bytes, tone_of(record));
-            let heading = TextBuffer::string(|out| record.write_heading(out));
-            let meaning = TextBuffer::string(|out| {
+            let heading = written(|out| record.write_heading(out));
+            let meaning = written(|out| {
                 record.write_summary(out);
                 record.write_latency(out);
             });

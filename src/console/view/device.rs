@@ -8,18 +8,19 @@ use super::canvas::{Canvas, fit, plain, width_of};
 use crate::analysis::sensors::Sensor;
 use crate::analysis::series::Series;
 use crate::analysis::statistics::DeviceStatistics;
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::written;
 use crate::base::time::{Moment, Stamp, span_text};
 use crate::console::state::list::{List, scroll};
 use crate::console::state::sensor_rows::{SensorKey, age_text};
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 use crate::device::{Amount, Profile};
-use crate::protocol::hh655::{Limits, Status};
-use crate::protocol::{CELSIUS, PERCENT_RH};
+use crate::protocol::measurement::{DeviceClock, SelfReport};
 
-fn drift_text(status: &Status, heard: Option<Stamp>) -> String {
-    let Some((clock, ours)) = status.clock.zip(heard.and_then(Stamp::local)) else { return "drift unknown".into() };
+fn drift_text(clock: DeviceClock, heard: Option<Stamp>) -> String {
+    let (DeviceClock::Reads(clock), Some(ours)) = (clock, heard.and_then(Stamp::local)) else {
+        return "drift unknown".into();
+    };
     let drift = clock - ours;
     match drift.abs().to_std() {
         // The display counts whole seconds.
@@ -30,22 +31,9 @@ fn drift_text(status: &Status, heard: Option<Stamp>) -> String {
     }
 }
 
-fn display_facts(status: &Status, heard: Option<Stamp>) -> Vec<(&'static str, String)> {
-    let range = |Limits { low, high }, unit| format!("{low} to {high} {unit}");
-    let clock = status.clock_text();
-    vec![
-        ("Clock", format!("{clock}, {}", drift_text(status, heard))),
-        (
-            "Limits",
-            format!(
-                "{}, {}; alarms: {}",
-                range(status.temperature_limits, CELSIUS),
-                range(status.humidity_limits, PERCENT_RH),
-                status.alarms
-            ),
-        ),
-        ("Serial", format!("{}, firmware {}", status.serial_text(), status.firmware)),
-    ]
+fn reported_facts(report: &SelfReport, heard: Option<Stamp>) -> Vec<(&'static str, String)> {
+    let clock = report.clock.map(|clock| ("Clock", format!("{clock}, {}", drift_text(clock, heard))));
+    clock.into_iter().chain(report.facts.iter().cloned()).collect()
 }
 
 /// The settings that have been overheard.
@@ -134,7 +122,8 @@ pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
         (format!("; {}{guess}", identity.profile.description), Tone::Text),
     ]);
 
-    let mut facts = sensor.display.map(|(status, heard)| display_facts(&status, heard)).unwrap_or_default();
+    let mut facts =
+        sensor.self_report.as_ref().map(|(report, heard)| reported_facts(report, *heard)).unwrap_or_default();
     facts.extend(
         Some(settings(identity.profile, sensor)).filter(|it| !it.is_empty()).map(|it| ("Set to", it.join(", "))),
     );
@@ -157,7 +146,7 @@ pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
     let count = sensor.series.len();
     let top = if canvas.is_focused { list.show(rows, count).start } else { scroll(0, cursor, rows, count) };
     for (index, series) in sensor.series.iter().enumerate().skip(top).take(rows) {
-        let (value, is_stale) = (TextBuffer::string(|out| series.latest.write(out)), series.is_stale(model.now));
+        let (value, is_stale) = (written(|out| series.latest.write(out)), series.is_stale(model.now));
         let (least, most, age) =
             (like(series, series.least), like(series, series.most), age_text(model.now, series.at));
         let text = format!(

@@ -2,8 +2,7 @@
 
 use super::bus::tone_of;
 use super::canvas::{Canvas, Spans, fit, plain};
-use crate::base::text::counted;
-use crate::base::text_buffer::TextBuffer;
+use crate::base::text::{counted, written};
 use crate::console::state::list::{List, scroll};
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
@@ -39,7 +38,10 @@ fn field_line(field: &Field, name_width: usize) -> Spans {
         field.start.to_string()
     };
     let tone = if field.is_damage { Tone::Bad } else { Tone::Text };
-    vec![(format!("{range:>7}  "), Tone::Dim), (format!("{}  {}", fit(&field.name, name_width), field.text), tone)]
+    vec![
+        (format!("{range:>7}  "), Tone::Dim),
+        (format!("{}  {}", fit(&field.name.to_string(), name_width), field.text()), tone),
+    ]
 }
 
 pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
@@ -54,7 +56,7 @@ pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
         .collect::<Vec<_>>()
         .join(" ");
     detail += &format!(", {}", counted(frame.bytes.len(), "byte"));
-    detail += &TextBuffer::string(|out| record.write_latency(out));
+    detail += &written(|out| record.write_latency(out));
     canvas.title("Frame", &detail);
 
     let has_list = canvas.height() > 3;
@@ -73,7 +75,7 @@ pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
         "; the fields are as received, and not to be trusted"
     };
     canvas.line(plain(format!(" {}{doubt}", record.summary()), tone_of(record)));
-    let name_width = fields.iter().map(|field| field.name.len()).max().unwrap_or(0);
+    let name_width = fields.iter().map(|field| field.name.to_string().len()).max().unwrap_or(0);
     let top = if canvas.is_focused { list.show(canvas.height(), fields.len()).start } else { 0 };
     for (index, field) in fields.iter().enumerate().skip(top).take(canvas.height()) {
         canvas.item(field_line(field, name_width), canvas.is_focused && index == cursor);

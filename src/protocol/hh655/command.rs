@@ -4,10 +4,13 @@ use std::fmt;
 
 use chrono::{Datelike, NaiveDate, NaiveTime, Timelike};
 
-use super::{DECIMALS, bcd_text, from_bcd, from_tenths, is_bcd, to_bcd, to_tenths, weekday_field};
+use super::values::{DECIMALS, Limits, address_to_bcd, from_tenths, to_tenths, weekday_field};
+use crate::protocol::address::Address;
+use crate::protocol::bcd::{bcd_text, from_bcd, is_bcd, to_bcd};
 use crate::protocol::checksum::xor;
-use crate::protocol::field::fixed_length;
-use crate::protocol::{Address, CELSIUS, Field, Kind, PERCENT_RH, Probe, Protocol, Shape};
+use crate::protocol::field::{Field, fixed_length};
+use crate::protocol::frame::{Kind, Probe, Protocol, Shape};
+use crate::protocol::measurement::{CELSIUS, PERCENT_RH};
 
 pub const HEADER: u8 = 0xAA;
 pub const COMMAND_LEN: usize = 8;
@@ -25,12 +28,6 @@ const BLINK: u8 = 0xF7;
 const IDENTIFY: u8 = 0xF8;
 const READ: u8 = 0xF9;
 const SET_ADDRESS: u8 = 0xFB;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Limits {
-    pub low: f64,
-    pub high: f64,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Command {
@@ -141,7 +138,7 @@ pub fn dissect(bytes: &[u8]) -> Vec<Field> {
         };
         match code {
             IDENTIFY => fields.push(rest("pattern", ADDRESS)),
-            SET_ADDRESS => fields.push(Field { name: "new_address".into(), ..address }),
+            SET_ADDRESS => fields.push(address.named("new_address")),
             _ => fields.push(address),
         }
         match code {
@@ -161,7 +158,7 @@ pub fn dissect(bytes: &[u8]) -> Vec<Field> {
         }
         fields.push(Field::checksum("checksum", sum, &frame[sum..=sum], &[checksum(&frame[..sum])]));
         if sum + 1 < COMMAND_LEN {
-            fields.push(Field { name: "trailer".into(), ..Field::checksum("trailer", 7, &frame[7..], &[TRAILER]) });
+            fields.push(Field::checksum("trailer", 7, &frame[7..], &[TRAILER]).named("trailer"));
         }
         fields
     })
@@ -170,7 +167,9 @@ pub fn dissect(bytes: &[u8]) -> Vec<Field> {
 impl Command {
     /// `None` unless the frame is whole and its values are possible.
     pub fn parse(frame: &[u8]) -> Option<Self> {
-        (sum_matches(frame) && is_well_formed(frame)).then_some(())?;
+        if !sum_matches(frame) || !is_well_formed(frame) {
+            return None;
+        }
         let data = &frame[DATA..];
         let [first, second, third] = [0, 1, 2].map(|index| u32::from(from_bcd(data[index])));
         Some(match frame[CODE] {
@@ -182,19 +181,19 @@ impl Command {
             BLINK => Self::Blink(data[0] == 1),
             IDENTIFY => Self::Identify,
             READ => Self::Read,
-            _ => Self::SetAddress(Address(from_bcd(frame[ADDRESS]))),
+            _ => Self::SetAddress(Address::Number(from_bcd(frame[ADDRESS]))),
         })
     }
 
     /// The new address if a display could take `frame` as set-address, however oddly it is formed.
     pub fn readdresses(frame: &[u8]) -> Option<Address> {
         (frame.len() >= COMMAND_LEN - 1 && frame[..ADDRESS] == [HEADER, SET_ADDRESS] && frame[ADDRESS] == frame[DATA])
-            .then(|| Address(from_bcd(frame[ADDRESS])))
+            .then(|| Address::Number(from_bcd(frame[ADDRESS])))
     }
 
     /// Identify and set-address have no place for `address` and ignore it.
     pub fn build(self, address: Address) -> Vec<u8> {
-        let address = to_bcd(address.0.into());
+        let address = address_to_bcd(address);
         let range = |Limits { low, high }| [&[address][..], &to_tenths(low), &to_tenths(high)].concat();
         let digits = |values: [u32; 4]| [&[address][..], &values.map(to_bcd)].concat();
         let (code, data) = match self {
@@ -209,7 +208,7 @@ impl Command {
             Self::Identify => (IDENTIFY, vec![0x01, 0xFE, 0x02, 0xFD]),
             Self::Read => (READ, vec![address, !address, address, !address]),
             Self::SetAddress(new) => {
-                let new = to_bcd(new.0.into());
+                let new = address_to_bcd(new);
                 (SET_ADDRESS, vec![new, new, !new, !new])
             }
         };

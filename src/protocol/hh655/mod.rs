@@ -2,82 +2,129 @@
 //!
 //! - [`command`]: the nine eight-byte commands
 //! - [`status`]: the 27-byte reply to two of them
+//! - [`values`]: the kinds of value in both
+//! - [`speaker`]: sending commands
+//! - this file: its [`Rules`]
 
 mod command;
+mod speaker;
 mod status;
+mod values;
 
 pub use command::{
-    COMMAND_LEN, Command, HEADER, Limits, address_byte as command_address_byte, checksum as command_checksum, is_query,
+    COMMAND_LEN, Command, HEADER, address_byte as command_address_byte, checksum as command_checksum, is_query,
 };
 pub use status::{Alarms, REPLY_HEAD, REPLY_LEN, Status};
+pub use values::{DECIMALS, Limits};
 
-use super::{Address, Field, Kind, Probe, Shape};
-use crate::base::text_buffer::TextBuffer;
+use super::address::{Address, Addressing};
+use super::bcd::{from_bcd, is_bcd};
+use super::field::Field;
+use super::frame::{Frame, Kind, Probe, Shape};
+use super::measurement::{CELSIUS, HUMIDITY, Measurement, PERCENT_RH, SelfReport, TEMPERATURE};
+use super::rules::{FirstByte, Grounds, ReplyDue, Rules, Surroundings};
 
-pub const DECIMALS: u8 = 1;
+pub const EVERYONE: Address = Address::Number(99);
 
-fn is_bcd(byte: u8) -> bool {
-    byte >> 4 <= 9 && byte & 15 <= 9
-}
-
-fn from_bcd(byte: u8) -> u8 {
-    (byte >> 4) * 10 + (byte & 15)
-}
-
-fn to_bcd(value: u32) -> u8 {
-    (((value / 10 % 10) << 4) | (value % 10)) as u8
-}
-
-/// Four BCD digits of tenths; where `signed`, the top bit is the sign.
-fn from_tenths(bytes: &[u8], signed: bool) -> f64 {
-    let negative = signed && bytes[0] & 0x80 != 0;
-    let high = if signed { bytes[0] & 0x7F } else { bytes[0] };
-    let tenths = i32::from(from_bcd(high)) * 100 + i32::from(from_bcd(bytes[1]));
-    f64::from(if negative { -tenths } else { tenths }) / 10.0
-}
-
-fn to_tenths(value: f64) -> [u8; 2] {
-    let tenths = (value.abs() * 10.0).round() as u32;
-    [to_bcd(tenths / 100) | if value < 0.0 { 0x80 } else { 0 }, to_bcd(tenths)]
-}
-
-fn weekday_field(start: usize, day: u8) -> Field {
-    const NAMES: [&str; 7] = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
-    let name = NAMES.get(usize::from(day).wrapping_sub(1)).unwrap_or(&"not a weekday");
-    Field::number("weekday", start, 1, day).described(format!("{day} ({name})"))
-}
-
-/// BCD printed as hex reads as the number, and shows a byte that is not BCD for what it is.
-fn bcd_text(bytes: &[u8], separator: &str) -> String {
-    bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(separator)
-}
-
-pub fn recognise(bytes: &[u8]) -> Probe<Shape> {
-    if bytes.first() == Some(&HEADER) { command::recognise(bytes) } else { status::recognise(bytes) }
-}
-
-/// A frame at the start of `bytes` that is damaged, or that passes its checksum with digits that are not BCD.
-pub fn resemble(bytes: &[u8], reply_expected: bool) -> Option<Shape> {
-    command::resemble(bytes).or_else(|| status::resemble(bytes, reply_expected))
-}
-
-pub fn sum_matches(bytes: &[u8]) -> bool {
-    command::sum_matches(bytes) || status::sum_matches(bytes)
-}
+pub struct Hh655;
 
 pub fn address(bytes: &[u8], kind: Kind) -> Option<Address> {
     let byte = if kind == Kind::Reply { status::address_byte(bytes) } else { command::address_byte(bytes) }?;
-    is_bcd(byte).then(|| Address(from_bcd(byte)))
+    is_bcd(byte).then(|| Address::Number(from_bcd(byte)))
 }
 
-pub fn dissect(bytes: &[u8], kind: Kind) -> Vec<Field> {
-    if kind == Kind::Reply { status::dissect(bytes) } else { command::dissect(bytes) }
-}
+impl Rules for Hh655 {
+    fn short_name(&self) -> &'static str {
+        "hh655"
+    }
 
-pub fn summarize(bytes: &[u8], kind: Kind, out: &mut TextBuffer) {
-    let summary = match kind {
-        Kind::Reply => Status::parse(bytes).map(|status| status.to_string()),
-        _ => Command::parse(bytes).map(|command| command.to_string()),
-    };
-    out.push(summary.as_deref().unwrap_or("the checksum is right but the values are impossible"));
+    fn description(&self) -> &'static str {
+        "temperature, humidity and clock display"
+    }
+
+    fn addressing(&self) -> Addressing {
+        Addressing::Numbers(0..=98)
+    }
+
+    fn broadcast(&self) -> Option<Address> {
+        Some(EVERYONE)
+    }
+
+    fn first_byte(&self) -> FirstByte {
+        FirstByte::OneOf(&[HEADER, REPLY_HEAD[0]])
+    }
+
+    fn recognise(&self, bytes: &[u8], _: Surroundings) -> Probe<Shape> {
+        if bytes.first() == Some(&HEADER) { command::recognise(bytes) } else { status::recognise(bytes) }
+    }
+
+    /// Also a command that passes its checksum with digits that are not BCD.
+    fn resemble(&self, bytes: &[u8], grounds: Grounds) -> Option<Shape> {
+        // `AA` and a command code alone turn up in noise.
+        let command = command::resemble(bytes).filter(|_| grounds >= Grounds::AtBoundary);
+        command.or_else(|| status::resemble(bytes, grounds == Grounds::ReplyDue))
+    }
+
+    fn passes_check(&self, frame: &[u8]) -> bool {
+        command::sum_matches(frame) || status::sum_matches(frame)
+    }
+
+    fn has_weak_check(&self) -> bool {
+        true
+    }
+
+    fn address(&self, frame: &Frame) -> Option<Address> {
+        address(&frame.bytes, frame.kind)
+    }
+
+    fn reply_due(&self, request: &[u8]) -> ReplyDue {
+        if is_query(request) { ReplyDue::Always } else { ReplyDue::Never }
+    }
+
+    fn is_read(&self, request: &[u8]) -> bool {
+        is_query(request)
+    }
+
+    fn reply_len(&self, _: &[u8]) -> Option<usize> {
+        Some(REPLY_LEN)
+    }
+
+    fn reply_head(&self, _: &[u8]) -> Vec<u8> {
+        REPLY_HEAD.to_vec()
+    }
+
+    fn could_answer(&self, reply: &Frame, request: &Frame) -> bool {
+        let asked = self.address(request).filter(|address| *address != EVERYONE);
+        reply.protocol == request.protocol && (asked.is_none() || asked == self.address(reply))
+    }
+
+    fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
+        if frame.kind == Kind::Reply { status::dissect(&frame.bytes) } else { command::dissect(&frame.bytes) }
+    }
+
+    fn field_names(&self) -> Vec<&'static str> {
+        let commands = Command::examples().map(|command| command::dissect(&command.build(Address::Number(1))));
+        let fields = commands.into_iter().flatten().chain(status::dissect(&Status::default().build()));
+        fields.map(|field| field.name.base).collect()
+    }
+
+    fn summarize(&self, frame: &Frame, _: Option<&[u8]>, out: &mut String) {
+        let summary = match frame.kind {
+            Kind::Reply => Status::parse(&frame.bytes).map(|status| status.to_string()),
+            _ => Command::parse(&frame.bytes).map(|command| command.to_string()),
+        };
+        out.push_str(summary.as_deref().unwrap_or("the checksum is right but the values are impossible"));
+    }
+
+    fn measurements(&self, reply: &[u8]) -> Vec<Measurement> {
+        let Some(status) = Status::parse(reply) else { return Vec::new() };
+        vec![
+            Measurement::new(TEMPERATURE, status.temperature, DECIMALS, CELSIUS),
+            Measurement::new(HUMIDITY, status.humidity, DECIMALS, PERCENT_RH),
+        ]
+    }
+
+    fn self_report(&self, reply: &[u8]) -> Option<SelfReport> {
+        Status::parse(reply).map(|status| status.self_report())
+    }
 }

@@ -5,10 +5,13 @@ use std::ops::Range;
 
 use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 
-use super::{DECIMALS, Limits, bcd_text, from_bcd, from_tenths, is_bcd, to_bcd, to_tenths, weekday_field};
+use super::values::{DECIMALS, Limits, address_to_bcd, from_tenths, to_tenths, weekday_field};
+use crate::protocol::address::Address;
+use crate::protocol::bcd::{bcd_text, from_bcd, is_bcd, to_bcd};
 use crate::protocol::checksum::xor;
-use crate::protocol::field::fixed_length;
-use crate::protocol::{Address, CELSIUS, Field, Kind, PERCENT_RH, Probe, Protocol, Shape};
+use crate::protocol::field::{Field, fixed_length};
+use crate::protocol::frame::{Kind, Probe, Protocol, Shape};
+use crate::protocol::measurement::{self, CELSIUS, DeviceClock, PERCENT_RH, SelfReport};
 
 pub const REPLY_LEN: usize = 27;
 /// The product type and the century.
@@ -124,15 +127,15 @@ pub fn dissect(bytes: &[u8]) -> Vec<Field> {
         let date = format!("{:02X}{}", frame[CENTURY], bcd_text(&frame[DATE], "-"));
         let mut sum = Field::checksum("checksum", SUM, &frame[SUM..], &[expected_sum(frame)]);
         if !sum.is_damage && non_digits(frame) > 0 {
-            sum = Field { is_damage: true, ..sum }.described("the checksum fits, but some digits are not BCD");
+            sum = sum.damaged("the checksum fits, but some digits are not BCD");
         }
         vec![
             Field::raw("product", 0, &frame[..CENTURY]),
             Field::words("date", CENTURY, 4, date),
             Field::words("time", TIME.start, 3, bcd_text(&frame[TIME], ":")),
             weekday_field(WEEKDAY, frame[WEEKDAY]),
-            Field::measure(crate::protocol::TEMPERATURE, TEMPERATURE, 2, status.temperature, DECIMALS, CELSIUS),
-            Field::measure(crate::protocol::HUMIDITY, HUMIDITY, 2, status.humidity, DECIMALS, PERCENT_RH),
+            Field::measure(measurement::TEMPERATURE, TEMPERATURE, 2, status.temperature, DECIMALS, CELSIUS),
+            Field::measure(measurement::HUMIDITY, HUMIDITY, 2, status.humidity, DECIMALS, PERCENT_RH),
             Field::measure("temperature_low", LIMITS, 1, status.temperature_limits.low, 0, CELSIUS),
             Field::measure("temperature_high", LIMITS + 1, 1, status.temperature_limits.high, 0, CELSIUS),
             Field::measure("humidity_low", LIMITS + 2, 1, status.humidity_limits.low, 0, PERCENT_RH),
@@ -141,7 +144,7 @@ pub fn dissect(bytes: &[u8]) -> Vec<Field> {
             Field::raw("unused", UNUSED.start, &frame[UNUSED]),
             Field::words("serial", SERIAL.start, 3, status.serial_text()),
             Field::number("firmware", FIRMWARE, 1, status.firmware),
-            Field::number("address", ADDRESS, 1, status.address.0),
+            Field::number("address", ADDRESS, 1, from_bcd(frame[ADDRESS])),
             sum,
         ]
     })
@@ -164,12 +167,30 @@ impl Status {
             alarms: Alarms(frame[ALARMS]),
             serial: [0, 1, 2].map(|index| frame[SERIAL.start + index]),
             firmware: from_bcd(frame[FIRMWARE]),
-            address: Address(from_bcd(frame[ADDRESS])),
+            address: Address::Number(from_bcd(frame[ADDRESS])),
         }
     }
 
+    fn device_clock(&self) -> DeviceClock {
+        self.clock.map_or(DeviceClock::Impossible, DeviceClock::Reads)
+    }
+
     pub fn clock_text(&self) -> String {
-        self.clock.map_or("an impossible date".to_owned(), |clock| clock.to_string())
+        self.device_clock().to_string()
+    }
+
+    pub fn self_report(&self) -> SelfReport {
+        let range = |Limits { low, high }, unit| format!("{low} to {high} {unit}");
+        let (temperature, humidity) =
+            (range(self.temperature_limits, CELSIUS), range(self.humidity_limits, PERCENT_RH));
+        SelfReport {
+            alarm: self.alarms.any().then(|| self.alarms.to_string()),
+            clock: Some(self.device_clock()),
+            facts: vec![
+                ("Limits", format!("{temperature}, {humidity}; alarms: {}", self.alarms)),
+                ("Serial", format!("{}, firmware {}", self.serial_text(), self.firmware)),
+            ],
+        }
     }
 
     pub fn serial_text(&self) -> String {
@@ -187,7 +208,7 @@ impl Status {
             .extend([self.temperature_limits, self.humidity_limits].iter().flat_map(|it| [it.low, it.high].map(whole)));
         frame.extend([self.alarms.0, 0, 0, 0]);
         frame.extend(self.serial);
-        frame.extend([self.firmware, self.address.0].map(|value| to_bcd(value.into())));
+        frame.extend([to_bcd(self.firmware.into()), address_to_bcd(self.address)]);
         frame.push(xor(&frame));
         frame
     }

@@ -1,9 +1,8 @@
 //! Modbus ASCII: `:`, each byte as two hex digits, an LRC, CR LF.
 
-use super::layout::HEAD_LEN;
-use super::{LONGEST, kind_of};
+use super::layout::{HEAD_LEN, LONGEST, kind_of};
 use crate::protocol::checksum::lrc;
-use crate::protocol::{Probe, Protocol, Shape};
+use crate::protocol::frame::{Probe, Protocol, Shape};
 
 pub const START: u8 = b':';
 const END: &[u8] = b"\r\n";
@@ -13,6 +12,11 @@ const FEWEST_DIGITS: usize = 6;
 /// The frame length of a message of `len` bytes.
 pub fn wire_len(len: usize) -> usize {
     1 + (len + 1) * 2 + END.len()
+}
+
+pub fn wrap(message: &[u8]) -> Vec<u8> {
+    let digits = hex::encode_upper([message, &[lrc(message)]].concat());
+    [&[START], digits.as_bytes(), END].concat()
 }
 
 fn digits(frame: &[u8]) -> &[u8] {
@@ -27,7 +31,6 @@ pub fn decode(frame: &[u8]) -> Vec<u8> {
 }
 
 /// The message without its LRC, if it has an address and a function.
-#[cold]
 pub fn message(frame: &[u8]) -> Option<Vec<u8>> {
     let mut bytes = decode(frame);
     bytes.pop();

@@ -1,10 +1,15 @@
 //! A Modbus frame's fields, as far as its bytes go.
 
-use super::layout::{self, EXCEPTION_BIT, HEAD_LEN, Item, Payload, Role, word_at};
-use super::{CRC_LEN, Message, ascii};
+use std::borrow::Cow;
+
+use super::ascii;
+use super::framing::Framing;
+use super::layout::{self, CRC_LEN, EXCEPTION_BIT, HEAD_LEN, Item, Payload, Role, SHORTEST, word_at};
+use super::message::Message;
 use crate::base::text::{hex, printable_ascii};
 use crate::protocol::checksum::{crc16, lrc};
-use crate::protocol::{Check, Field, Frame, Kind, Probe, Protocol};
+use crate::protocol::field::{Field, FieldName};
+use crate::protocol::frame::{Check, Frame, Kind, Probe};
 
 /// The names that do not come from the layout table.
 const OTHER_NAMES: [&str; 20] = [
@@ -85,9 +90,9 @@ impl Cursor<'_> {
         self.fields.push(field);
     }
 
-    fn describe(&mut self, text: impl Into<String>) {
+    fn describe(&mut self, text: impl Into<Cow<'static, str>>) {
         if let Some(field) = self.fields.last_mut() {
-            field.text = text.into();
+            field.describe(text);
         }
     }
 
@@ -97,10 +102,9 @@ impl Cursor<'_> {
         Some(value)
     }
 
-    fn word(&mut self, name: impl Into<std::borrow::Cow<'static, str>>) -> Option<u16> {
+    fn word(&mut self, name: impl Into<FieldName>) -> Option<u16> {
         let value = word_at(self.bytes, self.at)?;
-        let signed = if value > 0x7FFF { format!(", signed {}", value as i16) } else { String::new() };
-        self.push(Field::number(name, self.at, 2, value).described(format!("{value} (0x{value:04X}{signed})")));
+        self.push(Field::register(name, self.at, value));
         Some(value)
     }
 
@@ -113,7 +117,7 @@ impl Cursor<'_> {
     fn registers(&mut self, count: usize, first: Option<u16>) -> Option<()> {
         for index in 0..count {
             match first {
-                Some(first) => self.word(format!("register[{}]", usize::from(first) + index))?,
+                Some(first) => self.word(FieldName::indexed("register", u32::from(first) + index as u32))?,
                 None => self.word("register")?,
             };
         }
@@ -170,7 +174,7 @@ impl Cursor<'_> {
             let (id, len) = (*self.bytes.get(self.at)?, usize::from(*self.bytes.get(self.at + 1)?));
             let text = printable_ascii(self.bytes.get(self.at + 2..self.at + 2 + len)?);
             let label = format!("{}: {text}", NAMES.get(usize::from(id)).unwrap_or(&"private"));
-            self.push(Field::words(format!("object[{id}]"), self.at, 2 + len, text).described(label));
+            self.push(Field::words(FieldName::indexed("object", id), self.at, 2 + len, text).described(label));
         }
         Some(())
     }
@@ -208,7 +212,7 @@ impl Cursor<'_> {
 fn message_fields(bytes: &[u8], role: Role, request: Option<Message>) -> Vec<Field> {
     let span = request.and_then(|request| request.read_span());
     let (first, quantity) = (span.map(|span| span.start), span.map(|span| span.count));
-    let mut cursor = Cursor { bytes, at: 0, first, quantity, fields: Vec::with_capacity(8) };
+    let mut cursor = Cursor { bytes, at: 0, first, quantity, fields: Vec::with_capacity(4 + bytes.len() / 2) };
     if cursor.byte("address") == Some(0) {
         cursor.describe("0 (broadcast)");
     }
@@ -228,13 +232,13 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
             let mut fields = message_fields(&bytes[..len.min(bytes.len())], role, request);
             let mut cut = Field::truncated(bytes.len(), len + CRC_LEN);
             if let Some(body) = bytes.get(..len) {
-                cut.text += &format!("; CRC should be {}", hex(&crc16(body)));
+                cut = cut.with_remark(&format!("; CRC should be {}", hex(&crc16(body))));
                 fields.extend((len < bytes.len()).then(|| Field::raw("checksum", len, &bytes[len..])));
             }
             fields.insert(0, cut);
             fields
         }
-        _ if bytes.len() < HEAD_LEN + CRC_LEN => vec![Field::truncated(bytes.len(), super::SHORTEST)],
+        _ if bytes.len() < HEAD_LEN + CRC_LEN => vec![Field::truncated(bytes.len(), SHORTEST)],
         _ => {
             let (body, crc) = bytes.split_at(bytes.len() - CRC_LEN);
             let mut fields = message_fields(body, role, request);
@@ -258,11 +262,10 @@ fn dissect_ascii(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     fields
 }
 
-pub fn dissect(frame: &Frame, request: Option<&[u8]>) -> Vec<Field> {
-    let request = request.and_then(|bytes| Message::of(frame.protocol?, bytes));
-    if frame.protocol == Some(Protocol::ModbusAscii) {
-        dissect_ascii(frame, request)
-    } else {
-        dissect_rtu(frame, request)
+pub fn dissect(framing: Framing, frame: &Frame, request: Option<&[u8]>) -> Vec<Field> {
+    let request = request.and_then(|bytes| Message::of(framing.protocol(), bytes));
+    match framing {
+        Framing::Rtu => dissect_rtu(frame, request),
+        Framing::Ascii => dissect_ascii(frame, request),
     }
 }

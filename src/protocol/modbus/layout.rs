@@ -1,6 +1,6 @@
 //! What each function's request and reply hold. Length rules and dissection both read this table.
 
-use crate::protocol::{Kind, Probe};
+use crate::protocol::frame::{Kind, Probe};
 
 pub const WRITE_COIL: u8 = 0x05;
 pub const WRITE_REGISTER: u8 = 0x06;
@@ -17,6 +17,11 @@ pub const MOST_BITS_READ: u16 = 2000;
 pub const MOST_BITS_WRITTEN: u16 = 1968;
 /// Address and function come before every layout.
 pub const HEAD_LEN: usize = 2;
+pub const CRC_LEN: usize = 2;
+/// Of an RTU frame, as is the next.
+pub const SHORTEST: usize = 4;
+/// The specification stops at 256; a byte count of 255 takes a real device a little past that.
+pub const LONGEST: usize = 264;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -107,7 +112,6 @@ pub struct Function {
     pub reply: &'static [Item],
 }
 
-#[inline(always)]
 pub fn function(code: u8) -> Option<Function> {
     use {Effect::*, Item::*, Payload::*};
     const ANY: u16 = u16::MAX;
@@ -188,7 +192,6 @@ pub fn exception_text(code: u8) -> Option<&'static str> {
     })
 }
 
-#[inline(always)]
 pub fn items(code: u8, role: Role) -> Option<&'static [Item]> {
     match role {
         Role::Reply if code > EXCEPTION_BIT => Some(&[Item::ExceptionCode]),
@@ -204,7 +207,6 @@ pub fn word_at(bytes: &[u8], at: usize) -> Option<u16> {
 impl Item {
     /// Its length at the start of `bytes` and whether its value is allowed; `None` until enough bytes are there.
     /// `quantity` carries a count forward to the byte count that must agree with it.
-    #[inline(always)]
     pub fn measure(self, bytes: &[u8], quantity: &mut Option<usize>) -> Option<(usize, bool)> {
         Some(match self {
             Self::Byte(_, least, most) => (1, (least..=most).contains(bytes.first()?)),
@@ -236,7 +238,7 @@ impl Item {
             Self::Objects => {
                 let mut len = 1;
                 for _ in 0..*bytes.first()? {
-                    if len > super::LONGEST {
+                    if len > LONGEST {
                         break;
                     }
                     len += 2 + usize::from(*bytes.get(len + 1)?);
@@ -249,26 +251,8 @@ impl Item {
 
 /// The length, without a checksum, that the rules give the message at the start of `bytes`.
 /// With `strict`, values that the specification forbids rule the message out.
-#[inline(always)]
 pub fn measure(bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
     let [address, code, ..] = *bytes else { return Probe::More };
-    // Given constants, the compiler turns the table's row into straight code. These are most of any bus.
-    match (code, role) {
-        (0x03, Role::Request) => measure_as(address, 0x03, bytes, Role::Request, strict),
-        (0x03, Role::Reply) => measure_as(address, 0x03, bytes, Role::Reply, strict),
-        (0x04, Role::Request) => measure_as(address, 0x04, bytes, Role::Request, strict),
-        (0x04, Role::Reply) => measure_as(address, 0x04, bytes, Role::Reply, strict),
-        _ => measure_any(address, code, bytes, role, strict),
-    }
-}
-
-#[inline(never)]
-fn measure_any(address: u8, code: u8, bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
-    measure_as(address, code, bytes, role, strict)
-}
-
-#[inline(always)]
-fn measure_as(address: u8, code: u8, bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
     let Some(items) = items(code, role) else { return Probe::No };
     if strict && address == 0 && (role == Role::Reply || function(code).is_some_and(|it| it.effect == Effect::Reads)) {
         return Probe::No;
@@ -281,5 +265,19 @@ fn measure_as(address: u8, code: u8, bytes: &[u8], role: Role, strict: bool) -> 
             Some((size, _)) => len += size,
         }
     }
-    if len + super::CRC_LEN <= super::LONGEST { Probe::Yes(len) } else { Probe::No }
+    if len + CRC_LEN <= LONGEST { Probe::Yes(len) } else { Probe::No }
+}
+
+/// The direction that a whole message's own bytes imply.
+pub fn kind_of(message: &[u8]) -> Kind {
+    let fits = |role, strict| measure(message, role, strict) == Probe::Yes(message.len());
+    for strict in [true, false] {
+        match (fits(Role::Request, strict), fits(Role::Reply, strict)) {
+            (true, true) => return Kind::Unknown,
+            (true, false) => return Kind::Request,
+            (false, true) => return Role::Reply.kind(message[1]),
+            (false, false) => {}
+        }
+    }
+    Kind::Unknown
 }

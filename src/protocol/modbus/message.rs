@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
+use super::framing::Framing;
 use super::layout::{self, EXCEPTION_BIT, Effect, HEAD_LEN, Role, Table, word_at};
-use super::{CRC_LEN, ascii};
-use crate::protocol::{Address, Probe, Protocol};
+use crate::protocol::address::Address;
+use crate::protocol::frame::{Probe, Protocol};
 
 /// A run of registers or bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,7 +45,6 @@ impl<'a> Access<'a> {
         (payload.len() == span.payload_len()).then_some(Self { span, payload })
     }
 
-    #[inline]
     fn value(self, index: usize) -> u16 {
         match self.span.table.holds_bits() {
             true => u16::from(self.payload[index / 8] >> (index % 8) & 1),
@@ -53,13 +53,11 @@ impl<'a> Access<'a> {
     }
 
     /// A bit is 0 or 1.
-    #[inline]
     pub fn values(self) -> impl ExactSizeIterator<Item = u16> {
         self.values_of(self.span)
     }
 
     /// The values of `part`, which must lie within the span.
-    #[inline(always)]
     pub fn values_of(self, part: Span) -> impl ExactSizeIterator<Item = u16> {
         let first = usize::from(part.start - self.span.start);
         (first..first + usize::from(part.count)).map(move |index| self.value(index))
@@ -70,13 +68,8 @@ impl<'a> Access<'a> {
 pub struct Message<'a>(Cow<'a, [u8]>);
 
 impl<'a> Message<'a> {
-    #[inline(always)]
     pub fn of(protocol: Protocol, frame: &'a [u8]) -> Option<Self> {
-        match protocol {
-            Protocol::ModbusRtu => Some(Self(frame.get(..frame.len().saturating_sub(CRC_LEN).max(HEAD_LEN))?.into())),
-            Protocol::ModbusAscii => Some(Self(ascii::message(frame)?.into())),
-            _ => None,
-        }
+        Framing::of(protocol)?.unwrap(frame).map(Self)
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -84,7 +77,7 @@ impl<'a> Message<'a> {
     }
 
     pub fn address(&self) -> Address {
-        Address(self.0[0])
+        Address::Number(self.0[0])
     }
 
     /// The function asked for, also when this is an exception to it.
@@ -105,7 +98,6 @@ impl<'a> Message<'a> {
         layout::function(self.function()).is_some()
     }
 
-    #[inline]
     pub fn obeys_length_rule(&self, role: Role) -> bool {
         layout::measure(&self.0, role, false) == Probe::Yes(self.0.len())
     }
@@ -123,9 +115,8 @@ impl<'a> Message<'a> {
         self.diagnostic() == Some(4)
     }
 
-    #[inline(always)]
     pub fn expects_reply(&self) -> bool {
-        self.address() != Address(0) && !self.forces_listen_only()
+        self.address() != Address::Number(0) && !self.forces_listen_only()
     }
 
     /// Whether the normal reply can be a copy of this request.
@@ -138,14 +129,12 @@ impl<'a> Message<'a> {
     }
 
     /// What this request reads.
-    #[inline(always)]
     pub fn read_span(&self) -> Option<Span> {
         let code = if self.0[1] == layout::READ_WRITE { Table::Holding.read_function() } else { self.0[1] };
         self.span_at(Table::ALL.into_iter().find(|table| table.read_function() == code)?, HEAD_LEN)
     }
 
     /// What this request writes to, whether or not the values can be told.
-    #[inline(always)]
     pub fn write_span(&self) -> Option<Span> {
         let one = |table| Some(Span { table, start: word_at(&self.0, HEAD_LEN)?, count: 1 });
         match self.0[1] {
@@ -159,7 +148,6 @@ impl<'a> Message<'a> {
     }
 
     /// The values that this request writes.
-    #[inline(always)]
     pub fn written(&self) -> Option<Access<'_>> {
         let span = self.write_span()?;
         match self.0[1] {
@@ -172,14 +160,14 @@ impl<'a> Message<'a> {
     }
 
     /// The values in this reply, if it holds exactly what `request` asked for.
-    #[inline(always)]
     pub fn values_for(&self, request: &Message) -> Option<Access<'_>> {
-        (self.0[1] == request.0[1] && self.obeys_length_rule(Role::Reply)).then_some(())?;
+        if self.0[1] != request.0[1] || !self.obeys_length_rule(Role::Reply) {
+            return None;
+        }
         Access::new(request.read_span()?, self.0.get(3..)?)
     }
 
     /// The length of the normal reply to this request, without a checksum.
-    #[inline(always)]
     pub fn reply_len(&self) -> Option<usize> {
         match self.0[1] {
             _ if self.is_mirrored() => Some(self.0.len()),
@@ -197,7 +185,6 @@ impl<'a> Message<'a> {
     }
 
     /// The same device and function as `request`, and for a write the same registers.
-    #[inline(always)]
     pub fn could_answer(&self, request: &Message) -> bool {
         let confirms_write = self.write_span().is_some() && self.0[1] != layout::READ_WRITE;
         self.address() == request.address()

@@ -1,13 +1,17 @@
 //! The M5000 collector: a one-byte request, and a 133-byte reply with up to 32 temperatures and no address.
 
+mod speaker;
+
 use std::fmt::Write;
 use std::time::Duration;
 
+use super::address::Addressing;
 use super::checksum::{crc8, crc8_reflected};
-use super::field::fixed_length;
-use super::{CELSIUS, Check, Field, Kind, Probe, Protocol, Shape, TEMPERATURE};
-use crate::base::text::counted;
-use crate::base::text_buffer::TextBuffer;
+use super::field::{Field, FieldName, fixed_length};
+use super::frame::{Check, Frame, Kind, Probe, Protocol, Shape};
+use super::measurement::{CELSIUS, Measurement, TEMPERATURE};
+use super::rules::{FirstByte, Grounds, Rules, Surroundings};
+use crate::base::text::{Append, counted};
 
 pub const HEAD: [u8; 3] = [0xFF, 0, 0];
 pub const REPLY_LEN: usize = 133;
@@ -22,7 +26,7 @@ const CRC: usize = 132;
 
 /// The manual gives the polynomial and no bit order, so both are accepted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum CrcOrder {
+enum CrcOrder {
     MsbFirst,
     Reflected,
     Either,
@@ -52,7 +56,7 @@ pub fn begins_reply(bytes: &[u8]) -> bool {
     bytes.iter().zip(HEAD).all(|(byte, head)| *byte == head) && bytes.get(COUNT).is_none_or(|&count| count <= SLOTS)
 }
 
-pub fn crc_order(bytes: &[u8]) -> Option<CrcOrder> {
+fn crc_order(bytes: &[u8]) -> Option<CrcOrder> {
     let (&actual, body) = bytes.split_last().filter(|_| bytes.len() == REPLY_LEN)?;
     match (crc8(body) == actual, crc8_reflected(body) == actual) {
         (true, true) => Some(CrcOrder::Either),
@@ -60,19 +64,6 @@ pub fn crc_order(bytes: &[u8]) -> Option<CrcOrder> {
         (false, true) => Some(CrcOrder::Reflected),
         (false, false) => None,
     }
-}
-
-pub fn recognise(bytes: &[u8]) -> Probe<Shape> {
-    Probe::sized(bytes, REPLY_LEN, begins_reply(bytes), |frame| {
-        crc_order(frame).map(|_| Shape::intact(Protocol::M5000, Kind::Reply, REPLY_LEN))
-    })
-}
-
-/// A damaged reply at the start of `bytes`. Less is asked of one that was `expected`.
-pub fn resemble(bytes: &[u8], expected: bool) -> Option<Shape> {
-    let shortest = if expected { FIRST_SLOT } else { 32 };
-    (bytes.len() >= shortest && begins_reply(bytes))
-        .then(|| Shape::damaged(Protocol::M5000, Kind::Reply, bytes.len().min(REPLY_LEN)))
 }
 
 /// The slots that hold a sensor, in wire order.
@@ -93,23 +84,19 @@ fn crc_field(frame: &[u8], check: Check) -> Field {
         (Some(CrcOrder::Reflected), Check::Bad) => against("CRC (MSB first, as this device uses)", msb_first),
         (Some(CrcOrder::Reflected), _) => against("CRC (reflected)", reflected),
         (Some(_), _) => against("CRC (MSB first)", msb_first),
-        (None, _) => {
-            let field = against("CRC", msb_first);
-            let text = format!("{} (MSB first) or {reflected:02X} (reflected)", field.text);
-            field.described(text)
-        }
+        (None, _) => against("CRC", msb_first).with_remark(&format!(" (MSB first) or {reflected:02X} (reflected)")),
     }
 }
 
-pub fn dissect(bytes: &[u8], check: Check) -> Vec<Field> {
+fn dissect(bytes: &[u8], check: Check) -> Vec<Field> {
     fixed_length(bytes, REPLY_LEN, |frame| {
         let mut fields = vec![Field::raw("flag", 0, &frame[..COUNT]), Field::number("count", COUNT, 1, frame[COUNT])];
         let mut start = FIRST_SLOT;
-        for (slot, channel) in slots(frame).zip(1..) {
-            let mut value = Field::measure(TEMPERATURE, start, 2, slot.temperature, DECIMALS, CELSIUS);
-            value.name = format!("{TEMPERATURE}[{channel}]").into();
-            value.text.extend(slot.remark().map(|remark| format!(" ({remark})")));
-            fields.extend([value, Field::number(format!("sensor[{channel}]"), start + 2, 2, slot.sensor)]);
+        for (slot, channel) in slots(frame).zip(1u32..) {
+            let name = |base| FieldName::indexed(base, channel);
+            let remark = slot.remark().map(|remark| format!(" ({remark})")).unwrap_or_default();
+            let value = Field::measure(name(TEMPERATURE), start, 2, slot.temperature, DECIMALS, CELSIUS);
+            fields.extend([value.with_remark(&remark), Field::number(name("sensor"), start + 2, 2, slot.sensor)]);
             start += SLOT_LEN;
         }
         if start < CRC {
@@ -120,21 +107,21 @@ pub fn dissect(bytes: &[u8], check: Check) -> Vec<Field> {
     })
 }
 
-pub fn summarize(bytes: &[u8], out: &mut TextBuffer) {
+fn summarize(bytes: &[u8], out: &mut String) {
     if bytes.len() == 1 {
-        return out.push("read all channels");
+        return out.push_str("read all channels");
     }
-    out.push(counted(slots(bytes).count(), "sensor").as_str());
-    out.push(":");
+    out.push_str(counted(slots(bytes).count(), "sensor").as_str());
+    out.push(':');
     for slot in slots(bytes) {
-        out.push(" ");
-        if slot.is_in_range() { out.fixed(slot.temperature, DECIMALS) } else { out.push("invalid") }
+        out.push(' ');
+        if slot.is_in_range() { out.fixed(slot.temperature, DECIMALS) } else { out.push_str("invalid") }
     }
     let order = if crc_order(bytes) == Some(CrcOrder::Reflected) { "reflected" } else { "MSB-first" };
     let _ = write!(out, " {CELSIUS}; {order} CRC");
     if let Some(remark) = slots(bytes).find_map(Slot::remark) {
-        out.push("; ");
-        out.push(remark);
+        out.push_str("; ");
+        out.push_str(remark);
     }
 }
 
@@ -148,6 +135,99 @@ pub fn build_reply(slots: &[Slot]) -> Vec<u8> {
     frame.resize(CRC, 0);
     frame.push(crc8(&frame));
     frame
+}
+
+pub struct M5000;
+
+impl Rules for M5000 {
+    fn short_name(&self) -> &'static str {
+        "m5000"
+    }
+
+    fn description(&self) -> &'static str {
+        "temperature collector"
+    }
+
+    fn addressing(&self) -> Addressing {
+        Addressing::Numbers(1..=255)
+    }
+
+    fn first_byte(&self) -> FirstByte {
+        FirstByte::OneOf(&[HEAD[0]])
+    }
+
+    fn has_weak_check(&self) -> bool {
+        true
+    }
+
+    fn has_one_byte_requests(&self) -> bool {
+        true
+    }
+
+    fn reply_len(&self, _: &[u8]) -> Option<usize> {
+        Some(REPLY_LEN)
+    }
+
+    fn reply_head(&self, _: &[u8]) -> Vec<u8> {
+        HEAD.to_vec()
+    }
+
+    fn request_spacing(&self) -> Option<Duration> {
+        Some(REQUEST_SPACING)
+    }
+
+    fn recognise(&self, bytes: &[u8], _: Surroundings) -> Probe<Shape> {
+        Probe::sized(bytes, REPLY_LEN, begins_reply(bytes), |frame| {
+            crc_order(frame).map(|_| Shape::intact(Protocol::M5000, Kind::Reply, REPLY_LEN))
+        })
+    }
+
+    fn resemble(&self, bytes: &[u8], grounds: Grounds) -> Option<Shape> {
+        /// A floating line gives `FF 00 00` too, but not this much after it.
+        const SHORTEST_UNASKED: usize = 32;
+        let shortest = if grounds == Grounds::ReplyDue { FIRST_SLOT } else { SHORTEST_UNASKED };
+        (bytes.len() >= shortest && begins_reply(bytes))
+            .then(|| Shape::damaged(Protocol::M5000, Kind::Reply, bytes.len().min(REPLY_LEN)))
+    }
+
+    fn passes_check(&self, frame: &[u8]) -> bool {
+        crc_order(frame).is_some()
+    }
+
+    fn checksum_form(&self, frame: &[u8]) -> Option<u8> {
+        crc_order(frame).filter(|order| *order != CrcOrder::Either).map(|order| order as u8)
+    }
+
+    fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
+        dissect(&frame.bytes, frame.check)
+    }
+
+    fn field_names(&self) -> Vec<&'static str> {
+        dissect(&build_reply(&[Slot::default()]), Check::Ok).iter().map(|field| field.name.base).collect()
+    }
+
+    fn summarize(&self, frame: &Frame, _: Option<&[u8]>, out: &mut String) {
+        summarize(&frame.bytes, out);
+    }
+
+    /// Slots shift when a sensor drops out, so a channel is its sensor number, unless those are not distinct.
+    fn measurements(&self, reply: &[u8]) -> Vec<Measurement> {
+        if reply.len() != REPLY_LEN {
+            return Vec::new();
+        }
+        let mut numbers: Vec<u16> = slots(reply).map(|slot| slot.sensor).collect();
+        numbers.sort_unstable();
+        let are_distinct = numbers.windows(2).all(|pair| pair[0] != pair[1]);
+        let measurement = |(slot, position): (Slot, u16)| Measurement {
+            channel: Some(if are_distinct { slot.sensor } else { position }),
+            ..Measurement::new(TEMPERATURE, slot.temperature, DECIMALS, CELSIUS)
+        };
+        slots(reply).zip(1..).filter(|(slot, _)| slot.is_in_range()).map(measurement).collect()
+    }
+
+    fn most_channels(&self) -> Option<usize> {
+        Some(SLOTS.into())
+    }
 }
 
 #[cfg(test)]

@@ -1,18 +1,24 @@
 //! Modbus frames that only their CRC vouches for: vendor functions, and devices that break the length rules.
 //!
-//! One run of random bytes in 65,536 passes, and a gap offers many runs. So each end of a candidate earns points for
+//! One run of random bytes in 65,536 passes, and unexplained bytes offer many runs. So each end of a candidate earns points for
 //! how well it meets a boundary, and the frame needs enough of them.
 
-use super::gap::{Break, Gap, MOST_STRAYS};
-use super::memory::Memory;
+use super::history::History;
+use super::unexplained::{Break, MOST_STRAYS, Unexplained};
 use crate::protocol::checksum::MODBUS_CRC;
 use crate::protocol::modbus::{self, CRC_LEN, LONGEST, Role, SHORTEST, layout};
 use crate::protocol::{Probe, Shape, is_idle_glitch};
 
+/// Two good ends reach this, and one good end alone never does.
 const NEEDED: i8 = 6;
+/// The end touches a frame, or only a floating line's strays lie between.
 const AT_FRAME: i8 = 4;
+/// Weaker than a frame, because an adapter's delay also looks like a silence.
 const AT_SILENCE: i8 = 3;
+/// A few bytes of any value lie between the end and a frame.
 const NEAR_FRAME: i8 = 2;
+/// What an address and function that suit a vendor's frame add, and what an unlikely pair takes away.
+const TELLING_HEAD: i8 = 2;
 
 /// The points for an end with only `between` between it and a frame.
 fn closeness(between: &[u8]) -> i8 {
@@ -24,15 +30,18 @@ fn closeness(between: &[u8]) -> i8 {
 }
 
 /// The points for the address and function themselves.
-fn trust(bytes: &[u8], memory: &Memory) -> i8 {
+fn trust(bytes: &[u8], history: &History) -> i8 {
     match bytes[1] {
-        _ if memory.has_vendor_function(bytes) => NEEDED,
-        0 => -2,
-        layout::EXCEPTION_BIT.. if !memory.speaks_modbus(bytes[0]) => -2,
+        _ if history.has_vendor_function(bytes) => NEEDED,
+        0 => -TELLING_HEAD,
+        layout::EXCEPTION_BIT.. if !history.has_heard_rtu_address(bytes[0]) => -TELLING_HEAD,
         // The ranges that the specification leaves to vendors.
-        65..=72 | 100..=110 => 2,
-        function if memory.speaks_modbus(bytes[0]) && layout::function(function & !layout::EXCEPTION_BIT).is_none() => {
-            2
+        65..=72 | 100..=110 => TELLING_HEAD,
+        function
+            if history.has_heard_rtu_address(bytes[0])
+                && layout::function(function & !layout::EXCEPTION_BIT).is_none() =>
+        {
+            TELLING_HEAD
         }
         _ => 0,
     }
@@ -54,7 +63,7 @@ fn obeys_a_rule(bytes: &[u8], len: usize, strict: bool) -> bool {
         .any(|role| layout::measure(bytes, role, strict) == Probe::Yes(len - CRC_LEN))
 }
 
-impl Gap<'_> {
+impl Unexplained<'_> {
     fn meets_silence(&self, mut positions: impl Iterator<Item = usize>, from: usize) -> bool {
         positions.any(|at| {
             self.breaks[at] == Break::Silence && closeness(&self.bytes[at.min(from)..at.max(from)]) == AT_FRAME
@@ -72,15 +81,15 @@ impl Gap<'_> {
     }
 
     /// The length of the frame at `start`, whose start has earned `points`.
-    fn frame_len(&self, start: usize, points: i8, memory: &Memory) -> Option<usize> {
+    fn frame_len(&self, start: usize, points: i8, history: &History) -> Option<usize> {
         let bytes = &self.bytes[start..];
-        let is_awaited = memory.pending().is_some_and(|request| {
+        let is_awaited = history.pending().is_some_and(|request| {
             request.reply_len().is_some()
                 && bytes.starts_with(&request.reply_head())
                 && !bytes.starts_with(request.bytes)
         });
         let qualifies = |&len: &usize| {
-            // A frame whose CRC ends in 00 also passes without that byte, and is then damaged, not unruly.
+            // A frame whose CRC ends in 00 also passes without that byte, and is then a damaged frame, not a shorter one.
             let is_cut_short = obeys_a_rule(bytes, len + 1, true) && (is_awaited || !obeys_a_rule(bytes, len, false));
             !is_cut_short && points + self.end_points(start, start + len) >= NEEDED
         };
@@ -88,7 +97,7 @@ impl Gap<'_> {
         // A following 00 is the CRC's own, unless this bus has strays or the 00 has a better use.
         let takes_zero = |&len: &usize| {
             bytes.get(len) == Some(&0)
-                && (obeys_a_rule(bytes, len + 1, false) || !obeys_a_rule(bytes, len, false) && !memory.has_strays())
+                && (obeys_a_rule(bytes, len + 1, false) || !obeys_a_rule(bytes, len, false) && !history.has_strays())
                 && self.breaks[start + len] != Break::Silence
                 && passing_lengths(&bytes[len..]).next().is_none()
         };
@@ -96,25 +105,22 @@ impl Gap<'_> {
     }
 }
 
-/// The frames in `gap`, each with its start.
-pub fn find(gap: &Gap, memory: &Memory) -> Vec<(usize, Shape)> {
-    let (mut found, mut anchor, mut start) = (Vec::new(), gap.is_anchored.then_some(0), 0);
-    while start + SHORTEST <= gap.bytes.len() {
-        let after_silence = gap.is_timed && gap.meets_silence(start.saturating_sub(MOST_STRAYS)..=start, start);
-        let start_points = anchor.map_or(0, |anchor| closeness(&gap.bytes[anchor..start])).max(if after_silence {
-            AT_SILENCE
-        } else {
-            0
-        });
-        let points = start_points + trust(&gap.bytes[start..], memory);
-        let reaches_the_end = gap.is_closed && gap.bytes.len() - start <= LONGEST + MOST_STRAYS;
+/// The frames in `run`, each with its start.
+pub fn find(run: &Unexplained, history: &History) -> Vec<(usize, Shape)> {
+    let (mut found, mut frame_end, mut start) = (Vec::new(), run.at_boundary.then_some(0), 0);
+    while start + SHORTEST <= run.bytes.len() {
+        let after_silence = run.is_timed && run.meets_silence(start.saturating_sub(MOST_STRAYS)..=start, start);
+        let after_frame = frame_end.map_or(0, |end| closeness(&run.bytes[end..start]));
+        let start_points = after_frame.max(if after_silence { AT_SILENCE } else { 0 });
+        let points = start_points + trust(&run.bytes[start..], history);
+        let reaches_the_end = run.is_closed && run.bytes.len() - start <= LONGEST + MOST_STRAYS;
         let is_worth_trying =
             points >= NEEDED || (points + AT_FRAME >= NEEDED && (start_points > 0 || reaches_the_end));
-        match is_worth_trying.then(|| gap.frame_len(start, points, memory)).flatten() {
+        match is_worth_trying.then(|| run.frame_len(start, points, history)).flatten() {
             Some(len) => {
-                found.push((start, modbus::shape_of(&gap.bytes[start..start + len])));
+                found.push((start, modbus::shape_of(&run.bytes[start..start + len])));
                 start += len;
-                anchor = Some(start);
+                frame_end = Some(start);
             }
             None => start += 1,
         }

@@ -1,0 +1,58 @@
+//! The ways in which one Modbus message can be wrapped.
+
+use std::borrow::Cow;
+
+use super::ascii;
+use super::layout::{CRC_LEN, HEAD_LEN};
+use crate::protocol::checksum::crc16;
+use crate::protocol::frame::Protocol;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Framing {
+    Rtu,
+    Ascii,
+}
+
+impl Framing {
+    const ALL: [Self; 2] = [Self::Rtu, Self::Ascii];
+
+    /// `None` for a protocol that is not Modbus.
+    pub fn of(protocol: Protocol) -> Option<Self> {
+        Self::ALL.into_iter().find(|framing| framing.protocol() == protocol)
+    }
+
+    pub fn protocol(self) -> Protocol {
+        match self {
+            Self::Rtu => Protocol::ModbusRtu,
+            Self::Ascii => Protocol::ModbusAscii,
+        }
+    }
+
+    /// The address, function and data in `frame`, if it has at least the first two.
+    pub fn unwrap(self, frame: &[u8]) -> Option<Cow<'_, [u8]>> {
+        match self {
+            Self::Rtu => frame.get(..frame.len().saturating_sub(CRC_LEN).max(HEAD_LEN)).map(Cow::from),
+            Self::Ascii => ascii::message(frame).map(Cow::from),
+        }
+    }
+
+    pub fn wrap(self, message: &[u8]) -> Vec<u8> {
+        match self {
+            Self::Rtu => [message, &crc16(message)].concat(),
+            Self::Ascii => ascii::wrap(message),
+        }
+    }
+
+    /// The message of an RTU frame, in this framing.
+    pub fn reframe(self, rtu_frame: &[u8]) -> Vec<u8> {
+        self.wrap(&Self::Rtu.unwrap(rtu_frame).unwrap_or_default())
+    }
+
+    /// The length of the frame that holds a message of `len` bytes.
+    pub fn wire_len(self, len: usize) -> usize {
+        match self {
+            Self::Rtu => len + CRC_LEN,
+            Self::Ascii => ascii::wire_len(len),
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! The [`Rules`] of Modbus. All but the finding of frames are the same in every framing.
+
+use std::time::Duration;
+
+use super::framing::Framing;
+use super::layout::Role;
+use super::message::Message;
+use super::{ascii, dissect, rtu, summary};
+use crate::protocol::address::{Address, Addressing};
+use crate::protocol::field::Field;
+use crate::protocol::frame::{Check, Frame, Origin, Probe, Protocol, Shape};
+use crate::protocol::measurement::Refusal;
+use crate::protocol::rules::{FirstByte, Grounds, ReplyDue, Rules, Surroundings};
+
+/// A copy of a write that comes later than this is the master trying again, not the device confirming.
+const RETRY_AFTER: Duration = Duration::from_millis(900);
+
+pub struct Modbus(pub Framing);
+
+impl Modbus {
+    fn message<'a>(&self, frame: &'a [u8]) -> Option<Message<'a>> {
+        Message::of(self.0.protocol(), frame)
+    }
+
+    /// The messages of two frames, if both are in this framing.
+    fn messages<'a>(&self, one: &'a Frame, other: &'a Frame) -> Option<(Message<'a>, Message<'a>)> {
+        self.message(&one.bytes).filter(|_| one.protocol == other.protocol).zip(self.message(&other.bytes))
+    }
+}
+
+impl Rules for Modbus {
+    fn short_name(&self) -> &'static str {
+        match self.0 {
+            Framing::Rtu => "modbus",
+            Framing::Ascii => "ascii",
+        }
+    }
+
+    fn description(&self) -> &'static str {
+        match self.0 {
+            Framing::Rtu => "any Modbus RTU device",
+            Framing::Ascii => "any Modbus ASCII device",
+        }
+    }
+
+    /// Real devices go past the specified 247.
+    fn addressing(&self) -> Addressing {
+        Addressing::Numbers(1..=255)
+    }
+
+    fn broadcast(&self) -> Option<Address> {
+        Some(Address::Number(0))
+    }
+
+    fn framing_of(&self) -> Option<Protocol> {
+        (self.0 != Framing::Rtu).then_some(Protocol::ModbusRtu)
+    }
+
+    fn first_byte(&self) -> FirstByte {
+        match self.0 {
+            Framing::Rtu => FirstByte::Any,
+            Framing::Ascii => FirstByte::OneOf(&[ascii::START]),
+        }
+    }
+
+    fn recognise(&self, bytes: &[u8], around: Surroundings) -> Probe<Shape> {
+        match self.0 {
+            Framing::Rtu => rtu::recognise(bytes, around),
+            Framing::Ascii => ascii::recognise(bytes),
+        }
+    }
+
+    /// A damaged RTU frame has no fixed bytes to show it, so the splitter judges that from the bytes around it.
+    fn resemble(&self, bytes: &[u8], _: Grounds) -> Option<Shape> {
+        match self.0 {
+            Framing::Rtu => None,
+            Framing::Ascii => ascii::resemble(bytes),
+        }
+    }
+
+    fn passes_check(&self, frame: &[u8]) -> bool {
+        match self.0 {
+            Framing::Rtu => rtu::crc_matches(frame),
+            Framing::Ascii => ascii::lrc_matches(frame),
+        }
+    }
+
+    fn is_easily_faked(&self, frame: &[u8]) -> bool {
+        self.0 == Framing::Rtu && rtu::is_rare_function(frame)
+    }
+
+    fn address(&self, frame: &Frame) -> Option<Address> {
+        self.message(&frame.bytes).map(|message| message.address())
+    }
+
+    fn reply_due(&self, request: &[u8]) -> ReplyDue {
+        let is_due = self.message(request).is_some_and(|message| message.expects_reply());
+        if is_due { ReplyDue::Always } else { ReplyDue::Never }
+    }
+
+    fn is_read(&self, request: &[u8]) -> bool {
+        self.message(request).is_some_and(|message| message.is_read())
+    }
+
+    fn reply_len(&self, request: &[u8]) -> Option<usize> {
+        Some(self.0.wire_len(self.message(request)?.reply_len()?))
+    }
+
+    fn reply_head(&self, request: &[u8]) -> Vec<u8> {
+        let message = self.message(request).filter(|_| self.0 == Framing::Rtu);
+        message.map(|message| message.reply_head()).unwrap_or_default()
+    }
+
+    fn reply_copies(&self, request: &[u8]) -> bool {
+        self.message(request).is_some_and(|message| message.is_mirrored())
+    }
+
+    fn could_answer(&self, reply: &Frame, request: &Frame) -> bool {
+        self.messages(reply, request).is_some_and(|(reply, request)| reply.could_answer(&request))
+    }
+
+    fn is_reply(&self, frame: &Frame, request: &Frame) -> bool {
+        let Some((message, asked)) = self.messages(frame, request) else { return false };
+        if frame.check == Check::Bad {
+            return asked.is_mirrored() || !asked.is_standard();
+        }
+        if !self.could_answer(frame, request) {
+            return false;
+        }
+        let is_copy = frame.bytes == request.bytes;
+        match (request.origin, frame.origin) {
+            (Origin::Sent, Origin::Heard) => true,
+            (Origin::Sent, Origin::Sent) => false,
+            _ if asked.diagnostic().is_some() && !is_copy => asked.diagnostic() == message.diagnostic(),
+            _ if asked.is_mirrored() => is_copy && frame.after(request).is_none_or(|wait| wait < RETRY_AFTER),
+            _ if asked.is_standard() && message.obeys_length_rule(Role::Request) => {
+                !is_copy && message.bytes().starts_with(&asked.reply_head())
+            }
+            _ => !is_copy,
+        }
+    }
+
+    fn is_request_by_default(&self, frame: &Frame) -> bool {
+        self.message(&frame.bytes).is_some_and(|message| message.obeys_length_rule(Role::Request))
+    }
+
+    fn fields(&self, frame: &Frame, request: Option<&[u8]>) -> Vec<Field> {
+        dissect::dissect(self.0, frame, request)
+    }
+
+    fn field_names(&self) -> Vec<&'static str> {
+        dissect::field_names().collect()
+    }
+
+    fn summarize(&self, frame: &Frame, request: Option<&[u8]>, out: &mut String) {
+        summary::summarize(self.0, frame, request, out);
+    }
+
+    fn refusal(&self, reply: &[u8]) -> Option<Refusal> {
+        let message = self.message(reply)?;
+        Some(Refusal { code: message.exception()?, is_from_gateway: message.is_gateway_exception() })
+    }
+}

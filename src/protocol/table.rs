@@ -1,0 +1,18 @@
+//! Every protocol, a line each. The [`Protocol`](super::Protocol) enum and the way to each one's rules are both made
+//! from this list.
+
+/// Hands `$make` each protocol's variant, its name in JSON, and the value that holds its rules.
+///
+/// Where some bytes pass as two protocols equally well, the one listed first is taken.
+macro_rules! protocols {
+    ($make:ident) => {
+        $make! {
+            ModbusRtu "modbus-rtu" super::modbus::Modbus(super::modbus::Framing::Rtu),
+            ModbusAscii "modbus-ascii" super::modbus::Modbus(super::modbus::Framing::Ascii),
+            Hh655 "hh655" super::hh655::Hh655,
+            T26 "t26" super::t26::T26,
+            M5000 "m5000" super::m5000::M5000,
+        }
+    };
+}
+pub(super) use protocols;

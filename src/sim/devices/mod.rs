@@ -1,0 +1,43 @@
+//! What each kind of device answers, with values that drift and settings that are obeyed. One file a kind.
+
+mod hh655;
+mod m5000;
+mod modbus;
+mod t26;
+mod unit;
+
+use crate::device::Device;
+use crate::link::Line;
+use crate::link::uart::Nanos;
+use crate::protocol::Protocol;
+use unit::{Behaviour, Place};
+
+/// `None` for a protocol that is only listened to.
+fn behaviour_of(device: &Device) -> Option<Box<dyn Behaviour>> {
+    Some(match device.profile.protocol.family() {
+        Protocol::ModbusRtu => Box::new(modbus::ModbusDevice::new(device.profile)),
+        Protocol::Hh655 => Box::new(hh655::Hh655::new()),
+        Protocol::T26 => Box::new(t26::T26),
+        Protocol::M5000 => Box::new(m5000::M5000),
+        _ => return None,
+    })
+}
+
+pub struct Unit {
+    place: Place,
+    behaviour: Option<Box<dyn Behaviour>>,
+}
+
+impl Unit {
+    pub fn new(device: &Device, line: Line, phase: f64) -> Self {
+        Self { place: Place { address: device.address, line, phase }, behaviour: behaviour_of(device) }
+    }
+
+    pub fn line(&self) -> Line {
+        self.place.line
+    }
+
+    pub fn answer(&mut self, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
+        self.behaviour.as_mut()?.answer(&mut self.place, frame, now)
+    }
+}
