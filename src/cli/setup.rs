@@ -55,6 +55,11 @@ impl Setup {
         Ok(PortOptions { name: PortName::parse(name)?, line: self.line, direction: args.direction, share: args.share })
     }
 
+    /// The options for a port that is yet to be chosen, and whose name is to be filled in.
+    pub fn port_template(&self, args: &PortArgs) -> Result<PortOptions> {
+        self.port_options(Path::new(""), args)
+    }
+
     /// `None` for a blank one.
     pub fn filter(&self, text: &str) -> Result<Option<Filter>> {
         Filter::parse(text, &self.library).map_err(|mistake| pointing(&mistake, text).context("--filter"))

@@ -75,6 +75,8 @@ pub enum PortName {
     Serial(PathBuf),
     Tcp(String),
     Rfc2217(String),
+    /// A server that takes Modbus TCP. Its bytes pass unchanged: the master frames them.
+    ModbusTcp(String),
 }
 
 impl PortName {
@@ -82,13 +84,17 @@ impl PortName {
         let Some((scheme, host)) = text.to_str().and_then(|text| text.split_once("://")) else {
             return Ok(Self::Serial(text.into()));
         };
-        let host = host.trim_end_matches('/').to_owned();
+        let mut host = host.trim_end_matches('/').to_owned();
+        if scheme.eq_ignore_ascii_case("modbus-tcp") && (!host.contains(':') || host.ends_with(']')) {
+            host += ":502";
+        }
         if host.rsplit_once(':').is_none_or(|(name, port)| name.is_empty() || port.parse::<u16>().is_err()) {
             bail!("{} needs a host and a port number, like tcp://gateway:4001", text.display());
         }
         match scheme.to_lowercase().as_str() {
             "tcp" => Ok(Self::Tcp(host)),
             "rfc2217" => Ok(Self::Rfc2217(host)),
+            "modbus-tcp" => Ok(Self::ModbusTcp(host)),
             _ => bail!("{scheme}:// is not a kind of port; use tcp://host:port or rfc2217://host:port"),
         }
     }
@@ -110,6 +116,7 @@ impl std::fmt::Display for PortName {
             Self::Serial(path) => path.display().fmt(out),
             Self::Tcp(host) => write!(out, "tcp://{host}"),
             Self::Rfc2217(host) => write!(out, "rfc2217://{host}"),
+            Self::ModbusTcp(host) => write!(out, "modbus-tcp://{host}"),
         }
     }
 }
@@ -171,7 +178,7 @@ impl Link {
     pub fn open(options: &PortOptions, deliver: impl Fn(LinkEvent) + Send + 'static) -> Result<Self> {
         let Opened { transport, input, unescape, waiting } = match &options.name {
             PortName::Serial(path) => serial::open(path, options)?,
-            PortName::Tcp(host) | PortName::Rfc2217(host) => socket::open(host, options)?,
+            PortName::Tcp(host) | PortName::Rfc2217(host) | PortName::ModbusTcp(host) => socket::open(host, options)?,
         };
         if !waiting.is_empty() {
             deliver(LinkEvent::Bytes(Chunk::heard(&waiting, None)));

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 const TTY_CLASS: &str = "/sys/class/tty";
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct PortInfo {
     pub path: PathBuf,
     /// A name that survives replugging and reboots.
