@@ -111,7 +111,7 @@ pub fn run(args: ConsoleArgs) -> Result<Exit> {
         direction: args.port.direction,
         share: args.port.share,
         recording: args.port.recording(),
-        may_transmit: args.tx,
+        starts_unlocked: args.tx,
         agrees: args.yes,
         themes,
         filter: filter.map(|filter| (text, filter)),

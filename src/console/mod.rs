@@ -2,7 +2,7 @@
 //!
 //! Each part imports only from those above it:
 //!
-//! - [`theme`]: the colours; [`wake`]: what the loop sleeps on
+//! - [`theme`]: the colours; [`wording`]: sentences from other modules; [`wake`]: what the loop sleeps on
 //! - [`state`]: everything that the console knows
 //! - [`keys`]: the one table behind key handling, the footer and the help
 //! - [`actions`]: how keys and the source change the state
@@ -20,6 +20,7 @@ mod tests;
 mod theme;
 mod view;
 mod wake;
+mod wording;
 
 pub use event_loop::run;
 pub use state::options::{Options, Start};

@@ -38,7 +38,7 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
         direction: Direction::Auto,
         share: false,
         recording: None,
-        may_transmit: false,
+        starts_unlocked: false,
         agrees: false,
         themes: Themes::load(None, false).unwrap(),
         filter: None,

@@ -28,10 +28,10 @@ pub fn name(state: &mut State, text: &str) -> Result<()> {
     Ok(())
 }
 
-pub fn save_bus(state: &mut State, path: &str) -> Result<()> {
+pub fn save_bus(state: &mut State, path: &Path) -> Result<()> {
     let devices = state.shown().sensors.listing(state.registry());
     ensure!(!devices.is_empty(), "No device has answered yet, so there is nothing to save");
-    bus_file::save(Path::new(path), state.shown().statistics.line, &devices)?;
-    state.tell(Tone::Good, format!("Saved {} to {path}", counted(devices.len(), "device")));
+    bus_file::save(path, state.shown().statistics.line, &devices)?;
+    state.tell(Tone::Good, format!("Saved {} to {}", counted(devices.len(), "device"), path.display()));
     Ok(())
 }

@@ -1,13 +1,13 @@
 //! Sends each key and paste to whatever has the focus.
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 use super::search::{self, Direction};
-use super::{devices, navigate, paste, port, prompts, record, source};
+use super::{devices, navigate, paste, port, prompts, record, source, transmit};
 use crate::console::keys::{self, Action};
 use crate::console::state::app::App;
-use crate::console::state::overlay::{Overlay, Prompt};
+use crate::console::state::overlay::{Overlay, Prompt, Question};
 use crate::console::state::panes::Pane;
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
@@ -60,15 +60,25 @@ fn route(app: &mut App, key: KeyEvent, action: Option<Action>) -> Result<()> {
             app.state.overlay = Some(Overlay::Help);
         }
         (Some(Overlay::Help), Some(Action::Help | Action::Back | Action::Open | Action::Freeze) | None) => {}
-        (Some(Overlay::Confirm(_, job)), _) if matches!(key.code, KeyCode::Char('y' | 'Y')) => {
-            port::carry_out(app, job)?
+        (Some(Overlay::Confirm(_, question)), _) => {
+            answer(app, question, matches!(key.code, KeyCode::Char('y' | 'Y')))?
         }
-        (Some(Overlay::Confirm(..)), _) => bail!("Not agreed to, so nothing was sent"),
         (Some(Overlay::Prompt(prompt, area)), _) => prompts::handle_key(app, prompt, area, key)?,
         (_, Some(action)) if app.state.is_picking() => act_in_picker(app, action)?,
         (_, Some(action)) => act(app, action)?,
         (_, None) if app.state.focus == Pane::Command => drop(app.panes.editor.area.input(key)),
         (_, None) => {}
+    }
+    Ok(())
+}
+
+fn answer(app: &mut App, question: Question, is_agreed: bool) -> Result<()> {
+    match question {
+        Question::Transmit => transmit::answer(&mut app.state, is_agreed)?,
+        Question::SendLine => {
+            transmit::answer(&mut app.state, is_agreed)?;
+            transmit::finish_line(app);
+        }
     }
     Ok(())
 }
@@ -117,10 +127,15 @@ fn act(app: &mut App, action: Action) -> Result<()> {
         Action::NewLine => editor.area.insert_newline(),
         Action::ClearLine => editor.clear_to_the_left(),
 
-        Action::Send => port::send_line(app)?,
-        Action::Lock => port::toggle_lock(state)?,
-        Action::Poll => port::toggle_polling(state)?,
-        Action::Scan => port::toggle_scan(state)?,
+        Action::Send => transmit::send_line(app)?,
+        Action::SendAll => transmit::toggle_all_lines(app)?,
+        Action::SendFile => transmit::toggle_file(state)?,
+        Action::Repeat => transmit::toggle_repeat(app)?,
+        Action::Identify => transmit::identify(state)?,
+        Action::Sweep => transmit::toggle_sweep(state)?,
+        Action::Lock => transmit::toggle_lock(state)?,
+        Action::Poll => transmit::toggle_polling(state)?,
+        Action::Scan => transmit::toggle_scan(state)?,
         Action::Line => port::ask_line(state)?,
         Action::FindBaud => port::toggle_baud_search(state)?,
 

@@ -13,15 +13,10 @@ use crate::console::state::panes::Pane;
 use crate::console::state::shared::Pasted;
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
-use crate::device::{Library, Registry};
+use crate::device::Registry;
 
 /// A paste is decoded in one go, while the port waits.
 const LARGEST_PASTE: usize = 1 << 20;
-
-fn starts_like_a_command(line: &str, library: &Library) -> bool {
-    let first_word = line.split_whitespace().next().unwrap_or_default();
-    command::parse(first_word, library).err().is_none_or(|mistake| mistake.is_unfinished())
-}
 
 pub fn paste(app: &mut App, text: &str) {
     let state = &mut app.state;
@@ -32,7 +27,7 @@ pub fn paste(app: &mut App, text: &str) {
     let first_line = text.lines().find(|line| !command::is_empty(line)).unwrap_or_default();
     let is_one_line_in_editor = state.focus == Pane::Command && !text.trim().contains('\n');
     let continues_line = is_one_line_in_editor && !app.panes.editor.line().trim().is_empty();
-    let is_for_editor = continues_line || starts_like_a_command(first_line, &state.options.library);
+    let is_for_editor = continues_line || command::starts_with_keyword(first_line, &state.options.library);
     match &mut state.overlay {
         Some(Overlay::Prompt(_, area)) => drop(area.insert_str(printable(first_line))),
         Some(Overlay::Confirm(..)) => {}

@@ -1,14 +1,24 @@
 //! Typing at a prompt, and acting on the answer.
 
+use std::path::PathBuf;
+
 use anyhow::{Result, ensure};
 use crossterm::event::KeyEvent;
 use tui_textarea::TextArea;
 
-use super::{devices, navigate, port, record};
+use super::{devices, navigate, port, record, transmit};
 use crate::console::keys::{self, Action};
 use crate::console::state::app::App;
 use crate::console::state::overlay::{Overlay, Prompt};
 use crate::console::state::panes::Pane;
+
+/// No shell has been over it, so `~/` is still to be expanded.
+fn typed_path(text: &str) -> PathBuf {
+    match text.strip_prefix("~/").zip(std::env::home_dir()) {
+        Some((rest, home)) => home.join(rest),
+        None => text.into(),
+    }
+}
 
 fn answer(app: &mut App, prompt: Prompt, text: &str) -> Result<()> {
     ensure!(!text.is_empty() || matches!(prompt, Prompt::Filter | Prompt::Scan), "Type an answer, or press Esc");
@@ -16,10 +26,13 @@ fn answer(app: &mut App, prompt: Prompt, text: &str) -> Result<()> {
     match prompt {
         Prompt::Filter => navigate::filter(state, text),
         Prompt::Line => port::set_line(state, text),
-        Prompt::Scan => port::start_scan(state, text),
+        Prompt::Scan => transmit::scan(state, text),
+        Prompt::Sweep => transmit::sweep(state, text),
+        Prompt::Repeat => transmit::repeat(state, text),
+        Prompt::SendFile => transmit::send_file(state, &typed_path(text)),
         Prompt::Name => devices::name(state, text),
-        Prompt::SaveBus => devices::save_bus(state, text),
-        Prompt::Record => record::start(state, text),
+        Prompt::SaveBus => devices::save_bus(state, &typed_path(text)),
+        Prompt::Record => record::start(state, &typed_path(text)),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Recording a port, or saving what is shown of a file or a paste.
 
+use std::path::Path;
 use std::sync::mpsc;
 
 use anyhow::{Result, bail};
@@ -18,8 +19,9 @@ pub fn toggle(state: &mut State) {
     }
 }
 
-pub fn start(state: &mut State, path: &str) -> Result<()> {
+pub fn start(state: &mut State, path: &Path) -> Result<()> {
     let plan = recorder::Plan { path: path.into(), rotate_at: None, keep: None };
+    let path = path.display();
     if let (Source::Port { session, .. }, None) = (&mut state.source, &state.pasted) {
         session.record(plan, state.model.scrollback.first_line, state.model.scrollback.events())?;
         state.tell(Tone::Good, format!("Recording to {path}, starting with the scrollback. R stops"));

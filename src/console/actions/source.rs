@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 
-use super::port;
+use super::transmit;
 use crate::analysis::Analyzer;
 use crate::base::time::{Moment, millis};
 use crate::capture::Summary;
@@ -21,7 +21,7 @@ use crate::console::wake::Wake;
 use crate::device::{Device, Registry};
 use crate::link::{Line, PortName, PortOptions};
 use crate::live::{Notice, Session, Update, signals};
-use crate::master::script::Status;
+use crate::master::report::Status;
 use crate::sim::{self, Scenario, Server};
 
 /// How often to look again at something that is waiting for time to pass.
@@ -32,10 +32,14 @@ fn open_port(app: &App, name: PortName, line: Line, devices: &[Device], demo: Op
     let port = PortOptions { name, line, direction: options.direction, share: options.share };
     let post = Arc::new(move |notice| drop(waker.send(Wake::Notice(notice))));
     let mut session = Box::new(Session::open(port, Registry::new(devices), options.recording.clone(), post)?);
+    session.sending.policy.agrees = options.agrees;
+    if options.starts_unlocked {
+        session.unlock()?;
+    }
     if options.finds_baud {
         session.start_baud_search()?;
     }
-    Ok(Source::Port { session, demo, opened: Moment::now() })
+    Ok(Source::Port { session, demo })
 }
 
 pub fn open(app: &mut App, start: Start) -> Result<()> {
@@ -116,14 +120,14 @@ fn take_updates(state: &mut State) -> bool {
         state.message = Some(match update {
             Update::Event(event) => {
                 signals::panic_if_asked(&event);
-                state.model.observe(event, &session.analyzer.registry, session.sending.scanner.is_some());
+                state.model.observe(event, &session.analyzer.registry, session.sending.scanner().is_some());
                 continue;
             }
             Update::PollFailed(..) | Update::DeviceFound(_) => continue,
             Update::Report(report) => match report.status {
                 Status::Done => (report.text, Tone::Good),
                 Status::Unconfirmed => (report.text, Tone::Warning),
-                Status::Refused | Status::Failed => (report.text, Tone::Bad),
+                _ => (report.text, Tone::Bad),
             },
             Update::LineFound(found) => (found.text(), Tone::Good),
             Update::Alarm(text) => (text, Tone::Bad),
@@ -146,7 +150,7 @@ pub fn advance(app: &mut App, now: Moment) -> Progress {
     if !app.state.source.is_running() {
         return Progress::default();
     }
-    let mut has_news = port::run_postponed(app, now);
+    let mut has_news = false;
     let state = &mut app.state;
     let due = match &mut state.source {
         Source::Port { session, .. } => session.advance(),
@@ -159,9 +163,11 @@ pub fn advance(app: &mut App, now: Moment) -> Progress {
         }
         Source::Picker(_) => None,
     };
-    has_news |= take_updates(state) | port::conclude_scan(state) | state.model.refresh(now);
-    let recheck = state.postponed.as_ref().map(|_| now + RECHECK);
-    Progress { has_news, due: due.into_iter().chain(recheck).min() }
+    has_news |= take_updates(state)
+        | transmit::conclude_long_job(state)
+        | transmit::update_question(state)
+        | state.model.refresh(now);
+    Progress { has_news, due }
 }
 
 /// Closes the port and the recording. `notices` gives those still on the channel.

@@ -38,6 +38,13 @@ impl Editor {
         &self.area.lines()[self.cursor().0]
     }
 
+    pub fn line_or_last_sent(&self) -> &str {
+        match self.history.last() {
+            Some(last) if command::is_empty(self.line()) => last,
+            _ => self.line().trim(),
+        }
+    }
+
     fn replace_line(&mut self, text: &str) {
         self.area.move_cursor(CursorMove::Head);
         self.area.delete_str(self.line().chars().count());

@@ -17,7 +17,7 @@ pub struct Options {
     pub direction: Direction,
     pub share: bool,
     pub recording: Option<recorder::Plan>,
-    pub may_transmit: bool,
+    pub starts_unlocked: bool,
     /// `--yes`: risky frames are sent without a question.
     pub agrees: bool,
     pub themes: Themes,

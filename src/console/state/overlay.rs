@@ -2,28 +2,30 @@
 
 use tui_textarea::TextArea;
 
-use crate::master::scan_plan::Plan;
-
 /// What a line of text is being asked for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Prompt {
     Filter,
     Line,
     Scan,
+    Sweep,
+    Repeat,
+    SendFile,
     Name,
     SaveBus,
     Record,
 }
 
-pub enum TransmitJob {
-    Send(String),
-    Poll,
-    Scan(Plan),
+pub enum Question {
+    /// The transmit policy's, about the line in the editor.
+    SendLine,
+    /// The transmit policy's, about any other job.
+    Transmit,
 }
 
 pub enum Overlay {
     Help,
     Prompt(Prompt, Box<TextArea<'static>>),
-    /// What could go wrong, and the job that waits for a yes.
-    Confirm(String, TransmitJob),
+    /// What could go wrong, and what waits for a yes.
+    Confirm(String, Question),
 }

@@ -4,7 +4,7 @@ use super::editor::text_area;
 use super::frozen::Frozen;
 use super::model::Model;
 use super::options::Options;
-use super::overlay::{Overlay, Prompt, TransmitJob};
+use super::overlay::{Overlay, Prompt};
 use super::panes::Pane;
 use super::scrollback::RowId;
 use super::sensor_rows::{SensorKey, SensorRow, SensorTable};
@@ -15,7 +15,7 @@ use crate::analysis::sensors::Sensor;
 use crate::console::theme::Tone;
 use crate::device::Registry;
 use crate::live::Session;
-use crate::protocol::Station;
+use crate::protocol::{Kind, Station};
 
 /// A pasted log, shown in place of the source until Esc. It never mixes with what was heard.
 pub struct Pasted {
@@ -43,8 +43,6 @@ pub struct State {
     pub message: Option<(String, Tone)>,
     pub frozen: Option<Frozen>,
     pub is_zoomed: bool,
-    /// Waits until the port has been listened to for long enough to know of another master.
-    pub postponed: Option<TransmitJob>,
 }
 
 impl State {
@@ -60,7 +58,6 @@ impl State {
             message: None,
             frozen: None,
             is_zoomed: false,
-            postponed: None,
             options,
         }
     }
@@ -120,6 +117,12 @@ impl State {
 
     pub fn selected_record(&self) -> Option<&Record> {
         self.shown().scrollback.frame_of(self.selected_row()?)
+    }
+
+    /// The selected frame if it is a request, or else the request that it answers.
+    pub fn selected_request(&self) -> Option<&Record> {
+        let (scrollback, row) = (&self.shown().scrollback, self.selected_row()?);
+        scrollback.frame_of(scrollback.request_of(row).unwrap_or(row)).filter(|it| it.frame.kind == Kind::Request)
     }
 
     pub fn sensor_table(&self) -> SensorTable<'_> {

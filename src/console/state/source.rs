@@ -4,7 +4,6 @@ use std::sync::LazyLock;
 
 use super::loader::Loader;
 use crate::analysis::Analyzer;
-use crate::base::time::Moment;
 use crate::device::Registry;
 use crate::link::ports::PortInfo;
 use crate::live::Session;
@@ -14,7 +13,7 @@ pub enum Source {
     /// Nothing is open yet. These ports are on offer, and after them the demo.
     Picker(Vec<PortInfo>),
     /// The session is declared first, so that it lets go of the demo's port before that disappears.
-    Port { session: Box<Session>, demo: Option<Server>, opened: Moment },
+    Port { session: Box<Session>, demo: Option<Server> },
     /// The loader goes once the file has been read.
     File { name: String, analyzer: Box<Analyzer>, loader: Option<Loader> },
 }
@@ -35,6 +34,10 @@ impl Source {
 
     pub fn session_mut(&mut self) -> Option<&mut Session> {
         if let Self::Port { session, .. } = self { Some(session) } else { None }
+    }
+
+    pub fn is_unlocked(&self) -> bool {
+        self.session().is_some_and(|session| session.sending.policy.is_unlocked())
     }
 
     /// Whether the passing of time changes what is shown: on a port, or on a pipe that is still open.

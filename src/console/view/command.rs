@@ -41,7 +41,7 @@ fn draw_order(state: &State, order: &Order, canvas: &mut Canvas) {
     match risk::consequence(order, state.source.registry()) {
         Some(consequence) => canvas.paragraph(&consequence, Tone::Warning),
         None if state.session().is_none() => canvas.paragraph("This is a capture, so nothing can be sent.", Tone::Dim),
-        None if !state.options.may_transmit => {
+        None if !state.source.is_unlocked() => {
             canvas.paragraph("Listen only: Ctrl-T unlocks transmitting, then Enter sends.", Tone::Dim)
         }
         None => {}

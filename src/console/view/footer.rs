@@ -6,10 +6,13 @@ use crate::analysis::filter::Filter;
 use crate::base::text::wrap;
 use crate::console::keys::{self, Action};
 use crate::console::state::overlay::{Overlay, Prompt};
+use crate::console::state::panes::Pane;
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
+use crate::console::wording::capitalised;
 
-const MOST_MESSAGE_LINES: usize = 4;
+/// Leaves a terminal of 24 rows its header, and the lines around a question.
+const MOST_MESSAGE_LINES: usize = 19;
 
 /// A prompt's label, and what to type.
 fn wording(prompt: Prompt) -> (&'static str, &'static str) {
@@ -25,17 +28,29 @@ fn wording(prompt: Prompt) -> (&'static str, &'static str) {
             "Enter tries everything (4 min). Narrow it with: modbus hh655 t26 m5000 · 1-20 · 19200 \
              all-bauds · even odd",
         ),
+        Prompt::Sweep => (
+            "sweep: ",
+            "The device's address, then if you like a table and a range: 1 input 0-199. Without them it is holding \
+             0-999. It only reads",
+        ),
+        Prompt::Repeat => ("repeat: ", "A frame, sent once a second. For another period, add it: every 200ms"),
+        Prompt::SendFile => (
+            "send file: ",
+            "A file with one frame a line. All are checked before any is sent, and sending stops at the first failure",
+        ),
         Prompt::Name => ("device: ", "PROFILE:ADDRESS and, if you like, a name: ts-com:1 Cold room"),
         Prompt::SaveBus => ("save devices to: ", "An existing file is never overwritten"),
         Prompt::Record => ("record to: ", "The scrollback is saved too. An existing file is never overwritten"),
     }
 }
 
-fn wrapped(text: &str, tone: Tone, width: usize) -> impl Iterator<Item = Spans> + use<> {
-    wrap(text, width.saturating_sub(2))
-        .into_iter()
-        .take(MOST_MESSAGE_LINES)
-        .map(move |line| plain(format!(" {line}"), tone))
+fn wrapped(text: &str, tone: Tone, width: usize) -> Vec<Spans> {
+    let mut lines: Vec<String> = text.lines().flat_map(|line| wrap(line, width.saturating_sub(2))).collect();
+    if lines.len() > MOST_MESSAGE_LINES {
+        let hidden = lines.split_off(MOST_MESSAGE_LINES - 1).len();
+        lines.push(format!("… and {hidden} more lines"));
+    }
+    lines.into_iter().map(|line| plain(format!(" {line}"), tone)).collect()
 }
 
 fn top_finding(state: &State) -> Spans {
@@ -55,10 +70,26 @@ fn top_finding(state: &State) -> Spans {
     }
 }
 
+fn job_progress(state: &State) -> Option<String> {
+    let sending = &state.session()?.sending;
+    let is_editing = state.focus == Pane::Command;
+    let key = match (sending.has_long_job(), is_editing) {
+        (false, true) => "Ctrl-G",
+        (false, false) => "F",
+        (true, true) => "Ctrl-R",
+        (true, false) if sending.scanner().is_some() => "s",
+        (true, false) if sending.sweeper().is_some() => "S",
+        (true, false) => "P",
+    };
+    Some(format!("{}; {key} stops", capitalised(&sending.progress()?)))
+}
+
 fn key_line(state: &State, width: usize) -> Spans {
     let applies = |action: Action| match action {
         Action::Help | Action::Quit => true,
-        Action::Lock | Action::Poll | Action::Scan => state.session().is_some(),
+        Action::Lock | Action::Poll | Action::Scan | Action::Sweep | Action::Repeat | Action::SendAll => {
+            state.session().is_some()
+        }
         _ => !state.is_picking(),
     };
     let mut labelled: Vec<_> =
@@ -84,8 +115,9 @@ pub fn lines(state: &State, width: usize) -> Vec<Spans> {
     if !state.is_picking() {
         lines.push(top_finding(state));
     }
-    let scanner = state.session().and_then(|session| session.sending.scanner.as_ref());
-    lines.extend(scanner.map(|scanner| plain(format!(" Scan {}; s stops", scanner.progress()), Tone::Warning)));
+    if let Some(progress) = job_progress(state) {
+        lines.extend(wrapped(&progress, Tone::Warning, width));
+    }
     let failure =
         state.session().and_then(|session| session.recording_failure.as_ref()).filter(|_| state.message.is_none());
     lines.extend(failure.into_iter().flat_map(|failure| wrapped(failure, Tone::Bad, width)));

@@ -7,16 +7,18 @@ use crate::console::state::source::Source;
 use crate::console::theme::Tone;
 use crate::live::Session;
 
-fn port_states(state: &State, session: &Session) -> Spans {
+fn port_states(session: &Session) -> Spans {
     let sending = &session.sending;
     let states = [
         (!session.is_connected(), "DISCONNECTED", Tone::Bad),
-        (!state.options.may_transmit, "LISTEN ONLY", Tone::Good),
-        (state.options.may_transmit, "TX UNLOCKED", Tone::Warning),
+        (!sending.policy.is_unlocked(), "LISTEN ONLY", Tone::Good),
+        (sending.policy.is_unlocked(), "TX UNLOCKED", Tone::Warning),
         (session.is_searching_for_baud(), "FINDING BAUD", Tone::Warning),
-        (state.postponed.is_some(), "LISTENING FIRST", Tone::Warning),
-        (sending.scanner.is_some(), "SCANNING", Tone::Warning),
-        (sending.poller.is_some(), "POLLING", Tone::Warning),
+        (sending.policy.is_listening(), "LISTENING FIRST", Tone::Warning),
+        (sending.scanner().is_some(), "SCANNING", Tone::Warning),
+        (sending.sweeper().is_some(), "SWEEPING", Tone::Warning),
+        (sending.repeater().is_some(), "REPEATING", Tone::Warning),
+        (sending.is_polling() && !sending.policy.is_listening(), "POLLING", Tone::Warning),
         (session.recording_failure.is_some(), "RECORDING FAILED", Tone::Bad),
         (session.recorder.is_some() && session.recording_failure.is_none(), "● REC", Tone::Good),
     ];
@@ -30,7 +32,7 @@ pub fn draw(state: &State, canvas: &mut Canvas) {
         Source::Port { session, demo, .. } => (
             if demo.is_some() { "demo".to_owned() } else { session.name().to_string() },
             session.line(),
-            port_states(state, session),
+            port_states(session),
         ),
         Source::File { name, loader, .. } => (
             name.clone(),
