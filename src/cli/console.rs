@@ -104,12 +104,11 @@ pub fn run(args: ConsoleArgs) -> Result<Exit> {
         );
     }
     let options = Options {
+        port: setup.port_template(&args.port)?,
         library: setup.library,
         devices: setup.devices,
         line: setup.line,
         finds_baud: setup.finds_baud,
-        direction: args.port.direction,
-        share: args.port.share,
         recording: args.port.recording(),
         starts_unlocked: args.tx,
         agrees: args.yes,

@@ -20,7 +20,7 @@ use crate::base::time::{Calendar, Stamp};
 use crate::capture;
 use crate::device::{Device, Library, Registry};
 use crate::link::ports::PortInfo;
-use crate::link::{Chunk, Direction, Line};
+use crate::link::{Chunk, Direction, Line, PortName, PortOptions};
 use crate::protocol::hh655::{Alarms, Command, Limits, Status};
 use crate::protocol::{Address, m5000, modbus, t26};
 
@@ -35,8 +35,12 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
         devices: devices.iter().map(named).collect(),
         line: Line::default(),
         finds_baud: false,
-        direction: Direction::Auto,
-        share: false,
+        port: PortOptions {
+            name: PortName::Serial("".into()),
+            line: Line::default(),
+            direction: Direction::Auto,
+            share: false,
+        },
         recording: None,
         starts_unlocked: false,
         agrees: false,
@@ -179,6 +183,7 @@ fn the_picker_lists_usb_names_and_stable_paths() {
         stable_path,
         description: "FTDI FT232R A1".into(),
         usb_id: Some("0403:6001".into()),
+        ..Default::default()
     };
     source::open(&mut app, Start::Picker(vec![port])).unwrap();
     insta::assert_snapshot!(screen(&mut app, 80, 12));

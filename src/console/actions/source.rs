@@ -29,7 +29,7 @@ const RECHECK: Duration = millis(100);
 
 fn open_port(app: &App, name: PortName, line: Line, devices: &[Device], demo: Option<Server>) -> Result<Source> {
     let (options, waker) = (&app.state.options, app.waker.clone());
-    let port = PortOptions { name, line, direction: options.direction, share: options.share };
+    let port = PortOptions { name, line, ..options.port.clone() };
     let post = Arc::new(move |notice| drop(waker.send(Wake::Notice(notice))));
     let mut session = Box::new(Session::open(port, Registry::new(devices), options.recording.clone(), post)?);
     session.sending.policy.agrees = options.agrees;

@@ -7,15 +7,15 @@ use crate::capture::{Format, recorder};
 use crate::console::theme::Themes;
 use crate::device::{Device, Library};
 use crate::link::ports::PortInfo;
-use crate::link::{Direction, Fault, Line, PortName};
+use crate::link::{Fault, Line, PortName, PortOptions};
 
 pub struct Options {
     pub library: Library,
     pub devices: Vec<Device>,
     pub line: Line,
     pub finds_baud: bool,
-    pub direction: Direction,
-    pub share: bool,
+    /// How to open a port. Its name and line are filled in when one is chosen.
+    pub port: PortOptions,
     pub recording: Option<recorder::Plan>,
     pub starts_unlocked: bool,
     /// `--yes`: risky frames are sent without a question.
