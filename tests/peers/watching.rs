@@ -62,7 +62,7 @@ fn wait_for_polls(line: &Line, count: usize) {
 #[track_caller]
 fn assert_saw_polls(watcher: Running, polls: usize) {
     let records = watcher.stop().expect(0, &[]).json();
-    let mut seen = text_of(&records, "origin").into_iter().zip(text_of(&records, "bytes"));
+    let mut seen = text_of(&records, "direction").into_iter().zip(text_of(&records, "hex"));
     for request in (0..polls).map(request) {
         assert_eq!(seen.next(), Some(("sent".into(), spaced(&request))));
         assert_eq!(seen.next(), Some(("received".into(), spaced(&reply(&request)))));
@@ -103,7 +103,7 @@ fn writes_that_are_refused_or_taken_in_part_appear_once() {
     let (gateway, watcher) = (gateway(&home, "flood", 100), watch(&home));
     gateway.finish().expect(0, &["done"]);
     assert!(eventually(|| line.received().concat().len() == 100 * 1024));
-    assert!(bytes(&text_of(&watcher.stop().json(), "bytes").concat()) == line.received().concat());
+    assert!(bytes(&text_of(&watcher.stop().json(), "hex").concat()) == line.received().concat());
 }
 
 #[test]
