@@ -146,7 +146,7 @@ fn a_stopped_watcher_costs_records_and_never_the_gateways_time() {
     let said = watcher.stop();
     let lost = said.stderr.rsplit_once(" in all)").and_then(|(before, _)| before.rsplit_once('(')).unwrap().1;
     assert_eq!(said.json().len() + lost.parse::<usize>().unwrap(), 2 * POLLS);
-    home.run("decode watched.pcapng").expect(0, &["the watch lost"]);
+    home.run("decode watched.pcapng --filter errors").expect(0, &["1 gap where bytes were missed"]);
 }
 
 #[test]

@@ -51,6 +51,12 @@ fn linked_name(link: &Path) -> Option<String> {
     Some(fs::read_link(link).ok()?.file_name()?.to_str()?.to_owned())
 }
 
+/// The processes, threads or descriptors that a folder of /proc lists.
+pub fn numbered_entries(folder: &str) -> Vec<u32> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect()
+}
+
 #[derive(Clone, Debug)]
 pub struct Target {
     /// With symbolic links followed.
@@ -121,6 +127,12 @@ impl Target {
         let mut holders = holders::all(&self.path);
         holders.retain(|holder| holder.name != TRACER_NAME && self.is_open_as(holder.pid, holder.fd));
         holders
+    }
+
+    /// Any program's descriptor will do, even that of a pseudo-terminal's maker, which is not among its holders.
+    pub fn any_descriptor(&self) -> Option<(u32, i32)> {
+        let descriptors = |pid| numbered_entries(&format!("/proc/{pid}/fd")).into_iter().map(move |fd| (pid, fd as i32));
+        numbered_entries("/proc").into_iter().flat_map(descriptors).find(|&(pid, fd)| self.is_open_as(pid, fd))
     }
 
     /// A copy of a program's descriptor, which changes no pin. It keeps the port open, so drop it at once.

@@ -39,7 +39,7 @@ impl Watcher {
             Method::Trace => Box::new(Tracing::start(&target)?),
         };
         let mut watch =
-            Watch { target, narrator: Narrator::new(options), holder: None, last_traffic: Duration::ZERO, deliver };
+            Watch { target, narrator: Narrator::new(options), holder: None, last_traffic: None, deliver };
         watch.look_around();
         watch.tell(Vec::new());
         Ok(Self(Some((stop, thread::spawn(move || watch.run(source, &stopped))))))
@@ -59,7 +59,8 @@ struct Watch<Deliver> {
     target: Target,
     narrator: Narrator,
     holder: Option<Holder>,
-    last_traffic: Duration,
+    /// When traffic last showed which program is at work.
+    last_traffic: Option<Duration>,
     deliver: Deliver,
 }
 
@@ -105,8 +106,8 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
 
     fn tell(&mut self, sightings: Vec<Sighting>) {
         let clocks = Clocks { stamp: Stamp::now(), uptime: uptime() };
-        if !sightings.is_empty() {
-            self.last_traffic = clocks.uptime;
+        if sightings.iter().any(|it| matches!(it, Sighting::Transfer(transfer) if transfer.program.is_some())) {
+            self.last_traffic = Some(clocks.uptime);
         }
         self.narrator.see(sightings, clocks);
         self.narrator.out.drain(..).for_each(&self.deliver);
@@ -114,11 +115,10 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
 
     /// Notices what traffic does not show: a program that has left, or that has come and is silent.
     fn look_around(&mut self) {
-        // Traffic brings its program and its settings with it. A program that only reads must be looked for.
-        let named = self.narrator.program().map(|program| program.pid);
-        if named.is_some() && uptime() < self.last_traffic + LOOK_AROUND_EVERY {
+        if self.last_traffic.is_some_and(|time| uptime() < time + LOOK_AROUND_EVERY) {
             return;
         }
+        let named = self.narrator.program().map(|program| program.pid);
         let is_unchanged = |holder: &Holder| Some(holder.pid) == named && self.target.is_open_as(holder.pid, holder.fd);
         if !self.holder.as_ref().is_some_and(is_unchanged) {
             // Of several holders, the one that last used the port is the one to name.

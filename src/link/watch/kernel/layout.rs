@@ -100,11 +100,10 @@ impl Sampler {
     }
 
     fn sample_target(&self, target: &Target) -> Result<Sample> {
-        let holders = target.holders();
-        let holder = holders
-            .first()
+        let (pid, fd) = target
+            .any_descriptor()
             .with_context(|| format!("no program has {} open. Start the program first", target.path.display()))?;
-        let borrowed = target.borrow(holder.pid, holder.fd);
+        let borrowed = target.borrow(pid, fd);
         self.sample(borrowed.context("on this port, kernel probes need Linux 5.6; pass --watch=trace")?)
     }
 

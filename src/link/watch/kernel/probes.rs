@@ -27,7 +27,8 @@ pub struct Probes {
     order: Order,
     /// For each lane, how many of its losses have been reported.
     lost: [u32; 2],
-    last_writer: Option<Program>,
+    /// The thread that last wrote, as the kernel named it, and its process.
+    last_writer: Option<(Program, Program)>,
 }
 
 impl Probes {
@@ -67,8 +68,12 @@ impl Probes {
 
     /// A record names a thread, and its process may be called something else.
     fn writer(&mut self, thread: Program) -> Program {
-        let known = self.last_writer.take().filter(|last| last.pid == thread.pid);
-        self.last_writer.insert(known.or_else(|| Program::running_as(thread.pid)).unwrap_or(thread)).clone()
+        if let Some((_, process)) = self.last_writer.as_ref().filter(|(last, _)| *last == thread) {
+            return process.clone();
+        }
+        let process = Program::running_as(thread.pid).unwrap_or_else(|| thread.clone());
+        self.last_writer = Some((thread, process.clone()));
+        process
     }
 
     fn accept(&mut self, Record { at, lane, lost, step }: Record) {

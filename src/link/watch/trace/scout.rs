@@ -10,7 +10,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use rustix::process::{Signal, getpid, getppid, kill_process};
 
-use super::attach::is_traced_by_us;
+use super::attach::{is_traced_by_us, wait_until_drained};
 use crate::link::watch::news::Program;
 use crate::link::watch::target::Target;
 
@@ -18,10 +18,13 @@ use crate::link::watch::target::Target;
 const LOOK_EVERY: Timespec = Timespec { tv_sec: 1, tv_nsec: 0 };
 
 /// The holders that are not traced yet. tap485 is never one, although it may have inherited a descriptor.
+/// It returns at a good moment to attach to them.
 pub fn strangers(target: &Target) -> Vec<Program> {
     let tap485 = getppid().map(|pid| pid.as_raw_pid() as u32);
     let holders = target.holders().into_iter().filter(|it| Some(it.pid) != tap485 && !is_traced_by_us(it.pid));
-    holders.map(|holder| Program::named(holder.name.as_bytes(), holder.pid)).collect()
+    let programs: Vec<_> = holders.map(|holder| Program::named(holder.name.as_bytes(), holder.pid)).collect();
+    programs.iter().for_each(|program| wait_until_drained(program, target));
+    programs
 }
 
 /// Becomes readable when the port is opened.
