@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use super::news::{Expected, News, Options, Program, Status, Watched};
+use super::news::{News, Options, Program, Status, Watched};
 use super::settings::Settings;
 use super::sighting::{Flow, Sighting, Transfer};
 use crate::base::text::counted;
 use crate::base::time::Stamp;
 use crate::link::Chunk;
+use crate::link::line::Expected;
 use crate::link::marks::Marks;
 use crate::protocol::Origin;
 

@@ -5,7 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::base::text::printable;
-use crate::link::{Chunk, Format, Line};
+use crate::link::Chunk;
+use crate::link::line::{Expected, Line};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -22,16 +23,10 @@ impl fmt::Display for Method {
     }
 }
 
-/// The line settings that the user or the bus file gave, to compare with the program's.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Expected {
-    pub baud: Option<u32>,
-    pub format: Option<Format>,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Options {
     pub method: Method,
+    /// To compare with the program's settings.
     pub expected: Expected,
 }
 

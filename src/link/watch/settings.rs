@@ -4,7 +4,7 @@ use std::os::fd::AsFd;
 
 use serde::{Deserialize, Serialize};
 
-use super::news::Expected;
+use crate::link::line::Expected;
 use crate::link::{Format, Line, Parity};
 
 /// The size of the kernel's `struct ktermios` and `struct termios2`: four words of flags, the control characters, and
@@ -113,7 +113,7 @@ impl Settings {
             ));
             return remarks;
         };
-        let wanted = Line { baud: expected.baud.unwrap_or(line.baud), format: expected.format.unwrap_or(line.format) };
+        let wanted = expected.over(line);
         if wanted != line {
             remarks.push(format!(
                 "{program} has the port at {line}, but the bus file or the flags say {wanted}. \

@@ -131,7 +131,8 @@ impl Target {
 
     /// Any program's descriptor will do, even that of a pseudo-terminal's maker, which is not among its holders.
     pub fn any_descriptor(&self) -> Option<(u32, i32)> {
-        let descriptors = |pid| numbered_entries(&format!("/proc/{pid}/fd")).into_iter().map(move |fd| (pid, fd as i32));
+        let descriptors =
+            |pid| numbered_entries(&format!("/proc/{pid}/fd")).into_iter().map(move |fd| (pid, fd as i32));
         numbered_entries("/proc").into_iter().flat_map(descriptors).find(|&(pid, fd)| self.is_open_as(pid, fd))
     }
 

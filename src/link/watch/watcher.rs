@@ -38,8 +38,7 @@ impl Watcher {
             Method::Kernel => Box::new(Probes::attach(&target)?),
             Method::Trace => Box::new(Tracing::start(&target)?),
         };
-        let mut watch =
-            Watch { target, narrator: Narrator::new(options), holder: None, last_traffic: None, deliver };
+        let mut watch = Watch { target, narrator: Narrator::new(options), holder: None, last_traffic: None, deliver };
         watch.look_around();
         watch.tell(Vec::new());
         Ok(Self(Some((stop, thread::spawn(move || watch.run(source, &stopped))))))

@@ -29,7 +29,7 @@ pub enum Filter {
     /// A hardware port has a new structure each time that it is opened, but always the same name.
     Name { at: i32, name: String },
     /// A pseudo-terminal shares its name with others, but keeps one structure for its whole life.
-    Address::Number(u64),
+    Address(u64),
 }
 
 #[derive(Clone, Debug)]
