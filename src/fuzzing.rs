@@ -24,7 +24,7 @@ fn digest(events: &[Event], analyzer: &Analyzer, wants_doctor: bool) {
         let Some(record) = event.record() else { continue };
         assert!(record.fields().iter().all(|field| field.start + field.len <= record.frame.bytes.len()));
         assert!(!record.summary().contains(char::is_control));
-        assert!(record.readings.iter().all(|reading| record.frame.check == Check::Ok || reading.unverified));
+        assert!(record.readings.iter().all(|reading| record.frame.check != Check::Bad || reading.unverified));
         record.frame.time.map(Stamp::iso);
         written(|out| record.write_heading(out));
     }

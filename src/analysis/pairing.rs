@@ -9,6 +9,7 @@ use crate::base::time::{Moment, millis};
 use crate::capture::Happening;
 use crate::link::Line;
 use crate::protocol::modbus::SHORTEST;
+use crate::protocol::rules::ReplyDue;
 use crate::protocol::{Address, Check, Frame, Kind, Origin};
 
 /// How long another master's request is waited on, since its own time-out cannot be seen.
@@ -17,6 +18,10 @@ const LONGEST_WAIT: Duration = millis(2000);
 const OLDEST_LATE_REPLY: Duration = millis(10_000);
 /// A late reply comes within a few requests of its own.
 const MOST_ABANDONED: usize = 4;
+/// A client that numbers its requests and sends the next this soon has not given up on the last. Time-outs are longer.
+const QUICKER_THAN_A_TIMEOUT: Duration = millis(250);
+/// Modbus TCP servers take no more than this many requests at once.
+const MOST_IN_FLIGHT: usize = 16;
 /// A frame is held past this many strays at most, so that noise cannot keep it off the screen.
 const MOST_HELD: usize = 8;
 /// More unreadable bytes than this could have been a frame.
@@ -28,11 +33,22 @@ struct Open {
     timeliness: Timeliness,
 }
 
+impl Open {
+    fn expiry(&self) -> Option<Moment> {
+        Some(self.frame.end? + LONGEST_WAIT)
+    }
+}
+
 #[derive(Default)]
 pub struct Pairing {
     pub line: Line,
-    next_id: RecordId,
+    pub next_id: RecordId,
+    /// The latest request, while it awaits its reply.
     pending: Option<Open>,
+    /// Earlier numbered requests that still await theirs, oldest first.
+    in_flight: VecDeque<Open>,
+    /// A numbered request has been answered after the next went out, so this client does not wait for each reply.
+    overlaps_requests: bool,
     /// Unanswered requests, newest first, that a late reply may yet belong to.
     abandoned: VecDeque<Open>,
     last_unanswered: Option<Unanswered>,
@@ -47,7 +63,9 @@ fn has_expected_length(reply: &Frame, request: &Frame) -> bool {
 
 /// Whether `frame`, which could go either way, is the reply to `request`.
 fn is_reply(frame: &Frame, request: &Frame) -> bool {
-    frame.protocol.is_some_and(|protocol| protocol.rules().is_reply(frame, request))
+    let answers_ours =
+        (request.origin, frame.origin) == (Origin::Sent, Origin::Heard) && request.as_request().takes_any_reply();
+    answers_ours || frame.protocol.is_some_and(|protocol| protocol.rules().is_reply(frame, request))
 }
 
 /// A frame of unknown direction that its bytes would still allow as an ordinary request.
@@ -61,12 +79,12 @@ impl Pairing {
     }
 
     fn answers_pending(&self, frame: &Frame) -> bool {
-        self.pending.as_ref().is_some_and(|pending| is_reply(frame, &pending.frame))
+        self.pending.iter().chain(&self.in_flight).any(|open| is_reply(frame, &open.frame))
     }
 
     fn depends_on_next(&self, frame: &Frame) -> bool {
         match frame.kind {
-            Kind::Request => frame.protocol.is_none(),
+            Kind::Request => frame.protocol.is_none() && frame.one_byte_request().is_some(),
             Kind::Unknown if frame.check == Check::Ok => {
                 self.echoes.is_in_doubt(frame) || !(is_plain_request(frame) || self.answers_pending(frame))
             }
@@ -104,23 +122,70 @@ impl Pairing {
         }
     }
 
-    /// The wait for the pending request is over.
+    /// The wait for every request is over.
     pub fn give_up(&mut self, out: &mut Vec<Event>) {
         self.release(out);
-        let Some(open) = self.pending.take() else { return };
-        self.echoes.exchange_ended();
-        if open.frame.kind == Kind::Request {
-            let unanswered = Unanswered {
-                id: open.id,
-                protocol: open.frame.protocol,
-                address: open.frame.own_address(),
-                time: open.frame.time,
-            };
-            self.last_unanswered = Some(unanswered);
-            out.push(Event::Unanswered(unanswered));
+        self.give_up_on_those_in_flight(out);
+        self.give_up_on_pending(out);
+    }
+
+    fn give_up_on_those_in_flight(&mut self, out: &mut Vec<Event>) {
+        while let Some(open) = self.in_flight.pop_front() {
+            self.abandon(open, out);
         }
+    }
+
+    /// The source has ended. With no times, only this shows that the requests before the last went unanswered.
+    pub fn finish(&mut self, out: &mut Vec<Event>) {
+        self.release(out);
+        if self.in_flight.front().is_some_and(|open| open.frame.time.is_none()) {
+            self.give_up_on_those_in_flight(out);
+        }
+    }
+
+    fn give_up_on_pending(&mut self, out: &mut Vec<Event>) {
+        if let Some(open) = self.pending.take() {
+            self.echoes.exchange_ended();
+            self.last_unanswered = self.abandon(open, out).or(self.last_unanswered);
+        }
+    }
+
+    /// Keeps `open` in case its reply comes late, and reports it if a reply was due.
+    fn abandon(&mut self, open: Open, out: &mut Vec<Event>) -> Option<Unanswered> {
+        let Open { id, frame, .. } = &open;
+        let was_due = frame.kind == Kind::Request && frame.as_request().expects_reply();
+        let unanswered = was_due.then(|| Unanswered {
+            id: *id,
+            protocol: frame.protocol,
+            address: frame.own_address(),
+            time: frame.time,
+        });
+        out.extend(unanswered.map(Event::Unanswered));
         self.abandoned.truncate(MOST_ABANDONED - 1);
         self.abandoned.push_front(Open { timeliness: Timeliness::Late, ..open });
+        unanswered
+    }
+
+    /// A new request ends the wait for the last, unless both are numbered and so can be outstanding together.
+    fn make_way_for(&mut self, request: &Frame, out: &mut Vec<Event>) {
+        let (transaction, overlaps) = (request.transaction(), self.overlaps_requests);
+        let can_overlap = |open: &mut Open| {
+            let is_numbered_apart = open.frame.transaction().zip(transaction).is_some_and(|(old, new)| old != new);
+            is_numbered_apart && (overlaps || request.after(&open.frame).is_none_or(|gap| gap < QUICKER_THAN_A_TIMEOUT))
+        };
+        self.in_flight.extend(self.pending.take_if(can_overlap));
+        let is_over = |open: &Open| {
+            open.frame.transaction() == transaction
+                || open.expiry().zip(request.at()).is_some_and(|(end, now)| now > end)
+        };
+        while let Some(index) =
+            self.in_flight.iter().position(is_over).or((self.in_flight.len() >= MOST_IN_FLIGHT).then_some(0))
+        {
+            if let Some(open) = self.in_flight.remove(index) {
+                self.abandon(open, out);
+            }
+        }
+        self.give_up_on_pending(out);
     }
 
     pub fn heed(&mut self, happening: &Happening, out: &mut Vec<Event>) {
@@ -139,13 +204,14 @@ impl Pairing {
     fn forget(&mut self, out: &mut Vec<Event>) {
         self.release(out);
         self.pending = None;
+        self.in_flight.clear();
         self.abandoned.clear();
     }
 
     /// When another master's pending request will count as unanswered.
     pub fn expiry(&self) -> Option<Moment> {
-        let frame = &self.pending.as_ref().filter(|pending| pending.frame.origin == Origin::Heard)?.frame;
-        Some(frame.end? + LONGEST_WAIT)
+        let latest = self.pending.as_ref().or(self.in_flight.back())?;
+        latest.expiry().filter(|_| latest.frame.origin == Origin::Heard)
     }
 
     /// Takes out the request that `reply` answers.
@@ -154,6 +220,10 @@ impl Pairing {
             return self
                 .pending
                 .take_if(|pending| pending.frame.protocol.is_none_or(|protocol| Some(protocol) == reply.protocol));
+        }
+        if let Some(index) = self.in_flight.iter().position(|open| reply.could_answer(&open.frame)) {
+            self.overlaps_requests = true;
+            return self.in_flight.remove(index);
         }
         let fits = |open: &Open| reply.could_answer(&open.frame) && has_expected_length(reply, &open.frame);
         self.pending.take_if(|pending| fits(pending)).or_else(|| {
@@ -189,9 +259,14 @@ impl Pairing {
             self.give_up(out);
         }
         let kind = self.settle_kind(&frame);
-        let is_new_request = matches!(kind, Kind::Request | Kind::Unknown) && frame.check != Check::Bad;
-        if is_new_request && self.pending.is_some() {
-            self.give_up(out);
+        let is_new_request = match kind {
+            // What we send is asked even if it is damaged.
+            Kind::Request => frame.check != Check::Bad || frame.origin == Origin::Sent,
+            Kind::Unknown => frame.check == Check::Ok || (frame.check == Check::None && frame.transaction().is_some()),
+            _ => false,
+        };
+        if is_new_request {
+            self.make_way_for(&frame, out);
         }
         let mut record = Record::new(self.next_id, Frame { kind, ..frame });
         self.next_id.0 += 1;
@@ -207,7 +282,7 @@ impl Pairing {
     fn open(&mut self, Record { id, frame, follows_unanswered, .. }: &mut Record) {
         self.abandoned.iter_mut().for_each(|open| open.timeliness = Timeliness::Overtaken);
         *follows_unanswered = self.last_unanswered.take().map(Box::new);
-        if frame.as_request().expects_reply() {
+        if frame.as_request().reply_due() != ReplyDue::Never {
             self.pending = Some(Open { id: *id, frame: frame.clone(), timeliness: Timeliness::OnTime });
         }
     }
@@ -243,6 +318,8 @@ impl Pairing {
 fn reply_address(reply: &Frame, own: Option<Address>, request: &Open) -> Option<Address> {
     match own {
         _ if reply.check == Check::Bad => request.frame.own_address(),
+        // Some meters answer with the wildcard, whatever they were asked by.
+        Some(own) if own.has_wildcard() => request.frame.own_address().or(Some(own)),
         None => request.frame.own_address().filter(|_| request.timeliness != Timeliness::Overtaken),
         own => own,
     }

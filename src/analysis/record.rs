@@ -7,7 +7,7 @@ use crate::base::text::{Append, written};
 use crate::base::time::Stamp;
 use crate::capture::{Happening, Note};
 use crate::device::{Amount, Reading, Register, Registry};
-use crate::protocol::{Address, Check, Field, Frame, Kind, Protocol, Station};
+use crate::protocol::{Address, Check, Field, Frame, Kind, Origin, Protocol, Station};
 
 /// Room for `modbus 247`. A longer name or a meter's address pushes the rest of its row along.
 const DEVICE_COLUMN: usize = 10;
@@ -123,7 +123,7 @@ impl Record {
     }
 
     pub fn station(&self) -> Option<Station> {
-        Station::of(self.frame.protocol, self.address)
+        Station::of(self.frame.protocol, self.address).filter(|_| !self.frame.concerns_no_device())
     }
 
     /// Fills in what this reply measures, and lets `registry` learn from it.
@@ -172,6 +172,11 @@ impl Record {
                     out.push_str(", unverified: checksum ignored");
                 }
                 out.push(')');
+                // A guess can be wrong, so the numbers behind it stay in view.
+                if first.guessed {
+                    out.push_str("; ");
+                    frame.summarize(self.request(), out);
+                }
             }
             _ => frame.summarize(self.request(), out),
         }
@@ -185,7 +190,7 @@ impl Record {
             Some(answered) if answered.timeliness != Timeliness::OnTime => {
                 out.push_str("; late, after the wait for it had ended")
             }
-            None if frame.kind.is_answer() && frame.check == Check::Ok => out.push_str("; its request was not seen"),
+            None if frame.kind.is_answer() && frame.check != Check::Bad => out.push_str("; its request was not seen"),
             _ => {}
         }
     }
@@ -197,7 +202,7 @@ impl Record {
     /// Appends `→ modbus   1 ok `.
     pub fn write_heading(&self, out: &mut String) {
         match self.frame.kind {
-            Kind::Request if self.frame.origin == crate::protocol::Origin::Sent => out.push_str("» "),
+            _ if self.frame.origin == Origin::Sent => out.push_str("» "),
             Kind::Request => out.push_str("→ "),
             Kind::Reply | Kind::Exception => out.push_str("← "),
             Kind::Echo => out.push_str("= "),
@@ -212,7 +217,7 @@ impl Record {
         out.push_str(&address);
         out.push_str(match (self.frame.check, self.frame.kind) {
             (Check::Bad, _) => " BAD",
-            (Check::Ok, Kind::Exception) => " EXC",
+            (_, Kind::Exception) => " EXC",
             (Check::Ok, _) => " ok ",
             (Check::None, _) => " -  ",
         });

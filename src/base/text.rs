@@ -95,7 +95,7 @@ pub fn parse_number(text: &str) -> Option<f64> {
     parse_integer(text).map(|value| value as f64).or_else(|| text.parse().ok()).filter(|value: &f64| value.is_finite())
 }
 
-fn steers_terminal(c: char) -> bool {
+pub fn steers_terminal(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }
 
@@ -116,6 +116,15 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 pub fn printable_ascii(bytes: &[u8]) -> String {
     let spell =
         |&byte: &u8| if (b' '..=b'~').contains(&byte) { char::from(byte).into() } else { format!("\\x{byte:02X}") };
+    bytes.iter().map(spell).collect()
+}
+
+/// Bus bytes as they would be typed between quotes: `#01\r`, with `\xNN` for what has no shorter escape.
+pub fn spelled_out(bytes: &[u8]) -> String {
+    let spell = |&byte: &u8| match byte {
+        b'\r' | b'\n' | b'\t' | b'\\' | b'"' => byte.escape_ascii().to_string(),
+        _ => printable_ascii(&[byte]),
+    };
     bytes.iter().map(spell).collect()
 }
 

@@ -48,7 +48,13 @@ pub enum Happening {
     Errors(LineErrors),
     /// We stopped waiting for the reply to our request.
     GaveUp,
+    /// What follows was on this other bus or TCP connection.
+    Wire(WireId),
 }
+
+/// Tells apart the interfaces and connections of one capture. A source starts on the default one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct WireId(pub u32);
 
 /// What the user should be told about a source once it has been read.
 #[derive(Clone, Debug, Default)]

@@ -77,6 +77,7 @@ enum StoredHappening {
     Restored,
     Errors(LineErrors),
     GaveUp,
+    Wire(u32),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -172,6 +173,7 @@ impl Encoder {
             Happening::Restored => StoredHappening::Restored,
             Happening::Errors(errors) => StoredHappening::Errors(*errors),
             Happening::GaveUp => StoredHappening::GaveUp,
+            Happening::Wire(id) => StoredHappening::Wire(id.0),
         };
         let time = note.time.map(|time| (time.wall, time.at.0));
         let text = COMMENT_MARK.to_owned() + &serde_json::to_string(&StoredNote { time, note: stored })?;
@@ -280,6 +282,7 @@ pub fn note_of(block: &InterfaceStatisticsBlock, library: &mut Library) -> Resul
         StoredHappening::Restored => Happening::Restored,
         StoredHappening::Errors(errors) => Happening::Errors(errors),
         StoredHappening::GaveUp => Happening::GaveUp,
+        StoredHappening::Wire(id) => Happening::Wire(super::WireId(id)),
     };
     Ok(Some(Note {
         time: time.map(|(wall, at)| Stamp { wall, ..Stamp::new(at.clamp(-1 << 60, 1 << 60), Calendar::Utc) }),

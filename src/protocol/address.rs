@@ -34,6 +34,16 @@ impl Digits {
         Self { len: bytes.len() as u8, pairs }
     }
 
+    /// `len` times the same two digits.
+    pub const fn repeated(pair: u8, len: usize) -> Self {
+        let (mut pairs, mut index) = ([0; MOST_DIGIT_PAIRS], 0);
+        while index < len {
+            pairs[index] = pair;
+            index += 1;
+        }
+        Self { len: len as u8, pairs }
+    }
+
     pub fn to_wire(self) -> Vec<u8> {
         self.pairs().iter().rev().copied().collect()
     }

@@ -26,5 +26,10 @@ pub fn xor(bytes: &[u8]) -> u8 {
 }
 
 pub fn lrc(bytes: &[u8]) -> u8 {
-    bytes.iter().fold(0u8, |sum, byte| sum.wrapping_sub(*byte))
+    sum(bytes).wrapping_neg()
+}
+
+/// The low byte of the sum.
+pub fn sum(bytes: &[u8]) -> u8 {
+    bytes.iter().fold(0, |sum, byte| sum.wrapping_add(*byte))
 }

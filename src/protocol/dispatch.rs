@@ -5,11 +5,11 @@ use std::sync::LazyLock;
 
 use super::address::Address;
 use super::field::{Field, TRUNCATED};
-use super::frame::{Check, Frame, Kind, Protocol, Request, Shape, Station};
+use super::frame::{Check, Frame, Kind, Origin, Protocol, Request, Shape, Station};
 use super::measurement::{Refusal, SelfReport};
-use super::modbus;
-use super::rules::{FirstByte, ReplyDue, Rules, Surroundings};
+use super::rules::{FirstByte, ReplyDue, Rules, Surroundings, Wait};
 use super::table::protocols;
+use super::{modbus, text};
 use crate::base::text::counted;
 
 macro_rules! rules_of {
@@ -70,11 +70,10 @@ impl Protocol {
 }
 
 impl Station {
-    /// `None` for a broadcast or a wildcard, which is no one device.
+    /// `None` for a broadcast, which is no device.
     pub fn of(protocol: Option<Protocol>, address: Option<Address>) -> Option<Self> {
         let (protocol, address) = (protocol?, address?);
-        let is_one_device = protocol.broadcast() != Some(address) && !address.has_wildcard();
-        is_one_device.then(|| Self { protocol: protocol.family(), address })
+        (protocol.broadcast() != Some(address)).then(|| Self { protocol: protocol.family(), address })
     }
 }
 
@@ -114,6 +113,11 @@ impl Request<'_> {
         self.protocol.is_some_and(|protocol| protocol.rules().reply_copies(self.bytes))
     }
 
+    /// Its bytes mean nothing to us, so neither would its reply's.
+    pub fn takes_any_reply(self) -> bool {
+        self.protocol.map_or(self.bytes.len() > 1, |protocol| protocol.rules().takes_any_reply())
+    }
+
     pub fn message(&self) -> Option<modbus::Message<'_>> {
         modbus::Message::of(self.protocol?, self.bytes)
     }
@@ -127,12 +131,13 @@ pub fn passes_check(protocol: Protocol, bytes: &[u8]) -> bool {
 /// The frame that `bytes` are known to be meant as, such as something about to be sent.
 pub fn identify(bytes: &[u8]) -> Frame {
     let whole = |protocol: &Protocol| {
-        let shape = protocol.rules().recognise(bytes, Surroundings { is_final: true, ..Default::default() }).found();
+        let shape = protocol.rules().recognise(bytes, Surroundings { wait: Wait::Never, ..Default::default() }).found();
         shape.filter(|shape| shape.len == bytes.len())
     };
     let protocols = bytes.first().map_or(&[][..], |&first| Protocol::starting_with(first));
     // The Modbus CRC vouches for a whole frame even where no rule does, so it outranks a weaker checksum.
-    let shape = modbus::rtu::whole_frame(bytes).or_else(|| protocols.iter().find_map(whole));
+    let checked = modbus::rtu::whole_frame(bytes).or_else(|| protocols.iter().find_map(whole));
+    let shape = checked.or_else(|| modbus::tcp::whole_frame(bytes)).or_else(|| text::whole_frame(bytes));
     Frame::new(bytes, shape.unwrap_or(Shape::noise(bytes.len())))
 }
 
@@ -152,7 +157,18 @@ impl Frame {
 
     /// Whether this comes from the device that `request` asked, about the same thing.
     pub fn could_answer(&self, request: &Frame) -> bool {
-        self.protocol.is_some_and(|protocol| protocol.rules().could_answer(self, request))
+        (request.origin == Origin::Sent && request.as_request().takes_any_reply())
+            || self.protocol.is_some_and(|protocol| protocol.rules().could_answer(self, request))
+    }
+
+    pub fn transaction(&self) -> Option<u16> {
+        self.protocol?.rules().transaction(&self.bytes)
+    }
+
+    /// It is sound, and about no one device: a token, or a request to whichever meter is there.
+    pub fn concerns_no_device(&self) -> bool {
+        let asks_anyone = self.kind == Kind::Request && self.own_address().is_some_and(Address::has_wildcard);
+        asks_anyone || self.protocol.is_some_and(|protocol| protocol.rules().is_housekeeping(&self.bytes))
     }
 
     /// Everything but the checksum is right, in a protocol whose devices are known to get that wrong.
@@ -188,7 +204,7 @@ impl Frame {
             None if self.one_byte_request().is_some() => out.push_str("one byte: a T26 or M5000 read"),
             None => {
                 out.push_str(&counted(self.bytes.len(), "byte"));
-                out.push_str(" in no known frame");
+                out.push_str(if self.kind == Kind::Noise { " in no known frame" } else { " of no known protocol" });
             }
         }
     }

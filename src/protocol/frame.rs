@@ -63,7 +63,7 @@ impl Kind {
 pub enum Check {
     Ok,
     Bad,
-    /// Noise and one-byte requests have nothing to check.
+    /// There is no checksum: noise, a one-byte request, text or Modbus TCP.
     None,
 }
 named!(Check { Ok => "ok", Bad => "bad", None => "none" });

@@ -2,6 +2,9 @@
 
 use chrono::NaiveDateTime;
 
+use super::field::Field;
+use crate::base::text::Append;
+
 pub const CELSIUS: &str = "°C";
 pub const PERCENT_RH: &str = "%RH";
 pub const TEMPERATURE: &str = "temperature";
@@ -20,6 +23,10 @@ pub struct Measurement {
 impl Measurement {
     pub fn new(quantity: &'static str, value: f64, decimals: u8, unit: &'static str) -> Self {
         Self { quantity, channel: None, value, decimals, unit }
+    }
+
+    pub fn field(self, start: usize, len: usize) -> Field {
+        Field::measure(self.quantity, start, len, self.value, self.decimals, self.unit)
     }
 }
 
@@ -54,4 +61,20 @@ pub struct Refusal {
     pub code: u8,
     /// A gateway sent it because nothing answered, so it is no sign of a device.
     pub is_from_gateway: bool,
+}
+
+/// Appends `voltage-a 230.1 V, frequency 50.00 Hz`.
+pub fn write_list(measurements: &[Measurement], out: &mut String) {
+    for (index, measurement) in measurements.iter().enumerate() {
+        if index > 0 {
+            out.push_str(", ");
+        }
+        out.push_str(measurement.quantity);
+        out.push(' ');
+        out.fixed(measurement.value, measurement.decimals);
+        if !measurement.unit.is_empty() {
+            out.push(' ');
+            out.push_str(measurement.unit);
+        }
+    }
 }

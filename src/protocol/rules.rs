@@ -15,6 +15,17 @@ pub enum FirstByte {
     OneOf(&'static [u8]),
 }
 
+/// Which unfinished frames to wait for.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Wait {
+    #[default]
+    ForAny,
+    /// The source has paused: wait only for a frame that there is reason to expect.
+    ForExpected,
+    /// Go by the bytes at hand.
+    Never,
+}
+
 /// What the splitter knows about the place where it asks for a frame.
 #[derive(Clone, Copy, Default)]
 pub struct Surroundings<'a> {
@@ -22,8 +33,11 @@ pub struct Surroundings<'a> {
     pub pending: Option<Request<'a>>,
     /// Stray bytes have turned up beside recent frames.
     pub has_strays: bool,
-    /// No more bytes will come, so a reading that needs more is out.
-    pub is_final: bool,
+    /// The protocol of the last sound frame.
+    pub last_protocol: Option<Protocol>,
+    /// The bus file says that the device whose address is the first byte sends its CRC high byte first.
+    pub swaps_crc: bool,
+    pub wait: Wait,
 }
 
 /// How much reason there is to think that some unexplained bytes were meant as a frame.
@@ -78,7 +92,7 @@ pub trait Rules: Speaker + Sync {
         None
     }
 
-    /// Whether `frame`, taken whole, passes its checksum.
+    /// Whether `frame`, taken whole, passes its checksum; or, where there is none, is well formed.
     fn passes_check(&self, frame: &[u8]) -> bool;
 
     /// With only eight bits to check, a frame cut off anywhere passes on the next one's bytes one time in 256.
@@ -161,12 +175,36 @@ pub trait Rules: Speaker + Sync {
         false
     }
 
+    /// The number that ties a reply to its request, where several requests can be outstanding at once.
+    fn transaction(&self, _frame: &[u8]) -> Option<u16> {
+        None
+    }
+
+    /// Its requests mean nothing to us, so whatever comes back to one that was sent from here is its reply.
+    fn takes_any_reply(&self) -> bool {
+        false
+    }
+
+    /// The frame only keeps the bus running, and says nothing about the device at its address.
+    fn is_housekeeping(&self, _frame: &[u8]) -> bool {
+        false
+    }
+
+    fn has_several_masters(&self) -> bool {
+        false
+    }
+
     /// The least time that a device needs between two requests.
     fn request_spacing(&self) -> Option<Duration> {
         None
     }
 
     // Showing.
+
+    /// Its frames are characters, and are best read as such.
+    fn is_written_as_text(&self) -> bool {
+        false
+    }
 
     /// Every field with its byte range. `request` is the one that `frame` answers.
     fn fields(&self, frame: &Frame, request: Option<&[u8]>) -> Vec<Field>;

@@ -12,6 +12,13 @@ macro_rules! protocols {
             Hh655 "hh655" super::hh655::Hh655,
             T26 "t26" super::t26::T26,
             M5000 "m5000" super::m5000::M5000,
+            ModbusTcp "modbus-tcp" super::modbus::Modbus(super::modbus::Framing::Tcp),
+            ModbusBare "modbus-bare" super::modbus::Modbus(super::modbus::Framing::Bare),
+            Dlt645 "dlt645" super::dlt645::Dlt645,
+            Cjt188 "cjt188" super::cjt188::Cjt188,
+            Ydt1363 "ydt1363" super::ydt1363::Ydt1363,
+            BacnetMstp "bacnet-mstp" super::bacnet_mstp::BacnetMstp,
+            Text "text" super::text::Text,
         }
     };
 }

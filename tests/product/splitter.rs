@@ -7,7 +7,8 @@ use fastrand::Rng;
 use proptest::prelude::*;
 use tap485::{Check, DecodedFrame, Decoder, Kind};
 
-use crate::support::traffic::{Stream, bytes, mixed_bus, random_bytes, rtu, spaced};
+use crate::support::other_traffic::{checked_exchange, unchecked_exchange};
+use crate::support::traffic::{Stream, bus_of, bytes, exchange, mixed_bus, random_bytes, rtu, spaced};
 
 fn decode(stream: &[u8], mut size: impl FnMut() -> usize) -> Vec<DecodedFrame> {
     let (mut decoder, mut frames, mut rest) = (Decoder::new(), Vec::new(), stream);
@@ -74,11 +75,48 @@ fn a_rough_bus_loses_under_one_intact_frame_in_a_thousand() {
 }
 
 #[test]
+fn every_frame_is_still_found_with_meters_text_and_the_rest_mixed_in() {
+    let any = |random: &mut Rng| [exchange, exchange, checked_exchange, unchecked_exchange][random.usize(..4)](random);
+    let mut total = 0;
+    for seed in 0..scale() {
+        let (stream, mut random) = (bus_of(any, seed, 2500, false), Rng::with_seed(seed));
+        for most in [1, 64, usize::MAX] {
+            let found = intact(&decode(&stream.bytes, || random.usize(1..=most)));
+            assert_eq!(missed(&stream, &found), [""; 0], "seed {seed}, reads of up to {most}");
+        }
+        total += stream.frames.len();
+    }
+    println!("clean bus of every protocol: all {total} frames found");
+}
+
+#[test]
+fn a_rough_bus_of_every_protocol_with_a_checksum_loses_under_one_in_a_thousand() {
+    let any = |random: &mut Rng| if random.bool() { exchange(random) } else { checked_exchange(random) };
+    let (mut total, mut lost) = (0, Vec::new());
+    for seed in 0..scale() {
+        let stream = bus_of(any, seed, 5000, true);
+        let mut found = intact(&decode(&stream.bytes, || 16));
+        // A stray FE before a meter's frame is a wake-up byte, and a stray FF after an MS/TP frame is its pad.
+        for Range { start, end } in found.clone() {
+            let wake_ups = stream.bytes[start..end].iter().take_while(|&&byte| byte == 0xFE).count();
+            found.extend((1..=wake_ups).map(|skipped| start + skipped..end));
+            if stream.bytes[start..].starts_with(&[0x55, 0xFF]) && stream.bytes[end - 1] == 0xFF {
+                found.push(start..end - 1);
+            }
+        }
+        total += stream.frames.len();
+        lost.extend(missed(&stream, &found));
+    }
+    println!("rough bus of every checked protocol: {} of {total} intact frames lost", lost.len());
+    assert!(lost.len() * 1000 <= total, "{} of {total}: {lost:#?}", lost.len());
+}
+
+#[test]
 fn a_mebibyte_of_random_bytes_holds_at_most_five_good_frames() {
     let good = |seed| {
         decode(&random_bytes(&mut Rng::with_seed(seed), 1 << 20), || 4096)
             .iter()
-            .filter(|it| it.check() == Check::Ok)
+            .filter(|it| it.protocol().is_some() && it.check() != Check::Bad && it.bytes().len() > 1)
             .count()
     };
     let counts: Vec<usize> = (0..scale()).map(good).collect();
@@ -93,7 +131,7 @@ fn a_mebibyte_of_random_bytes_holds_at_most_five_good_frames() {
 
 #[test]
 fn one_repeated_byte_is_never_a_frame() {
-    for byte in [0x00, 0xAA, 0xFF, 0x42, b':', 0x01, 0x03] {
+    for byte in [0x00, 0xAA, 0xFF, 0x42, b':', 0x01, 0x03, 0x68, 0xFE, b'~', 0x55] {
         assert!(decode(&vec![byte; 20_000], || 100).iter().all(|frame| frame.check() != Check::Ok), "{byte:02X}");
     }
 }
@@ -187,7 +225,8 @@ proptest! {
 
     #[test]
     fn any_bytes_decode_and_every_field_lies_inside_its_frame(seed: u64, edits in prop::collection::vec(any::<(u16, u8)>(), 0..30)) {
-        let mut stream = mixed_bus(seed, 8, true).bytes;
+        let any = |random: &mut Rng| [exchange, checked_exchange, unchecked_exchange][random.usize(..3)](random);
+        let mut stream = bus_of(any, seed, 8, true).bytes;
         for (at, byte) in edits {
             let at = usize::from(at) % stream.len();
             stream[at] = byte;
@@ -197,7 +236,7 @@ proptest! {
             for field in record["fields"].as_array().unwrap() {
                 prop_assert!(field["start"].as_u64().unwrap() + field["len"].as_u64().unwrap() <= frame.bytes().len() as u64, "{record}");
             }
-            prop_assert!(frame.check() == Check::Ok || record["readings"].as_array().unwrap().is_empty());
+            prop_assert!(frame.check() == Check::Ok || frame.protocol() == Some(tap485::Protocol::ModbusTcp) || record["readings"].as_array().unwrap().is_empty());
         }
     }
 }

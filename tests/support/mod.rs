@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 pub mod line;
+pub mod other_traffic;
 pub mod program;
 pub mod screen;
 pub mod traffic;

@@ -41,7 +41,7 @@ pub fn m5000_reply(sensors: &[(u16, i16)], reflected: bool) -> Vec<u8> {
     with_crc8(&body, reflected)
 }
 
-fn bcd(value: u8) -> u8 {
+pub fn bcd(value: u8) -> u8 {
     (value / 10) << 4 | (value % 10)
 }
 
@@ -72,7 +72,7 @@ pub fn random_bytes(random: &mut Rng, count: usize) -> Vec<u8> {
 }
 
 /// A request and its reply, without their checksums.
-fn modbus_messages(random: &mut Rng) -> [Vec<u8>; 2] {
+pub fn modbus_messages(random: &mut Rng) -> [Vec<u8>; 2] {
     let address = [1, 2, 3, 16, 17, 0x3A, 0x42, 0xAA, 247, random.u8(1..=247)][random.usize(..10)];
     let (start, count) =
         (random.u16(..) >> random.u32(..16), if random.bool() { random.u8(1..=4) } else { random.u8(1..=120) });
@@ -167,6 +167,11 @@ pub struct Stream {
 
 /// If `is_rough`, a third of the frames have stray bytes beside them and one in twenty is damaged.
 pub fn mixed_bus(seed: u64, exchanges: usize, is_rough: bool) -> Stream {
+    bus_of(exchange, seed, exchanges, is_rough)
+}
+
+/// The same, with each exchange made by `exchange`.
+pub fn bus_of(exchange: impl Fn(&mut Rng) -> Vec<Vec<u8>>, seed: u64, exchanges: usize, is_rough: bool) -> Stream {
     let (mut random, mut stream) = (Rng::with_seed(seed), Stream::default());
     for _ in 0..exchanges {
         let mut frames = exchange(&mut random);

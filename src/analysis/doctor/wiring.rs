@@ -11,7 +11,7 @@ use super::thresholds::{HABIT, HALF, PATTERN, Share};
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::link::Fault;
-use crate::protocol::{Station};
+use crate::protocol::Station;
 
 /// Two devices on one address spoil only their own replies. The rest allows for what spills over.
 const SINGLED_OUT: Share = Share::percent(85);

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::unexplained::MOST_STRAYS;
 use crate::base::bytes::Bytes;
+use crate::device::Device;
 use crate::protocol::modbus::layout;
 use crate::protocol::rules::{FirstByte, Surroundings};
-use crate::protocol::{Check, Frame, Kind, Origin, Probe, Protocol, Request, Station, is_idle_glitch};
+use crate::protocol::{Check, Frame, Kind, Origin, Probe, Protocol, Request, is_idle_glitch};
 
 /// A master's round seldom has more different requests than this.
 const RECENT_REQUESTS: usize = 32;
@@ -48,11 +49,14 @@ pub struct History {
     /// These two count down the frames since the last stray.
     strays: u8,
     odd_strays: u8,
+    last_protocol: Option<Protocol>,
+    swapped_crcs: BTreeSet<u8>,
 }
 
 impl History {
     /// The user says that this device is there.
-    pub fn expect(&mut self, station: Station) {
+    pub fn expect(&mut self, device: &Device) {
+        let station = device.station();
         let Some(address) = station.address.number() else { return };
         if station.protocol.is_modbus() {
             self.rtu_addresses.insert(address);
@@ -86,6 +90,15 @@ impl History {
         bytes.first_chunk().is_some_and(|head| self.vendor_functions.contains(head))
     }
 
+    /// Whether the user says that this Modbus RTU device sends its CRC high byte first.
+    pub fn swaps_crc(&self, address: u8) -> bool {
+        self.swapped_crcs.contains(&address)
+    }
+
+    pub fn last_protocol(&self) -> Option<Protocol> {
+        self.last_protocol
+    }
+
     pub fn has_strays(&self) -> bool {
         self.strays > 0
     }
@@ -116,7 +129,7 @@ impl History {
 
     /// Whether a reply of `protocol` is due. A lone byte could be asking any.
     pub fn awaits(&self, protocol: Protocol) -> bool {
-        self.pending().is_some_and(|request| request.protocol.is_none_or(|asked| asked == protocol))
+        self.pending().is_some_and(|request| request.protocol.map_or(request.bytes.len() == 1, |it| it == protocol))
     }
 
     fn is_pending_ours(&self) -> bool {
@@ -126,6 +139,13 @@ impl History {
     /// The one-byte request that this side of the port sent and that still awaits its reply.
     pub fn sent_byte(&self) -> Option<u8> {
         self.pending_byte().filter(|_| self.is_pending_ours())
+    }
+
+    /// What this side of the port sent, if anything that comes back counts as its reply.
+    pub fn sent_opaque(&self) -> Option<&[u8]> {
+        self.pending()
+            .filter(|request| self.is_pending_ours() && request.takes_any_reply())
+            .map(|request| request.bytes)
     }
 
     /// Distinct recent requests; a master sends the same few over and over.
@@ -139,9 +159,10 @@ impl History {
         Protocol::starting_with(first).iter().any(|protocol| {
             let is_likely = match protocol.rules().first_byte() {
                 FirstByte::OneOf(_) => bytes.len() >= FEWEST_PROMISING_BYTES,
-                FirstByte::Any => {
+                FirstByte::Any if *protocol == Protocol::ModbusRtu => {
                     self.has_heard_rtu_address(first) || (self.requests.is_empty() && !is_idle_glitch(first))
                 }
+                FirstByte::Any => self.last_protocol == Some(*protocol),
             };
             is_likely && protocol.rules().recognise(bytes, Surroundings::default()) == Probe::More
         })
@@ -156,6 +177,9 @@ impl History {
         (self.strays, self.odd_strays) = (self.strays.saturating_sub(1), self.odd_strays.saturating_sub(1));
         if frame.check == Check::Ok && frame.protocol == Some(Protocol::ModbusRtu) {
             self.observe_rtu(frame.bytes[0], frame.bytes[1]);
+        }
+        if frame.is_sound() {
+            self.last_protocol = frame.protocol.or(self.last_protocol);
         }
         if let Some(address) = self.pending_byte().or(lone_byte) {
             self.observe_one_byte_reply(address, frame);

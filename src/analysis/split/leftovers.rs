@@ -1,9 +1,9 @@
-//! Cuts the bytes that no checksum vouches for into damaged frames, one-byte requests and noise.
+//! Cuts the bytes that no checksum vouches for into text, damaged frames, one-byte requests and noise.
 
-use super::damage;
 use super::history::History;
 use super::one_byte::OneByteSearch;
 use super::unexplained::{Break, MOST_STRAYS, Unexplained};
+use super::{damage, unchecked};
 use crate::protocol::{Kind, Origin, Protocol, Shape};
 
 /// Longer noise is shown as several records, so that none is too long to look at.
@@ -23,26 +23,32 @@ pub fn piece(run: &Unexplained, at: usize, until: Option<usize>, at_boundary: bo
         reply: next_reply.and_then(|next| next.protocol).filter(|protocol| Protocol::is_one_byte(*protocol)),
     };
     let at_boundary = at_boundary || run.breaks[at] == Break::Silence;
-    frame_at(&search, at, at_boundary).unwrap_or_else(|| {
+    let known = unchecked::answer_to_ours(run, at, search.end, history).or_else(|| frame_at(&search, at, at_boundary));
+    known.unwrap_or_else(|| {
         let end = search.end.min(at + LONGEST_NOISE);
         let ends_noise = |&next: &usize| {
             run.begins_burst(next) || frame_at(&search, next, at_boundary && next - at <= MOST_STRAYS).is_some()
         };
-        Shape::noise((at + 1..end).find(ends_noise).unwrap_or(end) - at)
+        let len = (at + 1..end).find(ends_noise).unwrap_or(end) - at;
+        unchecked::sent_burst(run, at, len).unwrap_or(Shape::noise(len))
     })
 }
 
-/// A request or a damaged frame at `at`.
+/// A request, a line of text or a damaged frame at `at`.
 fn frame_at(search: &OneByteSearch, at: usize, at_boundary: bool) -> Option<Shape> {
     let requester = search.requester_of_next_frame();
     if requester == Some(at) {
         return Some(Shape::one_byte_request(search.reply));
     }
-    // The reply that follows had a request, so a damaged frame may not take that byte.
+    // The reply that follows had a request, so no other frame may take that byte.
     let end = requester.filter(|&requester| requester > at).unwrap_or(search.end);
     let damaged = damage::resemble(search.run, at, end, at_boundary, search.history);
-    if damaged.is_some() || !at_boundary {
-        return damaged;
+    // Characters can resemble a damaged binary frame, but a binary frame is never all characters.
+    let is_damaged_text = damaged.and_then(|shape| shape.protocol).is_some_and(|it| it.rules().is_written_as_text());
+    let line = if is_damaged_text { None } else { unchecked::line(search.run, at, end, at_boundary, search.history) };
+    let found = line.or(damaged);
+    if found.is_some() || !at_boundary {
+        return found;
     }
     search.request_without_good_reply(at)
 }

@@ -6,7 +6,8 @@
 //! - [`verified`]: the scan; [`history`]: what earlier frames have taught
 //! - [`unexplained`]: the bytes that the scan passed over
 //! - [`crc_only`]: Modbus RTU frames among those that only a CRC vouches for
-//! - [`leftovers`]: the rest, cut into [`damage`]d frames, [`one_byte`] requests and noise
+//! - [`leftovers`]: the rest, cut into [`unchecked`] frames such as lines of text, [`damage`]d frames,
+//!   [`one_byte`] requests and noise
 //! - [`suspect`], [`crc_only_damage`]: where a damaged frame ends, and the case of Modbus RTU
 //!
 //! A decision waits for every byte that could change it, so the way an adapter batches the bytes does not change the
@@ -21,6 +22,7 @@ mod one_byte;
 mod suspect;
 #[cfg(test)]
 mod tests;
+mod unchecked;
 mod unexplained;
 mod verified;
 
@@ -30,12 +32,13 @@ use std::time::Duration;
 use crate::base::bytes::Bytes;
 use crate::base::time::{Moment, Stamp, millis};
 use crate::capture::{Happening, Input, Note};
+use crate::device::Device;
 use crate::link::{Chunk, Line};
 use crate::protocol::modbus::LONGEST;
+use crate::protocol::rules::Wait;
 use crate::protocol::{Frame, Origin, Probe, Shape};
 use history::History;
 use unexplained::{Break, MOST_STRAYS, Unexplained};
-use verified::Wait;
 
 /// This many bytes are explained without waiting for the frame that ends them, which bounds memory and work.
 const MOST_UNEXPLAINED: usize = 8 * LONGEST;
@@ -107,9 +110,9 @@ impl Splitter {
         Some(Chunk { bytes: self.bytes_from(self.head).into(), time, origin: self.origin })
     }
 
-    /// Makes a lone byte with this address count as a request.
-    pub fn expect(&mut self, station: crate::protocol::Station) {
-        self.history.expect(station);
+    /// The user says that this device is there, so that a lone byte with its address counts as a request.
+    pub fn expect(&mut self, device: &Device) {
+        self.history.expect(device);
     }
 
     /// Gives back a note, which belongs after the frames given out so far.
@@ -135,7 +138,7 @@ impl Splitter {
                 self.flush(out);
                 self.line = *line;
             }
-            Happening::Device(device) => self.expect(device.station()),
+            Happening::Device(device) => self.expect(device),
             Happening::Lost(_) | Happening::GaveUp => self.flush(out),
             _ => {}
         }
@@ -166,10 +169,8 @@ impl Splitter {
         if self.scan(0, Wait::ForExpected, out) && !self.is_empty() {
             let breaks = self.breaks(self.end());
             let run = self.unexplained(self.end(), &breaks, true, None);
-            if crc_only::find(&run, &self.history)
-                .last()
-                .is_some_and(|(start, shape)| start + shape.len == run.bytes.len())
-            {
+            let last_by_crc = crc_only::find(&run, &self.history).last().map(|(start, shape)| start + shape.len);
+            if last_by_crc == Some(run.bytes.len()) || unchecked::is_whole_lines(&run) {
                 self.flush(out);
             }
         }

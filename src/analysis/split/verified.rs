@@ -3,7 +3,7 @@
 use super::history::History;
 use super::unexplained::MOST_STRAYS;
 use crate::protocol::modbus::{LONGEST, SHORTEST};
-use crate::protocol::rules::{FirstByte, Surroundings};
+use crate::protocol::rules::{FirstByte, Surroundings, Wait};
 use crate::protocol::{Check, Probe, Protocol, Shape, is_idle_glitch};
 
 /// More unexplained bytes than one damaged frame accounts for. From here, a frame that is easily faked needs a
@@ -12,24 +12,17 @@ const DEEP_IN_NOISE: usize = LONGEST;
 /// A frame this long has room for a whole exchange, which it swallows if it is cut short and passes by chance.
 const ROOM_FOR_AN_EXCHANGE: usize = 64;
 
-/// Which unfinished frames to wait for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Wait {
-    ForAny,
-    /// The source has paused: wait only for a frame that there is reason to expect.
-    ForExpected,
-    /// Go by the bytes at hand.
-    Never,
-}
-
-/// Asks every protocol, and takes the longest frame. `before` are the unexplained bytes since the last frame.
+/// Asks every protocol, and takes the longest frame, preferring one that a checksum vouches for.
+/// `before` are the unexplained bytes since the last frame.
 fn candidate(bytes: &[u8], before: &[u8], history: &History, wait: Wait) -> Probe<Shape> {
     let Some(&first) = bytes.first() else { return Probe::More };
     let around = Surroundings {
         // More than a few strays since the request, and the reply may be among them.
         pending: history.pending().filter(|_| before.len() <= MOST_STRAYS),
         has_strays: history.has_strays(),
-        is_final: wait == Wait::Never,
+        last_protocol: history.last_protocol(),
+        swaps_crc: history.swaps_crc(first),
+        wait,
     };
     // A few frames pass as a T26's reply and as something else. A T26 speaks only when a lone byte has asked it to.
     let was_asked_for = |shape: Shape| {
@@ -42,7 +35,8 @@ fn candidate(bytes: &[u8], before: &[u8], history: &History, wait: Wait) -> Prob
             Probe::No => {}
             Probe::More => is_unfinished = true,
             Probe::Yes(shape) => {
-                if best.is_none_or(|best| shape.len > best.len || (shape.len == best.len && was_asked_for(shape))) {
+                let rank = |shape: Shape| (shape.check != Check::None, shape.len, was_asked_for(shape));
+                if best.is_none_or(|best| rank(shape) > rank(best)) {
                     best = Some(shape);
                 }
             }
@@ -69,7 +63,7 @@ impl Lookahead<'_> {
     fn frame(&self, at: usize) -> Result<Option<Shape>, TooSoon> {
         match candidate(self.bytes.get(at..).unwrap_or_default(), &[], self.history, self.wait) {
             Probe::More if self.wait == Wait::ForAny => Err(TooSoon),
-            probe => Ok(probe.found().filter(|shape| shape.check == Check::Ok)),
+            probe => Ok(probe.found().filter(|shape| shape.check != Check::Bad)),
         }
     }
 

@@ -94,7 +94,9 @@ fn expected_sum(frame: &[u8]) -> u8 {
 pub fn recognise(bytes: &[u8]) -> Probe<Shape> {
     let fits = bytes.first() == Some(&REPLY_HEAD[0]) && non_digits(&bytes[..bytes.len().min(REPLY_LEN)]) == 0;
     Probe::sized(bytes, REPLY_LEN, fits, |frame| {
-        sum_matches(frame).then_some(Shape::intact(Protocol::Hh655, Kind::Reply, REPLY_LEN))
+        // Hex digits are BCD too, so text after a `B` can pass. A real reply has a weekday, which is no character.
+        let is_text = frame.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+        (sum_matches(frame) && !is_text).then_some(Shape::intact(Protocol::Hh655, Kind::Reply, REPLY_LEN))
     })
 }
 
@@ -109,15 +111,32 @@ pub fn address_byte(bytes: &[u8]) -> Option<u8> {
     bytes.get(ADDRESS).copied()
 }
 
-/// One BCD byte has no room for both a sign and 80 to 99, so the top bit of a temperature limit is a sign only
-/// where the limits would otherwise be upside down.
-fn temperature_limits(low: u8, high: u8) -> Limits {
-    let plain = |byte| f64::from(from_bcd(byte));
-    let signed = |byte: u8| if byte & 0x80 == 0 { plain(byte) } else { 0.0 - plain(byte & 0x7F) };
-    if low > high {
-        Limits { low: signed(low), high: signed(high) }
-    } else {
-        Limits { low: plain(low), high: plain(high) }
+fn limit_byte(value: f64) -> u8 {
+    to_bcd(value.abs().min(99.0) as u32) | if value <= -1.0 { 0x80 } else { 0 }
+}
+
+/// Every pair of limits that two bytes can mean, the likeliest first. One BCD byte has no room for both a sign and
+/// 80 to 99, so `85` is -5 or 85. A pair that is upside down is ruled out, unless every pair is.
+fn temperature_limits(low: u8, high: u8) -> Vec<Limits> {
+    let meanings = |byte: u8| {
+        let negative = (byte > 0x80).then(|| 0.0 - f64::from(from_bcd(byte & 0x7F)));
+        negative.into_iter().chain([f64::from(from_bcd(byte))]).filter(move |value| *value <= 99.0)
+    };
+    let mut pairs: Vec<Limits> =
+        meanings(low).flat_map(|low| meanings(high).map(move |high| Limits { low, high })).collect();
+    if pairs.iter().any(|pair| pair.low <= pair.high) {
+        pairs.retain(|pair| pair.low <= pair.high);
+    }
+    pairs
+}
+
+/// The temperature limit that `end` picks out, with its other meaning if it has one.
+fn limit_field(name: &'static str, at: usize, frame: &[u8], end: fn(&Limits) -> f64) -> Field {
+    let values: Vec<f64> = temperature_limits(frame[LIMITS], frame[LIMITS + 1]).iter().map(end).collect();
+    let field = Field::measure(name, at, 1, values[0], 0, CELSIUS);
+    match values.iter().find(|value| **value != values[0]) {
+        Some(other) => field.with_remark(&format!(" (the same byte could mean {other})")),
+        None => field,
     }
 }
 
@@ -136,8 +155,8 @@ pub fn dissect(bytes: &[u8]) -> Vec<Field> {
             weekday_field(WEEKDAY, frame[WEEKDAY]),
             Field::measure(measurement::TEMPERATURE, TEMPERATURE, 2, status.temperature, DECIMALS, CELSIUS),
             Field::measure(measurement::HUMIDITY, HUMIDITY, 2, status.humidity, DECIMALS, PERCENT_RH),
-            Field::measure("temperature_low", LIMITS, 1, status.temperature_limits.low, 0, CELSIUS),
-            Field::measure("temperature_high", LIMITS + 1, 1, status.temperature_limits.high, 0, CELSIUS),
+            limit_field("temperature_low", LIMITS, frame, |limits| limits.low),
+            limit_field("temperature_high", LIMITS + 1, frame, |limits| limits.high),
             Field::measure("humidity_low", LIMITS + 2, 1, status.humidity_limits.low, 0, PERCENT_RH),
             Field::measure("humidity_high", LIMITS + 3, 1, status.humidity_limits.high, 0, PERCENT_RH),
             Field::number("alarms", ALARMS, 1, frame[ALARMS]).described(status.alarms.to_string()),
@@ -162,7 +181,7 @@ impl Status {
             clock: date.and_then(|date| date.and_hms_opt(number(TIME.start), number(6), number(7))),
             temperature: from_tenths(&frame[TEMPERATURE..], true),
             humidity: from_tenths(&frame[HUMIDITY..], false),
-            temperature_limits: temperature_limits(frame[LIMITS], frame[LIMITS + 1]),
+            temperature_limits: temperature_limits(frame[LIMITS], frame[LIMITS + 1])[0],
             humidity_limits: Limits { low: number(LIMITS + 2).into(), high: number(LIMITS + 3).into() },
             alarms: Alarms(frame[ALARMS]),
             serial: [0, 1, 2].map(|index| frame[SERIAL.start + index]),
@@ -179,7 +198,13 @@ impl Status {
         self.device_clock().to_string()
     }
 
+    /// Every pair of temperature limits that the reply can mean, beginning with `temperature_limits` itself.
+    pub fn possible_temperature_limits(&self) -> Vec<Limits> {
+        temperature_limits(limit_byte(self.temperature_limits.low), limit_byte(self.temperature_limits.high))
+    }
+
     pub fn self_report(&self) -> SelfReport {
+        let doubt = if self.possible_temperature_limits().len() > 1 { " (signs uncertain)" } else { "" };
         let range = |Limits { low, high }, unit| format!("{low} to {high} {unit}");
         let (temperature, humidity) =
             (range(self.temperature_limits, CELSIUS), range(self.humidity_limits, PERCENT_RH));
@@ -187,7 +212,7 @@ impl Status {
             alarm: self.alarms.any().then(|| self.alarms.to_string()),
             clock: Some(self.device_clock()),
             facts: vec![
-                ("Limits", format!("{temperature}, {humidity}; alarms: {}", self.alarms)),
+                ("Limits", format!("{temperature}{doubt}, {humidity}; alarms: {}", self.alarms)),
                 ("Serial", format!("{}, firmware {}", self.serial_text(), self.firmware)),
             ],
         }
@@ -199,13 +224,13 @@ impl Status {
 
     pub fn build(&self) -> Vec<u8> {
         let clock = self.clock.unwrap_or_default();
-        let whole = |value: f64| to_bcd(value.abs().min(99.0) as u32) | if value <= -1.0 { 0x80 } else { 0 };
         let mut frame = REPLY_HEAD.to_vec();
         frame.extend([clock.year() as u32, clock.month(), clock.day()].map(to_bcd));
         frame.extend([clock.hour(), clock.minute(), clock.second(), clock.weekday().number_from_monday()].map(to_bcd));
         frame.extend([self.temperature, self.humidity].into_iter().flat_map(to_tenths));
-        frame
-            .extend([self.temperature_limits, self.humidity_limits].iter().flat_map(|it| [it.low, it.high].map(whole)));
+        frame.extend(
+            [self.temperature_limits, self.humidity_limits].iter().flat_map(|it| [it.low, it.high].map(limit_byte)),
+        );
         frame.extend([self.alarms.0, 0, 0, 0]);
         frame.extend(self.serial);
         frame.extend([to_bcd(self.firmware.into()), address_to_bcd(self.address)]);
@@ -221,5 +246,20 @@ impl fmt::Display for Status {
             write!(out, ", ALARM {}", self.alarms)?;
         }
         self.clock.map_or(Ok(()), |clock| write!(out, ", clock {clock}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_limit_with_its_top_bit_set_is_negative_unless_that_is_upside_down() {
+        let meanings = |low, high| temperature_limits(low, high).iter().map(|it| (it.low, it.high)).collect::<Vec<_>>();
+        assert_eq!(meanings(0x85, 0x90), [(-5.0, 90.0), (85.0, 90.0)]);
+        assert_eq!(meanings(0x85, 0x40), [(-5.0, 40.0)]);
+        assert_eq!(meanings(0x25, 0x90), [(25.0, 90.0)]);
+        assert_eq!(meanings(0xA5, 0x95), [(-25.0, -15.0), (-25.0, 95.0)]);
+        assert_eq!(meanings(0x45, 0x25), [(45.0, 25.0)]);
     }
 }

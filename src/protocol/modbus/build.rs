@@ -4,6 +4,7 @@ use super::framing::Framing;
 use super::layout::{self, Table};
 use super::message::Span;
 use crate::protocol::address::Address;
+use crate::protocol::frame::{Check, Frame, Protocol, Shape};
 
 pub fn build(address: Address, function: u8, data: &[u8]) -> Vec<u8> {
     Framing::Rtu.wrap(&[&address.to_wire()[..], &[function], data].concat())
@@ -38,4 +39,15 @@ pub fn build_write_many(address: Address, table: Table, start: u16, values: &[u1
     };
     let head = words_to_bytes(&[start, values.len() as u16]);
     build(address, function, &[&head[..], &[payload.len() as u8], &payload].concat())
+}
+
+/// The frame of a message that a log shows without its checksum.
+pub fn bare_frame(message: &[u8]) -> Frame {
+    let shape = Shape {
+        protocol: Some(Protocol::ModbusBare),
+        kind: layout::kind_of(message),
+        check: Check::None,
+        len: message.len(),
+    };
+    Frame::new(message, shape)
 }

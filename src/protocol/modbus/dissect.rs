@@ -2,17 +2,17 @@
 
 use std::borrow::Cow;
 
-use super::ascii;
 use super::framing::Framing;
 use super::layout::{self, CRC_LEN, EXCEPTION_BIT, HEAD_LEN, Item, Payload, Role, SHORTEST, word_at};
 use super::message::Message;
+use super::{ascii, rtu, tcp};
 use crate::base::text::{hex, printable_ascii};
 use crate::protocol::checksum::{crc16, lrc};
 use crate::protocol::field::{Field, FieldName};
 use crate::protocol::frame::{Check, Frame, Kind, Probe};
 
 /// The names that do not come from the layout table.
-const OTHER_NAMES: [&str; 20] = [
+const OTHER_NAMES: [&str; 23] = [
     "address",
     "function",
     "byte_count",
@@ -33,6 +33,9 @@ const OTHER_NAMES: [&str; 20] = [
     "object",
     "colon",
     "end",
+    "transaction",
+    "protocol_id",
+    "message_length",
 ];
 
 pub fn field_names() -> impl Iterator<Item = &'static str> {
@@ -44,9 +47,14 @@ pub fn field_names() -> impl Iterator<Item = &'static str> {
     named.chain(OTHER_NAMES)
 }
 
-pub(super) fn function_text(code: u8) -> String {
-    let name = layout::function(code & !EXCEPTION_BIT).map(|function| function.name.to_owned());
-    name.unwrap_or_else(|| format!("vendor function 0x{:02X}", code & !EXCEPTION_BIT))
+/// The name of the function of `message`, which has at least an address and a function.
+pub(super) fn function_text(message: &[u8]) -> Cow<'static, str> {
+    let code = message[1] & !EXCEPTION_BIT;
+    match (layout::other_interface(message), layout::function(code)) {
+        (Some(interface), _) => format!("encapsulated interface 0x{interface:02X}").into(),
+        (None, Some(function)) => function.name.into(),
+        (None, None) => format!("vendor function 0x{code:02X}").into(),
+    }
 }
 
 pub(super) fn role_of(kind: Kind) -> Role {
@@ -209,17 +217,18 @@ impl Cursor<'_> {
     }
 }
 
-fn message_fields(bytes: &[u8], role: Role, request: Option<Message>) -> Vec<Field> {
+fn message_fields(framing: Framing, bytes: &[u8], role: Role, request: Option<Message>) -> Vec<Field> {
     let span = request.and_then(|request| request.read_span());
     let (first, quantity) = (span.map(|span| span.start), span.map(|span| span.count));
     let mut cursor = Cursor { bytes, at: 0, first, quantity, fields: Vec::with_capacity(4 + bytes.len() / 2) };
-    if cursor.byte("address") == Some(0) {
+    if cursor.byte("address") == Some(0) && framing.has_broadcasts() {
         cursor.describe("0 (broadcast)");
     }
     if let Some(code) = cursor.byte("function") {
         let refusal = if code & EXCEPTION_BIT == 0 { "" } else { "exception to " };
-        cursor.describe(format!("{code:02X} {refusal}{}", function_text(code)));
-        layout::items(code, role).unwrap_or_default().iter().try_for_each(|item| cursor.item(*item));
+        cursor.describe(format!("{code:02X} {refusal}{}", function_text(bytes)));
+        let items = layout::items(code, role).filter(|_| layout::other_interface(bytes).is_none());
+        items.unwrap_or_default().iter().try_for_each(|item| cursor.item(*item));
     }
     cursor.rest("data", bytes.len(), hex);
     cursor.fields
@@ -229,7 +238,7 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     let (bytes, role) = (&frame.bytes[..], role_of(frame.kind));
     match layout::measure(bytes, role, true) {
         Probe::Yes(len) if frame.check == Check::Bad && len + CRC_LEN > bytes.len() => {
-            let mut fields = message_fields(&bytes[..len.min(bytes.len())], role, request);
+            let mut fields = message_fields(Framing::Rtu, &bytes[..len.min(bytes.len())], role, request);
             let mut cut = Field::truncated(bytes.len(), len + CRC_LEN);
             if let Some(body) = bytes.get(..len) {
                 cut = cut.with_remark(&format!("; CRC should be {}", hex(&crc16(body))));
@@ -241,8 +250,12 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
         _ if bytes.len() < HEAD_LEN + CRC_LEN => vec![Field::truncated(bytes.len(), SHORTEST)],
         _ => {
             let (body, crc) = bytes.split_at(bytes.len() - CRC_LEN);
-            let mut fields = message_fields(body, role, request);
-            fields.push(Field::checksum("CRC", body.len(), crc, &crc16(body)));
+            let mut fields = message_fields(Framing::Rtu, body, role, request);
+            let is_accepted_swapped = frame.check == Check::Ok && !rtu::crc_matches(bytes);
+            fields.push(match is_accepted_swapped {
+                true => Field::checksum("CRC (high byte first, as this device sends it)", body.len(), crc, crc),
+                false => Field::checksum("CRC", body.len(), crc, &crc16(body)),
+            });
             fields
         }
     }
@@ -251,7 +264,7 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
 fn dissect_ascii(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     let decoded = ascii::decode(&frame.bytes);
     let Some((actual, body)) = decoded.split_last() else { return Vec::new() };
-    let mut fields = message_fields(body, role_of(frame.kind), request);
+    let mut fields = message_fields(Framing::Ascii, body, role_of(frame.kind), request);
     fields.push(Field::checksum("LRC", body.len(), &[*actual], &[lrc(body)]));
     for field in &mut fields {
         (field.start, field.len) = (1 + field.start * 2, field.len * 2);
@@ -262,10 +275,26 @@ fn dissect_ascii(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     fields
 }
 
+fn dissect_tcp(frame: &Frame, request: Option<Message>) -> Vec<Field> {
+    let Some((header, message)) = frame.bytes.split_at_checked(tcp::HEADER_LEN) else { return Vec::new() };
+    let word = |name, at| Field::number(name, at, 2, word_at(header, at).unwrap_or_default());
+    let mut length = word("message_length", tcp::LENGTH);
+    if tcp::frame_len(header) != Probe::Yes(frame.bytes.len()) {
+        length = length.with_remark(&format!(", but {} bytes follow", message.len()));
+    }
+    let header = [word("transaction", tcp::TRANSACTION), word("protocol_id", tcp::PROTOCOL_ID), length];
+    let mut fields = message_fields(Framing::Tcp, message, role_of(frame.kind), request);
+    fields.iter_mut().for_each(|field| field.start += tcp::HEADER_LEN);
+    fields.splice(..0, header);
+    fields
+}
+
 pub fn dissect(framing: Framing, frame: &Frame, request: Option<&[u8]>) -> Vec<Field> {
     let request = request.and_then(|bytes| Message::of(framing.protocol(), bytes));
     match framing {
         Framing::Rtu => dissect_rtu(frame, request),
         Framing::Ascii => dissect_ascii(frame, request),
+        Framing::Tcp => dissect_tcp(frame, request),
+        Framing::Bare => message_fields(framing, &frame.bytes, role_of(frame.kind), request),
     }
 }

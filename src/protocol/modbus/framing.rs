@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::ascii;
 use super::layout::{CRC_LEN, HEAD_LEN};
+use super::{ascii, tcp};
 use crate::protocol::checksum::crc16;
 use crate::protocol::frame::Protocol;
 
@@ -11,10 +11,13 @@ use crate::protocol::frame::Protocol;
 pub enum Framing {
     Rtu,
     Ascii,
+    Tcp,
+    /// The message alone, as the logs of some programs show it.
+    Bare,
 }
 
 impl Framing {
-    const ALL: [Self; 2] = [Self::Rtu, Self::Ascii];
+    const ALL: [Self; 4] = [Self::Rtu, Self::Ascii, Self::Tcp, Self::Bare];
 
     /// `None` for a protocol that is not Modbus.
     pub fn of(protocol: Protocol) -> Option<Self> {
@@ -25,7 +28,14 @@ impl Framing {
         match self {
             Self::Rtu => Protocol::ModbusRtu,
             Self::Ascii => Protocol::ModbusAscii,
+            Self::Tcp => Protocol::ModbusTcp,
+            Self::Bare => Protocol::ModbusBare,
         }
+    }
+
+    /// Over TCP, unit 0 is the server itself and answers like any other.
+    pub fn has_broadcasts(self) -> bool {
+        self != Self::Tcp
     }
 
     /// The address, function and data in `frame`, if it has at least the first two.
@@ -33,13 +43,18 @@ impl Framing {
         match self {
             Self::Rtu => frame.get(..frame.len().saturating_sub(CRC_LEN).max(HEAD_LEN)).map(Cow::from),
             Self::Ascii => ascii::message(frame).map(Cow::from),
+            Self::Tcp => Self::Bare.unwrap(frame.get(tcp::HEADER_LEN..)?),
+            Self::Bare => (frame.len() >= HEAD_LEN).then(|| frame.into()),
         }
     }
 
+    /// Over TCP, as transaction 0.
     pub fn wrap(self, message: &[u8]) -> Vec<u8> {
         match self {
             Self::Rtu => [message, &crc16(message)].concat(),
             Self::Ascii => ascii::wrap(message),
+            Self::Tcp => tcp::wrap(0, message),
+            Self::Bare => message.to_vec(),
         }
     }
 
@@ -53,6 +68,8 @@ impl Framing {
         match self {
             Self::Rtu => len + CRC_LEN,
             Self::Ascii => ascii::wire_len(len),
+            Self::Tcp => tcp::HEADER_LEN + len,
+            Self::Bare => len,
         }
     }
 }

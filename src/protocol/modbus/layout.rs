@@ -9,6 +9,9 @@ pub const WRITE_COILS: u8 = 0x0F;
 pub const WRITE_REGISTERS: u8 = 0x10;
 pub const MASK_WRITE: u8 = 0x16;
 pub const READ_WRITE: u8 = 0x17;
+/// Carries other interfaces, of which only device identification is sure to be a read.
+pub const ENCAPSULATED: u8 = 0x2B;
+pub const IDENTIFICATION: u8 = 0x0E;
 pub const EXCEPTION_BIT: u8 = 0x80;
 pub const COIL_ON: u16 = 0xFF00;
 pub const MOST_REGISTERS_READ: u16 = 125;
@@ -120,7 +123,7 @@ pub fn function(code: u8) -> Option<Function> {
     const READ_REGISTERS: &[Item] = &[START, Quantity("count", MOST_REGISTERS_READ)];
     const BITS_WRITTEN: Item = Quantity("count", MOST_BITS_WRITTEN);
     const REGISTERS_WRITTEN: Item = Quantity("count", MOST_REGISTERS_WRITTEN);
-    const MEI: Item = Byte("mei_type", 0x0E, 0x0E);
+    const MEI: Item = Byte("mei_type", IDENTIFICATION, IDENTIFICATION);
     const ID_CODE: Item = Byte("id_code", 1, 4);
     let same = |name, items| Function { name, effect: Writes, request: items, reply: items };
     let pair = |name, effect, request, reply| Function { name, effect, request, reply };
@@ -159,7 +162,7 @@ pub fn function(code: u8) -> Option<Function> {
             &[Counted(Registers)],
         ),
         0x18 => pair("read FIFO queue", Reads, &[START], &[Queue]),
-        0x2B => pair(
+        ENCAPSULATED => pair(
             "read device identification",
             Reads,
             &[MEI, ID_CODE, Byte("object_id", 0, 255)],
@@ -253,10 +256,17 @@ impl Item {
 /// With `strict`, values that the specification forbids rule the message out.
 pub fn measure(bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
     let [address, code, ..] = *bytes else { return Probe::More };
-    let Some(items) = items(code, role) else { return Probe::No };
-    if strict && address == 0 && (role == Role::Reply || function(code).is_some_and(|it| it.effect == Effect::Reads)) {
+    let is_read = || function(code).is_some_and(|function| function.effect == Effect::Reads);
+    if strict && address == 0 && (role == Role::Reply || is_read()) {
         return Probe::No;
     }
+    measure_any_address(bytes, role, strict)
+}
+
+/// Like [`measure`], where address 0 is no broadcast and so may be read from and may reply.
+pub fn measure_any_address(bytes: &[u8], role: Role, strict: bool) -> Probe<usize> {
+    let [_, code, ..] = *bytes else { return Probe::More };
+    let Some(items) = items(code, role) else { return Probe::No };
     let (mut len, mut quantity) = (HEAD_LEN, None);
     for item in items {
         match item.measure(bytes.get(len..).unwrap_or_default(), &mut quantity) {
@@ -280,4 +290,17 @@ pub fn kind_of(message: &[u8]) -> Kind {
         }
     }
     Kind::Unknown
+}
+
+/// Rare functions fix few of their bytes, and so give most of the chance matches in random ones.
+pub fn is_rare_function(code: u8) -> bool {
+    !matches!(code & !EXCEPTION_BIT, 1..=WRITE_REGISTER | WRITE_COILS | WRITE_REGISTERS)
+}
+
+/// The interface that `message` carries with function 2B, unless that is device identification.
+pub fn other_interface(message: &[u8]) -> Option<u8> {
+    match *message {
+        [_, ENCAPSULATED, interface, ..] if interface != IDENTIFICATION => Some(interface),
+        _ => None,
+    }
 }

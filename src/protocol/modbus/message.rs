@@ -65,28 +65,32 @@ impl<'a> Access<'a> {
 }
 
 /// Address, function and data. Always at least two bytes.
-pub struct Message<'a>(Cow<'a, [u8]>);
+pub struct Message<'a> {
+    bytes: Cow<'a, [u8]>,
+    framing: Framing,
+}
 
 impl<'a> Message<'a> {
     pub fn of(protocol: Protocol, frame: &'a [u8]) -> Option<Self> {
-        Framing::of(protocol)?.unwrap(frame).map(Self)
+        let framing = Framing::of(protocol)?;
+        Some(Self { bytes: framing.unwrap(frame)?, framing })
     }
 
     pub fn bytes(&self) -> &[u8] {
-        &self.0
+        &self.bytes
     }
 
     pub fn address(&self) -> Address {
-        Address::Number(self.0[0])
+        Address::Number(self.bytes[0])
     }
 
     /// The function asked for, also when this is an exception to it.
     pub fn function(&self) -> u8 {
-        self.0[1] & !EXCEPTION_BIT
+        self.bytes[1] & !EXCEPTION_BIT
     }
 
     pub fn exception(&self) -> Option<u8> {
-        self.0.get(HEAD_LEN).copied().filter(|_| self.0[1] & EXCEPTION_BIT != 0)
+        self.bytes.get(HEAD_LEN).copied().filter(|_| self.bytes[1] & EXCEPTION_BIT != 0)
     }
 
     /// A gateway saying that nothing answered behind it.
@@ -95,20 +99,32 @@ impl<'a> Message<'a> {
     }
 
     pub fn is_standard(&self) -> bool {
-        layout::function(self.function()).is_some()
+        layout::function(self.function()).is_some() && self.other_interface().is_none()
     }
 
     pub fn obeys_length_rule(&self, role: Role) -> bool {
-        layout::measure(&self.0, role, false) == Probe::Yes(self.0.len())
+        layout::measure(&self.bytes, role, false) == Probe::Yes(self.bytes.len())
     }
 
+    /// A request that breaks its function's length rule could mean anything to the device.
     pub fn is_read(&self) -> bool {
-        layout::function(self.0[1]).is_some_and(|function| function.effect == Effect::Reads)
+        layout::function(self.bytes[1]).is_some_and(|function| function.effect == Effect::Reads)
+            && self.other_interface().is_none()
+            && self.obeys_length_rule(Role::Request)
+    }
+
+    /// The interface that function 2B carries here, unless that is device identification.
+    pub fn other_interface(&self) -> Option<u8> {
+        layout::other_interface(&self.bytes)
+    }
+
+    pub fn is_broadcast(&self) -> bool {
+        self.bytes[0] == 0 && self.framing.has_broadcasts()
     }
 
     /// The sub-function, if this is a diagnostics message.
     pub fn diagnostic(&self) -> Option<u16> {
-        word_at(&self.0, HEAD_LEN).filter(|_| self.0[1] == layout::DIAGNOSTICS)
+        word_at(&self.bytes, HEAD_LEN).filter(|_| self.bytes[1] == layout::DIAGNOSTICS)
     }
 
     pub fn forces_listen_only(&self) -> bool {
@@ -116,28 +132,28 @@ impl<'a> Message<'a> {
     }
 
     pub fn expects_reply(&self) -> bool {
-        self.address() != Address::Number(0) && !self.forces_listen_only()
+        !self.is_broadcast() && !self.forces_listen_only()
     }
 
     /// Whether the normal reply can be a copy of this request.
     pub fn is_mirrored(&self) -> bool {
-        layout::function(self.0[1]).is_some_and(|function| function.request == function.reply)
+        layout::function(self.bytes[1]).is_some_and(|function| function.request == function.reply)
     }
 
     fn span_at(&self, table: Table, at: usize) -> Option<Span> {
-        Some(Span { table, start: word_at(&self.0, at)?, count: word_at(&self.0, at + 2)? })
+        Some(Span { table, start: word_at(&self.bytes, at)?, count: word_at(&self.bytes, at + 2)? })
     }
 
     /// What this request reads.
     pub fn read_span(&self) -> Option<Span> {
-        let code = if self.0[1] == layout::READ_WRITE { Table::Holding.read_function() } else { self.0[1] };
+        let code = if self.bytes[1] == layout::READ_WRITE { Table::Holding.read_function() } else { self.bytes[1] };
         self.span_at(Table::ALL.into_iter().find(|table| table.read_function() == code)?, HEAD_LEN)
     }
 
     /// What this request writes to, whether or not the values can be told.
     pub fn write_span(&self) -> Option<Span> {
-        let one = |table| Some(Span { table, start: word_at(&self.0, HEAD_LEN)?, count: 1 });
-        match self.0[1] {
+        let one = |table| Some(Span { table, start: word_at(&self.bytes, HEAD_LEN)?, count: 1 });
+        match self.bytes[1] {
             layout::WRITE_COIL => one(Table::Coil),
             layout::WRITE_REGISTER | layout::MASK_WRITE => one(Table::Holding),
             layout::WRITE_COILS => self.span_at(Table::Coil, HEAD_LEN),
@@ -150,27 +166,27 @@ impl<'a> Message<'a> {
     /// The values that this request writes.
     pub fn written(&self) -> Option<Access<'_>> {
         let span = self.write_span()?;
-        match self.0[1] {
-            layout::WRITE_COIL => Access::new(span, if word_at(&self.0, 4)? == 0 { &[0] } else { &[1] }),
-            layout::WRITE_REGISTER => Access::new(span, self.0.get(4..)?),
-            layout::WRITE_COILS | layout::WRITE_REGISTERS => Access::new(span, self.0.get(7..)?),
-            layout::READ_WRITE => Access::new(span, self.0.get(11..)?),
+        match self.bytes[1] {
+            layout::WRITE_COIL => Access::new(span, if word_at(&self.bytes, 4)? == 0 { &[0] } else { &[1] }),
+            layout::WRITE_REGISTER => Access::new(span, self.bytes.get(4..)?),
+            layout::WRITE_COILS | layout::WRITE_REGISTERS => Access::new(span, self.bytes.get(7..)?),
+            layout::READ_WRITE => Access::new(span, self.bytes.get(11..)?),
             _ => None,
         }
     }
 
     /// The values in this reply, if it holds exactly what `request` asked for.
     pub fn values_for(&self, request: &Message) -> Option<Access<'_>> {
-        if self.0[1] != request.0[1] || !self.obeys_length_rule(Role::Reply) {
+        if self.bytes[1] != request.bytes[1] || !self.obeys_length_rule(Role::Reply) {
             return None;
         }
-        Access::new(request.read_span()?, self.0.get(3..)?)
+        Access::new(request.read_span()?, self.bytes.get(3..)?)
     }
 
     /// The length of the normal reply to this request, without a checksum.
     pub fn reply_len(&self) -> Option<usize> {
-        match self.0[1] {
-            _ if self.is_mirrored() => Some(self.0.len()),
+        match self.bytes[1] {
+            _ if self.is_mirrored() => Some(self.bytes.len()),
             layout::WRITE_COILS | layout::WRITE_REGISTERS => Some(6),
             _ => Some(3 + self.read_span()?.payload_len()),
         }
@@ -179,16 +195,16 @@ impl<'a> Message<'a> {
     /// The bytes that the normal reply to this request begins with.
     pub fn reply_head(&self) -> Vec<u8> {
         match self.read_span() {
-            Some(span) => vec![self.0[0], self.0[1], span.payload_len() as u8],
-            None => self.0[..if self.write_span().is_some() { 4 } else { HEAD_LEN }].to_vec(),
+            Some(span) => vec![self.bytes[0], self.bytes[1], span.payload_len() as u8],
+            None => self.bytes[..if self.write_span().is_some() { 4 } else { HEAD_LEN }].to_vec(),
         }
     }
 
     /// The same device and function as `request`, and for a write the same registers.
     pub fn could_answer(&self, request: &Message) -> bool {
-        let confirms_write = self.write_span().is_some() && self.0[1] != layout::READ_WRITE;
+        let confirms_write = self.write_span().is_some() && self.bytes[1] != layout::READ_WRITE;
         self.address() == request.address()
             && self.function() == request.function()
-            && (!confirms_write || self.0.get(2..4) == request.0.get(2..4))
+            && (!confirms_write || self.bytes.get(2..4) == request.bytes.get(2..4))
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! - [`layout`]: one table of functions, from which lengths and fields both follow
 //! - [`message`]: address, function and data, whichever framing carried them
-//! - [`framing`]: a message to its frame and back; [`rtu`], [`ascii`]: finding each kind of frame
+//! - [`framing`]: a message to its frame and back; [`rtu`], [`ascii`], [`tcp`]: finding each kind of frame
 //! - [`dissect`], [`summary`]: fields and words; [`build`]: making frames
 //! - [`rules`], [`speaker`]: the answers that the rest of the program asks for
 
@@ -16,8 +16,9 @@ pub mod rtu;
 mod rules;
 mod speaker;
 mod summary;
+pub mod tcp;
 
-pub use build::{build, build_read, build_write_many, build_write_one, pack_bits, words_to_bytes};
+pub use build::{bare_frame, build, build_read, build_write_many, build_write_one, pack_bits, words_to_bytes};
 pub use framing::Framing;
 pub use layout::{CRC_LEN, LONGEST, Role, SHORTEST, Table};
 pub use message::{Access, Message, Span};

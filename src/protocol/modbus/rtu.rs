@@ -4,17 +4,23 @@ use super::layout::{self, CRC_LEN, LONGEST, Role, SHORTEST, kind_of};
 use super::message::Message;
 use crate::protocol::checksum::crc16;
 use crate::protocol::frame::{Kind, Probe, Protocol, Shape};
-use crate::protocol::rules::Surroundings;
+use crate::protocol::rules::{Surroundings, Wait};
 
 pub fn crc_matches(bytes: &[u8]) -> bool {
     bytes.len() >= SHORTEST && bytes.split_last_chunk().is_some_and(|(body, crc)| crc16(body) == *crc)
 }
 
+/// Whether the CRC is right with its high byte first.
+pub fn swapped_crc_matches(bytes: &[u8]) -> bool {
+    bytes.len() >= SHORTEST && bytes.split_last_chunk().is_some_and(|(body, &[high, low])| crc16(body) == [low, high])
+}
+
 /// A frame at the start of `bytes` that obeys every rule for `role` and passes its CRC.
-pub fn recognise_as(bytes: &[u8], role: Role) -> Probe<Shape> {
+fn recognise_as(bytes: &[u8], role: Role, may_be_swapped: bool) -> Probe<Shape> {
     match layout::measure(bytes, role, true) {
         Probe::Yes(len) => Probe::sized(bytes, len + CRC_LEN, true, |frame| {
-            crc_matches(frame).then(|| Shape::intact(Protocol::ModbusRtu, role.kind(frame[1]), frame.len()))
+            (crc_matches(frame) || (may_be_swapped && swapped_crc_matches(frame)))
+                .then(|| Shape::intact(Protocol::ModbusRtu, role.kind(frame[1]), frame.len()))
         }),
         Probe::More => Probe::More,
         Probe::No => Probe::No,
@@ -32,13 +38,13 @@ pub fn recognise(bytes: &[u8], around: Surroundings) -> Probe<Shape> {
         let message = request.and_then(|request| Message::of(Protocol::ModbusRtu, request.bytes));
         message.is_some_and(|message| bytes.starts_with(&message.reply_head()))
     };
-    match (recognise_as(bytes, Role::Request), recognise_as(bytes, Role::Reply)) {
+    match (recognise_as(bytes, Role::Request, around.swaps_crc), recognise_as(bytes, Role::Reply, around.swaps_crc)) {
         (only, Probe::No) | (Probe::No, only) => only,
         (Probe::Yes(request), Probe::Yes(reply)) if request.len == reply.len => {
             Probe::Yes(Shape { kind: Kind::Unknown, ..request })
         }
         (request, reply) => match if is_awaited() { (reply, request) } else { (request, reply) } {
-            (Probe::More, other) if around.is_final => other,
+            (Probe::More, other) if around.wait == Wait::Never => other,
             (preferred, _) => preferred,
         },
     }
@@ -52,12 +58,4 @@ pub fn shape_of(frame: &[u8]) -> Shape {
 /// The shape of `bytes` if together they pass the CRC, whether or not they obey any rule.
 pub fn whole_frame(bytes: &[u8]) -> Option<Shape> {
     (bytes.len() <= LONGEST && crc_matches(bytes)).then(|| shape_of(bytes))
-}
-
-/// Rare functions that fix nothing but their CRC give most of the chance matches in random bytes.
-pub fn is_rare_function(frame: &[u8]) -> bool {
-    !matches!(
-        frame[1] & !layout::EXCEPTION_BIT,
-        1..=layout::WRITE_REGISTER | layout::WRITE_COILS | layout::WRITE_REGISTERS
-    )
 }

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::framing::Framing;
-use super::layout::Role;
+use super::layout::{self, Role};
 use super::message::Message;
-use super::{ascii, dissect, rtu, summary};
+use super::{ascii, dissect, rtu, summary, tcp};
 use crate::protocol::address::{Address, Addressing};
 use crate::protocol::field::Field;
 use crate::protocol::frame::{Check, Frame, Origin, Probe, Protocol, Shape};
@@ -33,23 +33,26 @@ impl Rules for Modbus {
         match self.0 {
             Framing::Rtu => "modbus",
             Framing::Ascii => "ascii",
+            Framing::Tcp => "tcp",
+            Framing::Bare => "modbus",
         }
     }
 
     fn description(&self) -> &'static str {
         match self.0 {
-            Framing::Rtu => "any Modbus RTU device",
+            Framing::Rtu | Framing::Bare => "any Modbus RTU device",
+            Framing::Tcp => "any Modbus TCP device",
             Framing::Ascii => "any Modbus ASCII device",
         }
     }
 
     /// Real devices go past the specified 247.
     fn addressing(&self) -> Addressing {
-        Addressing::Numbers(1..=255)
+        Addressing::Numbers(u8::from(self.0.has_broadcasts())..=255)
     }
 
     fn broadcast(&self) -> Option<Address> {
-        Some(Address::Number(0))
+        self.0.has_broadcasts().then_some(Address::Number(0))
     }
 
     fn framing_of(&self) -> Option<Protocol> {
@@ -58,7 +61,9 @@ impl Rules for Modbus {
 
     fn first_byte(&self) -> FirstByte {
         match self.0 {
-            Framing::Rtu => FirstByte::Any,
+            Framing::Rtu | Framing::Tcp => FirstByte::Any,
+            // Only the reader of a log can know that it leaves the CRC out.
+            Framing::Bare => FirstByte::OneOf(&[]),
             Framing::Ascii => FirstByte::OneOf(&[ascii::START]),
         }
     }
@@ -67,13 +72,15 @@ impl Rules for Modbus {
         match self.0 {
             Framing::Rtu => rtu::recognise(bytes, around),
             Framing::Ascii => ascii::recognise(bytes),
+            Framing::Tcp => tcp::recognise(bytes, around),
+            Framing::Bare => Probe::No,
         }
     }
 
     /// A damaged RTU frame has no fixed bytes to show it, so the splitter judges that from the bytes around it.
     fn resemble(&self, bytes: &[u8], _: Grounds) -> Option<Shape> {
         match self.0 {
-            Framing::Rtu => None,
+            Framing::Rtu | Framing::Tcp | Framing::Bare => None,
             Framing::Ascii => ascii::resemble(bytes),
         }
     }
@@ -82,11 +89,17 @@ impl Rules for Modbus {
         match self.0 {
             Framing::Rtu => rtu::crc_matches(frame),
             Framing::Ascii => ascii::lrc_matches(frame),
+            Framing::Tcp => tcp::whole_frame(frame).is_some(),
+            Framing::Bare => self.message(frame).is_some(),
         }
     }
 
+    fn has_weak_check(&self) -> bool {
+        self.0 == Framing::Tcp
+    }
+
     fn is_easily_faked(&self, frame: &[u8]) -> bool {
-        self.0 == Framing::Rtu && rtu::is_rare_function(frame)
+        self.0 == Framing::Rtu && layout::is_rare_function(frame[1])
     }
 
     fn address(&self, frame: &Frame) -> Option<Address> {
@@ -116,7 +129,16 @@ impl Rules for Modbus {
     }
 
     fn could_answer(&self, reply: &Frame, request: &Frame) -> bool {
-        self.messages(reply, request).is_some_and(|(reply, request)| reply.could_answer(&request))
+        self.transaction(&reply.bytes) == self.transaction(&request.bytes)
+            && self.messages(reply, request).is_some_and(|(reply, request)| reply.could_answer(&request))
+    }
+
+    fn transaction(&self, frame: &[u8]) -> Option<u16> {
+        tcp::transaction(frame).filter(|_| self.0 == Framing::Tcp)
+    }
+
+    fn is_written_as_text(&self) -> bool {
+        self.0 == Framing::Ascii
     }
 
     fn is_reply(&self, frame: &Frame, request: &Frame) -> bool {

@@ -6,9 +6,10 @@ use super::dissect::{dissect, function_text, role_of};
 use super::framing::Framing;
 use super::layout::{self, Role, Table};
 use super::message::{Access, Message, Span};
+use super::tcp;
 use crate::base::text::{Append, counted};
 use crate::protocol::address::Address;
-use crate::protocol::frame::{Frame, Kind};
+use crate::protocol::frame::{Check, Frame, Kind, Probe};
 
 const HIGHEST_SPECIFIED_ADDRESS: Address = Address::Number(247);
 const MOST_VALUES_SHOWN: usize = 16;
@@ -76,11 +77,21 @@ fn write_common(message: &Message, role: Role, request: Option<&Message>, out: &
 fn write_rare(framing: Framing, frame: &Frame, message: &Message, request: Option<&[u8]>, out: &mut String) {
     if let Some(code) = message.exception().filter(|_| frame.kind == Kind::Exception) {
         let words = layout::exception_text(code).unwrap_or("the vendor's own code");
-        let _ = write!(out, "exception {code:02X}, {words} ({})", function_text(message.function()));
+        let _ = write!(out, "exception {code:02X}, {words} ({})", function_text(message.bytes()));
         return;
     }
-    out.push_str(&function_text(message.function()));
-    let said_elsewhere = ["colon", "address", "function", "byte_count", "checksum", "end"];
+    out.push_str(&function_text(message.bytes()));
+    let said_elsewhere = [
+        "transaction",
+        "protocol_id",
+        "message_length",
+        "colon",
+        "address",
+        "function",
+        "byte_count",
+        "checksum",
+        "end",
+    ];
     let fields =
         dissect(framing, frame, request).into_iter().filter(|field| !said_elsewhere.contains(&field.name.base));
     for (index, field) in fields.take(MOST_VALUES_SHOWN).enumerate() {
@@ -93,7 +104,7 @@ pub fn summarize(framing: Framing, frame: &Frame, request_bytes: Option<&[u8]>, 
     let request = request_bytes.and_then(|bytes| Message::of(framing.protocol(), bytes));
     let role = role_of(frame.kind);
     let obeys_rule = message.obeys_length_rule(role);
-    if message.address() == Address::Number(0) {
+    if message.is_broadcast() {
         out.push_str("broadcast: ");
     }
     if frame.kind == Kind::Exception || !obeys_rule || write_common(&message, role, request.as_ref(), out).is_none() {
@@ -101,12 +112,16 @@ pub fn summarize(framing: Framing, frame: &Frame, request_bytes: Option<&[u8]>, 
     }
     let expected = request.and_then(|request| request.reply_len()).filter(|_| frame.kind == Kind::Reply);
     if !obeys_rule && message.is_standard() && message.diagnostic() != Some(0) {
-        out.push_str("; the CRC is right but the length breaks this function's rule");
+        out.push_str(if frame.check == Check::Ok { "; the CRC is right but" } else { ";" });
+        out.push_str(" the length breaks this function's rule");
     } else if let Some(expected) = expected.filter(|&expected| expected != message.bytes().len()) {
         let (got, asked) = (message.bytes().len().saturating_sub(3), expected.saturating_sub(3));
         let _ = write!(out, "; {} where the request asked for {asked}", counted(got, "data byte"));
     }
-    if message.address() > HIGHEST_SPECIFIED_ADDRESS {
+    if framing == Framing::Tcp && tcp::frame_len(&frame.bytes) != Probe::Yes(frame.bytes.len()) {
+        out.push_str("; the length in its header is wrong");
+    }
+    if message.address() > HIGHEST_SPECIFIED_ADDRESS && framing != Framing::Tcp {
         out.push_str("; addresses above 247 are reserved");
     }
 }

@@ -1,5 +1,6 @@
 //! What each kind of device answers, with values that drift and settings that are obeyed. One file a kind.
 
+mod dlt645;
 mod hh655;
 mod m5000;
 mod modbus;
@@ -19,6 +20,7 @@ fn behaviour_of(device: &Device) -> Option<Box<dyn Behaviour>> {
         Protocol::Hh655 => Box::new(hh655::Hh655::new()),
         Protocol::T26 => Box::new(t26::T26),
         Protocol::M5000 => Box::new(m5000::M5000),
+        Protocol::Dlt645 => Box::new(dlt645::Meter),
         _ => return None,
     })
 }

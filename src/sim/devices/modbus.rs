@@ -124,8 +124,10 @@ impl ModbusDevice {
 impl Behaviour for ModbusDevice {
     fn answer(&mut self, place: &mut Place, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
         let frame = identify(frame);
-        let framing =
-            frame.protocol.and_then(Framing::of).filter(|it| *it == Framing::Rtu && frame.check == Check::Ok)?;
+        let framing = frame
+            .protocol
+            .and_then(Framing::of)
+            .filter(|it| it.protocol() == self.profile.protocol && frame.check == Check::Ok)?;
         let request = frame.message()?;
         let asked = request.address();
         let is_request =

@@ -1,0 +1,268 @@
+//! Runs inputs through the splitter and the pairing, and reads the replies.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::pairing::Pairing;
+use super::record::{Event, Record, RecordId};
+use super::split::Splitter;
+use crate::base::time::{Moment, Stamp, millis};
+use crate::capture::{Happening, Input, Note, WireId};
+use crate::device::Registry;
+use crate::link::{Chunk, Line};
+use crate::protocol::{Frame, Kind, Origin, Shape};
+
+/// How long a frame of unclear direction waits on a quiet line for the one that would explain it.
+const HOLD: Duration = millis(500);
+
+/// When a pipe pauses, whole frames are shown after the first of these and everything after the second.
+pub const PIPE_SETTLES: Duration = millis(50);
+const PIPE_GIVES_UP: Duration = millis(2000);
+
+/// A capture can hold any number of TCP connections, but few are open at once. The longest unused is forgotten.
+const MOST_WIRES: usize = 64;
+
+/// What is known about one bus or one TCP connection. Frames on one never answer those on another.
+#[derive(Default)]
+struct Wire {
+    id: WireId,
+    splitter: Splitter,
+    pairing: Pairing,
+}
+
+#[derive(Default)]
+pub struct Analyzer {
+    wire: Wire,
+    /// The longest unused first.
+    other_wires: VecDeque<Wire>,
+    pub registry: Registry,
+    frames: Vec<Frame>,
+    /// When bytes last arrived from a live source.
+    last_heard: Moment,
+    is_settled: bool,
+    /// Our own master decides when to stop waiting.
+    is_ours_outstanding: bool,
+}
+
+impl Analyzer {
+    pub fn new(line: Line, registry: Registry) -> Self {
+        let mut analyzer = Self { registry, ..Self::default() };
+        analyzer.wire = analyzer.new_wire(WireId::default(), line);
+        analyzer
+    }
+
+    fn new_wire(&self, id: WireId, line: Line) -> Wire {
+        let mut wire = Wire { id, ..Wire::default() };
+        self.registry.devices().for_each(|device| wire.splitter.expect(device));
+        (wire.splitter.line, wire.pairing.line) = (line, line);
+        wire
+    }
+
+    /// Nobody is waiting on each frame, so reads may be gathered and scanned in one go.
+    pub fn gather_reads(&mut self) {
+        self.wire.splitter.is_unhurried = true;
+    }
+
+    pub fn line(&self) -> Line {
+        self.wire.pairing.line
+    }
+
+    pub fn adapter_echoes(&self) -> Option<bool> {
+        self.wire.pairing.echoes.adapter_echoes
+    }
+
+    /// Bytes that are in no record yet.
+    pub fn pending(&self) -> Option<Chunk> {
+        self.wire.splitter.pending()
+    }
+
+    pub fn has_pending(&self) -> bool {
+        !self.wire.splitter.is_empty()
+    }
+
+    /// Whether any byte fed is still to come out.
+    pub fn is_withholding(&self) -> bool {
+        self.has_pending() || self.wire.pairing.is_holding()
+    }
+
+    /// Runs `split`, pairs the frames that it gives, runs `then`, and reads the replies.
+    fn run(
+        &mut self,
+        out: &mut Vec<Event>,
+        split: impl FnOnce(&mut Splitter, &mut Vec<Frame>),
+        then: fn(&mut Pairing, &mut Vec<Event>),
+    ) {
+        let first = out.len();
+        split(&mut self.wire.splitter, &mut self.frames);
+        self.frames.drain(..).for_each(|frame| self.wire.pairing.push(frame, out));
+        then(&mut self.wire.pairing, out);
+        self.read_replies(&mut out[first..]);
+    }
+
+    fn read_replies(&mut self, events: &mut [Event]) {
+        for event in events {
+            if let Event::Record(record) = event
+                && record.frame.kind.is_answer()
+            {
+                record.read_with(&mut self.registry);
+                self.is_ours_outstanding &= record.answers.is_none() || record.is_late();
+            }
+        }
+    }
+
+    /// Acts on a note that has been through the splitter.
+    fn heed(&mut self, note: Note, out: &mut Vec<Event>) {
+        let first = out.len();
+        self.wire.pairing.heed(&note.happening, out);
+        self.read_replies(&mut out[first..]);
+        match &note.happening {
+            Happening::Device(device) => self.registry.name(device.clone()),
+            Happening::GaveUp => self.is_ours_outstanding = false,
+            _ => {}
+        }
+        out.push(Event::Note(note));
+    }
+
+    pub fn feed(&mut self, input: Input, out: &mut Vec<Event>) {
+        if let Input::Note(Note { time, happening: Happening::Wire(id) }) = input {
+            return self.change_wire(id, time, out);
+        }
+        self.is_settled = false;
+        let mut note = None;
+        self.run(out, |splitter, frames| note = splitter.feed(input, frames), |_, _| {});
+        note.into_iter().for_each(|note| self.heed(note, out));
+    }
+
+    /// Like [`feed`](Self::feed), for a source that [`tick`](Self::tick) will be told the time of.
+    pub fn feed_live(&mut self, input: Input, now: Moment, out: &mut Vec<Event>) {
+        match &input {
+            Input::Frame(frame) if frame.origin == Origin::Sent => {
+                self.is_ours_outstanding = frame.kind == Kind::Request && frame.as_request().expects_reply()
+            }
+            Input::Chunk(_) | Input::Frame(_) => self.last_heard = now,
+            Input::Note(_) => {}
+        }
+        self.feed(input, out);
+    }
+
+    /// The source has paused: gives out whole frames without waiting for those that follow them.
+    fn settle(&mut self, out: &mut Vec<Event>) {
+        self.is_settled = true;
+        self.run(out, Splitter::settle, |_, _| {});
+    }
+
+    /// Acts on the time that has passed on a pipe, where a pause says nothing about the bus.
+    pub fn settle_if_quiet(&mut self, now: Moment, out: &mut Vec<Event>) {
+        match now.since(self.last_heard) {
+            quiet if quiet >= PIPE_GIVES_UP => self.finish(out),
+            quiet if quiet >= PIPE_SETTLES && !self.is_settled => self.settle(out),
+            _ => {}
+        }
+    }
+
+    /// The source has ended: gives out everything.
+    pub fn finish(&mut self, out: &mut Vec<Event>) {
+        self.run(out, Splitter::flush, Pairing::finish);
+        if self.other_wires.is_empty() {
+            return;
+        }
+        let (last, others) = (self.wire.id, self.other_wires.iter().map(|wire| wire.id).collect::<Vec<_>>());
+        for id in others {
+            self.visit(id, out, |analyzer, out| analyzer.run(out, Splitter::flush, Pairing::finish));
+        }
+        self.select_wire(last);
+        out.push(Event::Note(Note { time: None, happening: Happening::Wire(last) }));
+    }
+
+    fn select_wire(&mut self, id: WireId) {
+        if id == self.wire.id {
+            return;
+        }
+        let known = self.other_wires.iter().rposition(|wire| wire.id == id).and_then(|at| self.other_wires.remove(at));
+        let mut next = known.unwrap_or_else(|| self.new_wire(id, self.line()));
+        next.pairing.next_id = self.wire.pairing.next_id;
+        self.other_wires.push_back(std::mem::replace(&mut self.wire, next));
+    }
+
+    /// Runs `step` on another wire, and says so first if anything comes of it.
+    fn visit(&mut self, id: WireId, out: &mut Vec<Event>, step: impl FnOnce(&mut Self, &mut Vec<Event>)) {
+        let first = out.len();
+        self.select_wire(id);
+        step(self, out);
+        if out.len() > first {
+            out.insert(first, Event::Note(Note { time: None, happening: Happening::Wire(id) }));
+        }
+    }
+
+    fn change_wire(&mut self, id: WireId, time: Option<Stamp>, out: &mut Vec<Event>) {
+        self.settle(out);
+        // A client that got no reply often never uses that connection again, so nothing on it would end the wait.
+        let is_overdue = |wire: &&Wire| wire.pairing.expiry().zip(time).is_some_and(|(expiry, now)| now.at > expiry);
+        while let Some(overdue) = self.other_wires.iter().filter(|wire| wire.id != id).find(is_overdue).map(|it| it.id)
+        {
+            self.visit(overdue, out, |analyzer, out| analyzer.run(out, |_, _| {}, Pairing::give_up));
+        }
+        if self.other_wires.len() >= MOST_WIRES
+            && self.other_wires.iter().all(|wire| wire.id != id)
+            && id != self.wire.id
+        {
+            let unused = self.other_wires[0].id;
+            self.visit(unused, out, |analyzer, out| analyzer.run(out, Splitter::flush, Pairing::finish));
+            self.select_wire(id);
+            self.other_wires.retain(|wire| wire.id != unused);
+        }
+        self.select_wire(id);
+        out.push(Event::Note(Note { time, happening: Happening::Wire(id) }));
+    }
+
+    fn release_time(&self) -> Option<Moment> {
+        (self.wire.pairing.is_holding() && !self.is_ours_outstanding).then(|| self.last_heard + HOLD)
+    }
+
+    /// When [`tick`](Self::tick) next has something to do, if no more bytes come.
+    pub fn deadline(&self) -> Option<Moment> {
+        match self.has_pending() {
+            true if self.is_settled => Some(self.last_heard + self.wire.splitter.patience()),
+            true => Some(self.last_heard + self.line().silence()),
+            false => self.release_time().or(self.wire.pairing.expiry()),
+        }
+    }
+
+    /// Acts on the time that has passed on a port.
+    pub fn tick(&mut self, now: Moment, out: &mut Vec<Event>) {
+        while self.deadline().is_some_and(|deadline| deadline <= now) {
+            match self.has_pending() {
+                true if self.is_settled => self.run(out, Splitter::flush, |_, _| {}),
+                true => self.settle(out),
+                false if self.release_time().is_some() => self.run(out, |_, _| {}, Pairing::release),
+                false => self.run(out, |_, _| {}, Pairing::give_up),
+            }
+        }
+        if self.has_pending() {
+            self.run(out, |splitter, frames| splitter.release_stale(now, frames), |_, _| {});
+        }
+    }
+}
+
+/// A frame that is about to be sent, as the Bus pane will show it.
+pub fn preview(frame: Frame) -> Record {
+    // Raw hex that is no good frame is shown as whatever a listener would take it for.
+    let mut frame = match frame.kind {
+        Kind::Noise if frame.bytes.len() == 1 => Frame::new(&frame.bytes, Shape::one_byte_request(None)),
+        Kind::Noise => <[Record; 1]>::try_from(records_of(&frame.bytes)).map_or(frame, |[only]| only.frame),
+        _ => frame,
+    };
+    if matches!(frame.kind, Kind::Unknown | Kind::Noise) {
+        frame.kind = Kind::Request;
+    }
+    frame.origin = Origin::Sent;
+    Record::new(RecordId::default(), frame)
+}
+
+/// The records of some bytes taken by themselves.
+pub fn records_of(bytes: &[u8]) -> Vec<Record> {
+    let (mut analyzer, mut events) = (Analyzer::default(), Vec::new());
+    analyzer.feed(Input::Chunk(Chunk::heard(bytes, None)), &mut events);
+    analyzer.finish(&mut events);
+    events.into_iter().filter_map(Event::into_record).collect()
+}

@@ -1,0 +1,6 @@
+//! Sending text.
+
+use super::Text;
+use crate::protocol::speaker::Speaker;
+
+impl Speaker for Text {}
