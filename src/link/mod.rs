@@ -143,6 +143,12 @@ pub struct PortOptions {
     pub share: bool,
 }
 
+impl Default for PortOptions {
+    fn default() -> Self {
+        Self { name: PortName::Serial(PathBuf::new()), line: Line::default(), direction: Direction::Auto, share: false }
+    }
+}
+
 pub enum LinkEvent {
     Bytes(Chunk),
     Lost(String),
