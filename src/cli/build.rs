@@ -6,7 +6,7 @@ use clap::Args;
 use super::args::BusArgs;
 use super::output::json::{self, JsonRecord};
 use super::setup::Setup;
-use super::{Exit, pointing, print};
+use super::{Exit, pointing, print, say};
 use crate::analysis::preview;
 use crate::base::text::hex;
 use crate::command::{self, Order};
@@ -37,12 +37,14 @@ pub struct BuildArgs {
 
 /// The order that a command's arguments spell.
 fn order(words: &[String], library: &Library) -> Result<Order> {
-    let line = words.join(" ");
+    let line = command::line_of(words);
     command::parse(&line, library).map_err(|mistake| pointing(&mistake, &line))
 }
 
 pub fn run(args: BuildArgs) -> Result<Exit> {
-    for frame in order(&args.frame, &Setup::new(&args.bus)?.library)?.frames {
+    let order = order(&args.frame, &Setup::new(&args.bus)?.library)?;
+    order.caution().into_iter().for_each(say);
+    for frame in order.frames {
         print(if args.json {
             json::line(&JsonRecord::of(&preview(frame)))
         } else {

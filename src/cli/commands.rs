@@ -6,6 +6,7 @@ use super::build::BuildArgs;
 use super::console::ConsoleArgs;
 use super::decode::DecodeArgs;
 use super::doctor::DoctorArgs;
+use super::learn::LearnArgs;
 use super::poll::PollArgs;
 use super::scan::ScanArgs;
 use super::send::SendArgs;
@@ -45,6 +46,8 @@ pub enum Command {
     Sweep(SweepArgs),
     /// Listen, and say what is wrong with the wiring. Never transmits
     Doctor(DoctorArgs),
+    /// Work out an unknown protocol's framing and checksum. Never transmits
+    Learn(LearnArgs),
     /// Serve simulated devices behind a pseudo-terminal
     Sim(SimArgs),
     /// List serial ports, without opening any

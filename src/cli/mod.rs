@@ -13,6 +13,7 @@ mod commands;
 mod console;
 mod decode;
 mod doctor;
+mod learn;
 mod manual;
 mod output;
 mod pipeline;
@@ -94,6 +95,7 @@ fn dispatch(arguments: Arguments) -> Result<Exit> {
         Some(Command::Scan(args)) => scan::run(args),
         Some(Command::Sweep(args)) => sweep::run(args),
         Some(Command::Doctor(args)) => doctor::run(args),
+        Some(Command::Learn(args)) => learn::run(args),
         Some(Command::Sim(args)) => sim::run(args),
         Some(Command::Ports { json }) => ports::run(json),
         Some(Command::Completions { shell }) => manual::completions(shell),

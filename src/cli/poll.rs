@@ -99,7 +99,7 @@ pub fn run(args: PollArgs) -> Result<Exit> {
             _ => {}
         }
     };
-    runner.start(Job::Poll(Poller::of(&setup.devices, args.every, args.count, tries)), &mut listener)?;
+    runner.start(Job::Poll(Poller::new(&setup.devices, args.every, args.count, tries)), &mut listener)?;
     runner.run(args.master.duration, &mut listener, &mut |runner| !runner.session.sending.is_polling())?;
     let port_exit = runner.finish(&mut listener);
     Ok(exit.max(port_exit))

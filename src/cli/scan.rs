@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Error, Result, bail, ensure};
-use clap::{Args, ValueEnum};
+use clap::Args;
 use serde_json::json;
 
 use super::args::spelled;
@@ -19,30 +19,21 @@ use crate::base::time::parse_span;
 use crate::device::bus_file::{self, Listed};
 use crate::link::{Line, PortName};
 use crate::live::Update;
-use crate::master::scan_plan::{Plan, lines_to_try, parse_addresses};
+use crate::master::scan_plan::{Plan, lines_to_try, parse_addresses, parse_protocol, protocol_names};
 use crate::master::scanner::Scanner;
 use crate::master::{Job, scan_plan};
 use crate::protocol::Protocol;
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum ScanProtocol {
-    #[value(alias = "modbus-rtu")]
-    Modbus,
-    Hh655,
-    T26,
-    M5000,
-}
-
 #[derive(Args)]
 #[command(after_help = "Example:\n  tap485 scan /dev/ttyUSB0 --protocol modbus --addresses 1-20 --save bus.toml")]
 pub struct ScanArgs {
-    /// Look only for this (repeatable). The M5000 is the slow one: it allows one address a second
-    #[arg(long = "protocol", value_name = "NAME", value_delimiter = ',', ignore_case = true)]
-    pub protocols: Vec<ScanProtocol>,
+    #[arg(long = "protocol", value_name = "NAME", value_delimiter = ',', value_parser = parse_protocol)]
+    #[arg(help = format!("Look only for this (repeatable): {}. The M5000 is the slow one: it allows one address a second", protocol_names().join(", ")))]
+    pub protocols: Vec<Protocol>,
     /// Like 1-20 or 1,3,10-12 [default: all]
     #[arg(long, value_name = "LIST")]
     pub addresses: Option<String>,
-    /// Try each of these baud rates, like 9600,19200, or `all`
+    /// Try each of these baud rates, like 9600,19200, or `all`. The likeliest addresses come first at each
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub bauds: Vec<String>,
     /// Try each of these parities: none, even, odd, or `all`
@@ -62,20 +53,13 @@ pub struct ScanArgs {
 }
 
 fn plan(args: &ScanArgs, line: Line) -> Result<Plan> {
-    let protocol = |protocol: &ScanProtocol| match protocol {
-        ScanProtocol::Modbus => Protocol::ModbusRtu,
-        ScanProtocol::Hh655 => Protocol::Hh655,
-        ScanProtocol::T26 => Protocol::T26,
-        ScanProtocol::M5000 => Protocol::M5000,
-    };
     let plan = Plan {
-        protocols: args.protocols.iter().map(protocol).collect(),
+        protocols: args.protocols.clone(),
         addresses: args.addresses.as_deref().map(parse_addresses).transpose().map_err(Error::msg)?,
         lines: lines_to_try(&args.bauds, &args.parities, line).map_err(Error::msg)?,
         timeout: args.timeout,
     };
-    plan.check(&PortName::parse(&args.master.name)?, line).map_err(Error::msg)?;
-    Ok(plan)
+    plan.on_port(&PortName::parse(&args.master.name)?, line).map_err(Error::msg)
 }
 
 fn describe(Listed { device, guessed, line }: &Listed, as_json: bool) -> Vec<u8> {
@@ -85,6 +69,7 @@ fn describe(Listed { device, guessed, line }: &Listed, as_json: bool) -> Vec<u8>
         return json::line(&json!({
             "protocol": protocol.name(),
             "address": device.address,
+            "station": device.station().to_string(),
             "profile": (!is_unidentified).then_some(&device.profile.name),
             "guessed": guessed,
             "baud": line.baud,

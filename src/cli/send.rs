@@ -19,6 +19,7 @@ use super::{Exit, pointing, read_agreement, say};
 use crate::analysis::{Record, RecordId};
 use crate::base::time::{Stamp, parse_span};
 use crate::command::batch::{Batch, read_text};
+use crate::command::line_of;
 use crate::device::Library;
 use crate::live::Update;
 use crate::live::policy::Policy;
@@ -86,7 +87,7 @@ fn read_batch(path: &Path, library: &Library) -> Result<Batch> {
 }
 
 fn job(args: &SendArgs, library: &Library) -> Result<Job> {
-    let line = args.frame.join(" ");
+    let line = line_of(&args.frame);
     let batch = match &args.file {
         Some(path) => read_batch(path, library)?,
         None => Batch::of_line(&line, library).map_err(|mistake| pointing(&mistake, &line))?,

@@ -49,10 +49,6 @@ impl Batch {
         Ok(Self { entries: vec![entry], library: library.clone() })
     }
 
-    pub fn of_order(order: Order) -> Self {
-        Self { entries: vec![Entry { number: 1, text: String::new(), order }], library: Library::default() }
-    }
-
     /// One frame a line. The error names every line that is wrong, one a line.
     pub fn of_text(text: &str, library: &Library) -> Result<Self> {
         let (mut entries, mut mistakes) = (Vec::new(), Vec::new());

@@ -1,24 +1,53 @@
 //! A line's first word chooses the grammar for the rest.
 
 use super::order::Order;
-use super::{hh655, modbus, raw};
-use crate::device::Library;
-use crate::protocol::Protocol;
+use super::{profile, raw};
+use crate::device::{Device, Library, Profile};
+use crate::protocol::speaker::{Dialect, Sentence};
 use crate::protocol::words::{Mistake, Next, Words};
 
 pub const LONGEST_LINE: usize = 4096;
 
-fn first_words(library: &Library) -> Vec<&'static str> {
-    library.profiles().iter().map(|profile| profile.name.as_str()).chain(["hex"]).collect()
+#[derive(Clone, Copy)]
+enum Grammar {
+    Protocol(Dialect),
+    Profile(&'static Profile),
+    Hex,
+    Text,
+}
+
+/// A user's profile keeps its name even if a later release has made that a keyword.
+fn grammars(library: &Library) -> Vec<(&'static str, Grammar)> {
+    let profiles = library.profiles().iter().filter(|profile| !profile.registers.is_empty());
+    let profiles: Vec<_> = profiles.map(|&profile| (profile.name.as_str(), Grammar::Profile(profile))).collect();
+    let is_free = |(name, _): &(&str, Grammar)| profiles.iter().all(|(taken, _)| taken != name);
+    let protocols = Dialect::all().map(|dialect| (dialect.name(), Grammar::Protocol(dialect))).filter(is_free);
+    let raw = [("hex", Grammar::Hex), ("text", Grammar::Text)].into_iter().filter(is_free);
+    protocols.chain(profiles.iter().copied()).chain(raw).collect()
+}
+
+fn in_protocol(words: &mut Words, dialect: Dialect, library: &Library) -> Result<Order, Mistake> {
+    let Sentence { frames, sequel } = dialect.speaker.parse(words)?;
+    let frames: Vec<_> = frames.iter().map(|bytes| dialect.protocol.request(bytes)).collect();
+    // One byte does not show what it is meant for, so here the keyword is the user's word on the device.
+    let profile = library.get(dialect.name()).filter(|_| dialect.protocol.is_one_byte());
+    let device = profile.zip(frames[0].own_address()).map(|(profile, address)| Device::new(profile, address));
+    Ok(Order { sequel, device, ..Order::of(frames) })
 }
 
 fn order(words: &mut Words, library: &Library) -> Result<Order, Mistake> {
-    let names = first_words(library);
-    let order = match library.profiles().get(words.choice("a kind of device", &names)?) {
-        None => raw::parse(words),
-        Some(profile) if profile.protocol == Protocol::Hh655 => hh655::parse(words),
-        Some(profile) if profile.protocol.is_modbus() && profile.registers.is_empty() => modbus::parse_plain(words),
-        Some(profile) => modbus::parse_profile(words, profile),
+    let grammars = grammars(library);
+    let is_bare_hex = |word: &str| raw::is_hex(word) && grammars.iter().all(|(name, _)| *name != word);
+    let grammar = if words.peek().is_some_and(is_bare_hex) {
+        Grammar::Hex
+    } else {
+        words.keyword("a kind of device", &grammars)?
+    };
+    let order = match grammar {
+        Grammar::Protocol(dialect) => in_protocol(words, dialect, library),
+        Grammar::Profile(named) => profile::parse(words, named),
+        Grammar::Hex => raw::parse_hex(words, library),
+        Grammar::Text => raw::parse_text(words, library),
     }?;
     words.finish().map(|()| order)
 }
@@ -39,7 +68,7 @@ pub fn next(line: &str, library: &Library) -> Option<Next> {
 
 /// Whether `line` begins with a word of the language, as opposed to bare hex or something else altogether.
 pub fn starts_with_keyword(line: &str, library: &Library) -> bool {
-    Words::new(line).choice("", &first_words(library)).is_ok()
+    Words::new(line).keyword("", &grammars(library)).is_ok()
 }
 
 /// A blank line or a comment.

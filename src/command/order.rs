@@ -1,26 +1,44 @@
 //! What one line asks for.
 
-use crate::device::Register;
-use crate::protocol::{Address, Frame, identify};
+use crate::device::{Device, Register};
+use crate::protocol::speaker::{Dialect, Sequel};
+use crate::protocol::{Address, Frame};
 
-/// A setting that can be read back to see whether it took.
+/// A profile's register that a line sets.
 #[derive(Clone, Debug)]
 pub enum Setting {
     Register { address: Address, register: &'static Register, words: Vec<u16> },
-    Display { address: Address, command: crate::protocol::hh655::Command },
 }
 
-/// What one line asks for: one frame, or several where a profile's registers are far apart.
-#[derive(Clone, Debug)]
+/// One frame, or several where a device's values are far apart.
+#[derive(Clone, Debug, Default)]
 pub struct Order {
     pub frames: Vec<Frame>,
+    pub sequel: Sequel,
     pub setting: Option<Setting>,
     /// The profile that the line named, which is the user's word on what the device is.
-    pub device: Option<crate::device::Device>,
+    pub device: Option<Device>,
+    /// The user gave the bytes themselves, so they are not to be changed to suit the device.
+    pub is_verbatim: bool,
+}
+
+/// What the user should know about sending `frame`, though it needs no agreement.
+pub fn caution(frame: &Frame) -> Option<String> {
+    Dialect::of_frame(frame)?.speaker.caution(&frame.bytes)
 }
 
 impl Order {
-    pub(super) fn of(bytes: &[u8]) -> Self {
-        Self { frames: vec![identify(bytes)], setting: None, device: None }
+    pub(super) fn of(frames: Vec<Frame>) -> Self {
+        Self { frames, ..Self::default() }
+    }
+
+    pub fn caution(&self) -> Option<String> {
+        self.frames.iter().find_map(caution)
+    }
+
+    /// What it does in the profile's terms, where those say more than the frame's own.
+    pub fn meaning(&self) -> Option<String> {
+        let Setting::Register { register, words, .. } = self.setting.as_ref()?;
+        Some(format!("set {} to {}", register.name, register.text(register.decode(words))))
     }
 }

@@ -1,27 +1,39 @@
-//! `hex …`: bytes sent as typed, with a checksum appended on request.
+//! `hex …` and `text "…"`: bytes sent as typed, with checksums appended on request.
 
 use super::order::Order;
-use crate::base::text::quoted;
-use crate::protocol::checksum::{crc8, crc16, xor};
-use crate::protocol::hh655;
-use crate::protocol::words::{Mistake, Words};
+use crate::base::text::{hex, quoted};
+use crate::device::Library;
+use crate::protocol::checksum::{crc8, crc16, lrc, xor};
+use crate::protocol::speaker::Dialect;
+use crate::protocol::words::{Mistake, Words, is_quoted, quote, unquote};
+use crate::protocol::{Check, Frame, identify};
 
 const MOST_BYTES: usize = 1024;
-const CHECKSUMS: [&str; 3] = ["+crc16", "+crc8", "+xor"];
+const CHECKSUMS: [&str; 7] = ["+crc16", "+crc8", "+xor", "+sum", "+sum-hex", "+lrc", "+check"];
 
-fn checksum(name: &str, bytes: &[u8]) -> Vec<u8> {
-    match (name, bytes) {
-        ("+crc16", _) => crc16(bytes).to_vec(),
-        ("+crc8", _) => vec![crc8(bytes)],
-        // The XOR of an HH655 command leaves out its first two bytes.
-        (_, [hh655::HEADER, 0xF0..=0xFF, ..]) if bytes.len() < hh655::COMMAND_LEN => {
-            vec![hh655::command_checksum(bytes)]
+/// The checksum called `name` of `bytes`. `is_last`: nothing follows it on the line.
+fn checksum(name: &str, bytes: &[u8], is_last: bool, library: &Library) -> Result<Vec<u8>, String> {
+    let sum = lrc(bytes).wrapping_neg();
+    Ok(match name {
+        "+crc16" => crc16(bytes).to_vec(),
+        "+crc8" => vec![crc8(bytes)],
+        "+xor" => vec![Dialect::all().find_map(|dialect| dialect.speaker.xor_after(bytes)).unwrap_or(xor(bytes))],
+        "+sum" => vec![sum],
+        "+sum-hex" => hex(&[sum]).into(),
+        "+lrc" => vec![lrc(bytes)],
+        _ => {
+            let _ = (is_last, library);
+            return Err(
+                "+check needs a framing; give one with --framing FILE, which `tap485 learn --save` writes".into()
+            );
         }
-        _ => vec![xor(bytes)],
-    }
+    })
 }
 
 fn bytes_of(word: &str) -> Result<Vec<u8>, String> {
+    if is_quoted(word) {
+        return unquote(word);
+    }
     let group = |group: &str| {
         let digits = match group.strip_prefix("0x") {
             Some(digits) if !digits.is_empty() => format!("{digits:0>2}"),
@@ -39,19 +51,63 @@ fn bytes_of(word: &str) -> Result<Vec<u8>, String> {
     })
 }
 
-pub fn parse(words: &mut Words) -> Result<Order, Mistake> {
-    let mut bytes = words.take("bytes in hex, like 01 03 00 00 00 02", &[], bytes_of)?;
-    words
-        .list(MOST_BYTES, |words| {
-            words.take("more bytes or a checksum", &CHECKSUMS, |word| {
-                let more = if CHECKSUMS.contains(&word) { checksum(word, &bytes) } else { bytes_of(word)? };
-                bytes.extend(more);
-                Ok(())
-            })
-        })
-        .or_else(|mistake| if mistake.is_unfinished() { Ok(Vec::new()) } else { Err(mistake) })?;
+pub fn is_hex(word: &str) -> bool {
+    !is_quoted(word) && bytes_of(word).is_ok_and(|bytes| !bytes.is_empty())
+}
+
+/// Takes the rest of the line, which goes on from `bytes`.
+fn rest(words: &mut Words, mut bytes: Vec<u8>, library: &Library) -> Result<Order, Mistake> {
+    const MORE: &str = "more bytes or a checksum";
+    while words.peek().is_some() {
+        let (is_last, follows_text) = (words.left() == 1, words.last().is_some_and(is_quoted));
+        let more = words.take(MORE, &CHECKSUMS, |word| match word {
+            _ if CHECKSUMS.contains(&word) => checksum(word, &bytes, is_last, library),
+            // From a shell, these are words whose spaces were lost.
+            _ if follows_text && is_quoted(word) => Err("two texts in a row; put all in one pair of quotes".into()),
+            _ => bytes_of(word),
+        })?;
+        bytes.extend(more);
+    }
+    words.offer(MORE, &CHECKSUMS);
     if !(1..=MOST_BYTES).contains(&bytes.len()) {
         return Err(words.reject(format!("a frame holds 1 to {MOST_BYTES} bytes, not {}", bytes.len())));
     }
-    Ok(Order::of(&bytes))
+    Ok(Order { is_verbatim: true, ..Order::of(vec![identify(&bytes)]) })
+}
+
+pub fn parse_hex(words: &mut Words, library: &Library) -> Result<Order, Mistake> {
+    let bytes = words.take("bytes in hex, like 01 03 00 00 00 02", &[], bytes_of)?;
+    rest(words, bytes, library)
+}
+
+pub fn parse_text(words: &mut Words, library: &Library) -> Result<Order, Mistake> {
+    let bytes = words.take(r##"the text in double quotes, like "#01\r""##, &[], |word| match is_quoted(word) {
+        true => unquote(word),
+        false => Err(r##"the text goes in double quotes, like text "#01\r""##.into()),
+    })?;
+    rest(words, bytes, library)
+}
+
+/// The line that a shell has divided into `arguments`, with the quotes that it took off a text put back.
+pub fn line_of(arguments: &[String]) -> String {
+    let is_text = arguments.first().is_some_and(|first| first.eq_ignore_ascii_case("text"));
+    let restore = |(index, argument): (usize, &String)| {
+        let is_checksum = index > 1 && CHECKSUMS.contains(&argument.to_lowercase().as_str());
+        if !is_text || index == 0 || is_checksum || (argument.len() > 1 && is_quoted(argument)) {
+            return argument.clone();
+        }
+        format!("\"{}\"", argument.replace("\\\"", "\"").replace('"', "\\\""))
+    };
+    arguments.iter().enumerate().map(restore).collect::<Vec<_>>().join(" ")
+}
+
+/// The line that gives these very bytes, with a checksum that follows an edit where it is plainly one.
+pub fn compose(frame: &Frame) -> String {
+    let bytes = &frame.bytes[..];
+    let is_text = |byte: &u8| byte.is_ascii_graphic() || b" \r\n\t".contains(byte);
+    match bytes.split_last_chunk() {
+        Some((body, crc)) if frame.check == Check::Ok && crc16(body) == *crc => format!("hex {} +crc16", hex(body)),
+        Some(_) if bytes.iter().all(is_text) => format!("text {}", quote(bytes)),
+        _ => format!("hex {}", hex(bytes)),
+    }
 }

@@ -2,65 +2,34 @@
 
 use super::order::Order;
 use crate::device::{Profile, RegisterRole, Registry, library};
-use crate::protocol::modbus::{self, Message, Role, layout};
-use crate::protocol::rules::Grounds;
-use crate::protocol::{Address, Frame, Probe, Protocol, Station, hh655};
+use crate::protocol::modbus::{Message, layout};
+use crate::protocol::speaker::Dialect;
+use crate::protocol::{Frame, Protocol, Station};
+
+/// Every request that a device could find in `frame`. It finds its own wherever that sits among other bytes.
+fn requests_in(frame: &Frame) -> impl Iterator<Item = Frame> {
+    let at = |start: usize| {
+        let bytes = &frame.bytes[start..];
+        let protocols = Protocol::starting_with(bytes[0]);
+        protocols.iter().filter_map(move |protocol| protocol.rules().request_at(bytes))
+    };
+    (0..frame.bytes.len()).flat_map(at).chain(frame.is_sound().then(|| frame.clone()))
+}
 
 /// The consequence in one sentence, if the order needs the user's agreement.
 pub fn consequence(order: &Order, registry: &Registry) -> Option<String> {
     let named = order.device.as_ref().map(|device| device.profile);
-    // A device finds its frame wherever it sits among other bytes, so every offset is tried.
-    let mut tails = order.frames.iter().flat_map(|frame| (0..frame.bytes.len()).map(|start| &frame.bytes[start..]));
-    tails
-        .find_map(|bytes| {
-            display_consequence(bytes).or_else(|| modbus_consequence(&modbus_frame(bytes)?.message()?, named, registry))
-        })
-        .or_else(|| {
-            order
-                .frames
-                .iter()
-                .filter(|frame| frame.is_sound())
-                .find_map(|frame| modbus_consequence(&frame.message()?, named, registry))
-        })
+    order.frames.iter().flat_map(requests_in).find_map(|request| {
+        let hazard = Dialect::of(request.protocol?).speaker.hazard(&request);
+        hazard.or_else(|| by_profile(&request, named, registry))
+    })
 }
 
-fn display_consequence(bytes: &[u8]) -> Option<String> {
-    if let Some(new) = hh655::Command::readdresses(bytes) {
-        return Some(format!(
-            "Every HH655 display on the bus will take address {new}, and two with one address cannot be \
-             told apart again without unwiring one."
-        ));
-    }
-    let frame =
-        Frame::new(bytes.get(..hh655::COMMAND_LEN)?, Protocol::Hh655.rules().resemble(bytes, Grounds::AtBoundary)?);
-    (frame.is_sound() && frame.own_address() == Protocol::Hh655.broadcast() && !frame.as_request().is_read())
-        .then(|| "This is a broadcast: every HH655 display on the bus will take it, and none will confirm.".to_owned())
-}
-
-/// The Modbus request at the start of `bytes`, however odd its values.
-fn modbus_frame(bytes: &[u8]) -> Option<Frame> {
-    let shape =
-        modbus::ascii::recognise(bytes).found().or_else(|| match layout::measure(bytes, Role::Request, false) {
-            Probe::Yes(len) => {
-                bytes.get(..len + modbus::CRC_LEN).filter(|frame| modbus::crc_matches(frame)).map(modbus::shape_of)
-            }
-            _ => None,
-        })?;
-    Some(Frame::new(&bytes[..shape.len], shape))
-}
-
-fn modbus_consequence(message: &Message, named: Option<&'static Profile>, registry: &Registry) -> Option<String> {
+/// What the device's profile says of a write to its registers.
+fn by_profile(request: &Frame, named: Option<&'static Profile>, registry: &Registry) -> Option<String> {
+    let message = &request.message()?;
     let address = message.address();
-    if address == Address::Number(0) {
-        let sentence = "This is a broadcast: every Modbus device on the bus will carry it out, and none will confirm.";
-        return (!message.is_read()).then(|| sentence.to_owned());
-    }
-    if message.forces_listen_only() {
-        return Some(format!(
-            "Device {address} will stop answering until its communications are restarted or it is powered off."
-        ));
-    }
-    let identity = registry.identity(Station { protocol: Protocol::ModbusRtu, address });
+    let identity = registry.identity(Station::of(request.protocol, Some(address))?);
     let known = named.or(Some(identity.profile).filter(|profile| !profile.registers.is_empty()));
     if let Some(change) = known.and_then(|profile| change(profile, message)) {
         return Some(format!("This changes {change}."));

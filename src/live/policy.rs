@@ -157,3 +157,74 @@ impl Policy {
 fn stage_after_risk(job: &Job) -> Stage {
     if job.takes_over_the_bus() { Stage::Listening } else { Stage::Cleared }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::time::millis;
+    use crate::command::batch::Batch;
+    use crate::device::Library;
+    use crate::master::repeater::Repeater;
+    use crate::master::script::Script;
+
+    const READ: &str = "modbus 1 read-holding 0 2";
+    const BROADCAST: &str = "modbus 0 write-register 0 2";
+
+    fn batch(line: &str) -> Batch {
+        Batch::of_line(line, &Library::default()).unwrap()
+    }
+
+    fn send(line: &str) -> Job {
+        Job::Send(Script::new(batch(line)))
+    }
+
+    fn repeat(line: &str) -> Job {
+        Job::Repeat(Repeater::new(batch(line), millis(100), None))
+    }
+
+    fn given(job: Job, agrees: bool) -> Policy {
+        let mut policy = Policy::unlocked(agrees, LISTEN_FIRST);
+        policy.propose(job, &Registry::default()).unwrap();
+        policy
+    }
+
+    fn starts(policy: &mut Policy, milliseconds: i64, is_busy: bool) -> bool {
+        let heard = |_| is_busy.then(|| "unreadable bytes".to_owned());
+        matches!(policy.review(Moment(milliseconds * 1000), Moment(0), heard), Verdict::Start(_))
+    }
+
+    #[test]
+    fn the_lock_outranks_agreement_and_drops_what_waits() {
+        let mut policy = given(send(READ), true);
+        policy.lock();
+        assert_eq!(policy.propose(send(READ), &Registry::default()), Err(Refusal::Locked));
+        assert!(!starts(&mut policy, 9000, false));
+    }
+
+    #[test]
+    fn one_frame_goes_at_once_and_a_repeat_listens_first() {
+        assert!(starts(&mut given(send(READ), false), 0, true));
+        assert!(starts(&mut given(repeat(BROADCAST), true), 0, true));
+        let mut policy = given(repeat(READ), false);
+        assert!(!starts(&mut policy, 1499, false) && policy.is_listening());
+        assert!(starts(&mut policy, 1500, false));
+    }
+
+    #[test]
+    fn agreeing_to_a_risk_is_not_agreeing_to_compete() {
+        let mut policy = given(repeat(BROADCAST), false);
+        assert!(!starts(&mut policy, 2000, true) && policy.question().unwrap().contains("broadcast"));
+        policy.answer(true);
+        assert!(!starts(&mut policy, 2000, true) && policy.question().unwrap().contains("unreadable bytes"));
+        policy.answer(true);
+        assert!(starts(&mut policy, 2000, true));
+    }
+
+    #[test]
+    fn a_job_that_is_declined_never_starts() {
+        let mut policy = given(send(BROADCAST), false);
+        policy.answer(false);
+        policy.answer(true);
+        assert!(!starts(&mut policy, 9000, false) && policy.question().is_none());
+    }
+}

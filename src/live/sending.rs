@@ -10,9 +10,9 @@ use super::policy::Policy;
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::base::time::Moment;
-use crate::command::batch::Batch;
 use crate::device::{Device, Registry};
 use crate::link::{Line, PortOptions};
+use crate::master::envelope::Envelope;
 use crate::master::last_reads::LastReads;
 use crate::master::poller::{self, Poller};
 use crate::master::repeater::Repeater;
@@ -28,38 +28,25 @@ use crate::protocol::{Check, Kind, identify};
 #[derive(Clone, Copy, PartialEq)]
 enum Turn {
     Script,
-    /// A scan, a sweep or a repeat, of which one runs at a time.
     LongJob,
     Poll,
     /// Called off while its request was on the wire.
     Nobody,
 }
 
-#[derive(Default)]
-pub struct Scripts(VecDeque<Script>);
-
-impl Scripts {
-    pub fn add(&mut self, order: crate::command::Order, tries: Tries, _: Line, reads_back: bool) {
-        self.0.push_back(Script::new(Batch::of_order(order)).with(tries, reads_back));
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-}
-
 pub struct Sending {
     pub policy: Policy,
-    pub script: Scripts,
-    pub scanner: Option<Scanner>,
-    sweeper: Option<Sweeper>,
-    repeater: Option<Repeater>,
-    pub poller: Option<Poller>,
+    /// The first is in hand, and the rest wait their turn.
+    scripts: VecDeque<Script>,
+    /// A scan, a sweep or a repeat.
+    long_job: Option<Job>,
+    poller: Option<Poller>,
     /// The settings to return to after a request that had its own.
     pub home_line: Line,
     /// Since when the port has been connected, while it is.
     pub(super) listening_since: Option<Moment>,
     pub(super) transactor: Transactor,
+    pub(super) envelope: Envelope,
     pub(super) overheard: Overheard,
     pub(super) journal: Journal,
     last_reads: LastReads,
@@ -70,14 +57,13 @@ impl Sending {
     pub(super) fn new(options: &PortOptions, now: Moment) -> Self {
         Self {
             policy: Policy::default(),
-            script: Scripts::default(),
-            scanner: None,
-            sweeper: None,
-            repeater: None,
+            scripts: VecDeque::new(),
+            long_job: None,
             poller: None,
             home_line: options.line,
             listening_since: Some(now),
             transactor: Transactor::new(now),
+            envelope: Envelope::new(&options.name),
             overheard: Overheard::default(),
             journal: Journal::new(options.name.to_string()),
             last_reads: LastReads::default(),
@@ -85,20 +71,16 @@ impl Sending {
         }
     }
 
-    pub fn has_rival(&self) -> bool {
-        self.transactor.has_rival(Moment::now())
-    }
-
     pub fn scanner(&self) -> Option<&Scanner> {
-        self.scanner.as_ref()
+        if let Some(Job::Scan(scanner)) = &self.long_job { Some(scanner) } else { None }
     }
 
     pub fn sweeper(&self) -> Option<&Sweeper> {
-        self.sweeper.as_ref()
+        if let Some(Job::Sweep(sweeper)) = &self.long_job { Some(sweeper) } else { None }
     }
 
     pub fn repeater(&self) -> Option<&Repeater> {
-        self.repeater.as_ref()
+        if let Some(Job::Repeat(repeater)) = &self.long_job { Some(repeater) } else { None }
     }
 
     /// Also while it waits to start.
@@ -109,20 +91,17 @@ impl Sending {
 
     /// Whether a scan, a sweep or a repeat is running or waits to start.
     pub fn has_long_job(&self) -> bool {
-        self.scanner.is_some()
-            || self.sweeper.is_some()
-            || self.repeater.is_some()
-            || self.policy.waiting().any(Job::is_long)
+        self.long_job.is_some() || self.policy.waiting().any(Job::is_long)
     }
 
     /// Whether any of the user's own lines are still to be sent or answered.
     pub fn has_lines(&self) -> bool {
-        !self.script.is_empty() || self.policy.waiting().any(|job| matches!(job, Job::Send(_)))
+        !self.scripts.is_empty() || self.policy.waiting().any(|job| matches!(job, Job::Send(_)))
     }
 
     /// One line on the job that takes a while, if there is one.
     pub fn progress(&self) -> Option<String> {
-        (self.script.0.front().and_then(Script::progress))
+        (self.scripts.front().and_then(Script::progress))
             .or_else(|| Some(format!("scanning: {}", self.scanner()?.progress())))
             .or_else(|| Some(format!("sweeping: {}", self.sweeper()?.progress())))
             .or_else(|| Some(format!("repeating: {}", self.repeater()?.tally)))
@@ -130,16 +109,14 @@ impl Sending {
 
     /// Polls each device that has no profile for what was last read from it.
     pub fn poll_job(&self, devices: &[Device], every: Duration) -> Job {
-        let poller = Poller::of(devices, every, None, Tries::of(poller::DEFAULT_TIMEOUT));
+        let poller = Poller::new(devices, every, None, Tries::of(poller::DEFAULT_TIMEOUT));
         Job::Poll(poller.recalling(&self.last_reads))
     }
 
     pub(super) fn start(&mut self, job: Job) {
         match job {
-            Job::Send(script) => self.script.0.push_back(script),
-            Job::Repeat(repeater) => self.repeater = Some(repeater),
-            Job::Scan(scanner) => self.scanner = Some(scanner),
-            Job::Sweep(sweeper) => self.sweeper = Some(sweeper),
+            Job::Send(script) => self.scripts.push_back(script),
+            Job::Repeat(_) | Job::Scan(_) | Job::Sweep(_) => self.long_job = Some(job),
             Job::Poll(poller) => {
                 self.call_off(Turn::Poll);
                 self.poller = Some(poller);
@@ -154,7 +131,7 @@ impl Sending {
     pub(super) fn observe(&mut self, record: &Record) {
         self.overheard.observe(record, self.transactor.has_sent());
         self.transactor.observe(record);
-        if let Some(scanner) = &mut self.scanner {
+        if let Some(Job::Scan(scanner)) = &mut self.long_job {
             scanner.observe(record);
         }
         let is_anothers_reply = record.frame.kind == Kind::Reply && !self.overheard.answers_ours(record);
@@ -180,24 +157,14 @@ impl Sending {
         self.poller.take()
     }
 
-    pub fn stop_scanning(&mut self) -> Option<Scanner> {
-        self.call_off(Turn::LongJob);
-        self.scanner.take()
-    }
-
     /// Stops the scan, sweep or repeat, and gives it with what it has found.
     pub fn stop_long_job(&mut self) -> Option<Job> {
         self.call_off(Turn::LongJob);
-        (self.policy.withdraw(Job::is_long).pop())
-            .or_else(|| self.scanner.take().map(Job::Scan))
-            .or_else(|| self.sweeper.take().map(Job::Sweep))
-            .or_else(|| self.repeater.take().map(Job::Repeat))
+        self.policy.withdraw(Job::is_long).pop().or(self.long_job.take())
     }
 
     pub fn is_long_job_done(&self) -> bool {
-        self.scanner().is_some_and(Scanner::is_done)
-            || self.sweeper().is_some_and(Sweeper::is_done)
-            || self.repeater().is_some_and(Repeater::is_done)
+        self.long_job.as_ref().is_some_and(Job::is_done)
     }
 
     /// None of the user's own lines goes out any more, though the reply to a frame already sent is still waited for.
@@ -208,9 +175,9 @@ impl Sending {
             self.transactor.abort(Outcome::Failed("not sent: it was stopped first".into()));
         }
         let withdrawn = self.policy.withdraw(|job| matches!(job, Job::Send(_)));
-        let kept = usize::from(self.script.0.front().is_some_and(Script::has_begun));
-        let dropped: Vec<Script> = self.script.0.drain(kept..).collect();
-        if let Some(script) = self.script.0.front_mut() {
+        let kept = usize::from(self.scripts.front().is_some_and(Script::has_begun));
+        let dropped: Vec<Script> = self.scripts.drain(kept..).collect();
+        if let Some(script) = self.scripts.front_mut() {
             script.stop(is_in_hand);
         }
         let batches = withdrawn.iter().filter_map(Job::batch).chain(dropped.iter().map(|script| &script.batch));
@@ -236,31 +203,31 @@ impl Sending {
 
     /// Drops the script that has run its course, with its last word.
     pub(super) fn retire_script(&mut self) -> Option<Update> {
-        if !self.script.0.front()?.is_done() {
+        if !self.scripts.front()?.is_done() {
             return None;
         }
-        self.script.0.pop_front()?.conclusion().map(Update::Report)
+        self.scripts.pop_front()?.conclusion().map(Update::Report)
     }
 
     /// What the script in hand has and has not done, for an owner that cannot wait for it to end.
     pub fn unfinished_script(&self) -> Option<String> {
-        Some(self.script.0.front()?.conclusion()?.text)
+        Some(self.scripts.front()?.conclusion()?.text)
     }
 
     /// The user's own lines come first, then a scan, sweep or repeat, then polling.
     pub(super) fn next(&mut self, now: Moment) -> Want {
-        if let Some(request) = self.script.0.front_mut().and_then(|script| script.next(self.home_line)) {
+        if let Some(request) = self.scripts.front_mut().and_then(|script| script.next(self.home_line)) {
             self.turn = Turn::Script;
             return Want::Send(request);
         }
-        let long_job = match (&mut self.scanner, &self.sweeper, &mut self.repeater) {
+        let long_job = match &mut self.long_job {
             // Polling waits for the whole scan, which changes the line settings and needs the one-byte devices' turns.
-            (Some(scanner), ..) if !scanner.is_done() => {
+            Some(Job::Scan(scanner)) if !scanner.is_done() => {
                 self.turn = Turn::LongJob;
                 return scanner.next(now, &self.transactor);
             }
-            (_, Some(sweeper), _) => sweeper.next(),
-            (.., Some(repeater)) => repeater.next(now, &self.transactor),
+            Some(Job::Sweep(sweeper)) => sweeper.next(),
+            Some(Job::Repeat(repeater)) => repeater.next(now, &self.transactor),
             _ => Want::Nothing,
         };
         if let Want::Send(_) = long_job {
@@ -275,36 +242,37 @@ impl Sending {
         }
     }
 
-    /// Hands `outcome` to the job whose request it was.
+    /// Hands `outcome` to the job whose request it was, and gives what there is to tell of it.
     pub(super) fn conclude(
         &mut self,
         request: &Request,
         outcome: Outcome,
         registry: &Registry,
         now: Moment,
-    ) -> Option<Update> {
-        let is_users_own = self.turn == Turn::Script || (self.turn == Turn::LongJob && self.repeater.is_some());
+    ) -> Vec<Update> {
+        let is_users_own = self.turn == Turn::Script || (self.turn == Turn::LongJob && self.repeater().is_some());
         if let (true, Outcome::Reply(reply)) = (is_users_own, &outcome)
             && let Some(station) = reply.station()
         {
             self.last_reads.remember(station, request.clone());
         }
-        match self.turn {
-            Turn::Script => self.script.0.front_mut()?.finish(&outcome).map(Update::Report),
-            Turn::Poll => {
-                let station = self.poller.as_mut()?.finish(request, &outcome, now)?;
-                Some(Update::PollFailed(station, outcome))
+        let update = match (self.turn, self.scripts.front_mut(), &mut self.long_job, &mut self.poller) {
+            (Turn::Script, Some(script), ..) => script.finish(request, &outcome).map(Update::Report),
+            (Turn::LongJob, _, Some(Job::Repeat(repeater)), _) => Some(Update::Report(repeater.finish(&outcome))),
+            (Turn::LongJob, _, Some(Job::Scan(scanner)), _) => {
+                scanner.finish(request, &outcome, registry).cloned().map(Update::DeviceFound)
             }
-            Turn::LongJob => {
-                if let Some(scanner) = &mut self.scanner {
-                    return scanner.finish(&outcome, registry).cloned().map(Update::DeviceFound);
-                }
-                if let Some(sweeper) = &mut self.sweeper {
-                    sweeper.finish(request, &outcome);
-                }
-                Some(Update::Report(self.repeater.as_mut()?.finish(&outcome)))
+            (Turn::LongJob, _, Some(Job::Sweep(sweeper)), _) => {
+                sweeper.finish(request, &outcome);
+                None
             }
-            Turn::Nobody => None,
-        }
+            (Turn::Poll, .., Some(poller)) => {
+                poller.finish(request, &outcome, now).map(|station| Update::PollFailed(station, outcome.clone()))
+            }
+            _ => None,
+        };
+        let is_silence_telling = update.is_some() || (self.turn == Turn::LongJob && self.is_long_job_done());
+        let advice = self.envelope.advice(request, &outcome, is_silence_telling);
+        update.into_iter().chain(advice.map(Update::Info)).collect()
     }
 }

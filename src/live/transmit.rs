@@ -70,6 +70,7 @@ impl Session {
                 self.name_device(device.clone());
             }
         }
+        self.updates.extend(job.caution().map(Update::Info));
         self.sending.start(job);
     }
 
@@ -112,15 +113,18 @@ impl Session {
                            back to be sure";
             self.updates.push(Update::Info(warning.into()));
         }
-        let update = self.sending.conclude(request, outcome, &self.analyzer.registry, now);
-        self.updates.extend(update);
+        let updates = self.sending.conclude(request, outcome, &self.analyzer.registry, now);
+        self.updates.extend(updates);
     }
 
     fn begin(&mut self, request: Request, now: Moment) {
-        let tuned = self.tune(request.line.unwrap_or(self.sending.home_line));
-        self.sending.transactor.begin(request, now);
-        if let Err(error) = tuned {
-            self.sending.transactor.abort(Outcome::Unreachable(format!("{error:#}")));
+        let tuned = self.tune(request.line.unwrap_or(self.sending.home_line)).map_err(|error| format!("{error:#}"));
+        match tuned.and_then(|()| self.sending.envelope.wrap(&request, &self.analyzer.registry)) {
+            Ok(wrapped) => self.sending.transactor.begin(wrapped, now),
+            Err(reason) => {
+                self.sending.transactor.begin(request, now);
+                self.sending.transactor.abort(Outcome::Unreachable(reason));
+            }
         }
     }
 

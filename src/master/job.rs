@@ -7,6 +7,7 @@ use super::script::Script;
 use super::sweeper::Sweeper;
 use crate::base::time::span_text;
 use crate::command::batch::Batch;
+use crate::command::{Order, caution};
 use crate::device::Registry;
 
 pub enum Job {
@@ -49,6 +50,24 @@ impl Job {
     /// A scan, a sweep or a repeat: each shows its progress, so only one runs at a time.
     pub fn is_long(&self) -> bool {
         matches!(self, Self::Scan(_) | Self::Sweep(_) | Self::Repeat(_))
+    }
+
+    pub fn is_done(&self) -> bool {
+        match self {
+            Self::Send(script) => script.is_done(),
+            Self::Repeat(repeater) => repeater.is_done(),
+            Self::Poll(poller) => poller.is_done(),
+            Self::Scan(scanner) => scanner.is_done(),
+            Self::Sweep(sweeper) => sweeper.is_done(),
+        }
+    }
+
+    /// What the user should know about its frames, though it needs no agreement.
+    pub fn caution(&self) -> Option<String> {
+        match self {
+            Self::Poll(poller) => poller.requests().find_map(|request| caution(&request.frame)),
+            _ => self.batch()?.orders().find_map(Order::caution),
+        }
     }
 
     /// One sentence on what came of a job that has ended or been stopped.

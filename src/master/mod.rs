@@ -1,6 +1,7 @@
 //! Taking part in the bus, as state machines that are given the time and touch no port.
 //!
 //! - [`request`]: what is to be sent, and how it ended
+//! - [`envelope`]: the framing that a port or a device needs
 //! - [`transaction`]: one request, from waiting for a quiet line to its outcome
 //! - [`job`]: anything that the user can ask to have transmitted, which is one of the next five
 //! - [`script`]: the user's own frames, with their [`read_back`] and [`report`]
@@ -11,9 +12,9 @@
 //! - [`baud_search`]: finding the line settings, by listening only
 
 pub mod baud_search;
+pub mod envelope;
 pub mod job;
 pub mod last_reads;
-mod mismatch;
 pub mod poller;
 mod read_back;
 pub mod repeater;
@@ -26,4 +27,4 @@ pub mod sweeper;
 pub mod transaction;
 
 pub use job::Job;
-pub use request::{DEFAULT_RETRIES, LISTEN_FIRST, Outcome, Tries, Tries as Patience};
+pub use request::{DEFAULT_RETRIES, LISTEN_FIRST, Outcome, Tries};

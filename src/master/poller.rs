@@ -8,6 +8,7 @@ use super::transaction::Transactor;
 use crate::base::time::Moment;
 use crate::device::Device;
 use crate::protocol::Station;
+use crate::protocol::speaker::Dialect;
 
 pub const DEFAULT_PERIOD: Duration = Duration::from_secs(1);
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_millis(500);
@@ -37,12 +38,8 @@ pub struct Poller {
 }
 
 impl Poller {
-    pub fn new(devices: &[Device], every: Duration, rounds: Option<u64>, tries: Tries, _: Moment) -> Self {
-        Self::of(devices, every, rounds, tries)
-    }
-
     /// `every` is for devices with no period of their own. With no `rounds`, it goes on until it is stopped.
-    pub fn of(devices: &[Device], every: Duration, rounds: Option<u64>, tries: Tries) -> Self {
+    pub fn new(devices: &[Device], every: Duration, rounds: Option<u64>, tries: Tries) -> Self {
         let entry = |device: &Device| Entry {
             station: device.station(),
             has_profile: !device.profile.registers.is_empty(),
@@ -56,19 +53,33 @@ impl Poller {
             rounds: 0,
             benched_until: None,
         };
-        Self { entries: devices.iter().map(entry).collect(), tries, has_begun: false, rounds, current: 0 }
+        // A device of a protocol that is only listened to has nothing to be asked.
+        let entries = devices.iter().map(entry).filter(|entry| !entry.requests.is_empty()).collect();
+        Self { entries, tries, has_begun: false, rounds, current: 0 }
     }
 
-    /// Asks a device with no profile for what was last read from it, in place of its first two registers.
+    /// Asks a device with no profile as it was last asked: for the same registers, or in the same edition.
     pub fn recalling(mut self, last_reads: &LastReads) -> Self {
-        for entry in self.entries.iter_mut().filter(|entry| !entry.has_profile && entry.station.protocol.is_modbus()) {
+        let timeout = self.tries.timeout;
+        for entry in self.entries.iter_mut().filter(|entry| !entry.has_profile) {
             let reads = last_reads.of(entry.station);
-            if !reads.is_empty() {
-                entry.requests =
-                    reads.iter().map(|read| Request { timeout: self.tries.timeout, ..read.clone() }).collect();
-            }
+            let Some(dialect) = reads.last().and_then(|read| Dialect::of_frame(&read.frame)) else { continue };
+            entry.requests = if dialect.protocol.is_modbus() {
+                reads.iter().map(|read| Request { timeout, ..read.clone() }).collect()
+            } else {
+                dialect
+                    .poll_requests(entry.station.address)
+                    .into_iter()
+                    .map(|frame| Request::new(frame, timeout))
+                    .collect()
+            };
         }
+        self.entries.retain(|entry| !entry.requests.is_empty());
         self
+    }
+
+    pub fn requests(&self) -> impl Iterator<Item = &Request> {
+        self.entries.iter().flat_map(|entry| &entry.requests)
     }
 
     fn unfinished(&self) -> impl Iterator<Item = (usize, &Entry)> {

@@ -1,19 +1,28 @@
 //! Whether a setting took, and how to reach a device that it moved.
 
-use chrono::Timelike;
-
 use super::report::{Report, Status};
 use super::request::Outcome;
 use crate::analysis::Record;
 use crate::command::Setting;
 use crate::link::Line;
-use crate::protocol::hh655::{self, Alarms, Command, Limits};
 use crate::protocol::modbus::{self, Message};
-use crate::protocol::{Address, Frame, Protocol, identify};
+use crate::protocol::speaker::{Dialect, Shown};
+use crate::protocol::{Address, Frame, identify};
+
+/// Where a device answers.
+#[derive(Clone, Copy, PartialEq)]
+struct Place {
+    /// `None` for a setting that goes to whichever devices are listening.
+    address: Option<Address>,
+    line: Line,
+}
 
 pub struct ReadBack {
-    setting: Setting,
-    line: Line,
+    frame: Frame,
+    /// Given if a profile describes the setting. Otherwise the frame's protocol does.
+    setting: Option<Setting>,
+    old: Place,
+    new: Place,
     is_wanted: bool,
     /// The device did not answer where it should have moved to, and is being asked where it was.
     is_at_old_place: bool,
@@ -22,82 +31,62 @@ pub struct ReadBack {
 pub enum FollowUp {
     /// `line` is given if the read needs other settings than the usual ones.
     Read {
-        read_back: ReadBack,
+        read_back: Box<ReadBack>,
         frame: Frame,
         line: Option<Line>,
     },
     Report(Report),
 }
 
-/// Whether `status` shows `command` carried out, and what it shows.
-fn display_shows(command: Command, status: &hh655::Status) -> (bool, String) {
-    let limits = |wanted: Limits, shown: Limits| {
-        let is_near = |wanted: f64, shown: f64| (wanted.min(99.0) - shown).abs() < 1.0;
-        (
-            is_near(wanted.low, shown.low) && is_near(wanted.high, shown.high),
-            format!("limits {} to {} (it reports whole units)", shown.low, shown.high),
-        )
-    };
-    let clock = status.clock_text();
-    match command {
-        Command::Date(date) => (status.clock.is_some_and(|clock| clock.date() == date), clock),
-        Command::Time(time) => {
-            let ahead = |clock: chrono::NaiveDateTime| {
-                (86_400 + clock.num_seconds_from_midnight() - time.num_seconds_from_midnight()) % 86_400
-            };
-            (status.clock.is_some_and(|clock| ahead(clock) <= 10), clock)
-        }
-        Command::TemperatureAlarm(wanted) => limits(wanted, status.temperature_limits),
-        Command::HumidityAlarm(wanted) => limits(wanted, status.humidity_limits),
-        Command::Emergency(raised) => {
-            (raised == (status.alarms.0 & Alarms::COMPUTER != 0), format!("alarms: {}", status.alarms))
-        }
-        _ => (true, format!("address {}", status.address)),
-    }
-}
-
 impl ReadBack {
-    pub fn new(setting: Setting, line: Line, is_wanted: bool) -> Self {
-        Self { setting, line, is_wanted, is_at_old_place: false }
-    }
-
-    fn old_place(&self) -> (Address, Line) {
-        let (Setting::Register { address, .. } | Setting::Display { address, .. }) = self.setting;
-        (address, self.line)
-    }
-
-    fn new_place(&self) -> (Address, Line) {
-        match &self.setting {
-            Setting::Register { address, register, words } => {
-                register.moves(register.decode(words), *address, self.line)
+    /// For `frame`, which is about to be sent at the settings `line`.
+    pub fn new(frame: &Frame, setting: Option<Setting>, line: Line, is_wanted: bool) -> Self {
+        let old = Place { address: frame.own_address(), line };
+        let moved = match &setting {
+            Some(Setting::Register { address, register, words }) => {
+                register.moves(register.decode(words), *address, line)
             }
-            Setting::Display { command: Command::SetAddress(new), .. } => Some((*new, self.line)),
-            Setting::Display { .. } => None,
+            None => Dialect::of_frame(frame).and_then(|it| it.speaker.moves_to(&frame.bytes)).map(|new| (new, line)),
+        };
+        let new = moved.map_or(old, |(address, line)| Place { address: Some(address), line });
+        Self { frame: frame.clone(), setting, old, new, is_wanted, is_at_old_place: false }
+    }
+
+    /// The read that shows the setting of a device at `place`, or why there is none.
+    fn read_at(&self, place: Place) -> Result<Frame, &'static str> {
+        let dialect = Dialect::of_frame(&self.frame).ok_or("it is in no known protocol")?;
+        let Some(Setting::Register { register, .. }) = &self.setting else {
+            return Ok(dialect.protocol.request(&dialect.speaker.read_back(&self.frame.bytes)?));
+        };
+        match place.address.filter(|address| Some(*address) != dialect.protocol.broadcast()) {
+            Some(address) => Ok(identify(&modbus::build_read(address, register.span))),
+            None => Err("a broadcast cannot be read back; read each device"),
         }
-        .unwrap_or(self.old_place())
     }
 
     /// A read at the address that the setting moves the device to, where nothing must answer beforehand.
     pub fn vacancy_probe(&self) -> Option<Frame> {
-        let (new, old) = (self.new_place().0, self.old_place().0);
-        let bytes = match &self.setting {
-            _ if new == old => return None,
-            Setting::Register { register, .. } => modbus::build_read(new, register.span),
-            Setting::Display { .. } => Command::Read.build(new),
-        };
-        Some(identify(&bytes))
+        self.read_at(self.new).ok().filter(|_| self.new.address != self.old.address)
     }
 
-    /// `reach it now at address 5`, if the setting moves the device.
+    /// `at address 5` or `with -b 19200 --line 8N1`, if the setting moves the device.
+    fn new_place_text(&self) -> Option<String> {
+        let Place { address, line } = self.new;
+        if line != self.old.line {
+            return Some(format!("with -b {} --line {}", line.baud, line.format));
+        }
+        address.filter(|_| address != self.old.address).map(|address| format!("at address {address}"))
+    }
+
     pub fn new_reach(&self) -> Option<String> {
-        let ((address, line), (old_address, old_line)) = (self.new_place(), self.old_place());
-        let by_line = (line != old_line).then(|| format!("reach it now with -b {} --line {}", line.baud, line.format));
-        by_line.or((address != old_address).then(|| format!("reach it now at address {address}")))
+        Some(format!("reach it now {}", self.new_place_text()?))
     }
 
     fn report(&self, status: Status, text: String) -> Report {
-        let reach = self.new_reach().filter(|_| status != Status::Refused).map(|reach| format!("; {reach}"));
-        Report::new(status, text + &reach.unwrap_or_default())
+        match self.new_reach().filter(|_| status != Status::Refused) {
+            Some(reach) => Report::new(status, format!("{text}; {reach}")),
+            None => Report::new(status, text),
+        }
     }
 
     pub fn unconfirmed(&self, reason: &str) -> Report {
@@ -105,53 +94,46 @@ impl ReadBack {
     }
 
     pub fn begin(self) -> FollowUp {
-        let (address, line) = if self.is_at_old_place { self.old_place() } else { self.new_place() };
-        let bytes = match &self.setting {
-            _ if !self.is_wanted => return FollowUp::Report(self.unconfirmed("no read-back was asked for")),
-            Setting::Display { command: Command::Blink(_), .. } => {
-                return FollowUp::Report(self.unconfirmed("the display does not report this setting; look at it"));
-            }
-            Setting::Display { .. } if Some(address) != Protocol::Hh655.broadcast() => Command::Read.build(address),
-            Setting::Register { register, .. } if address != Address::Number(0) => {
-                modbus::build_read(address, register.span)
-            }
-            _ => return FollowUp::Report(self.unconfirmed("a broadcast cannot be read back; read each device")),
-        };
-        let line = Some(line).filter(|line| *line != self.line);
-        FollowUp::Read { read_back: self, frame: identify(&bytes), line }
-    }
-
-    fn shown(&self, reply: &Record) -> Option<(bool, String)> {
-        match &self.setting {
-            Setting::Display { command, .. } => {
-                Some(display_shows(*command, &hh655::Status::parse(&reply.frame.bytes)?))
-            }
-            Setting::Register { register, words, .. } => {
-                let request = Message::of(Protocol::ModbusRtu, reply.request()?)?;
-                let values: Vec<u16> = reply.frame.message()?.values_for(&request)?.values().collect();
-                Some((values == *words, format!("{} {}", register.name, register.text(register.decode(&values)))))
+        let place = if self.is_at_old_place { self.old } else { self.new };
+        let read = if self.is_wanted { self.read_at(place) } else { Err("no read-back was asked for") };
+        match read {
+            Err(reason) => FollowUp::Report(self.unconfirmed(reason)),
+            Ok(frame) => {
+                let line = Some(place.line).filter(|line| *line != self.old.line);
+                FollowUp::Read { read_back: Box::new(self), frame, line }
             }
         }
     }
 
+    fn shown(&self, reply: &Record) -> Option<Shown> {
+        let Some(Setting::Register { register, words, .. }) = &self.setting else {
+            return Dialect::of_frame(&self.frame)?.speaker.shows(&self.frame.bytes, &reply.frame.bytes);
+        };
+        let request = Message::of(reply.frame.protocol?, reply.request()?)?;
+        let values: Vec<u16> = reply.frame.message()?.values_for(&request)?.values().collect();
+        let text = format!("{} {}", register.name, register.text(register.decode(&values)));
+        Some(Shown { has_taken: values == *words, text })
+    }
+
     pub fn judge(self, outcome: &Outcome) -> FollowUp {
-        let has_old_place = matches!(self.setting, Setting::Register { address, .. } if address != Address::Number(0))
-            && self.new_reach().is_some();
         let shown = if let Outcome::Reply(reply) = outcome { self.shown(reply) } else { None };
-        FollowUp::Report(match shown {
-            Some((true, shown)) if self.is_at_old_place => Report::new(
+        let Some(Shown { has_taken, text }) = shown else {
+            // Many devices store a new address or baud rate, and use it only after a power cycle.
+            let has_old_place = self.setting.is_some() && self.new != self.old && self.read_at(self.old).is_ok();
+            if has_old_place && !self.is_at_old_place {
+                return Self { is_at_old_place: true, ..self }.begin();
+            }
+            return FollowUp::Report(self.unconfirmed(&format!("the read-back got {}", outcome.text())));
+        };
+        FollowUp::Report(match self.new_place_text() {
+            _ if !has_taken => self.report(Status::Refused, format!("it did not take: the device reads back {text}")),
+            Some(place) if self.is_at_old_place => Report::new(
                 Status::Unconfirmed,
                 format!(
-                    "stored, and read back as {shown}, but it still answers as before; after a power cycle, {}",
-                    self.new_reach().unwrap_or_default().replace(" now", "")
+                    "stored, and read back as {text}, but it still answers as before; after a power cycle, reach it {place}"
                 ),
             ),
-            Some((true, shown)) => self.report(Status::Done, format!("confirmed: it took, and reads back {shown}")),
-            Some((false, shown)) => {
-                self.report(Status::Refused, format!("it did not take: the device reads back {shown}"))
-            }
-            None if has_old_place && !self.is_at_old_place => return Self { is_at_old_place: true, ..self }.begin(),
-            None => self.unconfirmed(&format!("the read-back got {}", outcome.text())),
+            _ => self.report(Status::Done, format!("confirmed: it took, and reads back {text}")),
         })
     }
 }

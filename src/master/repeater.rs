@@ -93,8 +93,8 @@ impl Repeater {
             }
             // Keep the rhythm, but never rush to make up for lost time.
             self.due = Some(if due + self.period > now { due + self.period } else { now + self.period });
-            let frames = self.batch.order(0).frames.into_iter().rev();
-            self.round = frames.map(|frame| Request::new(frame, self.timeout)).collect();
+            self.round = Request::all_of(&self.batch.order(0), self.timeout);
+            self.round.reverse();
         }
         let Some(request) = self.round.last() else { return Want::Nothing };
         match transactor.earliest(request) {

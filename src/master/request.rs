@@ -5,8 +5,10 @@ use std::time::Duration;
 use crate::analysis::Record;
 use crate::base::text::hex;
 use crate::base::time::Moment;
+use crate::command::Order;
 use crate::link::Line;
-use crate::protocol::Frame;
+use crate::protocol::speaker::Dialect;
+use crate::protocol::{Frame, Protocol};
 
 /// How long to listen for another master before competing with it. Most masters poll at least once a second.
 pub const LISTEN_FIRST: Duration = Duration::from_millis(1500);
@@ -34,11 +36,38 @@ pub struct Request {
     pub line: Option<Line>,
     /// Whether to hold back while a late reply to an earlier request could be taken for this one's.
     pub is_guarded: bool,
+    /// The user gave the bytes themselves, so they are not to be changed to suit the device.
+    pub is_verbatim: bool,
+}
+
+fn wrong_sender(request: &Frame, reply: &Frame) -> Option<String> {
+    let asked = request.own_address().filter(|asked| request.protocol.and_then(Protocol::broadcast) != Some(*asked))?;
+    let sender = reply.own_address().filter(|sender| !sender.matches(asked))?;
+    Some(format!("it comes from address {sender}, not {asked}"))
+}
+
+/// How an intact `reply` differs from the one that `request` calls for, if it does.
+pub fn difference(request: &Frame, reply: &Frame) -> Option<String> {
+    if !request.is_sound() || request.protocol != reply.protocol {
+        return None;
+    }
+    wrong_sender(request, reply)
+        .or_else(|| Dialect::of_frame(request)?.speaker.difference(&request.bytes, &reply.bytes))
 }
 
 impl Request {
     pub fn new(frame: Frame, timeout: Duration) -> Self {
-        Self { frame, timeout, line: None, is_guarded: true }
+        Self { frame, timeout, line: None, is_guarded: true, is_verbatim: false }
+    }
+
+    pub fn all_of(order: &Order, timeout: Duration) -> Vec<Self> {
+        let request = |frame: &Frame| Self { is_verbatim: order.is_verbatim, ..Self::new(frame.clone(), timeout) };
+        order.frames.iter().map(request).collect()
+    }
+
+    /// Whether `record` names a sender that this request was not for.
+    fn is_from_elsewhere(&self, record: &Record) -> bool {
+        wrong_sender(&self.frame, &record.frame).is_some()
     }
 
     pub fn is_read(&self) -> bool {
@@ -86,10 +115,8 @@ impl Outcome {
     pub fn sign_of_life(&self, request: &Request) -> Option<&Record> {
         match self {
             Self::Reply(record) => Some(record),
-            Self::Exception(record) if !record.frame.message().is_some_and(|it| it.is_gateway_exception()) => {
-                Some(record)
-            }
-            Self::Mismatch(record, _) if record.address == request.frame.own_address() => Some(record),
+            Self::Exception(record) if !record.frame.refusal().is_some_and(|it| it.is_from_gateway) => Some(record),
+            Self::Mismatch(record, _) if !request.is_from_elsewhere(record) => Some(record),
             _ => None,
         }
     }

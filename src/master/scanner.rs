@@ -4,225 +4,307 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::request::{Outcome, Request, Want};
-use super::scan_plan::Plan;
-use super::transaction::Transactor;
+use super::scan_plan::{Plan, Target};
+use super::transaction::{Transactor, spacing};
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::base::time::{Moment, millis, span_text};
 use crate::device::bus_file::Listed;
-use crate::device::{Registry, library};
+use crate::device::{Device, Library, Registry, library};
 use crate::link::Line;
-use crate::protocol::{Address, Check, Frame, Protocol, Shape, Station, m5000};
+use crate::protocol::address::Digits;
+use crate::protocol::speaker::Dialect;
+use crate::protocol::{Address, Check, Frame, Kind, Shape, Station};
+
+/// The least time-out once there is reason to think that something is there.
+const CAREFUL_TIMEOUT: Duration = millis(1000);
+/// For the estimate, where a request does not settle the length of its reply.
+const USUAL_REPLY_LEN: usize = 24;
+const MOST_GARBLED_NAMED: usize = 10;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
     First,
-    /// Asked again with care, because the answer carried no address or was damaged.
+    /// Asked again with care, because the answer carried no address, was late or was damaged.
     Confirming,
-    /// Found; these are the reads that may tell which profile it is.
+    /// Found. This is the read of one of the profiles that it could be guessed to have.
     Identifying(usize),
 }
 
 #[derive(Clone, Copy)]
-struct Probe {
-    /// `None` is the one byte that a T26 and an M5000 both answer.
-    protocol: Option<Protocol>,
-    address: Address,
-    line: Line,
+struct Attempt {
+    target: Target,
     stage: Stage,
+    /// How long it takes if nothing answers, and how long it must come after the last of its kind.
+    duration: Duration,
+    spacing: Option<Duration>,
 }
 
 pub struct Scanner {
     plan: Plan,
-    /// One-byte probes wait on the M5000's second, and the others go out meanwhile.
-    queue: VecDeque<Probe>,
-    current: Option<Probe>,
-    /// Devices that have been given their second try for answering late.
-    slow: Vec<Station>,
+    queue: VecDeque<Attempt>,
+    current: Option<Attempt>,
+    /// Devices that have been given their second try.
+    rechecked: Vec<(Station, Line)>,
     pub total: usize,
     pub done: usize,
     pub found: Vec<Listed>,
     /// Addresses where something answered twice, unreadably.
     garbled: Vec<Address>,
+    /// Settings that the port refused, and why it refused the last.
+    untried: Vec<Line>,
+    refusal: String,
     /// Why the scan could not go on.
     pub failure: Option<String>,
 }
 
+fn frame_for(Target { dialect, address, .. }: Target, stage: Stage) -> Frame {
+    let request = |dialect: Dialect| {
+        let bytes = match stage {
+            Stage::Identifying(index) => {
+                dialect.speaker.reframe(library::guessable()[index].read_requests(address).first()?, 0)
+            }
+            _ => dialect.speaker.scan_request(address),
+        };
+        Some(dialect.protocol.request(&bytes?))
+    };
+    dialect.and_then(request).unwrap_or_else(|| Frame::new(&address.to_wire(), Shape::one_byte_request(None)))
+}
+
+/// The addresses that together match what `wildcard` does, each with two more digits filled in.
+fn narrower(wildcard: Address) -> impl Iterator<Item = Address> {
+    let text = wildcard.to_string();
+    let fill = move |digits| {
+        let at = text.rfind("AA")?;
+        let mut bytes = hex::decode(format!("{}{digits:02}{}", &text[..at], &text[at + 2..])).ok()?;
+        bytes.reverse();
+        Some(Address::Digits(Digits::from_wire(&bytes)))
+    };
+    (0..100).filter_map(fill)
+}
+
 impl Scanner {
     pub fn new(plan: Plan) -> Self {
-        let queue: VecDeque<_> = plan
-            .probes()
-            .map(|(line, protocol, address)| Probe { protocol, address, line, stage: Stage::First })
-            .collect();
-        Self {
-            total: queue.len(),
+        let mut scanner = Self {
             plan,
-            queue,
+            queue: VecDeque::new(),
             current: None,
-            slow: Vec::new(),
+            rechecked: Vec::new(),
+            total: 0,
             done: 0,
             found: Vec::new(),
             garbled: Vec::new(),
+            untried: Vec::new(),
+            refusal: String::new(),
             failure: None,
-        }
+        };
+        scanner.queue = scanner.plan.targets().into_iter().map(|it| scanner.attempt(it, Stage::First)).collect();
+        scanner.total = scanner.queue.len();
+        scanner
+    }
+
+    fn request(&self, target: Target, stage: Stage) -> Request {
+        // One request at the whole wildcard stands for a whole scan, so it can afford to wait for a slow meter.
+        let is_careful = stage != Stage::First || target.address.to_string().bytes().all(|digit| digit == b'A');
+        let timeout = if is_careful { self.plan.timeout.max(CAREFUL_TIMEOUT) } else { self.plan.timeout };
+        let request = Request::new(frame_for(target, stage), timeout);
+        Request { line: Some(target.line), is_guarded: stage != Stage::First, ..request }
+    }
+
+    fn attempt(&self, target: Target, stage: Stage) -> Attempt {
+        let Request { frame, timeout, .. } = self.request(target, stage);
+        let bytes = frame.bytes.len() + frame.as_request().reply_len().unwrap_or(USUAL_REPLY_LEN);
+        Attempt { target, stage, duration: timeout + target.line.wire_time(bytes), spacing: spacing(&frame) }
+    }
+
+    fn ask_next(&mut self, target: Target, stage: Stage) {
+        self.queue.push_front(self.attempt(target, stage));
     }
 
     pub fn is_done(&self) -> bool {
         self.failure.is_some() || (self.queue.is_empty() && self.current.is_none())
     }
 
-    /// `12%, address 17 at 9600 8N1, 2 found, 3 min left`.
+    /// `12%, address 17 at 9600 8N1, 2 found, about 3 min left`.
     pub fn progress(&self) -> String {
-        let left = span_text(self.time_left().max(millis(1000)));
-        format!(
-            "{}%, {}, {} found, about {left} left",
-            self.done * 100 / self.total.max(1),
-            self.place(),
-            self.found.len()
-        )
+        let percent = self.done * 100 / self.total.max(1);
+        let mut text = format!("{percent}%, {}, {} found, ", self.place(), self.found.len());
+        let likeliest = self.queue.iter().filter(|attempt| attempt.target.tier() < 2);
+        if self.plan.lines.len() > 1 && (1..self.queue.len()).contains(&likeliest.clone().count()) {
+            text += &format!("likeliest done in {}, ", time_for(likeliest));
+        }
+        text + &format!("about {} left", time_for(self.queue.iter()))
     }
 
     pub fn conclusion(&self) -> String {
         let mut text = format!("found {}", counted(self.found.len(), "device"));
-        if !self.queue.is_empty() {
+        if !self.queue.is_empty() || self.current.is_some() {
             text += &format!(" before the scan was stopped at {}", self.place());
-        } else if self.found.is_empty() {
+        } else if self.found.is_empty() && self.failure.is_none() {
             text += ". Check A and B and the power, or try other baud rates and parities, or a longer time-out";
         }
-        let garbled: Vec<_> = self.garbled.iter().take(10).map(ToString::to_string).collect();
+        let garbled: Vec<_> = self.garbled.iter().take(MOST_GARBLED_NAMED).map(ToString::to_string).collect();
         if !garbled.is_empty() {
             text += &format!(
                 "; something answered unreadably at address {} (two devices on one address, or other line settings)",
                 garbled.join(", ")
             );
         }
+        if !self.untried.is_empty() && self.failure.is_none() {
+            let lines: Vec<_> = self.untried.iter().map(ToString::to_string).collect();
+            text += &format!("; {} could not be tried: {}", lines.join(", "), self.refusal);
+        }
         text
     }
 
     /// What is being tried, such as `address 17 at 9600 8N1`.
     fn place(&self) -> String {
-        self.current
-            .as_ref()
-            .or(self.queue.front())
-            .map(|probe| format!("address {} at {}", probe.address, probe.line))
-            .unwrap_or_default()
-    }
-
-    /// If nothing more answers.
-    fn time_left(&self) -> Duration {
-        let cost = |probe: &Probe| {
-            let reply_len = match probe.protocol {
-                None => m5000::REPLY_LEN,
-                Some(Protocol::Hh655) => 35,
-                Some(_) => 17,
-            };
-            self.plan.timeout + probe.line.wire_time(reply_len)
-        };
-        let spaced = self.queue.iter().filter(|probe| probe.protocol.is_none()).count() as u32;
-        self.queue.iter().map(cost).sum::<Duration>().max(m5000::REQUEST_SPACING * spaced)
-    }
-
-    fn request(&self, probe: Probe) -> Request {
-        let profile = match probe.stage {
-            Stage::Identifying(index) => Some(&library::guessable()[index]),
-            _ => probe.protocol.map(library::plain),
-        };
-        let frame = profile.and_then(|profile| profile.read_requests(probe.address).into_iter().next());
-        Request {
-            frame: frame.unwrap_or_else(|| Frame::new(&probe.address.to_wire(), Shape::one_byte_request(None))),
-            timeout: if probe.stage == Stage::First { self.plan.timeout } else { self.plan.timeout.max(millis(1000)) },
-            line: Some(probe.line),
-            is_guarded: probe.stage != Stage::First,
-        }
+        let attempt = self.current.as_ref().or(self.queue.front());
+        attempt.map(|it| format!("address {} at {}", it.target.address, it.target.line)).unwrap_or_default()
     }
 
     pub fn next(&mut self, now: Moment, transactor: &Transactor) -> Want {
         let Some(&first) = self.queue.front() else { return Want::Nothing };
-        let ready = transactor.earliest(&self.request(first));
+        let ready = transactor.earliest(&self.request(first.target, first.stage));
+        // While a device's turn is waited for, the others are asked.
         let other = || {
-            self.queue
-                .iter()
-                .take_while(|probe| probe.line == first.line)
-                .position(|it| it.stage == Stage::First && it.protocol.is_some_and(|it| !it.is_one_byte()))
+            self.queue.iter().position(|it| {
+                it.stage == Stage::First && it.target.dialect.is_some_and(|it| !it.protocol.is_one_byte())
+            })
         };
-        self.current =
-            if ready <= now { self.queue.pop_front() } else { other().and_then(|index| self.queue.remove(index)) };
-        self.current.map_or(Want::WaitUntil(ready), |probe| Want::Send(self.request(probe)))
+        let index = if ready <= now { Some(0) } else { other() };
+        self.current = index.and_then(|index| self.queue.remove(index));
+        self.current.map_or(Want::WaitUntil(ready), |it| Want::Send(self.request(it.target, it.stage)))
     }
 
-    /// A reply that names its sender finds a device however late it is.
+    /// A reply that names its sender finds a device however late it is, and so does a second reply to a wildcard.
     pub fn observe(&mut self, record: &Record) {
-        if let Some((station, probe)) = record.station().zip(self.current.or(self.queue.front().copied()))
-            && record.is_late()
-            && record.frame.own_address().is_some()
-            && !self.slow.contains(&station)
-        {
-            self.slow.push(station);
-            self.queue.push_front(Probe {
-                protocol: Some(station.protocol),
-                address: station.address,
-                stage: Stage::Confirming,
-                ..probe
-            });
+        let (Some(attempt), frame) = (self.current.or(self.queue.front().copied()), &record.frame) else { return };
+        let is_second_reply = record.answers.is_none() && frame.kind == Kind::Reply && frame.check == Check::Ok;
+        let is_extra = record.is_late() || (is_second_reply && attempt.target.address.has_wildcard());
+        if let Some(station) = Station::of(frame.protocol, frame.own_address()).filter(|_| is_extra) {
+            self.recheck(station, Dialect::of_frame(frame), attempt.target.line);
         }
     }
 
-    fn is_found(&self, station: Station, line: Line) -> bool {
-        // Some devices ignore parity, and would be listed once for each.
-        self.found
-            .iter()
-            .any(|listed| listed.device.station() == station && listed.line.is_some_and(|it| it.baud == line.baud))
+    fn recheck(&mut self, station: Station, dialect: Option<Dialect>, line: Line) {
+        if dialect.is_some_and(|it| self.plan.wants(it.protocol)) && !self.rechecked.contains(&(station, line)) {
+            self.rechecked.push((station, line));
+            self.ask_next(Target { dialect, address: station.address, line }, Stage::Confirming);
+        }
+    }
+
+    fn drop_line(&mut self, line: Line, reason: &str) {
+        let before = self.queue.len();
+        self.queue.retain(|attempt| attempt.target.line != line);
+        self.total -= before - self.queue.len();
+        self.untried.push(line);
+        self.refusal = reason.to_owned();
+        if self.untried.len() == self.plan.lines.len() {
+            self.failure = Some(format!("nothing was tried: {reason}"));
+        }
+    }
+
+    /// Something answered unreadably, which several meters do when they all match a wildcard.
+    fn take_damage(&mut self, Attempt { target, stage, .. }: Attempt) {
+        match stage {
+            Stage::First => self.ask_next(target, Stage::Confirming),
+            _ if target.address.has_wildcard() && self.is_worth_narrowing(target) => {
+                let attempts: Vec<_> = narrower(target.address)
+                    .map(|address| self.attempt(Target { address, ..target }, Stage::First))
+                    .collect();
+                self.total += attempts.len();
+                self.queue.extend(attempts);
+            }
+            _ => self.garbled.push(target.address),
+        }
+    }
+
+    /// A line on which everything is unreadable would otherwise be searched for ever. Real meters seldom share
+    /// more than their last four digits.
+    fn is_worth_narrowing(&self, target: Target) -> bool {
+        const MOST_WILDCARDS_QUEUED: usize = 1000;
+        let queued = self.queue.iter().filter(|attempt| attempt.target.address.has_wildcard()).count();
+        target.address.to_string().starts_with("AAAAAAAA") && queued < MOST_WILDCARDS_QUEUED
     }
 
     /// Gives the device that this outcome has found, if any.
-    pub fn finish(&mut self, outcome: &Outcome, registry: &Registry) -> Option<&Listed> {
-        let probe = self.current.take()?;
-        self.done += usize::from(probe.stage == Stage::First);
-        let mut again = |stage| self.queue.push_front(Probe { stage, ..probe });
+    pub fn finish(&mut self, request: &Request, outcome: &Outcome, registry: &Registry) -> Option<&Listed> {
+        let attempt @ Attempt { target, stage, .. } = self.current.take()?;
+        self.done += usize::from(stage == Stage::First);
         let answer = match outcome {
-            Outcome::Reply(record) => Some(record),
-            Outcome::Mismatch(record, _) if record.address == Some(probe.address) => Some(record),
-            Outcome::Exception(record) => {
-                Some(record).filter(|it| !it.frame.message().is_some_and(|message| message.is_gateway_exception()))
+            Outcome::Damaged(record) if stage == Stage::Confirming && record.frame.is_sound_but_for_checksum() => {
+                Some(&**record)
             }
-            Outcome::Damaged(record) => {
-                Some(record).filter(|it| probe.stage == Stage::Confirming && it.frame.is_sound_but_for_checksum())
-            }
-            _ => None,
+            _ => outcome.sign_of_life(request),
         };
-        let is_one_byte = probe.protocol.is_none_or(Protocol::is_one_byte);
-        let protocol = match (probe.stage, answer, outcome) {
-            (_, _, Outcome::Failed(reason)) => {
-                self.failure = Some(format!("the scan stopped at address {}: {reason}", probe.address));
-                None
+        match (outcome, stage, answer) {
+            (Outcome::Failed(reason), ..) => {
+                self.failure = Some(format!("the scan stopped at address {}: {reason}", target.address))
             }
-            (Stage::First, None, Outcome::Damaged(_)) => {
-                again(Stage::Confirming);
-                None
+            (Outcome::Unreachable(reason), ..) => self.drop_line(target.line, reason),
+            (_, Stage::Identifying(index), _) if index + 1 < library::guessable().len() => {
+                self.ask_next(target, Stage::Identifying(index + 1))
             }
-            (Stage::First, Some(record), _) if is_one_byte => {
-                let protocol = record.frame.protocol;
-                self.queue.push_front(Probe { stage: Stage::Confirming, protocol, ..probe });
-                None
-            }
-            (Stage::Confirming, None, Outcome::Damaged(_)) => {
-                self.garbled.push(probe.address);
-                None
-            }
-            (Stage::First | Stage::Confirming, None, _) => None,
-            (Stage::Identifying(done), ..) if done + 1 == library::guessable().len() => probe.protocol,
-            (stage, ..) if probe.protocol == Some(Protocol::ModbusRtu) => {
-                again(Stage::Identifying(if let Stage::Identifying(done) = stage { done + 1 } else { 0 }));
-                None
-            }
-            (_, answer, _) => answer?.frame.protocol,
-        };
-        let station =
-            Station { protocol: protocol.filter(|protocol| self.plan.wants(*protocol))?, address: probe.address };
-        (!self.is_found(station, probe.line)).then_some(())?;
-        let mut listed = Listed { line: Some(probe.line), ..registry.listed(station) };
-        listed.device.ignores_checksum |= answer.is_some_and(|record| record.frame.check == Check::Bad);
+            (_, Stage::Identifying(_), _) => return self.list(target, Check::Ok, registry),
+            (.., Some(answer)) => return self.take_answer(attempt, &answer.frame, registry),
+            (Outcome::Damaged(_), ..) => self.take_damage(attempt),
+            _ => {}
+        }
+        None
+    }
+
+    fn take_answer(
+        &mut self,
+        Attempt { target, stage, .. }: Attempt,
+        answer: &Frame,
+        registry: &Registry,
+    ) -> Option<&Listed> {
+        let dialect = Dialect::of_frame(answer).filter(|dialect| dialect.speaker.keyword().is_some())?;
+        let sender = answer.own_address().filter(|_| target.address.has_wildcard()).unwrap_or(target.address);
+        let target = Target { dialect: Some(dialect), address: sender, ..target };
+        if stage == Stage::First && answer.own_address().is_none() {
+            self.ask_next(target, Stage::Confirming);
+        } else if dialect.protocol.is_modbus() {
+            self.ask_next(target, Stage::Identifying(0));
+        } else {
+            return self.list(target, answer.check, registry);
+        }
+        None
+    }
+
+    fn list(
+        &mut self,
+        Target { dialect, address, line }: Target,
+        check: Check,
+        registry: &Registry,
+    ) -> Option<&Listed> {
+        let dialect = dialect.filter(|dialect| self.plan.wants(dialect.protocol))?;
+        let station = Station { protocol: dialect.protocol.family(), address };
+        // Some devices ignore parity, and would be listed once for each.
+        let is_same =
+            |listed: &Listed| listed.device.station() == station && listed.line.is_some_and(|it| it.baud == line.baud);
+        if self.found.iter().any(is_same) {
+            return None;
+        }
+        let mut listed = Listed { line: Some(line), ..registry.listed(station) };
+        if let Some(plain) =
+            Library::default().get(dialect.name()).filter(|_| listed.device.profile.registers.is_empty())
+        {
+            listed.device = Device { profile: plain, ..listed.device };
+        }
+        listed.device.ignores_checksum |= check == Check::Bad;
         self.found.push(listed);
+        // The devices of one bus share their settings, so the rest are likeliest to be at these.
+        self.queue
+            .make_contiguous()
+            .sort_by_key(|attempt| attempt.stage == Stage::First && attempt.target.line != line);
         self.found.last()
     }
+}
+
+/// How long `attempts` take if nothing answers.
+fn time_for<'a>(attempts: impl Iterator<Item = &'a Attempt> + Clone) -> String {
+    let spaced: Duration = attempts.clone().filter_map(|attempt| attempt.spacing).sum();
+    span_text(attempts.map(|attempt| attempt.duration).sum::<Duration>().max(spaced).max(millis(1000)))
 }

@@ -5,21 +5,23 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::read_back::{FollowUp, ReadBack};
-use super::report::Report;
-pub use super::report::Status;
+use super::report::{Report, Status};
 use super::request::{Outcome, Request, Tries};
 use crate::base::text::counted;
 use crate::command::batch::{Batch, Entry};
 use crate::link::Line;
 use crate::protocol::Frame;
+use crate::protocol::speaker::{Dialect, Sequel};
 
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(1);
 
 enum Purpose {
     /// Whether anything is at the address that the next step would move a device to.
     Vacancy,
-    Asked(Option<ReadBack>),
-    Checking(ReadBack),
+    Asked(Option<Box<ReadBack>>),
+    /// A question whose reply may call for another.
+    Inquiry,
+    Checking(Box<ReadBack>),
 }
 
 struct Step {
@@ -43,32 +45,31 @@ pub struct Script {
     status: Status,
 }
 
-/// What to add when a frame that may change a device was not confirmed.
-fn doubt(outcome: &Outcome, read_back: Option<ReadBack>) -> Option<String> {
-    let doubt = match outcome {
-        Outcome::Exception(record)
-            if !record.frame.message().is_some_and(|it| matches!(it.exception(), Some(4 | 5 | 0x0B))) =>
-        {
-            return None;
-        }
-        Outcome::Exception(_) => "The write may still have happened, and is not sent again",
-        Outcome::Mismatch(..) => "Something may have been written; read it back to see what",
-        _ => "It may still have been carried out, and is not sent again",
-    };
-    Some(match read_back.and_then(|it| it.new_reach()) {
-        Some(reach) => format!("{doubt}; if the setting took, {reach}"),
-        None => doubt.to_owned(),
-    })
+fn next_question(request: &Frame, outcome: &Outcome) -> Option<Frame> {
+    let (Outcome::Reply(reply) | Outcome::Exception(reply)) = outcome else { return None };
+    let dialect = Dialect::of_frame(&reply.frame)?;
+    Some(dialect.protocol.request(&dialect.speaker.follow_up(&request.bytes, &reply.frame.bytes)?))
 }
 
-fn failure(step: Step, outcome: &Outcome) -> Report {
-    let read_back = if let Purpose::Asked(read_back) = step.purpose { read_back } else { None };
-    let advice = match outcome {
-        _ if !step.request.is_read() => doubt(outcome, read_back),
-        Outcome::NoReply | Outcome::Damaged(_) => Some("Check the address, the line settings and the wiring".into()),
-        _ => None,
-    };
-    advice.iter().fold(Report::of(outcome), |report, advice| report.and(advice))
+/// What to add when a frame that may change a device was not confirmed.
+fn doubt(outcome: &Outcome) -> Option<&'static str> {
+    match outcome {
+        Outcome::Exception(refusal) => Dialect::of_frame(&refusal.frame)?
+            .speaker
+            .leaves_write_in_doubt(&refusal.frame.bytes)
+            .then_some("The write may still have happened, and is not sent again"),
+        Outcome::Mismatch(..) => Some("Something may have been written; read it back to see what"),
+        _ => Some("It may still have been carried out, and is not sent again"),
+    }
+}
+
+fn failure(request: &Request, outcome: &Outcome, read_back: Option<Box<ReadBack>>) -> Report {
+    let report = Report::of(outcome);
+    match (doubt(outcome).filter(|_| !request.is_read()), read_back.and_then(|it| it.new_reach())) {
+        (Some(doubt), Some(reach)) => report.and(&format!("{doubt}; if the setting took, {reach}")),
+        (Some(doubt), None) => report.and(doubt),
+        (None, _) => report,
+    }
 }
 
 impl Script {
@@ -102,19 +103,26 @@ impl Script {
         self.steps.is_empty() && (self.is_stopped || self.begun == self.batch.entries.len())
     }
 
-    fn step(&self, frame: Frame, purpose: Purpose) -> Step {
-        Step { request: Request::new(frame, self.tries.timeout), retries: self.tries.retries, purpose }
+    fn step(&self, request: Request, purpose: Purpose) -> Step {
+        Step { request, retries: self.tries.retries, purpose }
     }
 
     fn begin_line(&mut self, line: Line) {
         let order = self.batch.order(self.begun);
         (self.begun, self.has_tried_line) = (self.begun + 1, false);
-        for frame in order.frames {
-            let read_back = order.setting.clone().map(|setting| ReadBack::new(setting, line, self.reads_back));
-            if let Some(probe) = read_back.as_ref().and_then(ReadBack::vacancy_probe) {
-                self.steps.push_back(self.step(probe, Purpose::Vacancy));
-            }
-            self.steps.push_back(self.step(frame, Purpose::Asked(read_back)));
+        for request in Request::all_of(&order, self.tries.timeout) {
+            let purpose = match order.sequel {
+                Sequel::None => Purpose::Asked(None),
+                Sequel::FollowUp => Purpose::Inquiry,
+                Sequel::ReadBack => {
+                    let read_back = ReadBack::new(&request.frame, order.setting.clone(), line, self.reads_back);
+                    if let Some(probe) = read_back.vacancy_probe() {
+                        self.steps.push_back(self.step(Request::new(probe, request.timeout), Purpose::Vacancy));
+                    }
+                    Purpose::Asked(Some(Box::new(read_back)))
+                }
+            };
+            self.steps.push_back(self.step(request, purpose));
         }
     }
 
@@ -132,9 +140,9 @@ impl Script {
         self.steps.truncate(usize::from(is_in_hand));
     }
 
-    /// Takes the outcome of the request that [`next`](Self::next) gave.
-    pub fn finish(&mut self, outcome: &Outcome) -> Option<Report> {
-        let mut report = self.finish_step(outcome)?;
+    /// Takes the outcome of the request that [`next`](Self::next) gave, which went out as `sent`.
+    pub fn finish(&mut self, sent: &Request, outcome: &Outcome) -> Option<Report> {
+        let mut report = self.finish_step(sent, outcome)?;
         self.status = self.status.max(report.status);
         if self.has_many_lines() {
             report.text = format!("line {}: {}", self.batch.entries[self.begun - 1].number, report.text);
@@ -148,12 +156,12 @@ impl Script {
         Some(report)
     }
 
-    fn finish_step(&mut self, outcome: &Outcome) -> Option<Report> {
+    fn finish_step(&mut self, sent: &Request, outcome: &Outcome) -> Option<Report> {
         let mut step = self.steps.pop_front()?;
         self.has_tried_line |= !matches!(step.purpose, Purpose::Vacancy);
         let is_retried = match step.purpose {
             Purpose::Vacancy => matches!(outcome, Outcome::NoReply),
-            Purpose::Asked(_) => step.request.is_worth_repeating(outcome),
+            Purpose::Asked(_) | Purpose::Inquiry => step.request.is_worth_repeating(outcome),
             Purpose::Checking(_) => false,
         };
         if is_retried && step.retries > 0 && !self.is_stopped {
@@ -167,10 +175,11 @@ impl Script {
         let follow_up = match (step.purpose, outcome) {
             (Purpose::Vacancy, _) => return self.judge_vacancy(&step.request, outcome),
             (_, Outcome::Failed(_)) | (Purpose::Asked(_), Outcome::Unreachable(_)) => return Some(Report::of(outcome)),
+            (Purpose::Inquiry, _) => return self.go_on_inquiring(sent, outcome),
             (Purpose::Checking(read_back), _) => read_back.judge(outcome),
             (Purpose::Asked(Some(read_back)), _) if outcome.is_success() => read_back.begin(),
             (Purpose::Asked(None), _) if outcome.is_success() => return Some(Report::of(outcome)),
-            (purpose, _) => return Some(failure(Step { purpose, ..step }, outcome)),
+            (Purpose::Asked(read_back), _) => return Some(failure(&step.request, outcome, read_back)),
         };
         match follow_up {
             FollowUp::Report(report) => Some(report),
@@ -183,6 +192,15 @@ impl Script {
                 None
             }
         }
+    }
+
+    fn go_on_inquiring(&mut self, request: &Request, outcome: &Outcome) -> Option<Report> {
+        match next_question(&request.frame, outcome).filter(|_| !self.is_stopped) {
+            Some(frame) => self.steps.push_front(self.step(Request::new(frame, request.timeout), Purpose::Inquiry)),
+            None if outcome.is_success() => return Some(Report::of(outcome)),
+            None => return Some(failure(request, outcome, None)),
+        }
+        None
     }
 
     /// Gives a report, and drops the setting, unless the address is free.

@@ -247,3 +247,74 @@ impl Sweeper {
         text + &self.failure.as_ref().map(|failure| format!(": {}", failure.text)).unwrap_or_default()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::records_of;
+    use crate::protocol::checksum::crc16;
+
+    /// Sweeps 0 to 299 of a device that gives a span, refuses it, or with `None` stays silent. Also gives the
+    /// number of requests.
+    fn sweep(mut gives: impl FnMut(Span) -> Option<bool>) -> (Sweeper, usize) {
+        let (mut sweeper, mut requests) = (Sweeper::new(parse_device("1").unwrap(), Table::Holding, 0..=299), 0);
+        while let Want::Send(request) = sweeper.next() {
+            let span = request.frame.message().unwrap().read_span().unwrap();
+            let reply = |body: Vec<u8>| {
+                Box::new(records_of(&[&request.frame.bytes[..], &body, &crc16(&body)].concat()).remove(1))
+            };
+            let values = (span.start..span.start + span.count).flat_map(u16::to_be_bytes);
+            let outcome = match gives(span) {
+                Some(true) => Outcome::Reply(reply([1, 3, span.count as u8 * 2].into_iter().chain(values).collect())),
+                Some(false) => Outcome::Exception(reply(vec![1, 0x83, 2])),
+                None => Outcome::NoReply,
+            };
+            sweeper.finish(&request, &outcome);
+            requests += 1;
+        }
+        (sweeper, requests)
+    }
+
+    fn ranges(sweeper: &Sweeper) -> Vec<String> {
+        sweeper.runs.iter().map(Run::range_text).collect()
+    }
+
+    #[test]
+    fn any_map_is_found_exactly() {
+        for seed in 0..20 {
+            let (mut random, mut is_there) = (fastrand::Rng::with_seed(seed), seed % 2 == 0);
+            let mut next = |_| {
+                is_there ^= random.u64(..2 + seed * 3) == 0;
+                is_there
+            };
+            let map: Vec<bool> = (0..300).map(&mut next).collect();
+            let (sweeper, _) = sweep(|span| Some(map[span.start.into()..span.end() as usize].iter().all(|it| *it)));
+            let found: Vec<u16> = sweeper.runs.iter().flat_map(|run| run.values.clone()).collect();
+            assert_eq!(found, (0..300).filter(|it| map[usize::from(*it)]).collect::<Vec<u16>>(), "seed {seed}");
+            assert!(sweeper.runs.windows(2).all(|pair| pair[0].end() < pair[1].start.into()));
+        }
+    }
+
+    #[test]
+    fn a_full_map_takes_few_requests_and_an_empty_one_three_for_two_registers() {
+        assert_eq!((sweep(|_| Some(true)).1, sweep(|_| Some(false)).1), (5, 455));
+    }
+
+    #[test]
+    fn a_meter_that_gives_only_whole_values_and_few_at_once_is_found() {
+        let is_whole = |span: Span| span.start.is_multiple_of(2) && span.count.is_multiple_of(2) && span.count <= 40;
+        let (sweeper, _) = sweep(|span| Some(is_whole(span) && span.start >= 6 && span.end() <= 200));
+        assert_eq!(ranges(&sweeper), ["6-199"]);
+    }
+
+    #[test]
+    fn silence_is_not_taken_for_a_refusal() {
+        let (sweeper, _) = sweep(|span| (span.end() <= 10 || span.start >= 30).then_some(true));
+        assert_eq!((ranges(&sweeper), sweeper.unanswered), (vec!["0-9".to_owned(), "30-299".to_owned()], 20));
+
+        let mut answers = [true].into_iter();
+        let (sweeper, requests) = sweep(|_| answers.next());
+        assert!(sweeper.conclusion().contains("stopped answering") && requests < 20, "{}", sweeper.conclusion());
+        assert_eq!(ranges(&sweeper), ["0-63"]);
+    }
+}

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use super::mismatch::difference;
-use super::request::{Outcome, Request};
+use super::request::{Outcome, Request, difference};
 use crate::analysis::{Record, RecordId};
 use crate::base::time::{Moment, millis};
 use crate::link::Line;
-use crate::protocol::modbus::{LONGEST, SHORTEST};
-use crate::protocol::{Check, Frame, Kind, Origin, Protocol, m5000};
+use crate::protocol::rules::ReplyDue;
+use crate::protocol::{Check, Frame, Kind, Origin, Protocol};
 
 /// A port just opened may be in the middle of someone's frame.
 const FIRST_LISTEN: Duration = millis(100);
@@ -29,6 +28,13 @@ const SPACING_MARGIN: Duration = millis(30);
 const LONGEST_SPLITTER_WAIT: Duration = millis(700);
 /// A late reply is looked out for during twice the time-out, within these bounds.
 const LATE_REPLY_WATCH: [Duration; 2] = [millis(400), millis(1500)];
+
+/// Time on the wire is allowed for this many bytes where a request does not settle the length of its reply.
+const LONGEST_REPLY: usize = 264;
+/// Fewer unreadable bytes than this are strays, and not a damaged reply.
+const SHORTEST_REPLY: usize = 4;
+/// A damaged reply can be cut into several records, but not into this many.
+const MOST_HEARD_KEPT: usize = 16;
 
 pub enum Action {
     Send(Frame),
@@ -69,25 +75,41 @@ pub struct Transactor {
     is_contested: bool,
     /// When a device that needs time between requests was last asked, by anyone.
     last_spaced_request: Moment,
+    /// What has been heard since the request in hand went out, for explaining a failure.
+    heard: Vec<Frame>,
     /// Requests that timed out, and until when their replies are still looked out for.
     overdue: Vec<(Frame, Moment)>,
 }
 
 /// Whether the reply to one could be taken for the reply to the other.
 fn is_confusable(one: &Frame, other: &Frame) -> bool {
-    match (one.message(), other.message()) {
-        (Some(one), Some(other)) => one.address() == other.address() && one.function() == other.function(),
-        _ if one.bytes.len() == 1 && other.bytes.len() == 1 => {
-            one.protocol.zip(other.protocol).is_none_or(|(one, other)| one == other)
+    match (one.protocol, other.protocol) {
+        (Some(protocol), Some(others)) => {
+            protocol == others && protocol.rules().is_confusable(&one.bytes, &other.bytes)
         }
-        _ => one.bytes == other.bytes,
+        _ => (one.bytes.len() == 1 && other.bytes.len() == 1) || one.bytes == other.bytes,
     }
 }
 
 /// The time that must pass between this request and the last of its kind.
-fn spacing(frame: &Frame) -> Option<Duration> {
-    (frame.bytes.len() == 1 && frame.kind == Kind::Request && frame.protocol != Some(Protocol::T26))
-        .then_some(m5000::REQUEST_SPACING)
+pub fn spacing(frame: &Frame) -> Option<Duration> {
+    // One byte of no particular protocol reaches the devices of each that has such requests.
+    let could_reach = |protocol: &&Protocol| match frame.protocol {
+        Some(own) => own == **protocol,
+        None => protocol.is_one_byte() && frame.bytes.len() == 1,
+    };
+    Protocol::ALL.iter().filter(could_reach).filter_map(|protocol| protocol.rules().request_spacing()).max()
+}
+
+/// Whether `request` has done all that it should even though nothing came back.
+fn is_silence_normal(request: &Frame) -> bool {
+    let is_broadcast =
+        request.protocol.and_then(Protocol::broadcast).is_some_and(|it| request.own_address() == Some(it));
+    match request.as_request().reply_due() {
+        ReplyDue::Never => true,
+        ReplyDue::Maybe => is_broadcast && !request.as_request().is_read(),
+        ReplyDue::Always => false,
+    }
 }
 
 /// The outcome that `reply`, which the analyzer has paired with `request`, amounts to.
@@ -96,7 +118,7 @@ fn judge(request: &Frame, reply: &Record) -> Outcome {
     if reply.frame.check == Check::Bad && reply.readings.is_empty() {
         return Outcome::Damaged(record);
     }
-    match difference(request, &reply.frame).filter(|_| request.is_sound()) {
+    match difference(request, &reply.frame) {
         Some(difference) => Outcome::Mismatch(record, difference),
         None if reply.frame.kind == Kind::Exception => Outcome::Exception(record),
         None => Outcome::Reply(record),
@@ -107,7 +129,7 @@ fn judge(request: &Frame, reply: &Record) -> Outcome {
 fn wrong_reply(request: &Frame, record: &Record, is_contested: bool) -> Option<Outcome> {
     let frame = &record.frame;
     // The reply to a write of one register has the layout of its request, so it is only one if nobody else asks.
-    let is_mirror = !is_contested && frame.kind != Kind::Echo && frame.message().is_some_and(|it| it.is_mirrored());
+    let is_mirror = !is_contested && frame.kind != Kind::Echo && frame.as_request().is_copied_by_reply();
     let could_be_reply = frame.kind.is_answer() || is_mirror;
     if !could_be_reply || frame.check != Check::Ok || frame.protocol != request.protocol || record.answers.is_some() {
         return None;
@@ -130,6 +152,7 @@ impl Transactor {
             is_contested: false,
             // Such a device may have been asked just before the port was opened.
             last_spaced_request: now,
+            heard: Vec::new(),
             overdue: Vec::new(),
         }
     }
@@ -138,12 +161,17 @@ impl Transactor {
         self.current.as_ref().map(|(request, _)| request)
     }
 
+    /// What came back to the last request, in order.
+    pub fn heard(&self) -> &[Frame] {
+        &self.heard
+    }
+
     /// The request in hand has gone out.
     pub fn has_sent(&self) -> bool {
         self.current.as_ref().is_some_and(|(_, phase)| !matches!(phase, Phase::Queued { .. }))
     }
 
-    pub fn has_rival(&self, now: Moment) -> bool {
+    fn has_rival(&self, now: Moment) -> bool {
         self.rival.is_some_and(|rival| now.since(rival.asked) < RIVAL_MEMORY)
     }
 
@@ -157,6 +185,7 @@ impl Transactor {
 
     pub fn begin(&mut self, request: Request, now: Moment) {
         let since = self.earliest(&request).max(now);
+        self.heard.clear();
         self.current = Some((request, Phase::Queued { since }));
     }
 
@@ -193,6 +222,9 @@ impl Transactor {
         if let Some(request) = record.request().filter(|_| record.is_late()) {
             self.overdue.retain(|(frame, _)| *frame.bytes != *request);
         }
+        if self.has_sent() && record.frame.origin == Origin::Heard && self.heard.len() < MOST_HEARD_KEPT {
+            self.heard.push(record.frame.clone());
+        }
         let Some((request, phase)) = &mut self.current else { return };
         let (request, frame) = (&request.frame, &record.frame);
         let wait = match phase {
@@ -218,7 +250,7 @@ impl Transactor {
             wait.fallback = None;
         } else if let Some(outcome) = wrong_reply(request, record, self.is_contested) {
             wait.fallback = Some(outcome);
-        } else if !frame.is_sound() && frame.kind != Kind::Echo && frame.bytes.len() >= SHORTEST {
+        } else if !frame.is_sound() && frame.kind != Kind::Echo && frame.bytes.len() >= SHORTEST_REPLY {
             wait.fallback = Some(Outcome::Damaged(Box::new(record.clone())));
         }
     }
@@ -242,8 +274,8 @@ impl Transactor {
         if spacing(frame).is_some() {
             self.last_spaced_request = now;
         }
-        let deadline = if frame.as_request().expects_reply() {
-            sent + request.timeout + line.wire_time(frame.as_request().reply_len().unwrap_or(LONGEST))
+        let deadline = if frame.as_request().reply_due() != ReplyDue::Never {
+            sent + request.timeout + line.wire_time(frame.as_request().reply_len().unwrap_or(LONGEST_REPLY))
         } else {
             sent + TURNAROUND
         };
@@ -253,7 +285,7 @@ impl Transactor {
     /// The outcome of a request whose wait has ended with no fitting reply.
     fn end_wait(&mut self, request: &Request, wait: Wait, now: Moment) -> Outcome {
         self.overdue.retain(|(_, until)| *until > now);
-        if !request.frame.as_request().expects_reply() {
+        if is_silence_normal(&request.frame) {
             return Outcome::Sent;
         }
         if !matches!(wait.fallback, Some(Outcome::Damaged(_))) {
@@ -284,7 +316,8 @@ impl Transactor {
             }
             Phase::Awaiting(wait) => {
                 // A reply that has begun is heard out.
-                let grace = if is_receiving { line.wire_time(LONGEST) + LONGEST_SPLITTER_WAIT } else { Duration::ZERO };
+                let grace =
+                    if is_receiving { line.wire_time(LONGEST_REPLY) + LONGEST_SPLITTER_WAIT } else { Duration::ZERO };
                 let until = wait.deadline + grace;
                 let action = if now >= until { Action::GiveUp } else { Action::WaitUntil(until) };
                 (Phase::Awaiting(Wait { has_given_up: now >= until, ..wait }), action)
@@ -294,3 +327,6 @@ impl Transactor {
         Some(action)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -41,26 +41,114 @@ pub struct Next {
 }
 
 pub struct Words {
-    /// Lower case, with full-width characters made plain.
+    /// Lower case, with full-width characters made plain, but for those in quotes.
     words: Vec<(Range<usize>, String)>,
     taken: usize,
     pub next: Option<Next>,
 }
 
-impl Words {
-    pub fn new(line: &str) -> Self {
-        let mut words: Vec<(Range<usize>, String)> = Vec::new();
-        for (index, c) in line.chars().map(plain_char).enumerate().take_while(|(_, c)| *c != '#') {
-            match words.last_mut() {
-                _ if c.is_whitespace() => {}
-                Some((span, word)) if span.end == index => {
-                    span.end += 1;
-                    word.extend(c.to_lowercase());
-                }
-                _ => words.push((index..index + 1, c.to_lowercase().collect())),
+/// Divides `line` into words. Only quoted text keeps its case, its spaces and its `#`.
+fn split(line: &str) -> Vec<(Range<usize>, String)> {
+    let mut words: Vec<(Range<usize>, String)> = Vec::new();
+    let (mut is_in_quotes, mut is_escaped) = (false, false);
+    for (index, typed) in line.chars().enumerate() {
+        let plain = plain_char(typed);
+        match words.last_mut() {
+            Some((span, word)) if is_in_quotes => {
+                is_in_quotes = is_escaped || plain != '"';
+                is_escaped = !is_escaped && typed == '\\';
+                span.end += 1;
+                word.push(if is_in_quotes { typed } else { plain });
+            }
+            _ if plain == '#' => break,
+            _ if plain.is_whitespace() => {}
+            Some((span, word)) if span.end == index && plain != '"' && !is_quoted(word) => {
+                span.end += 1;
+                word.extend(plain.to_lowercase());
+            }
+            _ => {
+                is_in_quotes = plain == '"';
+                words.push((index..index + 1, plain.to_lowercase().collect()));
             }
         }
-        Self { words, taken: 0, next: None }
+    }
+    words
+}
+
+pub fn is_quoted(word: &str) -> bool {
+    word.starts_with('"')
+}
+
+const ESCAPES: [(char, u8); 5] = [('r', b'\r'), ('n', b'\n'), ('t', b'\t'), ('\\', b'\\'), ('"', b'"')];
+
+/// The bytes of a quoted word, in UTF-8.
+pub fn unquote(word: &str) -> Result<Vec<u8>, String> {
+    let (mut bytes, mut chars) = (Vec::new(), word.chars().skip(1));
+    while let Some(c) = chars.next() {
+        match c {
+            '"' => return Ok(bytes),
+            '\\' => {
+                let escaped = match chars.next() {
+                    Some('x') => {
+                        hex::decode(chars.by_ref().take(2).collect::<String>()).ok().and_then(|it| it.first().copied())
+                    }
+                    letter => ESCAPES.iter().find(|(known, _)| Some(*known) == letter).map(|(_, byte)| *byte),
+                };
+                bytes.push(escaped.ok_or(r#"a backslash must begin \r, \n, \t, \\, \" or \x with two hex digits"#)?);
+            }
+            _ => bytes.extend(c.encode_utf8(&mut [0; 4]).bytes()),
+        }
+    }
+    Err("the text has no closing quote".into())
+}
+
+/// The word that [`unquote`] turns into `bytes`.
+pub fn quote(bytes: &[u8]) -> String {
+    let spell = |byte: &u8| match ESCAPES.iter().find(|(_, known)| known == byte) {
+        Some((letter, _)) => format!("\\{letter}"),
+        None if (b' '..=b'~').contains(byte) => char::from(*byte).to_string(),
+        None => format!("\\x{byte:02X}"),
+    };
+    format!("\"{}\"", bytes.iter().map(spell).collect::<String>())
+}
+
+/// `_` and `-` are the same in a keyword.
+fn is_same_keyword(one: &str, other: &str) -> bool {
+    one.replace('_', "-") == other.replace('_', "-")
+}
+
+impl Words {
+    pub fn new(line: &str) -> Self {
+        Self { words: split(line), taken: 0, next: None }
+    }
+
+    /// How many words are still to be taken.
+    pub fn left(&self) -> usize {
+        self.words.len() - self.taken
+    }
+
+    /// The word taken last.
+    pub fn last(&self) -> Option<&str> {
+        self.words[..self.taken].last().map(|(_, word)| word.as_str())
+    }
+
+    /// Takes the next word if it is `keyword`.
+    pub fn accept(&mut self, keyword: &str) -> bool {
+        let is_there = self.peek().is_some_and(|word| is_same_keyword(word, keyword));
+        self.taken += usize::from(is_there);
+        is_there
+    }
+
+    /// Ends the line before `keyword`, and gives a cursor over what follows that.
+    pub fn split_at(&mut self, keyword: &str) -> Option<Self> {
+        let place = self.taken + self.words[self.taken..].iter().position(|(_, word)| word == keyword)?;
+        Some(Self { words: self.words.split_off(place), taken: 1, next: None })
+    }
+
+    /// Notes what could come next, though the line is complete without it.
+    pub fn offer(&mut self, description: &str, choices: &[&str]) {
+        let choices = choices.iter().map(|it| it.to_string()).collect();
+        self.next = Some(Next { description: description.into(), choices });
     }
 
     pub fn peek(&self) -> Option<&str> {
@@ -80,10 +168,7 @@ impl Words {
         parse: impl FnOnce(&str) -> Result<T, String>,
     ) -> Result<T, Mistake> {
         let Some(word) = self.peek().map(str::to_owned) else {
-            self.next = Some(Next {
-                description: description.into(),
-                choices: choices.iter().map(|it| it.to_string()).collect(),
-            });
+            self.offer(description, choices);
             let end = self.words.last().map_or(0, |(span, _)| span.end);
             let list = if choices.is_empty() { String::new() } else { format!(": {}", choices.join(", ")) };
             return Err(Mistake::at(end..end, format!("the line stops short; add {description}{list}")));
@@ -95,7 +180,7 @@ impl Words {
     /// The index of the word in `choices`.
     pub fn choice(&mut self, description: &str, choices: &[&str]) -> Result<usize, Mistake> {
         self.take(description, choices, |word| {
-            choices.iter().position(|choice| choice.replace('_', "-") == word.replace('_', "-")).ok_or_else(|| {
+            choices.iter().position(|choice| is_same_keyword(choice, word)).ok_or_else(|| {
                 format!(
                     "{} is not {description}.{} Use {}",
                     quoted(word),

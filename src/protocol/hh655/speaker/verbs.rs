@@ -4,11 +4,12 @@ use std::ops::RangeInclusive;
 
 use chrono::{Datelike, Local, NaiveDate, NaiveTime, Timelike};
 
-use super::order::{Order, Setting};
 use crate::base::text::{did_you_mean, parse_number, quoted};
-use crate::protocol::hh655::{Command, Limits};
+use crate::protocol::address::Address;
+use crate::protocol::hh655::command::Command;
+use crate::protocol::hh655::values::Limits;
+use crate::protocol::measurement::{CELSIUS, PERCENT_RH};
 use crate::protocol::words::{Mistake, Words, integer_in};
-use crate::protocol::{Address, CELSIUS, PERCENT_RH, Protocol};
 
 type Parser = fn(&mut Words) -> Result<Command, Mistake>;
 
@@ -62,31 +63,38 @@ fn limits(words: &mut Words, unit: &str, range: RangeInclusive<f64>) -> Result<L
     Ok(Limits { low, high })
 }
 
-pub fn parse(words: &mut Words) -> Result<Order, Mistake> {
-    const UNADDRESSED: [&str; 2] = ["identify", "set-address"];
-    let everyone = Protocol::Hh655.broadcast().unwrap_or_default();
-    let first = words.take("the address, 0 to 98 (99 is everyone), or", &UNADDRESSED, |word| match word {
-        _ if UNADDRESSED.contains(&word) => Ok(Err(word == UNADDRESSED[0])),
-        _ => integer_in(word, "the address", 0..=99).map(Ok).map_err(|error| error + &did_you_mean(word, UNADDRESSED)),
+/// The commands that have no place for an address.
+const UNADDRESSED: [&str; 2] = ["identify", "set-address"];
+
+/// Gives the address, which is of no account for those commands, and the command.
+pub fn parse(words: &mut Words) -> Result<(Address, Command), Mistake> {
+    if words.accept("identify") {
+        return Ok((Address::default(), Command::Identify));
+    }
+    if words.accept("set-address") {
+        let new = Address::Number(words.integer("the new address", 0..=98)? as u8);
+        return Ok((Address::default(), Command::SetAddress(new)));
+    }
+    let address = words.take("the address, 0 to 98 (99 is everyone), or", &UNADDRESSED, |word| {
+        integer_in(word, "the address", 0..=99).map_err(|error| error + &did_you_mean(word, UNADDRESSED))
     })?;
-    let (address, command) = match first {
-        Ok(address) => (Address::Number(address as u8), words.keyword("an HH655 command", &VERBS)?(words)?),
-        Err(true) => (everyone, Command::Identify),
-        Err(false) => (everyone, Command::SetAddress(Address::Number(words.integer("the new address", 0..=98)? as u8))),
-    };
-    let is_setting = !matches!(command, Command::Read | Command::Identify);
-    Ok(Order {
-        setting: is_setting.then_some(Setting::Display { address, command }),
-        ..Order::of(&command.build(address))
-    })
+    if let Some(verb) = UNADDRESSED.into_iter().find(|verb| words.accept(verb)) {
+        let rest =
+            words.peek().filter(|word| word.parse::<u8>().is_ok()).map(|new| format!(" {new}")).unwrap_or_default();
+        return Err(words.reject(format!(
+            "{verb} cannot be sent to one address: every display on the bus takes it. Leave only this one \
+             connected, and write `hh655 {verb}{rest}`"
+        )));
+    }
+    Ok((Address::Number(address as u8), words.keyword("an HH655 command", &VERBS)?(words)?))
 }
 
-/// The line that gives `command`.
+/// The words after the keyword that give `command`.
 pub fn compose(address: Option<Address>, command: Command) -> String {
     let switch = |on| if on { "on" } else { "off" };
     let rest = match command {
-        Command::Identify => return "hh655 identify".into(),
-        Command::SetAddress(new) => return format!("hh655 set-address {new}"),
+        Command::Identify => return "identify".into(),
+        Command::SetAddress(new) => return format!("set-address {new}"),
         Command::Read => "read".into(),
         Command::Date(date) => format!("set-date {date}"),
         Command::Time(time) => format!("set-time {time}"),
@@ -95,5 +103,5 @@ pub fn compose(address: Option<Address>, command: Command) -> String {
         Command::Emergency(on) => format!("emergency {}", switch(on)),
         Command::Blink(on) => format!("blink {}", switch(on)),
     };
-    format!("hh655 {} {rest}", address.unwrap_or_default())
+    format!("{} {rest}", address.unwrap_or_default())
 }

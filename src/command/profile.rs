@@ -1,0 +1,57 @@
+//! `PROFILE ADDRESS …`: a device's registers by their names, in their own units.
+
+use super::order::{Order, Setting};
+use crate::device::profile::as_word;
+use crate::device::{Device, Profile, Register};
+use crate::protocol::speaker::Sequel;
+use crate::protocol::words::{Mistake, Words};
+use crate::protocol::{Address, identify, modbus};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Verb {
+    Read,
+    Get,
+    Set,
+}
+
+fn register(words: &mut Words, what: &str, registers: Vec<&'static Register>) -> Result<&'static Register, Mistake> {
+    words.keyword(what, &registers.iter().map(|register| (register.name.as_str(), *register)).collect::<Vec<_>>())
+}
+
+fn set(words: &mut Words, profile: &Profile, address: Address, register: &'static Register) -> Result<Order, Mistake> {
+    let labels: Vec<String> = register.labels.iter().map(|(_, label)| as_word(label)).collect();
+    let range = if labels.is_empty() { format!(", {}", register.range_text()) } else { String::new() };
+    let choices: Vec<&str> = labels.iter().map(String::as_str).collect();
+    let values = words.take(&format!("the new {}{range}", register.name), &choices, |word| register.parse(word))?;
+    let order = Order::of(vec![identify(&profile.write_request(address, register.span, &values))]);
+    Ok(Order {
+        setting: Some(Setting::Register { address, register, words: values }),
+        sequel: Sequel::ReadBack,
+        ..order
+    })
+}
+
+pub fn parse(words: &mut Words, profile: &'static Profile) -> Result<Order, Mistake> {
+    let writable: Vec<_> = profile.registers.iter().filter(|register| register.writable).collect();
+    let (lowest_address, verbs) = match writable.is_empty() {
+        true => (1, &[("read", Verb::Read), ("get", Verb::Get)][..]),
+        false => (0, &[("read", Verb::Read), ("get", Verb::Get), ("set", Verb::Set)][..]),
+    };
+    let address = Address::Number(words.integer("the address", lowest_address..=255)? as u8);
+    let is_broadcast = Some(address) == profile.protocol.broadcast();
+    let order = match words.keyword(&format!("a command for {}", profile.name), verbs)? {
+        Verb::Read | Verb::Get if is_broadcast => {
+            return Err(words.reject("address 0 is a broadcast, which no device answers; read from 1 to 247".into()));
+        }
+        Verb::Read => Order::of(profile.read_requests(address)),
+        Verb::Get => {
+            let register = register(words, "a register", profile.registers.iter().collect())?;
+            Order::of(vec![identify(&modbus::build_read(address, register.span))])
+        }
+        Verb::Set => {
+            let register = register(words, "a setting", writable)?;
+            set(words, profile, address, register)?
+        }
+    };
+    Ok(Order { device: (!is_broadcast).then(|| Device::new(profile, address)), ..order })
+}

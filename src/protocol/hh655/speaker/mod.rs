@@ -1,0 +1,86 @@
+//! Speaking to an HH655.
+//!
+//! - [`verbs`]: its part of the frame language
+//! - [`read_back`]: whether a status shows a command carried out
+//! - this file: the [`Speaker`], with what is risky
+
+mod read_back;
+mod verbs;
+
+use super::command::{self, COMMAND_LEN, Command, HEADER, is_query};
+use super::status::Status;
+use super::{EVERYONE, Hh655, address};
+use crate::protocol::address::Address;
+use crate::protocol::frame::{Frame, Kind, Protocol, Shape};
+use crate::protocol::speaker::{Sentence, Sequel, Shown, Speaker};
+use crate::protocol::words::{Mistake, Words};
+
+impl Speaker for Hh655 {
+    fn keyword(&self) -> Option<&'static str> {
+        Some("hh655")
+    }
+
+    fn parse(&self, words: &mut Words) -> Result<Sentence, Mistake> {
+        let (address, command) = verbs::parse(words)?;
+        let frame = command.build(address);
+        Ok(Sentence { sequel: if is_query(&frame) { Sequel::None } else { Sequel::ReadBack }, frames: vec![frame] })
+    }
+
+    fn compose(&self, frame: &Frame) -> Option<String> {
+        Some(verbs::compose(frame.own_address(), Command::parse(&frame.bytes)?))
+    }
+
+    /// The XOR of a command leaves out its first two bytes.
+    fn xor_after(&self, start: &[u8]) -> Option<u8> {
+        (matches!(start, [HEADER, 0xF0..=0xFF, ..]) && start.len() < COMMAND_LEN).then(|| command::checksum(start))
+    }
+
+    fn request_at(&self, bytes: &[u8]) -> Option<Frame> {
+        let bytes = &bytes[..bytes.len().min(COMMAND_LEN)];
+        let is_taken = command::sum_matches(bytes) || Command::readdresses(bytes).is_some();
+        is_taken.then(|| Frame::new(bytes, Shape::intact(Protocol::Hh655, Kind::Request, bytes.len())))
+    }
+
+    fn hazard(&self, request: &Frame) -> Option<String> {
+        if let Some(new) = Command::readdresses(&request.bytes) {
+            return Some(format!(
+                "Every HH655 display on the bus will take address {new}, and two with one address cannot be \
+                 told apart again without unwiring one."
+            ));
+        }
+        (request.own_address() == Some(EVERYONE) && !is_query(&request.bytes))
+            .then(|| "This is a broadcast: every HH655 display on the bus will take it, and none will confirm.".into())
+    }
+
+    /// Of the BCD addresses, only 55 has the header for its complement.
+    fn caution(&self, request: &[u8]) -> Option<String> {
+        let is_55 = self.moves_to(request).or(address(request, Kind::Request)) == Some(Address::Number(55));
+        (is_55 && request[1..].contains(&HEADER)).then(|| {
+            "Address 55 puts AA inside a command, where a display may take it for the start of another. \
+             Any other address is safer."
+                .into()
+        })
+    }
+
+    fn moves_to(&self, setting: &[u8]) -> Option<Address> {
+        Command::readdresses(setting)
+    }
+
+    fn read_back(&self, setting: &[u8]) -> Result<Vec<u8>, &'static str> {
+        if let Some(Command::Blink(_)) = Command::parse(setting) {
+            return Err("the display does not report this setting; look at it");
+        }
+        match self.moves_to(setting).or(address(setting, Kind::Request)) {
+            None | Some(EVERYONE) => Err("a broadcast cannot be read back; read each device"),
+            Some(address) => Ok(Command::Read.build(address)),
+        }
+    }
+
+    fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
+        Some(read_back::shown(Command::parse(setting)?, &Status::parse(reply)?, reply))
+    }
+
+    fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {
+        vec![Command::Read.build(address)]
+    }
+}
