@@ -25,7 +25,11 @@ const ENVELOPE: Envelope = Envelope {
     address: METER_TYPE + 1..CONTROL,
     control: CONTROL,
     fits: |head| head.iter().take(CONTROL).skip(METER_TYPE).copied().all(is_address_byte),
-    is_typical: |head| meter_name(head[METER_TYPE]).is_some() && function_name(head[CONTROL]).is_some(),
+    is_typical: |head| {
+        // M-Bus meters share the envelope, and begin with their length twice and `68` again.
+        let is_m_bus = head[1] == head[2] && head[3] == meter_envelope::START;
+        !is_m_bus && meter_name(head[METER_TYPE]).is_some() && function_name(head[CONTROL]).is_some()
+    },
 };
 
 #[derive(Clone, Copy)]

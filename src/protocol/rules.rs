@@ -151,6 +151,12 @@ pub trait Rules: Speaker + Sync {
         Vec::new()
     }
 
+    /// Whether `tail`, which is a few bytes short of the reply to `request`, ends as that reply would. That is some
+    /// evidence that only its start was lost.
+    fn ends_like_reply(&self, _tail: &[u8], _request: &[u8]) -> bool {
+        false
+    }
+
     /// Whether the normal reply can be a copy of the request, and so be mistaken for an echo.
     fn reply_copies(&self, _request: &[u8]) -> bool {
         false

@@ -193,3 +193,20 @@ fn only_device_identification_is_named_so_among_the_uses_of_function_2b() {
     assert!(summaries[0].starts_with("read device identification"), "{summaries:?}");
     assert_eq!(summaries[1], "encapsulated interface 0x0D: data 0D 01 00");
 }
+
+#[test]
+fn frames_of_a_protocol_that_we_do_not_know_are_not_called_damaged() {
+    // Each holds what could be taken for the start of a frame that we know.
+    let payloads = [
+        "01 95 08 04 0C D0 0C",
+        "20 20 20 AA 00 18 00 00 00 00 00",
+        "31 32 33 00 00 00 03 01 82 02",
+        "77 77 77 FF 00 00 00 00 00 00",
+    ];
+    for payload in payloads {
+        let frame = |counter: u8| [vec![0xA5], bytes(payload), vec![counter, 0x9C ^ counter]].concat();
+        let frames: Vec<Vec<u8>> = (0..12).map(frame).collect();
+        let records = decode(log(&frames, 200), &[]);
+        assert_eq!(text_of(&records, "kind"), ["noise"; 12], "{payload}");
+    }
+}

@@ -20,8 +20,11 @@ fn starts_nearly_whole_frame(bytes: &[u8]) -> bool {
     lengths.any(|len| has_half_right_crc(bytes, len))
 }
 
-/// A frame whose last byte alone is wrong or missing. That is evidence enough even in the middle of noise.
+/// A frame whose last byte alone is wrong or missing. From a known address, that is evidence enough even in noise.
 pub fn nearly_whole(suspect: &Suspect) -> Option<Shape> {
+    if !suspect.starts_cleanly && !suspect.history.has_heard_rtu_address(*suspect.bytes.first()?) {
+        return None;
+    }
     by_length_rules(suspect, false)
 }
 
@@ -45,12 +48,22 @@ fn len_if_nearly_whole(suspect: &Suspect, full_len: usize) -> usize {
 
 /// How many bytes belong to a frame that should have `full_len`, if anything but its header says that it is one.
 fn len_by_place(suspect: &Suspect, full_len: usize) -> Option<usize> {
+    let Suspect { bytes, history, is_closed, starts_cleanly, .. } = *suspect;
+    if history.has_heard_rtu_address(bytes[0]) {
+        return Some(if suspect.ends_at(full_len) { full_len } else { full_len.min(suspect.burst()) });
+    }
+    // From an address never heard, these bytes could as well be a protocol that we do not know.
+    let function = bytes[1] & !layout::EXCEPTION_BIT;
+    if !starts_cleanly || layout::function(function).is_none() {
+        return None;
+    }
     if suspect.ends_at(full_len) {
         return Some(full_len);
     }
-    let Suspect { bytes, history, is_closed, .. } = suspect;
-    let is_lone_fragment = *is_closed && bytes.len() < full_len && history.requests().next().is_none();
-    (history.has_heard_rtu_address(bytes[0]) || is_lone_fragment).then(|| full_len.min(suspect.burst()))
+    // Many protocols have 01 or 02 as their second byte, so a fragment must be about registers.
+    let is_about_registers = matches!(function, 0x03 | 0x04 | layout::WRITE_REGISTER | layout::WRITE_REGISTERS);
+    let is_lone_fragment = is_closed && bytes.len() < full_len && history.requests().next().is_none();
+    (is_lone_fragment && is_about_registers).then(|| full_len.min(suspect.burst()))
 }
 
 fn by_length_rules(suspect: &Suspect, at_boundary: bool) -> Option<Shape> {

@@ -22,8 +22,13 @@ pub fn resemble(run: &Unexplained, at: usize, end: usize, at_boundary: bool, his
     if !at_boundary && !is_short && run.breaks[at] == Break::None {
         return None;
     }
-    let suspect =
-        Suspect { bytes: &run.bytes[at..end], breaks: &run.breaks[at..=end], history, is_closed: run.is_closed };
+    let suspect = Suspect {
+        bytes: &run.bytes[at..end],
+        breaks: &run.breaks[at..=end],
+        history,
+        is_closed: run.is_closed,
+        starts_cleanly: run.starts_cleanly(at),
+    };
     let shape = shape_of(&suspect, at_boundary)?;
     // A silence inside is only an adapter's delay if the bytes then make up exactly one frame.
     let burst = suspect.burst();
@@ -31,7 +36,7 @@ pub fn resemble(run: &Unexplained, at: usize, end: usize, at_boundary: bool, his
         return Some(shape);
     }
     let first_burst =
-        Suspect { bytes: &suspect.bytes[..burst], breaks: &suspect.breaks[..=burst], is_closed: true, history };
+        Suspect { bytes: &suspect.bytes[..burst], breaks: &suspect.breaks[..=burst], is_closed: true, ..suspect };
     shape_of(&first_burst, at_boundary)
 }
 
@@ -53,7 +58,13 @@ fn by_fixed_bytes(suspect: &Suspect, at_boundary: bool) -> Option<Shape> {
     let protocols = Protocol::starting_with(*suspect.bytes.first()?).iter().copied();
     let was_asked = |protocol: &Protocol| protocol.is_one_byte() && grounds(*protocol) == Grounds::ReplyDue;
     let mut likeliest_first = protocols.clone().filter(was_asked).chain(protocols);
-    likeliest_first.find_map(|protocol| protocol.rules().resemble(suspect.bytes, grounds(protocol)))
+    likeliest_first.find_map(|protocol| {
+        // A few fixed bytes also turn up inside the frames of protocols that we do not know. So one that has not been
+        // heard on this bus must begin where a frame would: cleanly, or just after its one-byte request.
+        let is_in_place = suspect.starts_cleanly || (at_boundary && protocol.is_one_byte());
+        let is_plausible = is_in_place || suspect.history.has_heard(protocol);
+        protocol.rules().resemble(suspect.bytes, grounds(protocol)).filter(|_| is_plausible)
+    })
 }
 
 /// A request that the master is known to send, with a byte or two changed.

@@ -49,6 +49,7 @@ pub struct History {
     /// These two count down the frames since the last stray.
     strays: u8,
     odd_strays: u8,
+    protocols: BTreeSet<Protocol>,
     last_protocol: Option<Protocol>,
     swapped_crcs: BTreeSet<u8>,
 }
@@ -57,6 +58,7 @@ impl History {
     /// The user says that this device is there.
     pub fn expect(&mut self, device: &Device) {
         let station = device.station();
+        self.protocols.insert(station.protocol);
         let Some(address) = station.address.number() else { return };
         if station.protocol.is_modbus() {
             self.rtu_addresses.insert(address);
@@ -70,6 +72,11 @@ impl History {
         let device = self.one_byte_devices.entry(address).or_insert(new);
         device.protocol = protocol;
         device
+    }
+
+    /// Whether a sound frame of `protocol` has been heard, or the user has named a device that speaks it.
+    pub fn has_heard(&self, protocol: Protocol) -> bool {
+        self.protocols.contains(&protocol)
     }
 
     pub fn has_heard_rtu_address(&self, address: u8) -> bool {
@@ -178,8 +185,9 @@ impl History {
         if frame.check == Check::Ok && frame.protocol == Some(Protocol::ModbusRtu) {
             self.observe_rtu(frame.bytes[0], frame.bytes[1]);
         }
-        if frame.is_sound() {
-            self.last_protocol = frame.protocol.or(self.last_protocol);
+        if frame.is_sound() && frame.protocol.is_some() && frame.protocol != self.last_protocol {
+            self.last_protocol = frame.protocol;
+            self.protocols.extend(frame.protocol);
         }
         if let Some(address) = self.pending_byte().or(lone_byte) {
             self.observe_one_byte_reply(address, frame);

@@ -36,7 +36,7 @@ use crate::device::Device;
 use crate::link::{Chunk, Line};
 use crate::protocol::modbus::LONGEST;
 use crate::protocol::rules::Wait;
-use crate::protocol::{Frame, Origin, Probe, Shape};
+use crate::protocol::{Frame, Kind, Origin, Probe, Shape};
 use history::History;
 use unexplained::{Break, MOST_STRAYS, Unexplained};
 
@@ -214,7 +214,13 @@ impl Splitter {
         while position < self.end() {
             let wait = if position < decided_before { Wait::Never } else { wait };
             let before = &self.bytes_from(self.head)[..(position - self.head) as usize];
-            match verified::frame_at(self.bytes_from(position), before, &self.history, wait) {
+            match verified::frame_at(
+                self.bytes_from(position),
+                before,
+                || self.begins_burst(position),
+                &self.history,
+                wait,
+            ) {
                 Probe::Yes(shape) => {
                     self.explain(position, true, Some(shape), out);
                     self.emit(shape, out);
@@ -240,6 +246,11 @@ impl Splitter {
         true
     }
 
+    fn begins_burst(&self, position: u64) -> bool {
+        let read = self.reads.binary_search_by_key(&position, |read| read.start).ok().map(|index| &self.reads[index]);
+        read.is_some_and(|read| read.break_before(self.line).begins_burst(read.time.is_some()))
+    }
+
     /// What separates each byte from the one before, from `head` up to and including `end`.
     fn breaks(&self, end: u64) -> Vec<Break> {
         let mut breaks = vec![Break::None; (end - self.head) as usize + 1];
@@ -261,6 +272,7 @@ impl Splitter {
             bytes,
             breaks,
             at_boundary: !self.is_in_noise,
+            frame_end: (!self.is_in_noise).then_some(0),
             is_closed,
             next,
             is_timed: self.last_read.is_some(),
@@ -276,7 +288,7 @@ impl Splitter {
         let breaks = self.breaks(end);
         let view = self.unexplained(end, &breaks, is_closed, next);
         let bytes = view.bytes.to_vec();
-        let run = Unexplained { bytes: &bytes, breaks: &breaks, ..view };
+        let mut run = Unexplained { bytes: &bytes, breaks: &breaks, ..view };
         let limit = if is_closed { bytes.len() } else { bytes.len() - KEPT_BACK };
         let mut by_crc_alone = crc_only::find(&run, &self.history).into_iter().peekable();
         let mut at = 0;
@@ -293,6 +305,9 @@ impl Splitter {
             };
             self.emit(shape, out);
             at += shape.len;
+            if shape.kind != Kind::Noise {
+                run.frame_end = Some(at);
+            }
         }
         self.is_in_noise &= !is_closed;
     }
@@ -309,7 +324,7 @@ impl Splitter {
             }
             self.reads.pop_front();
         }
-        self.is_in_noise = shape.protocol.is_none() && shape.len > MOST_STRAYS;
+        self.is_in_noise = shape.kind == Kind::Noise && shape.len > MOST_STRAYS;
         let Shape { protocol, kind, check, .. } = shape;
         let mut frame = Frame { bytes, protocol, kind, check, origin: self.origin, time, end };
         self.history.observe(&mut frame);

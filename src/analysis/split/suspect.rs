@@ -1,8 +1,7 @@
 //! Unexplained bytes that may begin with a damaged frame, and where such a frame could end.
 
 use super::history::History;
-use super::unexplained::{Break, MOST_STRAYS};
-use crate::protocol::is_idle_glitch;
+use super::unexplained::{Break, MOST_STRAYS, are_strays};
 use crate::protocol::modbus::LONGEST;
 
 pub struct Suspect<'a> {
@@ -12,6 +11,8 @@ pub struct Suspect<'a> {
     pub history: &'a History,
     /// `bytes` run up to a frame, or to where the stream stopped.
     pub is_closed: bool,
+    /// They begin a burst or follow a frame, but for the strays of a floating line.
+    pub starts_cleanly: bool,
 }
 
 impl Suspect<'_> {
@@ -24,7 +25,7 @@ impl Suspect<'_> {
     pub fn ends_at(&self, len: usize) -> bool {
         (len..=self.bytes.len().min(len + MOST_STRAYS)).any(|at| {
             let is_edge = if at == self.bytes.len() { self.is_closed } else { self.breaks[at] != Break::None };
-            is_edge && self.bytes[len..at].iter().all(|&byte| is_idle_glitch(byte))
+            is_edge && are_strays(&self.bytes[len..at])
         })
     }
 }

@@ -2,9 +2,9 @@
 //! place shows them, so they are looked for after every checksum has had its turn.
 
 use super::history::History;
-use super::unexplained::{MOST_STRAYS, Unexplained};
+use super::unexplained::{MOST_STRAYS, Unexplained, are_strays};
 use crate::protocol::text::{self, Ending};
-use crate::protocol::{Check, Kind, Origin, Protocol, Shape, is_idle_glitch};
+use crate::protocol::{Check, Kind, Origin, Protocol, Shape};
 
 /// This many characters and a line ending come up once in 10 MiB of random bytes, so they are text wherever they are.
 const CHARACTERS_ANYWHERE: usize = 12;
@@ -23,7 +23,7 @@ fn shape(protocol: Option<Protocol>, kind: Kind, len: usize) -> Shape {
 fn is_edge(run: &Unexplained, at: usize, end: usize) -> bool {
     (at..=end.min(at + MOST_STRAYS)).any(|edge| {
         let is_edge = if edge == end { run.is_closed || end < run.bytes.len() } else { run.begins_burst(edge) };
-        is_edge && run.bytes[at..edge].iter().all(|&byte| is_idle_glitch(byte))
+        is_edge && are_strays(&run.bytes[at..edge])
     })
 }
 
@@ -88,8 +88,7 @@ pub fn answer_to_ours(run: &Unexplained, at: usize, end: usize, history: &Histor
         return Some(shape(history.pending()?.protocol, Kind::Echo, sent.len()));
     }
     let burst = &run.bytes[at..burst_end(run, at, end)];
-    let is_strays = burst.len() <= MOST_STRAYS && burst.iter().all(|&byte| is_idle_glitch(byte));
-    if is_strays {
+    if are_strays(burst) {
         return None;
     }
     line(run, at, end, true, history).or(Some(shape(None, Kind::Reply, burst.len())))

@@ -1,6 +1,6 @@
 //! The bytes between two verified frames, and what is known about their edges.
 
-use crate::protocol::{Origin, Shape};
+use crate::protocol::{Origin, Shape, is_idle_glitch};
 
 /// The most stray bytes that can sit beside a frame without hiding where it is. A floating line gives one or two
 /// each time a driver takes or releases it.
@@ -15,12 +15,26 @@ pub enum Break {
     Silence,
 }
 
+impl Break {
+    /// With no times, the lines of a log are the only hint at where bursts began.
+    pub fn begins_burst(self, is_timed: bool) -> bool {
+        self >= if is_timed { Self::Silence } else { Self::Read }
+    }
+}
+
+/// Whether `bytes` are no more than a floating line gives between two frames.
+pub fn are_strays(bytes: &[u8]) -> bool {
+    bytes.len() <= MOST_STRAYS && bytes.iter().all(|&byte| is_idle_glitch(byte))
+}
+
 pub struct Unexplained<'a> {
     pub bytes: &'a [u8],
     /// One for each byte, and one for the end.
     pub breaks: &'a [Break],
     /// They start at a frame's end or the stream's start, and not in the middle of noise.
     pub at_boundary: bool,
+    /// Where the last frame found among them ended; at first their start, if that is at a boundary.
+    pub frame_end: Option<usize>,
     /// They end at a frame or where the bytes stopped.
     pub is_closed: bool,
     /// The frame that they end at.
@@ -30,8 +44,13 @@ pub struct Unexplained<'a> {
 }
 
 impl Unexplained<'_> {
-    /// Whether a new burst begins at `at`. With no times, the lines of a log are the only hint.
     pub fn begins_burst(&self, at: usize) -> bool {
-        self.breaks[at] >= if self.is_timed { Break::Silence } else { Break::Read }
+        self.breaks[at].begins_burst(self.is_timed)
+    }
+
+    /// Whether only a floating line's strays lie between `at` and the start of its burst or the frame before it.
+    pub fn starts_cleanly(&self, at: usize) -> bool {
+        (at.saturating_sub(MOST_STRAYS)..=at)
+            .any(|edge| (self.frame_end == Some(edge) || self.begins_burst(edge)) && are_strays(&self.bytes[edge..at]))
     }
 }

@@ -105,7 +105,7 @@ impl Lookahead<'_> {
             return Ok(None);
         }
         for at in if has_weak_check { 1 } else { len - 1 }..len {
-            if let Some(rival) = self.frame(at)?.filter(|rival| at + rival.len > len)
+            if let Some(rival) = self.frame(at)?.filter(|rival| rival.check == Check::Ok && at + rival.len > len)
                 && (len - at < SHORTEST || self.resumes(at + rival.len, MOST_STRAYS)?)
             {
                 return Ok(Some(at));
@@ -115,8 +115,13 @@ impl Lookahead<'_> {
     }
 
     /// What is left of `shape` once the bytes after it have had their say.
-    fn confirm(&self, shape: Shape, before: &[u8]) -> Result<Option<Shape>, TooSoon> {
+    fn confirm(&self, shape: Shape, before: &[u8], begins_burst: impl Fn() -> bool) -> Result<Option<Shape>, TooSoon> {
         let Some(rules) = shape.protocol.map(Protocol::rules) else { return Ok(Some(shape)) };
+        // With no checksum, a frame's few fixed bytes also turn up inside the frames of protocols that we do not know.
+        if shape.check == Check::None && before.len() > MOST_STRAYS && !begins_burst() {
+            let is_followed = self.frame(shape.len)?.is_some_and(|next| next.protocol == shape.protocol);
+            return Ok(is_followed.then_some(shape));
+        }
         let needs_neighbour = before.len() > DEEP_IN_NOISE
             && rules.is_easily_faked(&self.bytes[..shape.len])
             && !self.history.has_heard_rtu_address(self.bytes[0]);
@@ -132,10 +137,16 @@ impl Lookahead<'_> {
 }
 
 /// The frame at the start of `bytes`. `before` are the unexplained bytes since the last frame.
-pub fn frame_at(bytes: &[u8], before: &[u8], history: &History, wait: Wait) -> Probe<Shape> {
+pub fn frame_at(
+    bytes: &[u8],
+    before: &[u8],
+    begins_burst: impl Fn() -> bool,
+    history: &History,
+    wait: Wait,
+) -> Probe<Shape> {
     let found = candidate(bytes, before, history, wait);
     let Probe::Yes(shape) = found else { return found };
-    match (Lookahead { bytes, history, wait }).confirm(shape, before) {
+    match (Lookahead { bytes, history, wait }).confirm(shape, before, begins_burst) {
         Ok(Some(shape)) => Probe::Yes(shape),
         Ok(None) => Probe::No,
         Err(TooSoon) => Probe::More,

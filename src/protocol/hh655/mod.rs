@@ -89,6 +89,10 @@ impl Rules for Hh655 {
         Some(REPLY_LEN)
     }
 
+    fn ends_like_reply(&self, tail: &[u8], request: &[u8]) -> bool {
+        tail.iter().rev().nth(1).copied() == command::address_byte(request)
+    }
+
     fn reply_head(&self, _: &[u8]) -> Vec<u8> {
         REPLY_HEAD.to_vec()
     }

@@ -102,8 +102,9 @@ pub fn recognise(bytes: &[u8]) -> Probe<Shape> {
 
 pub fn resemble(bytes: &[u8], expected: bool) -> Option<Shape> {
     let frame = &bytes[..bytes.len().min(REPLY_LEN)];
-    let (shortest, tolerated) = if expected { (DATE.end, 4) } else { (LIMITS, 1) };
-    (frame.len() >= shortest && frame[0] == REPLY_HEAD[0] && non_digits(frame) <= tolerated)
+    let (head, shortest, tolerated) =
+        if expected { (&REPLY_HEAD[..CENTURY], DATE.end, 4) } else { (&REPLY_HEAD[..], LIMITS, 1) };
+    (frame.len() >= shortest && frame.starts_with(head) && non_digits(frame) <= tolerated)
         .then(|| Shape::damaged(Protocol::Hh655, Kind::Reply, frame.len()))
 }
 

@@ -168,6 +168,11 @@ impl Rules for M5000 {
         Some(REPLY_LEN)
     }
 
+    /// Nothing else is nearly as long.
+    fn ends_like_reply(&self, _: &[u8], _: &[u8]) -> bool {
+        true
+    }
+
     fn reply_head(&self, _: &[u8]) -> Vec<u8> {
         HEAD.to_vec()
     }

@@ -65,6 +65,10 @@ impl Rules for T26 {
         Some(REPLY_LEN)
     }
 
+    fn ends_like_reply(&self, tail: &[u8], _: &[u8]) -> bool {
+        tail.iter().rev().skip(1).take(UNUSED.len() - 1).all(|&byte| byte == 0)
+    }
+
     fn reply_head(&self, _: &[u8]) -> Vec<u8> {
         vec![FLAG]
     }

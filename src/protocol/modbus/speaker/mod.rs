@@ -72,7 +72,7 @@ impl Speaker for Modbus {
         if self.0 == Framing::Rtu {
             return rtu_request_at(bytes);
         }
-        let around = Surroundings { is_final: true, ..Surroundings::default() };
+        let around = Surroundings { wait: crate::protocol::rules::Wait::Never, ..Surroundings::default() };
         let shape = self.0.protocol().rules().recognise(bytes, around).found()?;
         Some(Frame::new(&bytes[..shape.len], shape))
     }
