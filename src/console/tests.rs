@@ -20,7 +20,7 @@ use crate::base::time::{Calendar, Stamp};
 use crate::capture;
 use crate::device::{Device, Library, Registry};
 use crate::link::ports::PortInfo;
-use crate::link::{Chunk, Direction, Line, PortName, PortOptions};
+use crate::link::{Chunk, Line, PortOptions};
 use crate::protocol::hh655::{Alarms, Command, Limits, Status};
 use crate::protocol::{Address, m5000, modbus, t26};
 
@@ -35,12 +35,7 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
         devices: devices.iter().map(named).collect(),
         line: Line::default(),
         finds_baud: false,
-        port: PortOptions {
-            name: PortName::Serial("".into()),
-            line: Line::default(),
-            direction: Direction::Auto,
-            share: false,
-        },
+        port: PortOptions::default(),
         recording: None,
         starts_unlocked: false,
         agrees: false,
