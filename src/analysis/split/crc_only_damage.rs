@@ -20,9 +20,14 @@ fn starts_nearly_whole_frame(bytes: &[u8]) -> bool {
     lengths.any(|len| has_half_right_crc(bytes, len))
 }
 
+/// From an address never heard, the bytes could as well be a protocol that we do not know.
+fn could_be_new_address(suspect: &Suspect) -> bool {
+    suspect.starts_cleanly && !suspect.history.is_unknown_bus()
+}
+
 /// A frame whose last byte alone is wrong or missing. From a known address, that is evidence enough even in noise.
 pub fn nearly_whole(suspect: &Suspect) -> Option<Shape> {
-    if !suspect.starts_cleanly && !suspect.history.has_heard_rtu_address(*suspect.bytes.first()?) {
+    if !could_be_new_address(suspect) && !suspect.history.has_heard_rtu_address(*suspect.bytes.first()?) {
         return None;
     }
     by_length_rules(suspect, false)
@@ -48,13 +53,12 @@ fn len_if_nearly_whole(suspect: &Suspect, full_len: usize) -> usize {
 
 /// How many bytes belong to a frame that should have `full_len`, if anything but its header says that it is one.
 fn len_by_place(suspect: &Suspect, full_len: usize) -> Option<usize> {
-    let Suspect { bytes, history, is_closed, starts_cleanly, .. } = *suspect;
+    let Suspect { bytes, history, is_closed, .. } = *suspect;
     if history.has_heard_rtu_address(bytes[0]) {
         return Some(if suspect.ends_at(full_len) { full_len } else { full_len.min(suspect.burst()) });
     }
-    // From an address never heard, these bytes could as well be a protocol that we do not know.
     let function = bytes[1] & !layout::EXCEPTION_BIT;
-    if !starts_cleanly || layout::function(function).is_none() {
+    if !could_be_new_address(suspect) || layout::function(function).is_none() {
         return None;
     }
     if suspect.ends_at(full_len) {

@@ -22,13 +22,7 @@ pub fn resemble(run: &Unexplained, at: usize, end: usize, at_boundary: bool, his
     if !at_boundary && !is_short && run.breaks[at] == Break::None {
         return None;
     }
-    let suspect = Suspect {
-        bytes: &run.bytes[at..end],
-        breaks: &run.breaks[at..=end],
-        history,
-        is_closed: run.is_closed,
-        starts_cleanly: run.starts_cleanly(at),
-    };
+    let suspect = Suspect::new(run, at, end, history);
     let shape = shape_of(&suspect, at_boundary)?;
     // A silence inside is only an adapter's delay if the bytes then make up exactly one frame.
     let burst = suspect.burst();
@@ -59,12 +53,29 @@ fn by_fixed_bytes(suspect: &Suspect, at_boundary: bool) -> Option<Shape> {
     let was_asked = |protocol: &Protocol| protocol.is_one_byte() && grounds(*protocol) == Grounds::ReplyDue;
     let mut likeliest_first = protocols.clone().filter(was_asked).chain(protocols);
     likeliest_first.find_map(|protocol| {
-        // A few fixed bytes also turn up inside the frames of protocols that we do not know. So one that has not been
-        // heard on this bus must begin where a frame would: cleanly, or just after its one-byte request.
-        let is_in_place = suspect.starts_cleanly || (at_boundary && protocol.is_one_byte());
-        let is_plausible = is_in_place || suspect.history.has_heard(protocol);
-        protocol.rules().resemble(suspect.bytes, grounds(protocol)).filter(|_| is_plausible)
+        let shape = protocol.rules().resemble(suspect.bytes, grounds(protocol))?;
+        // A few fixed bytes also turn up inside the frames of protocols that we do not know. So a protocol that has
+        // not been heard on this bus must begin and end where a frame would.
+        let is_in_place = || suspect.starts_cleanly && ends_in_place(suspect, protocol, shape.len);
+        (suspect.history.has_heard(protocol) || is_in_place()).then_some(shape)
     })
+}
+
+/// Whether a damaged frame of `len` bytes is followed by a boundary or by its like. With a strong check come enough
+/// fixed bytes to show the frame without that.
+fn ends_in_place(suspect: &Suspect, protocol: Protocol, len: usize) -> bool {
+    let rules = protocol.rules();
+    let is_followed =
+        |next: usize| suspect.ends_at(next) || rules.resemble(&suspect.bytes[next..], Grounds::AtBoundary).is_some();
+    // The next request may be one byte.
+    !rules.has_weak_check() || (len..=suspect.bytes.len().min(len + 1)).any(is_followed)
+}
+
+/// Whether the bytes from `at` to `end` begin with a damaged reply of `protocol`, and that ends where a frame would.
+pub fn is_reply_in_place(run: &Unexplained, at: usize, end: usize, protocol: Protocol, history: &History) -> bool {
+    let suspect = Suspect::new(run, at, end, history);
+    let shape = protocol.rules().resemble(suspect.bytes, Grounds::AtBoundary);
+    shape.is_some_and(|shape| ends_in_place(&suspect, protocol, shape.len))
 }
 
 /// A request that the master is known to send, with a byte or two changed.

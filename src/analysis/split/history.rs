@@ -17,6 +17,8 @@ const STRAY_MEMORY: u8 = 64;
 const FORM_CHANGES_AFTER: u8 = 3;
 /// A stray byte may be taken for a request once or twice, but not this often.
 const ANSWERS_THAT_PROVE: u8 = 3;
+/// A capture often begins in the middle of a frame, so one unreadable burst says nothing about the bus.
+const UNKNOWN_BURSTS_THAT_TELL: i64 = 2;
 /// One or two bytes fit the start of too many frames to be worth waiting on.
 const FEWEST_PROMISING_BYTES: usize = 3;
 
@@ -50,6 +52,8 @@ pub struct History {
     strays: u8,
     odd_strays: u8,
     protocols: BTreeSet<Protocol>,
+    /// How many more bursts of noise there have been than damaged frames.
+    unknown_lead: i64,
     last_protocol: Option<Protocol>,
     swapped_crcs: BTreeSet<u8>,
 }
@@ -77,6 +81,11 @@ impl History {
     /// Whether a sound frame of `protocol` has been heard, or the user has named a device that speaks it.
     pub fn has_heard(&self, protocol: Protocol) -> bool {
         self.protocols.contains(&protocol)
+    }
+
+    /// No Modbus RTU frame has been heard, and most bursts do not even resemble a frame.
+    pub fn is_unknown_bus(&self) -> bool {
+        self.rtu_addresses.is_empty() && self.unknown_lead >= UNKNOWN_BURSTS_THAT_TELL
     }
 
     pub fn has_heard_rtu_address(&self, address: u8) -> bool {
@@ -185,6 +194,7 @@ impl History {
         if frame.check == Check::Ok && frame.protocol == Some(Protocol::ModbusRtu) {
             self.observe_rtu(frame.bytes[0], frame.bytes[1]);
         }
+        self.unknown_lead += i64::from(frame.protocol.is_none()) - i64::from(frame.check == Check::Bad);
         if frame.is_sound() && frame.protocol.is_some() && frame.protocol != self.last_protocol {
             self.last_protocol = frame.protocol;
             self.protocols.extend(frame.protocol);

@@ -33,6 +33,9 @@ impl OneByteSearch<'_> {
     /// The request at `at`, if its reply is damaged or missing.
     pub fn request_without_good_reply(&self, at: usize) -> Option<Shape> {
         if let Some((start, protocol)) = self.damaged_reply_after(at)
+            && (self.history.has_heard(protocol)
+                || (self.run.starts_cleanly(at)
+                    && damage::is_reply_in_place(self.run, start, self.end, protocol, self.history)))
             && self.requester(start, protocol) == Some(at)
         {
             return Some(Shape::one_byte_request(Some(protocol)));

@@ -1,7 +1,7 @@
 //! Unexplained bytes that may begin with a damaged frame, and where such a frame could end.
 
 use super::history::History;
-use super::unexplained::{Break, MOST_STRAYS, are_strays};
+use super::unexplained::{Break, MOST_STRAYS, Unexplained, are_strays};
 use crate::protocol::modbus::LONGEST;
 
 pub struct Suspect<'a> {
@@ -15,7 +15,12 @@ pub struct Suspect<'a> {
     pub starts_cleanly: bool,
 }
 
-impl Suspect<'_> {
+impl<'a> Suspect<'a> {
+    pub fn new(run: &Unexplained<'a>, at: usize, end: usize, history: &'a History) -> Self {
+        let (bytes, breaks) = (&run.bytes[at..end], &run.breaks[at..=end]);
+        Self { bytes, breaks, history, is_closed: run.is_closed, starts_cleanly: run.starts_cleanly(at) }
+    }
+
     /// The number of bytes before the first silence.
     pub fn burst(&self) -> usize {
         (1..self.bytes.len().min(LONGEST)).find(|&at| self.breaks[at] == Break::Silence).unwrap_or(self.bytes.len())

@@ -1,7 +1,7 @@
 //! Frames that vouch for themselves: they obey their protocol's rules and pass its checksum.
 
 use super::history::History;
-use super::unexplained::MOST_STRAYS;
+use super::unexplained::{MOST_STRAYS, are_strays};
 use crate::protocol::modbus::{LONGEST, SHORTEST};
 use crate::protocol::rules::{FirstByte, Surroundings, Wait};
 use crate::protocol::{Check, Probe, Protocol, Shape, is_idle_glitch};
@@ -116,11 +116,16 @@ impl Lookahead<'_> {
 
     /// What is left of `shape` once the bytes after it have had their say.
     fn confirm(&self, shape: Shape, before: &[u8], begins_burst: impl Fn() -> bool) -> Result<Option<Shape>, TooSoon> {
-        let Some(rules) = shape.protocol.map(Protocol::rules) else { return Ok(Some(shape)) };
-        // With no checksum, a frame's few fixed bytes also turn up inside the frames of protocols that we do not know.
-        if shape.check == Check::None && before.len() > MOST_STRAYS && !begins_burst() {
-            let is_followed = self.frame(shape.len)?.is_some_and(|next| next.protocol == shape.protocol);
-            return Ok(is_followed.then_some(shape));
+        let Some(protocol) = shape.protocol else { return Ok(Some(shape)) };
+        let rules = protocol.rules();
+        // A few fixed bytes also turn up inside the frames of protocols that we do not know. In the middle of a burst,
+        // a frame with no checksum, or the first of a protocol with a weak one, must lead on to another.
+        let is_doubtful = match shape.check {
+            Check::None => !are_strays(before),
+            _ => rules.has_weak_check() && !self.history.has_heard(protocol) && before.len() > 1 + MOST_STRAYS,
+        };
+        if is_doubtful && !begins_burst() && !self.resumes(shape.len, 1)? {
+            return Ok(None);
         }
         let needs_neighbour = before.len() > DEEP_IN_NOISE
             && rules.is_easily_faked(&self.bytes[..shape.len])
