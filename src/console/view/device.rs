@@ -50,7 +50,7 @@ fn like(series: &Series, value: f64) -> String {
     match series.latest.amount {
         Amount::Fixed(_, decimals) => Amount::Fixed(value, decimals),
         Amount::Whole(_) => Amount::Fixed(value, 0),
-        Amount::Float(_) => Amount::Float(format!("{value:.5e}").parse().unwrap_or(value)),
+        _ => Amount::Float(format!("{value:.5e}").parse().unwrap_or(value)),
     }
     .to_string()
 }
