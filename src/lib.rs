@@ -32,6 +32,8 @@ mod sim;
 
 mod analysis;
 
+mod archive;
+
 mod master;
 
 mod live;

@@ -2,23 +2,28 @@
 
 use std::collections::BTreeMap;
 
-use super::series::Series;
-use super::{Event, Record};
+use serde::{Deserialize, Serialize};
+
+use super::series::{SavedSeries, Series};
+use super::{Event, Record, RecordId};
 use crate::base::bytes::Bytes;
 use crate::base::time::{Moment, Stamp};
 use crate::capture::Happening;
 use crate::device::bus_file::Listed;
 use crate::device::{Reading, Registry};
 use crate::protocol::measurement::SelfReport;
-use crate::protocol::modbus::{Message, Span, Table};
+use crate::protocol::modbus::{Access, Message, Span, Table};
 use crate::protocol::{Check, Kind, Protocol, Station, TEMPERATURE};
 
+/// For one device. It bounds the memory when a master reads through a whole table.
 const MOST_REGISTERS: usize = 512;
 /// Room for a few sensors more than a device has, so that one that was replaced is still seen to be stale.
 const SPARE_CHANNELS: usize = 4;
+/// A register that has changed stands out for this many reads, which is long enough to be noticed.
+const HIGHLIGHTED_READS: u8 = 3;
 
 /// How the last exchange went.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Condition {
     /// Named or asked, but not heard from.
     #[default]
@@ -30,7 +35,7 @@ pub enum Condition {
     Damaged,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct SeenRegister {
     pub value: u16,
     /// It differed from the read before in one of the last few reads; this many more will show it.
@@ -38,18 +43,50 @@ pub struct SeenRegister {
     pub changes: u32,
 }
 
+impl SeenRegister {
+    fn update(&mut self, value: u16) {
+        if self.value == value {
+            self.fresh_change = self.fresh_change.saturating_sub(1);
+        } else {
+            *self = Self { value, fresh_change: HIGHLIGHTED_READS, changes: self.changes.saturating_add(1) };
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Sensor {
     pub condition: Condition,
     pub has_answered: bool,
     pub last_heard: Option<Moment>,
-    /// By channel; then temperature first, and the rest in the order first seen.
+    /// By channel, and then in the profile's order.
     pub series: Vec<Series>,
     /// What it last said of its own clock, alarms and settings, and when.
     pub self_report: Option<(SelfReport, Option<Stamp>)>,
     pub registers: BTreeMap<(Table, u16), SeenRegister>,
     /// The request that awaits its reply.
     asked: Bytes,
+    /// The last reply that was neither damaged nor a refusal.
+    last_reply: Option<RecordId>,
+}
+
+/// A sensor without what its [`sources`](Self::sources) give again.
+#[derive(Serialize, Deserialize)]
+pub struct SavedSensor {
+    condition: Condition,
+    has_answered: bool,
+    last_heard: Option<Moment>,
+    series: Vec<SavedSeries>,
+    /// Each under the function that reads its table.
+    registers: Vec<(u8, u16, SeenRegister)>,
+    asked: Vec<u8>,
+    last_reply: Option<u64>,
+}
+
+impl SavedSensor {
+    /// The replies whose values it still shows.
+    pub fn sources(&self) -> impl Iterator<Item = RecordId> {
+        self.series.iter().map(SavedSeries::source).chain(self.last_reply.map(RecordId))
+    }
 }
 
 #[derive(Default)]
@@ -71,18 +108,7 @@ impl Sensors {
 
     pub fn observe(&mut self, event: &Event, registry: &Registry) {
         match event {
-            Event::Record(record) => {
-                let is_trusted = |station: &Station| {
-                    record.frame.is_sound() || record.answers.is_some() && self.devices.contains_key(station)
-                };
-                if let Some(station) = record.station().filter(is_trusted) {
-                    let sensor = self.devices.entry(station).or_default();
-                    sensor.observe(record);
-                    // A guess that was dropped takes its values with it.
-                    let identity = registry.identity(station);
-                    sensor.series.retain(|series| series.latest.profile.name == identity.profile.name);
-                }
-            }
+            Event::Record(record) => self.observe_record(record, registry),
             Event::Unanswered(request) => {
                 if let Some(sensor) = request.station().and_then(|station| self.devices.get_mut(&station)) {
                     let before = if let Condition::Unanswered(count) = sensor.condition { count } else { 0 };
@@ -90,7 +116,9 @@ impl Sensors {
                 }
             }
             Event::Note(note) => match &note.happening {
-                Happening::Device(device) => drop(self.devices.entry(device.station()).or_default()),
+                Happening::Device(device) => {
+                    self.devices.entry(device.station()).or_default();
+                }
                 Happening::Lost(_) => {
                     self.devices.values_mut().flat_map(|sensor| &mut sensor.series).for_each(Series::miss)
                 }
@@ -98,6 +126,28 @@ impl Sensors {
             },
         }
     }
+
+    fn observe_record(&mut self, record: &Record, registry: &Registry) {
+        let Some(station) = record.station() else { return };
+        // A damaged frame's own address may be the damaged part.
+        let is_trusted = record.frame.is_sound() || (record.answers.is_some() && self.devices.contains_key(&station));
+        if !is_trusted {
+            return;
+        }
+        let sensor = self.devices.entry(station).or_default();
+        // A guess that was dropped takes its values with it, and so does a profile that was replaced.
+        let is_of_profile = |series: &Series| series.latest.profile.name == registry.identity(station).profile.name;
+        if !sensor.series.first().is_none_or(is_of_profile) {
+            sensor.series.clear();
+        }
+        sensor.observe(record);
+    }
+}
+
+/// Where a value goes among its device's. Without a profile to say, temperature comes first.
+fn rank(reading: &Reading) -> (Option<u16>, usize) {
+    let in_profile = reading.profile.registers.iter().position(|register| register.name == reading.quantity);
+    (reading.channel, in_profile.unwrap_or(usize::from(reading.quantity != TEMPERATURE)))
 }
 
 impl Sensor {
@@ -115,7 +165,8 @@ impl Sensor {
         self.series.iter_mut().filter(|series| was_asked_for(&series.latest)).for_each(Series::miss);
     }
 
-    fn observe(&mut self, record: &Record) {
+    /// Takes in a request to this device or an answer from it.
+    pub fn observe(&mut self, record: &Record) {
         let frame = &record.frame;
         match frame.kind {
             Kind::Request => return self.asked.clone_from(&frame.bytes),
@@ -125,64 +176,64 @@ impl Sensor {
         if frame.check == Check::Bad && record.readings.is_empty() {
             return self.fail(Condition::Damaged, frame.protocol);
         }
-        let (message, refusal) = (frame.message(), frame.refusal());
+        let refusal = frame.refusal();
         self.has_answered |= !refusal.is_some_and(|refusal| refusal.is_from_gateway);
         self.last_heard = frame.at();
         if let Some(refusal) = refusal {
             return self.fail(Condition::Exception(refusal.code), frame.protocol);
         }
         self.condition = Condition::Answering;
-        self.store(&record.readings, frame.at(), frame.protocol.and_then(|protocol| protocol.rules().most_channels()));
+        self.last_reply = Some(record.id);
         self.self_report = frame.self_report().map(|report| (report, frame.time));
-        let request = frame.protocol.zip(record.request()).and_then(|(protocol, bytes)| Message::of(protocol, bytes));
-        if let Some(access) = message
-            .as_ref()
-            .zip(request.as_ref())
-            .and_then(|(reply, request)| reply.values_for(request).or_else(|| request.written()))
+        self.store_readings(record);
+        if let Some(reply) = frame.message()
+            && let Some(request) = record.request().and_then(|bytes| Message::of(frame.protocol?, bytes))
+            && let Some(access) = reply.values_for(&request).or_else(|| request.written())
         {
-            for (value, number) in access.values().zip(access.span.start..=u16::MAX) {
-                self.store_register((access.span.table, number), value);
-            }
+            self.store_registers(&access);
         }
     }
 
-    /// A device with channels reports them all each time, so one that is not among `readings` has gone missing.
-    fn store(&mut self, readings: &[Reading], at: Option<Moment>, most_channels: Option<usize>) {
-        let is_of = |series: &Series, reading: &Reading| {
-            series.latest.channel == reading.channel && series.latest.quantity == reading.quantity
-        };
+    fn store_readings(&mut self, record: &Record) {
+        let most_channels = record.frame.protocol.and_then(|protocol| protocol.rules().most_channels());
+        // A device with channels reports them all each time, so one that is not there has gone missing.
         if most_channels.is_some() {
-            self.series
-                .iter_mut()
-                .filter(|series| !readings.iter().any(|reading| is_of(series, reading)))
-                .for_each(Series::miss);
+            let is_missing = |series: &&mut Series| !record.readings.iter().any(|reading| series.is_of(reading));
+            self.series.iter_mut().filter(is_missing).for_each(Series::miss);
         }
-        for reading in readings {
-            if let Some(series) = self.series.iter_mut().find(|series| is_of(series, reading)) {
-                series.push(*reading, at);
+        // Readings mostly come in the order of their series, so the search for each starts after the one before.
+        let mut next = 0;
+        for reading in &record.readings {
+            let mut places = (next..self.series.len()).chain(0..next.min(self.series.len()));
+            if let Some(place) = places.find(|&place| self.series[place].is_of(reading)) {
+                self.series[place].push(*reading, record.id, record.frame.at());
+                next = place + 1;
                 continue;
             }
             if most_channels.is_some_and(|most| self.series.len() >= most + SPARE_CHANNELS) {
                 let gone = self.series.iter().position(|series| series.is_stale(None));
                 self.series.remove(gone.unwrap_or(0));
             }
-            let rank = |reading: &Reading| (reading.channel, reading.quantity != TEMPERATURE);
-            let position = self.series.partition_point(|series| rank(&series.latest) <= rank(reading));
-            self.series.insert(position, Series::new(*reading, at));
+            let place = self.series.partition_point(|series| rank(&series.latest) <= rank(reading));
+            self.series.insert(place, Series::new(*reading, record.id, record.frame.at()));
         }
     }
 
-    fn store_register(&mut self, key: (Table, u16), value: u16) {
-        const HIGHLIGHTED_READS: u8 = 3;
+    fn store_registers(&mut self, access: &Access) {
+        let Span { table, start, .. } = access.span;
+        let mut unseen = Vec::new();
         let has_room = self.registers.len() < MOST_REGISTERS;
-        match self.registers.get_mut(&key) {
-            Some(seen) if seen.value == value => seen.fresh_change = seen.fresh_change.saturating_sub(1),
-            Some(seen) => {
-                *seen = SeenRegister { value, fresh_change: HIGHLIGHTED_READS, changes: seen.changes.saturating_add(1) }
+        // One walk beside the values costs far less than looking up each of 125.
+        let mut known = self.registers.range_mut((table, start)..).peekable();
+        for (value, number) in access.values().zip(start..=u16::MAX) {
+            match known.next_if(|(key, _)| **key == (table, number)) {
+                Some((_, seen)) => seen.update(value),
+                None if has_room => unseen.push(((table, number), SeenRegister { value, fresh_change: 0, changes: 0 })),
+                None => {}
             }
-            None if has_room => drop(self.registers.insert(key, SeenRegister { value, fresh_change: 0, changes: 0 })),
-            None => {}
         }
+        unseen.truncate(MOST_REGISTERS - self.registers.len());
+        self.registers.extend(unseen);
     }
 
     /// The values of `span`, if every one has been seen.
@@ -193,5 +244,40 @@ impl Sensor {
 
     pub fn has_unlisted_registers(&self) -> bool {
         self.registers.len() >= MOST_REGISTERS
+    }
+
+    pub fn save(&self) -> SavedSensor {
+        let registers = self.registers.iter().map(|(&(table, number), &seen)| (table.read_function(), number, seen));
+        SavedSensor {
+            condition: self.condition,
+            has_answered: self.has_answered,
+            last_heard: self.last_heard,
+            series: self.series.iter().map(Series::save).collect(),
+            registers: registers.collect(),
+            asked: self.asked.to_vec(),
+            last_reply: self.last_reply.map(|id| id.0),
+        }
+    }
+
+    /// For a sensor that has just observed the [`sources`](SavedSensor::sources) of `saved`, and nothing else.
+    pub fn restore(&mut self, saved: SavedSensor) {
+        self.condition = saved.condition;
+        self.has_answered = saved.has_answered;
+        self.last_heard = saved.last_heard;
+        self.asked = saved.asked[..].into();
+        let mut observed = std::mem::take(&mut self.series);
+        for saved in saved.series {
+            if let Some(place) = observed.iter().position(|series| saved.is_of(series)) {
+                let mut series = observed.remove(place);
+                series.restore(saved);
+                self.series.push(series);
+            }
+        }
+        self.registers.clear();
+        for (function, number, seen) in saved.registers {
+            if let Some(table) = Table::ALL.into_iter().find(|table| table.read_function() == function) {
+                self.registers.insert((table, number), seen);
+            }
+        }
     }
 }

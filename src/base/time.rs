@@ -1,12 +1,12 @@
 //! Two clocks: a [`Moment`] measures and never steps; a [`Stamp`] adds the wall-clock label people read.
 
 use std::cell::Cell;
-use std::fmt::Write;
 use std::ops::{Add, Sub};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Datelike, Local, NaiveDateTime, TimeZone, Utc};
+use serde::{Deserialize, Serialize};
 
 use super::text::{Append, written};
 
@@ -18,7 +18,7 @@ pub const fn millis(count: u64) -> Duration {
 }
 
 /// Microseconds on a source's monotonic clock.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Moment(pub i64);
 
 impl Moment {
@@ -53,7 +53,7 @@ impl Sub<Duration> for Moment {
 }
 
 /// How much of a date the source gave. What it left out is never filled in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Calendar {
     Utc,
     NoZone,
@@ -123,11 +123,19 @@ impl Stamp {
         LocalMinute::of(self).zone_seconds
     }
 
+    /// The same clock's label for another moment.
+    pub fn moved_to(self, at: Moment) -> Self {
+        Self { at, wall: self.wall.saturating_add(at.0.saturating_sub(self.at.0)), ..self }
+    }
+
+    /// Like `wall`, but as the local clock shows it, so that a whole number of days is a local midnight.
+    pub fn local_micros(self) -> i64 {
+        self.wall.saturating_add(i64::from(self.zone_seconds()) * MICROS_PER_SECOND)
+    }
+
     /// The local date and time, where the source gave a date.
     pub fn local(self) -> Option<NaiveDateTime> {
-        let time = DateTime::from_timestamp_micros(
-            self.wall.saturating_add(i64::from(self.zone_seconds()) * MICROS_PER_SECOND),
-        )?;
+        let time = DateTime::from_timestamp_micros(self.local_micros())?;
         (self.calendar != Calendar::NoDate).then(|| time.naive_utc())
     }
 
@@ -146,19 +154,41 @@ impl Stamp {
         written(|out| self.write_clock(out))
     }
 
+    /// Appends `2026-12-20` and `separator`, where the source gave a date.
+    fn write_date(self, separator: char, out: &mut String) {
+        let Some(date) = self.local() else { return };
+        if date.year() < 0 {
+            out.push('-');
+        }
+        for (value, width, after) in
+            [(date.year().unsigned_abs(), 4, '-'), (date.month(), 2, '-'), (date.day(), 2, separator)]
+        {
+            out.zero_padded(value.into(), width);
+            out.push(after);
+        }
+    }
+
+    /// `2026-12-20 10:00:00.130`, or the clock alone where the source gave no date.
+    pub fn date_and_clock(self) -> String {
+        written(|out| {
+            self.write_date(' ', out);
+            self.write_clock(out);
+        })
+    }
+
     /// ISO 8601 with as much as is known: `2026-12-20T10:00:00.130+00:00` down to `10:00:00.130`.
     pub fn iso(self) -> String {
-        written(|out| {
-            if let Some(date) = self.local() {
-                let _ = write!(out, "{:04}-{:02}-{:02}T", date.year(), date.month(), date.day());
-            }
-            self.write_clock(out);
-            if self.calendar == Calendar::Utc {
-                let minutes = self.zone_seconds() / 60;
-                let sign = if minutes < 0 { '-' } else { '+' };
-                let _ = write!(out, "{sign}{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60);
-            }
-        })
+        let mut text = String::with_capacity("2026-12-20T10:00:00.130+00:00".len());
+        self.write_date('T', &mut text);
+        self.write_clock(&mut text);
+        if self.calendar == Calendar::Utc {
+            let minutes = self.zone_seconds() / 60;
+            text.push(if minutes < 0 { '-' } else { '+' });
+            text.zero_padded((minutes.unsigned_abs() / 60).into(), 2);
+            text.push(':');
+            text.zero_padded((minutes.unsigned_abs() % 60).into(), 2);
+        }
+        text
     }
 }
 

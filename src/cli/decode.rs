@@ -3,25 +3,29 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::Result;
-use clap::Args;
+use anyhow::{Result, anyhow};
+use clap::{Args, value_parser};
 
 use super::output::Printer;
 use super::setup::Setup;
 use super::source::SourceArgs;
 use super::{Exit, print, say, source};
+use crate::analysis::filter::Chooser;
 use crate::analysis::sensors::Sensors;
 use crate::analysis::statistics::Totals;
 use crate::analysis::{Event, Record};
 use crate::base::places::check_creatable;
 use crate::base::text::counted;
-use crate::capture::Happening;
+use crate::capture::{Happening, Note};
 use crate::device::bus_file;
-use crate::protocol::{Check, Kind, Station};
+use crate::protocol::{Check, Station};
+
+/// The records before a match wait in memory.
+const MOST_CONTEXT: i64 = 10_000;
 
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  tap485 decode --hex '01 03 00 00 00 02 C4 0B'\n  tap485 sniff /dev/ttyUSB0 --record night.pcapng\n  tap485 decode night.pcapng --filter 'address 5 and errors'"
+    after_help = "Examples:\n  tap485 decode --hex '01 03 00 00 00 02 C4 0B'\n  tap485 sniff /dev/ttyUSB0 --record night.pcapng\n  tap485 decode night.pcapng --filter 'address 5 and errors'\n  tap485 decode night.pcapng --from 22:37 --to 22:38 --filter errors --context 2"
 )]
 pub struct DecodeArgs {
     /// Print one JSON object a record
@@ -33,6 +37,9 @@ pub struct DecodeArgs {
     /// Print only the records that match, like 'address 5 and errors'
     #[arg(long)]
     pub filter: Option<String>,
+    /// Print also the N records before and after each match
+    #[arg(short = 'C', long, value_name = "N", requires = "filter", value_parser = value_parser!(u16).range(..=MOST_CONTEXT))]
+    pub context: Option<u16>,
     /// At the end, write the devices overheard to a new bus file
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
@@ -40,51 +47,88 @@ pub struct DecodeArgs {
     pub source: SourceArgs,
 }
 
-pub fn run(args: DecodeArgs) -> Result<Exit> {
-    let setup = Setup::new(&args.source.bus)?;
-    let text = args.filter.unwrap_or_default();
-    let filter = setup.filter(&text)?;
-    args.save.as_deref().map(check_creatable).transpose()?;
-    let mut sensors = args.save.is_some().then(|| Sensors::new(&setup.registry()));
-    let (mut printer, mut totals, mut line) = (Printer::new(args.json, args.csv), Totals::default(), setup.line);
-    let mut checksum_doubts: BTreeMap<Station, (u64, u64)> = BTreeMap::new();
-    let mut hidden_request: Option<Record> = None;
-    let heard = source::read(&args.source, &setup, None, &mut |event, registry, out| {
-        totals.observe(event);
-        sensors.iter_mut().for_each(|sensors| sensors.observe(event, registry));
-        match event {
-            Event::Record(record) => {
-                if let Some(station) = record.station().filter(|_| record.frame.is_sound_but_for_checksum()) {
-                    let (replies, unread) = checksum_doubts.entry(station).or_default();
-                    *replies += 1;
-                    *unread += u64::from(record.frame.check == Check::Bad && record.readings.is_empty());
-                }
-                if filter.as_ref().is_none_or(|filter| filter.matches(record)) {
-                    printer.record(record, out);
-                } else if record.frame.kind == Kind::Request {
-                    hidden_request = Some(record.clone());
-                }
-            }
-            Event::Note(note) => line = if let Happening::Line(new) = note.happening { new } else { line },
-            // That a request is an error shows only afterwards.
-            Event::Unanswered(request) => {
-                let matches = |hidden: &Record| {
-                    hidden.id == request.id && filter.as_ref().is_some_and(|filter| filter.matches_unanswered(hidden))
-                };
-                hidden_request.take().filter(matches).inspect(|hidden| printer.record(hidden, out));
+/// Replies whose only fault is their checksum, from devices that are known to get it wrong.
+#[derive(Default)]
+struct ChecksumDoubts(BTreeMap<Station, Doubt>);
+
+#[derive(Default)]
+struct Doubt {
+    replies: u64,
+    unread: u64,
+}
+
+impl ChecksumDoubts {
+    /// Fewer failures than this could be noise on the line.
+    const FEWEST: u64 = 3;
+
+    fn observe(&mut self, record: &Record) {
+        if record.frame.is_sound_but_for_checksum()
+            && let Some(station) = record.station()
+        {
+            let doubt = self.0.entry(station).or_default();
+            doubt.replies += 1;
+            doubt.unread += u64::from(record.frame.check == Check::Bad && record.readings.is_empty());
+        }
+    }
+
+    fn advise(&self) {
+        for (station, doubt) in &self.0 {
+            if doubt.replies >= Self::FEWEST && doubt.unread == doubt.replies {
+                say(format!("every reply of {station} fails its CRC. {}", station.protocol.rules().checksum_advice()));
             }
         }
-    })?;
-    print(printer.ending())?;
-    say(format!(
-        "{}{}: {}",
-        heard.name,
-        heard.format.map(|format| format!(" ({format})")).unwrap_or_default(),
-        totals.text()
-    ));
-    for (station, _) in checksum_doubts.iter().filter(|(_, (replies, unread))| *replies >= 3 && replies == unread) {
-        say(format!("every reply of {station} fails its CRC. {}", station.protocol.rules().checksum_advice()));
     }
+}
+
+/// `None` where every record is printed.
+fn chooser(args: &DecodeArgs, setup: &Setup) -> Result<Option<Chooser>> {
+    let Some(filter) = setup.filter(args.filter.as_deref().unwrap_or_default())? else { return Ok(None) };
+    let needs_end = |first| filter.depends_on_end(first);
+    let last = if filter.asks_about_time() { args.source.last_time(needs_end) } else { None };
+    Ok(Some(Chooser::new(filter, args.context.unwrap_or(0).into(), last)))
+}
+
+pub fn run(args: DecodeArgs) -> Result<Exit> {
+    let setup = Setup::new(&args.source.bus)?;
+    let mut chooser = chooser(&args, &setup)?;
+    args.save.as_deref().map(check_creatable).transpose()?;
+    let mut sensors = args.save.is_some().then(|| Sensors::new(&setup.registry()));
+    let mut printer = Printer::new(args.json, args.csv);
+    let mut totals = Totals::default();
+    let mut doubts = ChecksumDoubts::default();
+    let mut line = setup.line;
+
+    let heard = source::read(&args.source, &setup, None, &mut |event, registry, out| {
+        totals.observe(event);
+        if let Some(sensors) = &mut sensors {
+            sensors.observe(event, registry);
+        }
+        match event {
+            Event::Record(record) => doubts.observe(record),
+            Event::Note(Note { happening: Happening::Line(new), .. }) => line = *new,
+            _ => {}
+        }
+        match (&mut chooser, event) {
+            (Some(chooser), _) => chooser.push(event, &mut |chosen| printer.chosen(chosen, out)),
+            (None, Event::Record(record)) => printer.record(record, out),
+            (None, _) => {}
+        }
+    });
+    // What was read before an error is still given.
+    let mut rest = Vec::new();
+    if let Some(chooser) = &mut chooser {
+        chooser.finish(&mut |chosen| printer.chosen(chosen, &mut rest));
+    }
+    print(rest)?;
+    let heard = heard?;
+    if let Some(chooser) = &chooser {
+        chooser.check_times().map_err(|why| anyhow!("--filter: {why}"))?;
+    }
+    print(printer.ending())?;
+
+    let format = heard.format.map(|format| format!(" ({format})")).unwrap_or_default();
+    say(format!("{}{format}: {}", heard.name, totals.text()));
+    doubts.advise();
     if let Some((path, sensors)) = args.save.zip(sensors) {
         let devices = sensors.listing(&heard.registry);
         bus_file::save(&path, line, &devices)?;

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 
+use crate::analysis::filter::Window;
 use crate::analysis::{Analyzer, Event, PIPE_SETTLES};
 use crate::base::time::Moment;
 use crate::capture::recorder::Recorder;
@@ -14,13 +15,17 @@ use crate::capture::{self, Format, Summary};
 use crate::device::Registry;
 use crate::live::recordable;
 
+/// Output is written once this much has gathered, or when a pipe pauses.
 const OUTPUT_BUFFER: usize = 64 * 1024;
+/// How far the thread that reads a pipe may run ahead.
+const INPUTS_AHEAD: usize = 64;
 
 /// Takes each event, and appends to standard output what it has to say.
 pub type Listener<'a> = &'a mut dyn FnMut(&Event, &Registry, &mut Vec<u8>);
 
 /// Where events go.
 struct Audience<'a> {
+    window: &'a mut Window,
     recorder: Option<Recorder>,
     listener: Listener<'a>,
     out: Vec<u8>,
@@ -28,7 +33,7 @@ struct Audience<'a> {
 
 impl Audience<'_> {
     fn show(&mut self, events: &[Event], registry: &Registry) -> Result<()> {
-        for event in events {
+        for event in events.iter().filter(|event| self.window.admits(event)) {
             if let Some(recorder) = &self.recorder {
                 recordable(event).into_iter().for_each(|input| recorder.keep(input));
             }
@@ -53,8 +58,14 @@ pub struct Pipeline<'a> {
 }
 
 impl<'a> Pipeline<'a> {
-    pub fn new(name: &'a str, analyzer: Analyzer, recorder: Option<Recorder>, listener: Listener<'a>) -> Self {
-        Self { name, analyzer, events: Vec::new(), audience: Audience { recorder, listener, out: Vec::new() } }
+    pub fn new(
+        name: &'a str,
+        analyzer: Analyzer,
+        window: &'a mut Window,
+        recorder: Option<Recorder>,
+        listener: Listener<'a>,
+    ) -> Self {
+        Self { name, analyzer, events: Vec::new(), audience: Audience { window, recorder, listener, out: Vec::new() } }
     }
 
     fn outcome_of(&self, reader: thread::Result<Result<Summary>>) -> Result<Summary> {
@@ -69,6 +80,7 @@ impl<'a> Pipeline<'a> {
 
     /// Decodes a source that never has to be waited for.
     pub fn read_through(&mut self, source: impl Read, format: Option<Format>) -> Result<Summary> {
+        self.analyzer.gather_reads();
         let mut output_failure = None;
         let summary = capture::read(source, format, &mut |input| {
             self.step(|analyzer, events| analyzer.feed(input, events)).map_err(|error| {
@@ -90,18 +102,20 @@ impl<'a> Pipeline<'a> {
         format: Option<Format>,
         limit: Option<Duration>,
     ) -> Result<Option<Summary>> {
-        let (inputs, queue) = mpsc::sync_channel(64);
+        let (inputs, queue) = mpsc::sync_channel(INPUTS_AHEAD);
         let reader = thread::spawn(move || {
             capture::read(pipe, format, &mut |input| inputs.send(input).map_err(|_| anyhow!("stopped")))
         });
         let began = Instant::now();
         loop {
             let left = limit.map_or(Duration::MAX, |limit| limit.saturating_sub(began.elapsed()));
-            let received = queue.try_recv().map(Ok).or_else(|_| {
-                self.audience.flush().map(|()| {
+            let received = match queue.try_recv() {
+                Ok(input) => Ok(input),
+                Err(_) => {
+                    self.audience.flush()?;
                     queue.recv_timeout(if self.analyzer.is_withholding() { left.min(PIPE_SETTLES) } else { left })
-                })
-            })?;
+                }
+            };
             match received {
                 Ok(input) => self.step(|analyzer, events| analyzer.feed_live(input, Moment::now(), events))?,
                 Err(RecvTimeoutError::Timeout) => {

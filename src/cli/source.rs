@@ -1,10 +1,9 @@
 //! The events of a file, a pipe or a port, for the commands that only listen.
 
 use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io::{self, Cursor, IsTerminal, Read};
 use std::os::fd::AsFd;
-use std::path::Path;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
@@ -18,12 +17,13 @@ use super::runner::Runner;
 use super::setup::Setup;
 use super::{Exit, say};
 use crate::analysis::Analyzer;
-use crate::base::time::parse_span;
-use crate::capture;
-use crate::capture::Format;
+use crate::analysis::filter::{ClockTime, Extent, Period, Window};
+use crate::base::text::did_you_mean;
+use crate::base::time::{MICROS_PER_DAY, Stamp, parse_span, span_text};
+use crate::capture::{self, Format, Input};
 use crate::device::Registry;
 use crate::link::PortName;
-use crate::live::{Update, start_recording};
+use crate::live::{Session, Update, start_recording};
 
 #[derive(Args)]
 pub struct SourceArgs {
@@ -34,10 +34,16 @@ pub struct SourceArgs {
     pub hex: Option<String>,
     /// Read a file as this, whatever it looks like
     #[arg(long, ignore_case = true)]
-    pub format: Option<capture::Format>,
+    pub format: Option<Format>,
     /// Stop listening after this long, like 10s
     #[arg(long = "for", value_name = "TIME", value_parser = parse_span)]
     pub duration: Option<Duration>,
+    /// Leave out what came before this time, like 22:37, 22:37:10.5 or 2026-12-20T22:37
+    #[arg(long, value_name = "TIME")]
+    pub from: Option<ClockTime>,
+    /// Leave out what came after this time; on a port, stop then
+    #[arg(long, value_name = "TIME")]
+    pub to: Option<ClockTime>,
     #[command(flatten)]
     pub bus: BusArgs,
     #[command(flatten)]
@@ -60,7 +66,7 @@ pub fn open_file(path: &Path) -> Result<File> {
     let file = File::open(path).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => {
             let commands = ["decode", "sniff", "build", "send", "poll", "scan", "doctor", "sim", "ports"];
-            let hint = crate::base::text::did_you_mean(&path.to_string_lossy(), commands);
+            let hint = did_you_mean(&path.to_string_lossy(), commands);
             anyhow!("{} does not exist.{hint} Check the path; `tap485 ports` lists the serial ports", path.display())
         }
         _ => anyhow!("cannot open {}: {error}; check its permissions", path.display()),
@@ -69,90 +75,174 @@ pub fn open_file(path: &Path) -> Result<File> {
     Ok(file)
 }
 
-fn listen(name: &Path, args: &SourceArgs, setup: &Setup, limit: Option<Duration>, listener: Listener) -> Result<Heard> {
+/// Whether a source's bytes are all there or have to be waited for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Flow {
+    Whole,
+    Pipe,
+    Keyboard,
+}
+
+/// A source other than a port, ready to be read.
+pub struct Opened {
+    pub name: String,
+    pub reader: Box<dyn Read + Send>,
+    /// If it is not to be detected.
+    pub format: Option<Format>,
+    flow: Flow,
+}
+
+impl SourceArgs {
+    pub fn path(&self) -> &Path {
+        self.source.as_deref().unwrap_or(Path::new("-"))
+    }
+
+    /// For a source that is no port.
+    pub fn open(&self) -> Result<Opened> {
+        if let Some(text) = &self.hex {
+            ensure!(!text.trim().is_empty(), "--hex is empty; give bytes, like --hex '01 03 00 00 00 02 C4 0B'");
+            let (reader, format) = (Box::new(Cursor::new(text.clone())), self.format.or(Some(Format::Log)));
+            return Ok(Opened { name: "--hex".to_owned(), reader, format, flow: Flow::Whole });
+        }
+        let path = self.path();
+        let file = open_file(path)?;
+        let flow = match file.metadata() {
+            Ok(found) if found.is_file() => Flow::Whole,
+            _ if file.is_terminal() => Flow::Keyboard,
+            _ => Flow::Pipe,
+        };
+        let name = if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() };
+        Ok(Opened { name, reader: Box::new(file), format: self.format, flow })
+    }
+
+    /// How far the source goes, up to a day past its first time, if `is_needed` for that first time.
+    ///
+    /// This reads it ahead, so it is `None` for what can be read only once. Errors are left to the real reading.
+    pub fn last_time(&self, is_needed: impl Fn(Stamp) -> bool) -> Option<Stamp> {
+        let path = self.path();
+        let is_read_once = path == Path::new("-") || PortName::is_port(path) || (path.exists() && !path.is_file());
+        if is_read_once && self.hex.is_none() {
+            return None;
+        }
+        let opened = self.open().ok()?;
+        let mut seen: Option<(Stamp, Stamp)> = None;
+        let _ = capture::read(opened.reader, opened.format, &mut |input| {
+            let time = match input {
+                Input::Chunk(chunk) => chunk.time,
+                Input::Frame(frame) => frame.time,
+                Input::Note(note) => note.time,
+            };
+            let Some(time) = time else { return Ok(()) };
+            ensure!(seen.is_some() || is_needed(time), "not needed");
+            let (first, last) = seen.get_or_insert((time, time));
+            if time.wall > last.wall {
+                *last = time;
+            }
+            ensure!(last.wall - first.wall <= MICROS_PER_DAY, "far enough");
+            Ok(())
+        });
+        seen.map(|(_, last)| last)
+    }
+
+    fn period(&self) -> Result<Period> {
+        let period = Period::between(self.from.clone(), self.to.clone());
+        period.check_order().map_err(|why| anyhow!("--from and --to: {why}"))?;
+        Ok(period)
+    }
+
+    /// What `--from` and `--to` let through of a source that is no port.
+    pub fn window(&self) -> Result<Window> {
+        let period = self.period()?;
+        let last = if period.is_open() { None } else { self.last_time(|first| period.depends_on_end(first)) };
+        Ok(Window::new(period, last))
+    }
+
+    /// For a port: what `--from` and `--to` let through from now on, and how long to listen.
+    fn schedule(&self, default_limit: Option<Duration>) -> Result<(Window, Option<Duration>)> {
+        let (period, now) = (self.period()?, Stamp::now());
+        // To stop at a time of day that has passed is to stop tomorrow.
+        let last = self.to.as_ref().map(|_| now.moved_to(now.at + Duration::from_micros(MICROS_PER_DAY as u64)));
+        let range = period.within(Extent { first: now, last }).map_err(anyhow::Error::msg)?;
+        let wait_for = |time: i64| Duration::from_micros(time.saturating_sub(now.local_micros()).max(0) as u64);
+        let limit = match (&self.to, self.duration) {
+            (Some(to), _) if wait_for(range.end).is_zero() => bail!("--to {to} has passed; give a time still to come"),
+            (Some(_), None) => Some(wait_for(range.end)),
+            (Some(_), Some(duration)) => Some(wait_for(range.end).min(wait_for(range.start) + duration)),
+            (None, duration) => duration.or(default_limit).map(|duration| wait_for(range.start) + duration),
+        };
+        let mut window = Window::new(period, last);
+        window.reach(now);
+        Ok((window, limit))
+    }
+}
+
+fn listen(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, listener: Listener) -> Result<Heard> {
     const LONGEST_BAUD_SEARCH: Duration = Duration::from_secs(20);
-    let mut runner = Runner::open(name, setup, &args.port)?;
-    let mut on_update = |update: &Update, session: &crate::live::Session, out: &mut Vec<u8>| {
-        if let Update::Event(event) = update {
+    /// After a baud search that took nearly all of the time asked for.
+    const SHORTEST_LISTEN: Duration = Duration::from_secs(2);
+    let (mut window, mut limit) = args.schedule(default_limit)?;
+    let mut runner = Runner::open(args.path(), setup, &args.port)?;
+    let mut on_update = |update: &Update, session: &Session, out: &mut Vec<u8>| {
+        if let Update::Event(event) = update
+            && window.admits(event)
+        {
             listener(event, &session.analyzer.registry, out);
         }
     };
+    // A limit that the user gave covers the search too.
+    let covers_search = args.duration.is_some() || args.to.is_some();
     let began = Instant::now();
-    let is_found = runner.find_baud(
-        setup,
-        limit.map(|limit| args.duration.map_or(LONGEST_BAUD_SEARCH, |_| limit)),
-        &mut on_update,
-    )?;
-    if !is_found {
+    let search_limit = if covers_search { limit } else { limit.and(Some(LONGEST_BAUD_SEARCH)) };
+    if !runner.find_baud(setup, search_limit, &mut on_update)? {
         say(format!("no frames were heard at any common baud rate; staying at {}", runner.session.line()));
     }
-    // --for covers the search too, but leaves a moment to hear the bus at the settings found.
-    let limit = limit.map(|limit| {
-        if args.duration.is_some() {
-            limit.saturating_sub(began.elapsed()).max(limit.min(Duration::from_secs(2)))
-        } else {
-            limit
-        }
-    });
+    if covers_search {
+        limit = limit.map(|limit| limit.saturating_sub(began.elapsed()).max(limit.min(SHORTEST_LISTEN)));
+    }
     if io::stderr().is_terminal() {
-        let how_long =
-            limit.map_or("until Ctrl-C".to_owned(), |limit| format!("for {}", crate::base::time::span_text(limit)));
+        let how_long = limit.map_or("until Ctrl-C".to_owned(), |limit| format!("for {}", span_text(limit)));
         say(format!("listening on {} at {} {how_long}", runner.session.name(), runner.session.line()));
     }
     runner.run(limit, &mut on_update, &mut |_| false)?;
     let exit = runner.finish(&mut on_update);
-    Ok(Heard {
-        name: runner.session.name().to_string(),
-        format: None,
-        registry: runner.session.analyzer.registry.clone(),
-        exit,
-    })
+    let session = &runner.session;
+    Ok(Heard { name: session.name().to_string(), format: None, registry: session.analyzer.registry.clone(), exit })
 }
 
-/// Runs the source to its end. A port is listened to for `--for`, or else `default_limit`.
+/// Runs the source to its end. A port is listened to for `--for`, up to `--to`, or else for `default_limit`.
 pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, listener: Listener) -> Result<Heard> {
-    let path = args.source.as_deref().unwrap_or(Path::new("-"));
-    if PortName::is_port(path) {
-        return listen(path, args, setup, args.duration.or(default_limit), listener);
+    if PortName::is_port(args.path()) {
+        return listen(args, setup, default_limit, listener);
     }
     setup.refuse_auto()?;
-    let (failures, failure) = mpsc::channel();
-    let file = args.hex.is_none().then(|| open_file(path)).transpose()?;
-    let is_whole_file = file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|it| it.is_file()));
+    let mut window = args.window()?;
+    let Opened { name, reader, format, flow } = args.open()?;
+    let (failures, recording_failures) = mpsc::channel();
     let report = move |message: Option<String>| message.into_iter().for_each(|message| drop(failures.send(message)));
-    let recorder = args
-        .port
-        .recording()
-        .map(|plan| start_recording(plan, setup.line, &setup.registry(), [], report))
-        .transpose()?;
+    let start = |plan| start_recording(plan, setup.line, &setup.registry(), [], report);
+    let recorder = args.port.recording().map(start).transpose()?;
 
-    let name = match &args.hex {
-        Some(text) if text.trim().is_empty() => {
-            bail!("--hex is empty; give bytes, like --hex '01 03 00 00 00 02 C4 0B'")
-        }
-        Some(_) => "--hex".to_owned(),
-        None if path == Path::new("-") => "standard input".to_owned(),
-        None => path.display().to_string(),
-    };
-    let mut pipeline = Pipeline::new(&name, Analyzer::new(setup.line, setup.registry()), recorder, listener);
-    let summary = match file {
-        None => {
-            let text = args.hex.as_deref().unwrap_or_default();
-            pipeline.read_through(text.as_bytes(), args.format.or(Some(Format::Log))).map(Some)
-        }
-        Some(file) if is_whole_file => pipeline.read_through(file, args.format).map(Some),
-        Some(pipe) => {
-            if pipe.is_terminal() {
-                say("paste or type bytes in hex, then Ctrl-D");
-            }
-            pipeline.follow(pipe, args.format, args.duration)
-        }
+    let analyzer = Analyzer::new(setup.line, setup.registry());
+    let mut pipeline = Pipeline::new(&name, analyzer, &mut window, recorder, listener);
+    if flow == Flow::Keyboard {
+        say("paste or type bytes in hex, then Ctrl-D");
+    }
+    let summary = match flow {
+        Flow::Whole => pipeline.read_through(reader, format).map(Some),
+        Flow::Pipe | Flow::Keyboard => pipeline.follow(reader, format, args.duration),
     };
     // What was read before an error is still given.
     let registry = pipeline.finish()?;
     let summary = summary?.unwrap_or_default();
     summary.warnings.iter().for_each(|warning| say(format!("{name}: warning: {warning}")));
+    if let Some(remark) = window.conclude().map_err(|why| anyhow!("{name}: {why}"))? {
+        say(format!("{name}: {remark}"));
+    }
 
-    let exit = failure.try_iter().map(say).map(|()| Exit::Refused).last().unwrap_or(Exit::Done);
+    let mut exit = Exit::Done;
+    for failure in recording_failures.try_iter() {
+        say(failure);
+        exit = Exit::Refused;
+    }
     Ok(Heard { name, format: Some(summary.format).filter(|format| !format.is_empty()), registry, exit })
 }

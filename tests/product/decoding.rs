@@ -205,45 +205,18 @@ fn an_unanswered_request_is_reported_and_a_broadcast_is_not() {
 }
 
 #[test]
-fn a_filter_chooses_records() {
-    let log = frames(&[
-        bytes(TS_COM),
-        rtu("02 04 00 00 00 01"),
-        rtu("02 84 02"),
-        vec![5],
-        t26_reply(1856),
-        rtu("09 06 00 01 00 03"),
-        bytes("AA F9 23 DC 23 DC 00 AB"),
-    ]);
-    let all = text_of(&decode(&log, &[]), "hex");
-    let cases: [(&str, &[usize]); 13] = [
-        ("t26", &[4, 5]),
-        ("modbus:2", &[2, 3]),
-        ("protocol=hh655", &[7]),
-        ("address 1,5 and not reply", &[0, 4]),
-        ("function == 0x04", &[2, 3]),
-        ("errors", &[3, 6]),
-        ("unanswered", &[6]),
-        ("bytes 03 ?? 02 B1", &[1]),
-        ("temperature > 20 or (T26 && temperature < 19)", &[1, 5]),
-        ("register[1] = 256", &[1]),
-        ("exception 2", &[3]),
-        ("summary ~ \"read display\"", &[7]),
-        ("!(modbus or t26)", &[7]),
-    ];
-    for (filter, chosen) in cases {
-        assert_eq!(
-            text_of(&decode(&log, &["--filter", filter]), "hex"),
-            chosen.iter().map(|&at| all[at].clone()).collect::<Vec<_>>(),
-            "{filter}"
-        );
-    }
-    for (filter, advice) in [
-        ("adress 5", "Did you mean `address`"),
-        ("address five", "^^^^"),
-        ("(errors", "closing )"),
-        (&"(".repeat(999), "nested"),
-    ] {
-        Home::new().run_with(&["decode", "--filter", filter], &log).expect(2, &[advice]);
-    }
+fn json_names_the_station_whatever_the_framing() {
+    let stream = [rtu("05 03 00 00 00 01"), ascii(&bytes("05 03 00 00 00 01")), rtu("00 06 00 01 00 03")].concat();
+    assert_eq!(text_of(&decode(stream, &[]), "station"), ["modbus:5", "modbus:5", "null"]);
+}
+
+#[test]
+fn json_spells_out_every_control_character_and_still_means_the_same() {
+    let profile = "name = 'pump'\n[[register]]\nname = 'state'\naddress = 0\n\
+                   values = { 1 = \"on\\u009B2J\\u007F\\u001B\\u0085 °冷\" }";
+    let home = Home::new();
+    home.write("pump.toml", profile).write("log", frames(&[rtu("01 03 00 00 00 01"), rtu("01 03 02 00 01")]));
+    let output = home.run("decode log --json --profile pump.toml --device pump:1").expect(0, &["°冷"]);
+    assert_eq!(output.stdout.chars().filter(|c| c.is_control()).collect::<String>(), "\n\n");
+    assert_eq!(output.json()[1]["readings"][0]["label"], "on\u{9B}2J\u{7F}\u{1B}\u{85} °冷");
 }

@@ -2,95 +2,47 @@
 
 use std::ops::Range;
 
-use super::{Comparison, Filter, Operand, Test};
-use crate::base::text::{did_you_mean, plain_char, quoted};
+use super::condition::{Comparison, Condition, Measure, Name, Operand, Test};
+use super::parse_time;
+use super::tokens::{Token, tokens};
+use super::vocabulary::{self, COMPARISONS};
+use crate::base::text::quoted;
 use crate::command::{LONGEST_LINE, Mistake};
 use crate::device::Library;
-use crate::protocol::{Check, Kind, Protocol, field_names};
+use crate::protocol::{Check, Kind, Protocol};
 
+/// Deeper than anyone writes, and shallow enough for the stack.
 const DEEPEST: usize = 32;
-const KEYWORDS: [&str; 14] = [
-    "errors",
-    "unanswered",
-    "late",
-    "sent",
-    "bytes",
-    "protocol",
-    "kind",
-    "check",
-    "latency",
-    "length",
-    "summary",
-    "profile",
-    "modbus",
-    "not",
-];
-const COMPARISONS: [(&str, Comparison); 10] = [
-    ("=", Comparison::Equal),
-    ("==", Comparison::Equal),
-    (":", Comparison::Equal),
-    ("!=", Comparison::NotEqual),
-    ("<", Comparison::Less),
-    ("<=", Comparison::LessOrEqual),
-    (">", Comparison::Greater),
-    (">=", Comparison::GreaterOrEqual),
-    ("~", Comparison::Contains),
-    ("contains", Comparison::Contains),
-];
+const AND: [&str; 3] = ["and", "&&", "&"];
+const OR: [&str; 3] = ["or", "||", "|"];
 
-fn tokens(text: &str) -> Vec<(Range<usize>, String)> {
-    let chars: Vec<char> = text.chars().map(plain_char).collect();
-    let is_operator = |c: &char| "=!<>~&|".contains(*c);
-    let (mut tokens, mut at) = (Vec::new(), 0);
-    while let Some(&first) = chars.get(at) {
-        let rest = chars[at + 1..].iter();
-        let len = 1 + match first {
-            '(' | ')' | ':' => 0,
-            _ if first.is_whitespace() => 0,
-            '"' | '\'' => rest.clone().position(|&c| c == first).map_or(rest.count(), |close| close + 1),
-            _ if is_operator(&first) => rest.take(1).take_while(|&&c| c == '=' || (c == first && c != '!')).count(),
-            // A colon divides a name from its value, but not the parts of a time.
-            _ => rest
-                .take_while(|c| {
-                    !(c.is_whitespace()
-                        || is_operator(c)
-                        || "()".contains(**c)
-                        || (**c == ':' && !first.is_ascii_digit()))
-                })
-                .count(),
-        };
-        let word: String = chars[at..at + len].iter().collect();
-        tokens.extend((!first.is_whitespace()).then(|| (at..at + len, word.trim_matches(['"', '\'']).to_lowercase())));
-        at += len;
-    }
-    tokens
-}
-
-fn protocols(word: &str) -> Option<Test> {
-    let named = |protocol: &Protocol| {
-        protocol.name() == word || protocol.short_name() == word || (word == "modbus" && protocol.is_modbus())
-    };
-    let protocols: Vec<_> = Protocol::ALL.iter().copied().filter(named).collect();
-    (!protocols.is_empty()).then_some(Test::Protocols(protocols))
-}
-
+/// `01 03`, `0x01,0x03` or `01??`.
 fn byte_pattern(word: &str) -> Option<Vec<Option<u8>>> {
     let digits: Vec<u8> = word.replace("0x", "").bytes().filter(|byte| !b" :,".contains(byte)).collect();
-    let byte = |pair: &[u8]| if pair == b"??" { Some(None) } else { hex::decode(pair).ok().map(|byte| Some(byte[0])) };
-    digits.chunks(2).map(byte).collect::<Option<Vec<_>>>().filter(|pattern| !pattern.is_empty())
+    let mut pattern = Vec::new();
+    for pair in digits.chunks(2) {
+        pattern.push(if pair == b"??" { None } else { Some(hex::decode(pair).ok()?[0]) });
+    }
+    (!pattern.is_empty()).then_some(pattern)
 }
 
-type Reader = fn(&str) -> Option<Test>;
+/// Brackets around one test are that test, which lets a bound in brackets be joined with another.
+fn joined(mut parts: Vec<Condition>, join: fn(Vec<Condition>) -> Condition) -> Condition {
+    if parts.len() == 1 { parts.remove(0) } else { join(parts) }
+}
 
 struct Parser<'a> {
-    tokens: Vec<(Range<usize>, String)>,
+    tokens: Vec<Token>,
+    /// The next token.
     at: usize,
+    /// The first token of the test that is being read.
+    test_start: usize,
     library: &'a Library,
 }
 
 impl Parser<'_> {
     fn peek(&self) -> Option<&str> {
-        self.tokens.get(self.at).map(|(_, word)| word.as_str())
+        self.tokens.get(self.at).map(|token| token.word.as_str())
     }
 
     fn accept(&mut self, words: &[&str]) -> bool {
@@ -100,62 +52,89 @@ impl Parser<'_> {
     }
 
     fn take(&mut self, what: &str) -> Result<String, Mistake> {
-        let end = self.tokens.last().map_or(0, |(span, _)| span.end);
-        let word =
-            self.peek().ok_or_else(|| Mistake::at(end..end, format!("the filter stops short; add {what}")))?.to_owned();
+        let Some(word) = self.peek().map(str::to_owned) else {
+            let end = self.tokens.last().map_or(0, |token| token.span.end);
+            return Err(Mistake::at(end..end, format!("the filter stops short; add {what}")));
+        };
         self.at += 1;
         Ok(word)
     }
 
+    /// Points at the token last taken.
     fn reject(&self, message: String) -> Mistake {
-        Mistake::at(self.tokens[self.at - 1].0.clone(), message)
+        Mistake::at(self.tokens[self.at - 1].span.clone(), message)
     }
 
-    fn any(&mut self, depth: usize) -> Result<Test, Mistake> {
-        let mut alternatives = Vec::new();
-        loop {
-            let mut tests = vec![self.term(depth)?];
-            while self.accept(&["and", "&&", "&"])
-                || self.peek().is_some_and(|word| !["or", "||", "|", ")"].contains(&word))
-            {
-                tests.push(self.term(depth)?);
-            }
-            alternatives.push(Test::All(tests));
-            if !self.accept(&["or", "||", "|"]) {
-                return Ok(Test::Any(alternatives));
-            }
+    fn span_of_test(&self) -> Range<usize> {
+        self.tokens[self.test_start].span.start..self.tokens[self.at - 1].span.end
+    }
+
+    fn test(&self, test: Test) -> Condition {
+        Condition::Test(test, self.span_of_test())
+    }
+
+    /// `condition`, or its opposite after `!=`.
+    fn signed(comparison: Option<Comparison>, condition: Condition) -> Condition {
+        if comparison == Some(Comparison::NotEqual) { condition.negated() } else { condition }
+    }
+
+    fn alternatives(&mut self, depth: usize) -> Result<Condition, Mistake> {
+        let mut parts = vec![self.requirements(depth)?];
+        while self.accept(&OR) {
+            parts.push(self.requirements(depth)?);
         }
+        parse_time::join_any(&mut parts);
+        Ok(joined(parts, Condition::Any))
     }
 
-    fn term(&mut self, depth: usize) -> Result<Test, Mistake> {
+    fn requirements(&mut self, depth: usize) -> Result<Condition, Mistake> {
+        let mut parts = vec![self.term(depth)?];
+        while self.accept(&AND) || self.peek().is_some_and(|word| word != ")" && !OR.contains(&word)) {
+            parts.push(self.term(depth)?);
+        }
+        parse_time::join_all(&mut parts)?;
+        Ok(joined(parts, Condition::All))
+    }
+
+    fn term(&mut self, depth: usize) -> Result<Condition, Mistake> {
+        self.test_start = self.at;
         let word = self.take("a test, like errors, address 5 or temperature > 25")?;
         if depth > DEEPEST {
             return Err(self.reject(format!("the filter is nested over {DEEPEST} deep; simplify it")));
         }
-        Ok(match word.as_str() {
-            "not" | "!" => Test::Not(Box::new(self.term(depth + 1)?)),
+        if let Some(measure) = vocabulary::measure(&word) {
+            return self.measure(measure);
+        }
+        match word.as_str() {
+            "not" | "!" => Ok(self.term(depth + 1)?.negated()),
             "(" => {
-                let inner = self.any(depth + 1)?;
+                let inner = self.alternatives(depth + 1)?;
                 self.take("a closing )")?;
-                inner
+                Ok(inner)
             }
-            "errors" | "error" => Test::Errors,
-            "unanswered" | "timeout" => Test::Unanswered,
-            "late" => Test::Late,
-            "sent" => Test::Sent,
-            "bytes" | "hex" => self.bytes()?,
-            "protocol" | "proto" | "kind" | "check" => self.named_value(&word)?,
-            "exception" if self.has_operand() => self.field(word)?,
-            _ => match protocols(&word) {
-                // `t26:5`, as the console writes a device.
-                Some(protocol) if self.accept(&[":"]) => Test::All(vec![protocol, self.field("address".into())?]),
-                Some(protocol) => protocol,
-                None => match Kind::from_name(&word).map(Test::Kind).or(Check::from_name(&word).map(Test::Check)) {
-                    Some(test) => test,
-                    None => self.field(word)?,
-                },
-            },
-        })
+            "bytes" | "hex" => self.bytes(),
+            "time" => self.time(),
+            "station" | "device" => self.station(),
+            "protocol" | "proto" => self.one_of(&word, vocabulary::protocol_names(), vocabulary::protocol_test),
+            "kind" => self.one_of(&word, Kind::ALL.iter().map(|it| it.name()).collect(), vocabulary::kind_test),
+            "check" => self.one_of(&word, Check::ALL.iter().map(|it| it.name()).collect(), vocabulary::check_test),
+            "exception" if self.has_operand() => self.value(&word),
+            _ => self.other_word(&word),
+        }
+    }
+
+    fn other_word(&mut self, word: &str) -> Result<Condition, Mistake> {
+        if let Some(protocols) = vocabulary::protocols_of_device(word, self.library)
+            && self.accept(&[":"])
+        {
+            return self.address_in(protocols);
+        }
+        // `text` alone is the protocol, and `text ~ hello` its field.
+        let is_compared = self.peek().is_some_and(|word| COMPARISONS.iter().any(|(sign, _)| *sign == word));
+        match vocabulary::simple_test(word) {
+            Some(test) if !(is_compared && vocabulary::name(word, self.library).is_ok()) => Ok(self.test(test)),
+            _ => self.value(word),
+        }
     }
 
     fn comparison(&mut self) -> Option<Comparison> {
@@ -163,13 +142,63 @@ impl Parser<'_> {
     }
 
     fn has_operand(&self) -> bool {
-        self.peek().is_some_and(|word| {
-            COMPARISONS.iter().any(|(sign, _)| *sign == word) || matches!(Operand::new(word), Operand::Numbers(..))
-        })
+        let is_operand = |word| COMPARISONS.iter().any(|(sign, _)| *sign == word) || Operand::new(word).is_numbers();
+        self.peek().is_some_and(is_operand)
     }
 
-    fn bytes(&mut self) -> Result<Test, Mistake> {
-        let negated = self.comparison() == Some(Comparison::NotEqual);
+    fn operand(&mut self, name: &str, needs_number: bool) -> Result<Operand, Mistake> {
+        let word = self.take(&format!("a value for {name}"))?;
+        let operand = Operand::new(&word);
+        let is_syntax = ["(", ")", "and", "or"].contains(&word.as_str()) || word.starts_with(['=', '<', '>']);
+        if is_syntax || (needs_number && !operand.is_numbers()) {
+            return Err(self.reject(format!(
+                "{} is not a value for {name}; write a number like 5 or 0x10, or a list like 1,3,5-9",
+                quoted(&word)
+            )));
+        }
+        Ok(operand)
+    }
+
+    fn measure(&mut self, measure: Measure) -> Result<Condition, Mistake> {
+        let comparison = self.comparison();
+        let meters = self.peek().map(vocabulary::meter_addresses).unwrap_or_default();
+        if measure == Measure::Address && !meters.is_empty() && !comparison.is_some_and(Comparison::is_ordering) {
+            self.at += 1;
+            let tests = meters.into_iter().map(|address| self.test(Test::Address(address)));
+            return Ok(Self::signed(comparison, Condition::Any(tests.collect())));
+        }
+        let operand = self.operand(measure.name(), true)?;
+        Ok(self.test(Test::Number(measure, comparison.unwrap_or(Comparison::Equal), operand)))
+    }
+
+    /// `station = modbus:1`, as JSON has it.
+    fn station(&mut self) -> Result<Condition, Mistake> {
+        let comparison = self.comparison();
+        let word = self.take("a device, like modbus:1")?;
+        let (name, address) = match word.split_once(':') {
+            Some((name, address)) => (name, address.to_owned()),
+            None if self.accept(&[":"]) => (word.as_str(), self.take("an address")?),
+            None => (word.as_str(), String::new()),
+        };
+        let protocols = vocabulary::protocols_of_device(name, self.library)
+            .ok_or_else(|| self.reject(format!("{} is not a device; write it like modbus:1", quoted(&word))))?;
+        Ok(Self::signed(comparison, self.device(protocols, &address)?))
+    }
+
+    /// What follows the colon in `t26:5`, as the console writes a device.
+    fn address_in(&mut self, protocols: Vec<Protocol>) -> Result<Condition, Mistake> {
+        let address = self.take("an address")?;
+        self.device(protocols, &address)
+    }
+
+    fn device(&self, protocols: Vec<Protocol>, address: &str) -> Result<Condition, Mistake> {
+        let tests = vocabulary::address_tests(protocols[0], address).map_err(|why| self.reject(why))?;
+        let addresses = joined(tests.into_iter().map(|test| self.test(test)).collect(), Condition::Any);
+        Ok(Condition::All(vec![self.test(Test::Protocols(protocols)), addresses]))
+    }
+
+    fn bytes(&mut self) -> Result<Condition, Mistake> {
+        let comparison = self.comparison();
         let word = self.take("bytes in hex, like 01 03 ?? 02")?;
         let mut pattern = byte_pattern(&word)
             .ok_or_else(|| self.reject(format!("{} is not hex bytes; write them like 01 03 ?? 02", quoted(&word))))?;
@@ -177,85 +206,50 @@ impl Parser<'_> {
             pattern.extend(more);
             self.at += 1;
         }
-        Ok(if negated { Test::Not(Box::new(Test::Bytes(pattern))) } else { Test::Bytes(pattern) })
+        Ok(Self::signed(comparison, self.test(Test::Bytes(pattern))))
     }
 
-    fn named_value(&mut self, name: &str) -> Result<Test, Mistake> {
-        let negated = self.comparison() == Some(Comparison::NotEqual);
-        let (read, names): (Reader, Vec<&str>) = match name {
-            "kind" => (|word| Kind::from_name(word).map(Test::Kind), Kind::ALL.iter().map(|it| it.name()).collect()),
-            "check" => {
-                (|word| Check::from_name(word).map(Test::Check), Check::ALL.iter().map(|it| it.name()).collect())
-            }
-            _ => (protocols, Protocol::ALL.iter().map(|it| it.name()).chain(["modbus"]).collect()),
-        };
-        let word = self.take(&format!("one of {}", names.join(", ")))?;
-        let test = read(&word)
-            .ok_or_else(|| self.reject(format!("{} is not a {name}; use {}", quoted(&word), names.join(", "))))?;
-        Ok(if negated { Test::Not(Box::new(test)) } else { test })
-    }
-
-    fn field(&mut self, word: String) -> Result<Test, Mistake> {
-        let aliases = [
-            ("addr", "address"),
-            ("func", "function"),
-            ("fn", "function"),
-            ("fc", "function"),
-            ("len", "length"),
-            ("latency_ms", "latency"),
-        ];
-        let name = aliases.iter().find(|(alias, _)| *alias == word).map_or(word, |(_, name)| name.to_string());
-        let mut known = field_names();
-        known.extend(
-            self.library.profiles().iter().flat_map(|profile| &profile.registers).map(|register| register.name.clone()),
-        );
-        known.extend(KEYWORDS.iter().copied().chain(Protocol::ALL.iter().map(|it| it.name())).map(str::to_owned));
-        if !known.iter().any(|known| name.split('[').next() == Some(known)) {
-            let hint = did_you_mean(&name, &known);
-            return Err(self.reject(format!(
-                "{} is not a field.{hint} Try errors, t26, address 5, function 3, bytes 01 03 or a name from \
-                 the Frame pane",
-                quoted(&name)
-            )));
+    fn time(&mut self) -> Result<Condition, Mistake> {
+        let comparison = self.comparison();
+        let mut text = self.take("a time, like 22:37 or 2026-12-20T22:37:10")?;
+        if !text.contains(':') && self.peek().is_some_and(|next| next.len() > 1 && next.contains(':')) {
+            text = format!("{text} {}", self.take("a time")?);
         }
-        let is_numeric = ["address", "function", "latency", "length"].contains(&name.as_str());
-        if !is_numeric && !self.has_operand() {
-            return Ok(Test::Has(name));
+        let test = parse_time::read(comparison.unwrap_or(Comparison::Equal), &text).map_err(|why| self.reject(why))?;
+        Ok(Self::signed(comparison, self.test(test)))
+    }
+
+    fn one_of(&mut self, what: &str, names: Vec<&str>, read: fn(&str) -> Option<Test>) -> Result<Condition, Mistake> {
+        let (comparison, names) = (self.comparison(), names.join(", "));
+        let word = self.take(&format!("one of {names}"))?;
+        let test = read(&word).ok_or_else(|| self.reject(format!("{} is not a {what}; use {names}", quoted(&word))))?;
+        Ok(Self::signed(comparison, self.test(test)))
+    }
+
+    /// A reading, a field, the summary or the profile.
+    fn value(&mut self, word: &str) -> Result<Condition, Mistake> {
+        let name: Name = vocabulary::name(word, self.library).map_err(|why| self.reject(why))?;
+        if !self.has_operand() {
+            return Ok(self.test(Test::Has(name)));
         }
         let comparison = self.comparison().unwrap_or(Comparison::Equal);
-        let word = self.take(&format!("a value for {name}"))?;
-        let needs_number =
-            is_numeric || (comparison != Comparison::Contains && ["temperature", "humidity"].contains(&name.as_str()));
-        match Operand::new(&word) {
-            Operand::Text(_)
-                if needs_number
-                    || ["(", ")", "and", "or"].contains(&word.as_str())
-                    || word.starts_with(['=', '<', '>']) =>
-            {
-                Err(self.reject(format!(
-                    "{} is not a value for {name}; write a number like 5 or 0x10, or a list like 1,3,5-9",
-                    quoted(&word)
-                )))
-            }
-            operand => Ok(Test::Compare(name, comparison, operand)),
-        }
+        let operand = self.operand(word, comparison != Comparison::Contains && vocabulary::is_number(&name))?;
+        Ok(self.test(Test::Compare(name, comparison, operand)))
     }
 }
 
-impl Filter {
-    /// `None` for a blank filter.
-    pub fn parse(text: &str, library: &Library) -> Result<Option<Self>, Mistake> {
-        if text.len() > LONGEST_LINE {
-            return Err(Mistake::at(0..0, format!("the filter is over {LONGEST_LINE} bytes; shorten it")));
-        }
-        let mut parser = Parser { tokens: tokens(text), at: 0, library };
-        if parser.peek().is_none() {
-            return Ok(None);
-        }
-        let test = parser.any(0)?;
-        if parser.accept(&[")"]) {
-            return Err(parser.reject("this ) closes nothing; remove it".into()));
-        }
-        Ok(Some(Self(test)))
+/// `None` for a blank filter.
+pub fn condition(text: &str, library: &Library) -> Result<Option<Condition>, Mistake> {
+    if text.len() > LONGEST_LINE {
+        return Err(Mistake::at(0..0, format!("the filter is over {LONGEST_LINE} bytes; shorten it")));
     }
+    let mut parser = Parser { tokens: tokens(text), at: 0, test_start: 0, library };
+    if parser.peek().is_none() {
+        return Ok(None);
+    }
+    let condition = parser.alternatives(0)?;
+    if parser.accept(&[")"]) {
+        return Err(parser.reject("this ) closes nothing; remove it".into()));
+    }
+    Ok(Some(condition))
 }

@@ -4,7 +4,8 @@ use std::io;
 
 use super::json::direction;
 use crate::analysis::Record;
-use crate::base::text::{hex, spreadsheet_text};
+use crate::analysis::filter::Chosen;
+use crate::base::text::{hex, spreadsheet_text, written};
 use crate::base::time::as_millis;
 use crate::device::Registry;
 use crate::protocol::Protocol;
@@ -38,12 +39,14 @@ impl Rows {
         // Excel needs the byte-order mark to read °C; a program at the end of a pipe does not want it.
         let is_new_file = rustix::fs::fstat(io::stdout())
             .is_ok_and(|it| rustix::fs::FileType::from_raw_mode(it.st_mode).is_file() && it.st_size == 0);
-        out.extend(if is_new_file { "\u{FEFF}" } else { "" }.as_bytes());
+        if is_new_file {
+            out.extend("\u{FEFF}".as_bytes());
+        }
         row(columns, out);
     }
 
-    pub fn frame(&mut self, record: &Record, out: &mut Vec<u8>) {
-        let frame = &record.frame;
+    pub fn frame(&mut self, chosen: Chosen, out: &mut Vec<u8>) {
+        let (record, frame) = (chosen.record, &chosen.record.frame);
         self.header(out);
         let cells = [
             cell(frame.time.map(|time| time.iso())),
@@ -54,7 +57,7 @@ impl Rows {
             frame.check.name().into(),
             cell(record.latency().map(as_millis)),
             hex(&frame.bytes),
-            spreadsheet_text(&record.summary()).into(),
+            spreadsheet_text(&written(|summary| chosen.write_summary(summary))).into(),
         ];
         row(cells, out);
     }

@@ -3,14 +3,39 @@
 use serde::Serialize;
 
 use crate::analysis::Record;
+use crate::analysis::filter::Chosen;
+use crate::analysis::record::Unanswered;
 use crate::base::text::hex;
 use crate::base::time::as_millis;
 use crate::device::{Amount, Reading};
 use crate::protocol::{Address, Field, Origin, Protocol};
 
+/// Spells out the control characters that JSON itself lets through: DEL and the C1 set, which a terminal obeys.
+/// They can only be inside strings, where an escape means the same.
+fn escape_controls(out: &mut Vec<u8>, start: usize) {
+    // Nearly every line is plain, and looking for its largest byte is the quickest way to tell.
+    const DELETE: u8 = 0x7F;
+    if out[start..].iter().fold(0, |largest, &byte| byte.max(largest)) < DELETE {
+        return;
+    }
+    let line = out.split_off(start);
+    for piece in String::from_utf8_lossy(&line).split_inclusive(char::is_control) {
+        match piece.char_indices().next_back() {
+            Some((at, last)) if last.is_control() => {
+                out.extend_from_slice(&piece.as_bytes()[..at]);
+                out.extend_from_slice(format!("\\u{:04x}", u32::from(last)).as_bytes());
+            }
+            _ => out.extend_from_slice(piece.as_bytes()),
+        }
+    }
+}
+
+/// All JSON that any command prints goes through here.
 pub fn write(value: &impl Serialize, out: &mut Vec<u8>) {
+    let start = out.len();
     // These types have string keys only, and a Vec takes every byte.
     let _ = serde_json::to_writer(&mut *out, value);
+    escape_controls(out, start);
     out.push(b'\n');
 }
 
@@ -48,6 +73,20 @@ impl JsonReading {
 struct JsonUnanswered {
     protocol: Option<&'static str>,
     address: Option<Address>,
+    /// Only for a meter, whose `address` is null.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    station: Option<String>,
+}
+
+impl JsonUnanswered {
+    fn of(request: &Unanswered) -> Self {
+        let meter = request.station().filter(|station| station.address.number().is_none());
+        Self {
+            protocol: request.protocol.map(Protocol::name),
+            address: request.address,
+            station: meter.map(|station| station.to_string()),
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -57,17 +96,30 @@ pub struct JsonRecord {
     protocol: Option<&'static str>,
     kind: &'static str,
     address: Option<Address>,
+    station: Option<String>,
     check: &'static str,
     latency_ms: Option<f64>,
     summary: String,
     direction: &'static str,
     late: bool,
+    /// Only where a filter waited to see that no reply came.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    unanswered: bool,
     follows_unanswered: Option<JsonUnanswered>,
     fields: Vec<Field>,
     readings: Vec<JsonReading>,
 }
 
 impl JsonRecord {
+    pub fn chosen(chosen: Chosen) -> Self {
+        Self { unanswered: chosen.is_unanswered, ..Self::of(chosen.record) }
+    }
+
+    /// As [`write`] gives it, without the line's end.
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(line(self).trim_ascii_end()).into_owned()
+    }
+
     pub fn of(record: &Record) -> Self {
         let frame = &record.frame;
         Self {
@@ -76,15 +128,14 @@ impl JsonRecord {
             protocol: frame.protocol.map(Protocol::name),
             kind: frame.kind.name(),
             address: record.address,
+            station: record.station().map(|station| station.to_string()),
             check: frame.check.name(),
             latency_ms: record.latency().map(as_millis),
             summary: record.summary(),
             direction: direction(frame.origin),
             late: record.is_late(),
-            follows_unanswered: record
-                .follows_unanswered
-                .as_ref()
-                .map(|it| JsonUnanswered { protocol: it.protocol.map(Protocol::name), address: it.address }),
+            unanswered: false,
+            follows_unanswered: record.follows_unanswered.as_deref().map(JsonUnanswered::of),
             fields: record.fields(),
             readings: record.readings.iter().map(JsonReading::of).collect(),
         }

@@ -1,4 +1,7 @@
 //! One file an output format.
+//!
+//! - [`text`], [`json`], [`csv`]: records; [`report`]: the doctor's report
+//! - this file: the [`Printer`], which takes the format that the flags chose
 
 pub mod csv;
 pub mod json;
@@ -6,10 +9,11 @@ pub mod report;
 pub mod text;
 
 use crate::analysis::Record;
+use crate::analysis::filter::Chosen;
 
-/// Writes records one after another in the format that the flags chose.
+/// Writes records one after another.
 pub enum Printer {
-    Text,
+    Text(text::Lines),
     Json,
     Csv(csv::Rows),
 }
@@ -19,15 +23,19 @@ impl Printer {
         match (json, csv) {
             (true, _) => Self::Json,
             (_, true) => Self::Csv(csv::Rows::new(&csv::FRAME_COLUMNS)),
-            _ => Self::Text,
+            _ => Self::Text(text::Lines::default()),
         }
     }
 
     pub fn record(&mut self, record: &Record, out: &mut Vec<u8>) {
+        self.chosen(Chosen { record, is_unanswered: false, follows_break: false }, out);
+    }
+
+    pub fn chosen(&mut self, chosen: Chosen, out: &mut Vec<u8>) {
         match self {
-            Self::Text => out.extend(crate::base::text::written(|line| text::write(record, line)).bytes()),
-            Self::Json => json::write(&json::JsonRecord::of(record), out),
-            Self::Csv(rows) => rows.frame(record, out),
+            Self::Text(lines) => lines.write(chosen, out),
+            Self::Json => json::write(&json::JsonRecord::chosen(chosen), out),
+            Self::Csv(rows) => rows.frame(chosen, out),
         }
     }
 

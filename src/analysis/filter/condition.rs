@@ -1,0 +1,161 @@
+//! What a filter is once it has been read: tests, joined by `and`, `or` and `not`.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use super::time::Period;
+use crate::base::text::parse_number;
+use crate::protocol::{Address, Check, Kind, Protocol};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Condition {
+    All(Vec<Condition>),
+    Any(Vec<Condition>),
+    Not(Box<Condition>),
+    /// With the characters of the filter that it came from.
+    Test(Test, Range<usize>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Test {
+    Errors,
+    Unanswered,
+    Late,
+    Sent,
+    Protocols(Vec<Protocol>),
+    Kind(Kind),
+    Check(Check),
+    /// One that is more than a small number, such as a meter's.
+    Address(Address),
+    /// `None` matches any byte.
+    Bytes(Vec<Option<u8>>),
+    Number(Measure, Comparison, Operand),
+    Has(Name),
+    Compare(Name, Comparison, Operand),
+    /// The start and the length of a stretch of every day, in microseconds.
+    Daily(i64, i64),
+    /// With the local times that it covers, once the source's own times are known.
+    Period(Period, Option<Range<i64>>),
+}
+
+/// A number of which a record has at most one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Measure {
+    Address,
+    Function,
+    /// In milliseconds.
+    Latency,
+    /// In bytes.
+    Length,
+}
+
+impl Measure {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Address => "address",
+            Self::Function => "function",
+            Self::Latency => "latency",
+            Self::Length => "length",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Name {
+    Summary,
+    Profile,
+    /// A reading or a field. `register[32]` has an index, and `register` alone is any of them.
+    Value(String, Option<u32>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Contains,
+}
+
+/// What a value is compared with.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Operand {
+    /// In lower case.
+    pub text: String,
+    /// Each with its least and most; one number is a range of one. Empty if the text is not numbers.
+    pub ranges: Vec<(f64, f64)>,
+}
+
+impl Condition {
+    pub fn negated(self) -> Self {
+        Self::Not(Box::new(self))
+    }
+
+    /// Every test in it.
+    pub fn tests(&self) -> Vec<&Test> {
+        match self {
+            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::tests).collect(),
+            Self::Not(inner) => inner.tests(),
+            Self::Test(test, _) => vec![test],
+        }
+    }
+
+    pub fn tests_mut(&mut self) -> Vec<&mut Test> {
+        match self {
+            Self::All(parts) | Self::Any(parts) => parts.iter_mut().flat_map(Self::tests_mut).collect(),
+            Self::Not(inner) => inner.tests_mut(),
+            Self::Test(test, _) => vec![test],
+        }
+    }
+}
+
+impl Operand {
+    /// `5`, `1-20`, `1,3,5` or a word.
+    pub fn new(text: &str) -> Self {
+        let range = |part: &str| {
+            if let Some(single) = parse_number(part) {
+                return Some((single, single));
+            }
+            let (least, most) = part.split_once("..").or(part.split_once('-'))?;
+            let (least, most) = (parse_number(least)?, parse_number(most)?);
+            (least <= most).then_some((least, most))
+        };
+        let ranges: Option<Vec<_>> = text.split(',').map(range).collect();
+        Self { text: text.to_owned(), ranges: ranges.unwrap_or_default() }
+    }
+
+    pub fn is_numbers(&self) -> bool {
+        !self.ranges.is_empty()
+    }
+}
+
+impl Comparison {
+    pub fn is_ordering(self) -> bool {
+        !matches!(self, Self::Equal | Self::NotEqual | Self::Contains)
+    }
+
+    fn holds(self, ordering: Ordering) -> bool {
+        match self {
+            Self::Equal | Self::Contains => ordering.is_eq(),
+            Self::NotEqual => ordering.is_ne(),
+            Self::Less => ordering.is_lt(),
+            Self::LessOrEqual => ordering.is_le(),
+            Self::Greater => ordering.is_gt(),
+            Self::GreaterOrEqual => ordering.is_ge(),
+        }
+    }
+
+    pub fn of_number(self, value: f64, operand: &Operand) -> bool {
+        let holds = |&(least, most): &(f64, f64)| {
+            value.partial_cmp(&value.clamp(least, most)).is_some_and(|ordering| self.holds(ordering))
+        };
+        if self == Self::NotEqual { operand.ranges.iter().all(holds) } else { operand.ranges.iter().any(holds) }
+    }
+
+    pub fn of_text(self, value: &str, operand: &Operand) -> bool {
+        let value = value.to_lowercase();
+        if self == Self::Contains { value.contains(&operand.text) } else { self.holds(value.cmp(&operand.text)) }
+    }
+}
