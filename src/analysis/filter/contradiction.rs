@@ -170,7 +170,12 @@ impl Variable {
                 _ => comparison.of_number(value, operand) == must_pass,
             })
         };
-        let (least, most, step) = self.values();
+        let (mut least, most, step) = self.values();
+        for demand in demands.iter().filter(|demand| demand.must_pass && self == Self::Measure(Measure::Length)) {
+            if let Test::Bytes(pattern) = demand.test {
+                least = least.max(pattern.len() as f64);
+            }
+        }
         if most <= u8::MAX.into() {
             return (0..=u8::MAX).map(f64::from).any(meets_all);
         }
@@ -189,10 +194,6 @@ fn exclude_each_other(one: &Demand, other: &Demand) -> bool {
         _ if one.must_pass != other.must_pass => one.test == other.test,
         _ if !one.must_pass => false,
         (Test::Address(one), Test::Address(other)) => !one.matches(*other),
-        (Test::Bytes(pattern), Test::Number(Measure::Length, comparison, operand)) => {
-            let caps_it = matches!(comparison, Comparison::Equal | Comparison::Less | Comparison::LessOrEqual);
-            caps_it && operand.ranges.iter().all(|(_, most)| *most < pattern.len() as f64)
-        }
         _ => false,
     }
 }

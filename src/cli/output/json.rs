@@ -5,13 +5,13 @@ use serde::Serialize;
 use crate::analysis::Record;
 use crate::analysis::filter::Chosen;
 use crate::analysis::record::Unanswered;
-use crate::base::text::hex;
+use crate::base::text::{hex, steers_terminal};
 use crate::base::time::as_millis;
 use crate::device::{Amount, Reading};
 use crate::protocol::{Address, Field, Origin, Protocol};
 
-/// Spells out the control characters that JSON itself lets through: DEL and the C1 set, which a terminal obeys.
-/// They can only be inside strings, where an escape means the same.
+/// Spells out the control characters that JSON itself lets through: DEL, the C1 set and the marks that
+/// reorder text. They can only be inside strings, where an escape means the same.
 fn escape_controls(out: &mut Vec<u8>, start: usize) {
     // Nearly every line is plain, and looking for its largest byte is the quickest way to tell.
     const DELETE: u8 = 0x7F;
@@ -19,9 +19,9 @@ fn escape_controls(out: &mut Vec<u8>, start: usize) {
         return;
     }
     let line = out.split_off(start);
-    for piece in String::from_utf8_lossy(&line).split_inclusive(char::is_control) {
+    for piece in String::from_utf8_lossy(&line).split_inclusive(steers_terminal) {
         match piece.char_indices().next_back() {
-            Some((at, last)) if last.is_control() => {
+            Some((at, last)) if steers_terminal(last) => {
                 out.extend_from_slice(&piece.as_bytes()[..at]);
                 out.extend_from_slice(format!("\\u{:04x}", u32::from(last)).as_bytes());
             }
