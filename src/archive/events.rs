@@ -82,7 +82,7 @@ impl Archive {
         match event {
             // These say how things stand and are no rows.
             Event::Note(Note { happening: Happening::Device(device), .. }) => self.name(device, registry),
-            Event::Note(Note { happening: Happening::Errors(_), .. }) => {}
+            Event::Note(Note { happening: Happening::Errors(_) | Happening::Wire(_), .. }) => {}
             event => self.store(event, registry),
         }
     }
