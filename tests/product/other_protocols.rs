@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::support::other_traffic::{cjt188, dlt645, modbus_tcp, mstp, ydt1363};
 use crate::support::program::{Home, decode, field, readings, text_of};
-use crate::support::traffic::{bytes, rtu, spaced, ts_com};
+use crate::support::traffic::{bytes, rtu, spaced, t26_reply, ts_com};
 
 const METER: &str = "202612000042";
 
@@ -209,4 +209,11 @@ fn frames_of_a_protocol_that_we_do_not_know_are_not_called_damaged() {
         let records = decode(log(&frames, 200), &[]);
         assert_eq!(text_of(&records, "kind"), ["noise"; 12], "{payload}");
     }
+}
+
+#[test]
+fn bytes_that_pass_as_a_t26_inside_an_unknown_protocol_give_no_reading() {
+    let frame = |data: &[u8]| [&bytes("5A A5 21 33 97")[..], data, &bytes("91 C3")].concat();
+    let frames = [frame(&[0x99; 8]), frame(&[0x98; 8]), frame(&t26_reply(2150)), frame(&[0x97; 8])];
+    assert_eq!(readings(&decode(log(&frames, 200), &[])), [""; 0]);
 }

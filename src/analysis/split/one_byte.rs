@@ -27,7 +27,13 @@ pub struct OneByteSearch<'a> {
 impl OneByteSearch<'_> {
     /// Where the request for the reply at `end` is.
     pub fn requester_of_next_frame(&self) -> Option<usize> {
-        self.requester(self.end, self.reply?)
+        let protocol = self.reply?;
+        // Inside an unknown protocol's frame, bytes can pass a weak check. With no request they give no reading.
+        self.requester(self.end, protocol).filter(|&at| {
+            !self.history.is_unknown_bus()
+                || self.run.starts_cleanly(at)
+                || self.history.standing(self.run.bytes[at], protocol) > 0
+        })
     }
 
     /// The request at `at`, if its reply is damaged or missing.

@@ -116,15 +116,10 @@ impl Lookahead<'_> {
 
     /// What is left of `shape` once the bytes after it have had their say.
     fn confirm(&self, shape: Shape, before: &[u8], begins_burst: impl Fn() -> bool) -> Result<Option<Shape>, TooSoon> {
-        let Some(protocol) = shape.protocol else { return Ok(Some(shape)) };
-        let rules = protocol.rules();
-        // A few fixed bytes also turn up inside the frames of protocols that we do not know. In the middle of a burst,
-        // a frame with no checksum, or the first of a protocol with a weak one, must lead on to another.
-        let is_doubtful = match shape.check {
-            Check::None => !are_strays(before),
-            _ => rules.has_weak_check() && !self.history.has_heard(protocol) && before.len() > 1 + MOST_STRAYS,
-        };
-        if is_doubtful && !begins_burst() && !self.resumes(shape.len, 1)? {
+        let Some(rules) = shape.protocol.map(Protocol::rules) else { return Ok(Some(shape)) };
+        // A few fixed bytes also turn up inside the frames of protocols that we do not know. So in the middle of a
+        // burst, a frame with no checksum must lead on to another.
+        if shape.check == Check::None && !are_strays(before) && !begins_burst() && !self.resumes(shape.len, 1)? {
             return Ok(None);
         }
         let needs_neighbour = before.len() > DEEP_IN_NOISE
