@@ -4,8 +4,8 @@ use std::io::{ErrorKind, Read};
 
 use anyhow::{Result, bail};
 
+use super::framing::begins_with_text_frame;
 use crate::base::encoding::utf16_of;
-use crate::protocol::modbus::ascii;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -23,9 +23,10 @@ pub enum Format {
     Pcapng,
 }
 
-pub const PCAPNG_MAGIC: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
 const HEAD_SIZE: usize = 4096;
 const MAGIC_SIZE: usize = 8;
+/// The first bytes of pcapng, pcap, gzip and the byte-order marks.
+const MAGIC_STARTS: [u8; 8] = [0x0A, 0xA1, 0xD4, 0x4D, 0x1F, 0xFF, 0xFE, 0xEF];
 
 fn is_pcap(head: &[u8]) -> bool {
     matches!(
@@ -37,6 +38,11 @@ fn is_pcap(head: &[u8]) -> bool {
     )
 }
 
+/// Its first four bytes are line endings, but no text goes on with a small binary length.
+fn is_pcapng(head: &[u8]) -> bool {
+    matches!(head, [0x0A, 0x0D, 0x0D, 0x0A, 0, _, _, _, ..] | [0x0A, 0x0D, 0x0D, 0x0A, _, _, _, 0, ..])
+}
+
 fn is_text(head: &[u8]) -> bool {
     let is_control = |byte: &&u8| matches!(byte, 0..=6 | 0x0E..=0x19 | 0x1C..=0x1F);
     let is_ascii_text = |byte: &&u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
@@ -46,8 +52,15 @@ fn is_text(head: &[u8]) -> bool {
     controls * 64 <= head.len() && (is_utf8 || (ascii * 3 >= head.len() && head.len() >= MAGIC_SIZE))
 }
 
+/// Commands such as `#01` and their answers, each ended by CR alone.
+fn is_text_commands(head: &[u8]) -> bool {
+    matches!(head, [b'#' | b'$' | b'%' | b'@' | b'~', second, ..] if second.is_ascii_alphanumeric())
+        && head.contains(&b'\r')
+        && !head.iter().any(|byte| matches!(byte, b'\n' | b' '))
+}
+
 /// Enough to tell the format, and no more: a pipe may have nothing further for a long time.
-pub fn read_head(source: &mut impl Read) -> Result<Vec<u8>> {
+pub fn read_head(source: &mut dyn Read) -> Result<Vec<u8>> {
     let (mut head, mut buffer) = (Vec::new(), [0; HEAD_SIZE]);
     loop {
         let count = match source.read(&mut buffer) {
@@ -56,8 +69,7 @@ pub fn read_head(source: &mut impl Read) -> Result<Vec<u8>> {
         };
         head.extend(&buffer[..count]);
         let has_line = head.trim_ascii_start().contains(&b'\n');
-        let could_be_magic =
-            head.len() < MAGIC_SIZE && matches!(head.first(), Some(0x0A | 0xA1 | 0xD4 | 0x4D | 0xFF | 0xFE | 0xEF));
+        let could_be_magic = head.len() < MAGIC_SIZE && head.first().is_some_and(|first| MAGIC_STARTS.contains(first));
         if count == 0 || head.len() >= HEAD_SIZE || (!could_be_magic && (has_line || !is_text(&head))) {
             return Ok(head);
         }
@@ -65,10 +77,14 @@ pub fn read_head(source: &mut impl Read) -> Result<Vec<u8>> {
 }
 
 pub fn format_of(head: &[u8]) -> Result<Format> {
-    let packed: [(&[u8], &str); 5] = [
-        (b"\x1F\x8B\x08", "gzip-compressed; pipe it in through `zcat`"),
+    let packed: [(&[u8], &str); 6] = [
+        (b"\x1F\x8B\x08", "gzip, but damaged or compressed twice; copy it again, or unpack it with `gunzip`"),
+        (b"\x28\xB5\x2F\xFD", "zstd-compressed; pipe it in through `zstdcat`"),
         (b"\xFD7zXZ\0", "xz-compressed; pipe it in through `xzcat`"),
-        (b"PK\x03\x04", "a zip archive or an Office document; unpack it, or save it as CSV or text"),
+        (
+            b"PK\x03\x04",
+            "a zip archive, an Office document or a logic analyser's session; unpack it, or export it as CSV",
+        ),
         (b"%PDF-", "a PDF; copy the bytes into a text file"),
         (b"{\\rtf", "rich text; save it as plain text"),
     ];
@@ -77,9 +93,9 @@ pub fn format_of(head: &[u8]) -> Result<Format> {
     }
     Ok(match head {
         _ if is_pcap(head) => Format::Pcap,
-        _ if head.starts_with(&PCAPNG_MAGIC) && !is_text(head) => Format::Pcapng,
-        // A bus that speaks Modbus ASCII gives a raw capture that is also text.
-        _ if ascii::recognise(head).found().is_some() => Format::Raw,
+        _ if is_pcapng(head) => Format::Pcapng,
+        // A bus that speaks in text gives a raw capture that is also text.
+        _ if begins_with_text_frame(head) || is_text_commands(head) => Format::Raw,
         _ if utf16_of(head).is_some() || is_text(head) => Format::Log,
         _ => Format::Raw,
     })

@@ -1,30 +1,25 @@
 //! pcap and pcapng from other tools, and recordings from every release of this one.
 
+mod ethernet;
+mod network;
+mod pcapng;
+
 use crate::support::program::{BINARY, Home, decode, json_lines, readings, text_of};
 use crate::support::traffic::{bytes, mixed_bus, pcap, rtu};
 
 const FRAMES: [&str; 2] = ["01 03 00 00 00 02 C4 0B", "01 03 04 02 B1 01 00 AA 3C"];
 const RECORDING_V1: &[u8] = include_bytes!("../data/recording-v1.pcapng");
+const RECORDING_V2: &[u8] = include_bytes!("../data/recording-v2.pcapng");
 
 fn with_header(header: &str) -> Vec<Vec<u8>> {
     FRAMES.iter().map(|frame| bytes(&format!("{header}{frame}"))).collect()
 }
 
-/// Big-endian and in nanoseconds, unlike what we write.
+/// In nanoseconds, unlike what we write.
 fn pcapng(link_type: u16, packets: &[Vec<u8>]) -> Vec<u8> {
-    let block = |kind: u32, mut body: Vec<u8>| {
-        body.resize(body.len().next_multiple_of(4), 0);
-        let len = (body.len() as u32 + 12).to_be_bytes();
-        [&kind.to_be_bytes()[..], &len, &body, &len].concat()
-    };
-    let packet = |(data, index): (&Vec<u8>, u64)| {
-        let (nanos, len) = (1_700_000_000_000_000_000 + index * 30_000_000, (data.len() as u32).to_be_bytes());
-        block(6, [&[0; 4][..], &nanos.to_be_bytes(), &len, &len, data].concat())
-    };
-    let head = [
-        block(0x0A0D_0D0A, bytes("1A2B3C4D 0001 0000 FFFFFFFFFFFFFFFF")),
-        block(1, bytes(&format!("{link_type:04X} 0000 00000000 0009 0001 09000000 00000000"))),
-    ];
+    let head = [pcapng::section(""), pcapng::interface(link_type, "0009 0001 09000000 00000000")];
+    let packet =
+        |(data, index): (&Vec<u8>, u64)| pcapng::packet(0, 1_700_000_000_000_000_000 + index * 30_000_000, data, "");
     head.into_iter().chain(packets.iter().zip(0..).map(packet)).flatten().collect()
 }
 
@@ -69,16 +64,18 @@ fn a_cut_off_tail_gives_what_is_whole_and_a_warning() {
 }
 
 #[test]
-fn a_version_1_recording_opens_whole() {
-    let home = Home::new();
-    let records = home.run_with(&["decode", "--json"], RECORDING_V1).expect(0, &["tap485 recording, version 1"]).json();
-    let live = json_lines(include_str!("../data/recording-v1.jsonl"));
-    // Later releases may add keys and reword summaries.
-    for key in ["time", "hex", "protocol", "kind", "address", "check", "latency_ms", "direction"] {
-        assert_eq!(text_of(&records, key), text_of(&live, key), "{key}");
+fn a_recording_of_each_version_opens_whole() {
+    // The second is the first, recorded again.
+    let (home, live) = (Home::new(), json_lines(include_str!("../data/recording-v1.jsonl")));
+    for (recording, name) in [(RECORDING_V1, "recording, version 1"), (RECORDING_V2, "recording, version 2")] {
+        let records = home.run_with(&["decode", "--json"], recording).expect(0, &[name]).json();
+        // Later releases may add keys and reword summaries.
+        for key in ["time", "hex", "protocol", "kind", "address", "check", "latency_ms", "direction"] {
+            assert_eq!(text_of(&records, key), text_of(&live, key), "{key}");
+        }
+        assert_eq!(readings(&records), readings(&live));
+        assert_eq!(home.run_with(&["doctor", "--json"], recording).json()[0]["baud"], 19200);
     }
-    assert_eq!(readings(&records), readings(&live));
-    assert_eq!(home.run_with(&["doctor", "--json"], RECORDING_V1).json()[0]["baud"], 19200);
 }
 
 #[test]
@@ -89,7 +86,7 @@ fn a_recording_from_a_later_format_is_refused() {
     Home::new().run_with(&["decode"], newer).expect(2, &["upgrade tap485"]);
 }
 
-/// A file is split ahead, in batches, on another thread; the library does everything in one call.
+/// A file is read a piece at a time; the library does everything in one call.
 #[test]
 fn a_long_file_gives_the_records_that_the_library_gives() {
     let (home, stream) = (Home::new(), mixed_bus(7, 6000, false));

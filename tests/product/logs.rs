@@ -6,28 +6,27 @@ use std::process::Stdio;
 use crate::support::program::{BINARY, Home, decode, text_of};
 use crate::support::traffic::{bytes, rtu, spaced};
 
-const REQUEST: &str = "02 03 00 20 00 02 C5 F2";
-const REPLY: &str = "02 03 04 00 F3 02 4D F8 55";
+pub const REQUEST: &str = "02 03 00 20 00 02 C5 F2";
+pub const REPLY: &str = "02 03 04 00 F3 02 4D F8 55";
 
 /// Fills `{Q:form:separator}` with the request and `{R:…}` with the reply, each byte spelled as `form`.
-fn fill(layout: &str) -> String {
-    let mut parts = layout.split('{');
-    let mut text = parts.next().unwrap().to_owned();
-    for part in parts {
-        let (inside, rest) = part.split_once('}').unwrap();
-        let [which, form, separator] = inside.splitn(3, ':').collect::<Vec<_>>()[..] else { panic!("{inside}") };
-        let spell = |byte: &u8| {
-            let spellings = [
-                ("HH", format!("{byte:02X}")),
-                ("hh", format!("{byte:02x}")),
-                ("%x", format!("{byte:x}")),
-                ("%d", byte.to_string()),
-            ];
-            spellings.iter().fold(form.to_owned(), |form, (mark, digits)| form.replace(mark, digits))
-        };
-        text +=
-            &(bytes(if which == "Q" { REQUEST } else { REPLY }).iter().map(spell).collect::<Vec<_>>().join(separator)
-                + rest);
+pub fn fill(layout: &str) -> String {
+    let mut text = layout.to_owned();
+    for (opening, frame) in [("{Q:", REQUEST), ("{R:", REPLY)] {
+        while let Some((before, rest)) = text.split_once(opening) {
+            let (inside, after) = rest.split_once('}').unwrap();
+            let (form, separator) = inside.split_once(':').unwrap();
+            let spell = |byte: &u8| {
+                let spellings = [
+                    ("HH", format!("{byte:02X}")),
+                    ("hh", format!("{byte:02x}")),
+                    ("%x", format!("{byte:x}")),
+                    ("%d", byte.to_string()),
+                ];
+                spellings.iter().fold(form.to_owned(), |form, (mark, digits)| form.replace(mark, digits))
+            };
+            text = format!("{before}{}{after}", bytes(frame).iter().map(spell).collect::<Vec<_>>().join(separator));
+        }
     }
     text
 }
@@ -182,16 +181,15 @@ fn our_own_json_and_csv_read_back() {
 }
 
 #[test]
-fn what_cannot_be_read_safely_is_refused_by_line_and_what_is_skipped_is_counted() {
+fn a_text_with_nothing_to_read_is_refused_by_line_and_what_is_skipped_is_counted() {
     let home = Home::new();
     let refusals = [
-        (format!("{REQUEST}\n02 03 0 00"), "line 2: `0` has half a byte"),
+        ("\n02 03 0 00".into(), "line 2: `0` has half a byte"),
         ("0203002".into(), "half a byte"),
         ("RX: 02 03 0O 20 00 02".into(), "`0O` is not a hex byte"),
         ("Dear all,\nthe bus is down again.".into(), "no bytes found"),
         (format!("2025-02-30 08:15:00.100 {REQUEST}"), "not a date on the calendar"),
         (format!("[25:15:00.100] {REQUEST}"), "not a time of day"),
-        ("read(4, \"\\x02\\x03\"..., 256) = 133".into(), "strace -xx -s"),
         ("01 ".repeat(2 << 20), "4 MiB limit"),
         (format!("0000000{}\n*\n7000000000", " 00".repeat(16)).replace("0000000 ", "0000000000 "), "16 MiB"),
         (format!(r#"[{{"hex": "{REQUEST}"}}, {{"hex": "{REPLY}"}}]"#), "not one record a line"),
@@ -215,4 +213,41 @@ fn a_pipe_is_decoded_as_it_arrives() {
         running.child.stdin.as_mut().unwrap().write_all(&input).unwrap();
         running.wait_for("read holding 32");
     }
+}
+
+#[test]
+fn a_line_that_cannot_be_read_is_named_and_costs_only_itself() {
+    for (line, cause) in [
+        ("02 03 0 00", "`0` has half a byte"),
+        ("RX: 02 03 0O 20 00 02", "`0O` is not a hex byte"),
+        ("2025-02-30 08:15:00.100 RX: 02 03 04 00", "not a date on the calendar"),
+        (r#"{"hex": "02 03 04 0"#, "not one whole JSON object"),
+    ] {
+        let log = format!("TX: {REQUEST}\n{line}\nTX: {REQUEST}\nRX: {REPLY}");
+        let output = Home::new().run_with(&["decode", "--json"], log).expect(0, &["skipped 1 line", "line 2: ", cause]);
+        assert_eq!(text_of(&output.json(), "hex"), [REQUEST, REQUEST, REPLY]);
+        assert!(!output.stderr.contains("1 unanswered"), "the reply may be in the line skipped: {}", output.stderr);
+    }
+}
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[test]
+fn gzip_is_opened_whatever_it_holds() {
+    let (home, log) = (Home::new(), fill(LAYOUTS[9].1) + "\n");
+    let raw = bytes(&format!("{REQUEST} {REPLY}"));
+    for plain in [log.as_bytes(), &raw, include_bytes!("../data/recording-v1.pcapng")] {
+        let output = home.write("packed.gz", gzip(plain)).run("decode packed.gz --json").expect(0, &["gzip"]);
+        assert_eq!(output.json(), decode(plain, &[]));
+    }
+    let packed = gzip(log.as_bytes());
+    assert_eq!(decode(packed.repeat(2), &[]).len(), 4, "logrotate appends one member to another");
+    let cut = home.run_with(&["decode", "--json"], &packed[..packed.len() - 4]).expect(0, &["cut off"]);
+    assert_eq!(text_of(&cut.json(), "hex"), [REQUEST, REPLY]);
+    let wrong_sum = [&packed[..packed.len() - 8], &[0; 8]].concat();
+    home.run_with(&["decode"], wrong_sum).expect(2, &["gzip file is damaged"]);
 }

@@ -3,7 +3,7 @@
 use rustix::process::Signal;
 
 use crate::support::line::Line;
-use crate::support::program::{BINARY, Home, text_of};
+use crate::support::program::{BINARY, Home, readings, text_of};
 use crate::support::traffic::{mixed_bus, spaced, ts_com_exchange};
 use crate::support::{eventually, pause};
 
@@ -113,4 +113,57 @@ fn rotation_keeps_the_newest_files_each_whole_and_spares_those_it_did_not_make()
             && home.path(&names[1]).metadata().unwrap().len() <= 2000
     );
     assert_eq!(home.run(&format!("doctor {} --json", names[2])).json()[0]["baud"], 19200);
+}
+
+/// Records 60 exchanges with a named device under `name`, in several files, and gives their records.
+fn record_in_parts(home: &Home, name: &str, flags: &[&str]) -> Vec<serde_json::Value> {
+    let (request, reply) =
+        ts_com_exchange().split_at_checked(8).map(|(one, other)| (spaced(one), spaced(other))).unwrap();
+    let log: String =
+        (0..60).map(|second| format!("08:15:{second:02}.000 {request}\n08:15:{second:02}.030 {reply}\n")).collect();
+    let arguments =
+        [&["decode", "--json", "--device", "ts-com:1", "--rotate", "2kB", "--record", name], flags].concat();
+    home.run_with(&arguments, log).expect(0, &[]).json()
+}
+
+#[test]
+fn a_rotated_set_opens_as_one_by_its_first_name_or_by_all_of_them() {
+    let home = Home::new();
+    let live = record_in_parts(&home, "night.pcapng", &[]);
+    assert_eq!(home.run("decode night.pcapng --json").expect(0, &["more files"]).json(), live);
+    let exists = |name: &String| home.path(name).exists();
+    let numbered: Vec<String> = (2..).map(|number| format!("night-{number:04}.pcapng")).take_while(exists).collect();
+    assert!(numbered.len() > 5);
+    // This is the order in which a shell expands night*.pcapng.
+    assert_eq!(home.run(&format!("decode --json {} night.pcapng", numbered.join(" "))).json(), live);
+
+    let alone = home.run("decode night-0003.pcapng --json").json();
+    assert!(alone.len() < 20 && readings(&alone)[0].starts_with("ts-com:1 "));
+    std::fs::remove_file(home.path("night-0003.pcapng")).unwrap();
+    let cut = std::fs::read(home.path("night-0005.pcapng")).unwrap();
+    home.write("night-0005.pcapng", &cut[..cut.len() - 10]);
+    let rest =
+        home.run("decode night.pcapng --json").expect(0, &["a file of this rotated recording is missing"]).json();
+    assert_eq!(rest.len(), live.len() - alone.len() - 1);
+}
+
+#[test]
+fn a_set_opens_after_keep_has_deleted_its_first_file_and_takes_in_no_other_run() {
+    let home = Home::new();
+    let live = text_of(&record_in_parts(&home, "night.pcapng", &["--keep", "3"]), "time");
+    let kept = text_of(&home.run("decode night.pcapng --json").expect(0, &["2 more files"]).json(), "time");
+    assert!(!home.path("night.pcapng").exists() && kept.len() > 20 && live.ends_with(&kept));
+    let second_run = record_in_parts(&home, "night.pcapng", &[]);
+    assert_eq!(home.run("decode night.pcapng --json").json(), second_run);
+}
+
+#[test]
+fn notes_of_any_size_are_kept() {
+    let home = Home::new();
+    let padding = "# 冷库\n".repeat(20_000);
+    home.write("big.toml", format!("{padding}name = \"big\"\n[[register]]\nname = \"level\"\naddress = 0\n"));
+    home.write("bus.bin", ts_com_exchange());
+    let devices = "--device big.toml:3 --device big.toml:2 --device big.toml:1";
+    let live = home.run(&format!("decode bus.bin --json {devices} --record kept.pcapng")).expect(0, &["level"]).json();
+    assert_eq!(home.run("decode kept.pcapng --json").json(), live);
 }

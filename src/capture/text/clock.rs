@@ -6,7 +6,8 @@ use std::sync::LazyLock;
 use chrono::{Month, NaiveDate, NaiveTime};
 use regex::{Captures, Regex};
 
-use super::{Refusal, pattern};
+use super::direction;
+use super::found::{Problem, pattern};
 use crate::base::text::quoted;
 use crate::base::time::{Calendar, MICROS_PER_DAY, MICROS_PER_SECOND, Stamp};
 
@@ -38,7 +39,7 @@ static SECONDS: LazyLock<Regex> = LazyLock::new(|| {
     ))
 });
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Clock {
     /// How many times midnight has passed in a log that gives no dates.
     days: i64,
@@ -58,90 +59,154 @@ fn blank(line: &mut String, range: Range<usize>) {
     line.replace_range(range.clone(), &" ".repeat(range.len()));
 }
 
+/// A date as a line gives it.
+enum Date {
+    Known(NaiveDate),
+    /// `01/02/2024`, which could be in either month.
+    Ambiguous,
+    /// `Mar  9`.
+    NoYear,
+    Impossible(String),
+}
+
+/// The first date in `line`, and where it is.
+fn find_date(line: &str) -> Option<(Date, Range<usize>)> {
+    let captures = DATE.captures(line)?;
+    let all = captures.name("all")?;
+    let parts = |[year, month, day]: [&str; 3]| {
+        Some([number(&captures, year)?, number(&captures, month)?, number(&captures, day)?])
+    };
+    let spelled = || {
+        let month = captures.name("month")?.as_str().parse::<Month>().ok()?.number_from_month().into();
+        [["last", "after"], ["after", "before"]].into_iter().find_map(|[year, day]| {
+            Some([number(&captures, year).filter(|year| *year >= 1900)?, month, number(&captures, day)?])
+        })
+    };
+    // Only dots settle that the day comes first.
+    let is_dotted = captures.name("mark").is_some_and(|mark| mark.as_str() == ".");
+    let numeric = parts(if is_dotted { ["year", "second", "first"] } else { ["y", "m", "d"] });
+    let date = match numeric.or_else(spelled) {
+        Some([year, month, day]) => NaiveDate::from_ymd_opt(year as i32, month as u32, day as u32)
+            .map_or_else(|| Date::Impossible(all.as_str().to_owned()), Date::Known),
+        None if captures.name("month").is_some() => Date::NoYear,
+        None => Date::Ambiguous,
+    };
+    Some((date, all.range()))
+}
+
+/// Whether only punctuation lies between a date and a time. Elsewhere in the line a date is prose, or a version.
+fn are_adjacent(line: &str, date: &Range<usize>, time: &Range<usize>) -> bool {
+    let between = line.get(date.end.min(time.end)..date.start.max(time.start)).unwrap_or_default();
+    !between.contains(char::is_alphanumeric)
+}
+
+/// Where each entry begins, in a log that lost its line breaks: at each time that is written like the first.
+pub fn entry_starts(line: &str) -> Vec<usize> {
+    /// Room for the longest date that can stand before a time.
+    const DATE_ROOM: usize = 24;
+    let shape = |time: &Range<usize>| (time.len(), line[..time.start].chars().next_back().unwrap_or(' '));
+    let mut times = TIME.captures_iter(line).filter_map(|captures| Some(captures.name("all")?.range()));
+    let Some(first) = times.next() else { return Vec::new() };
+    let mut starts: Vec<usize> = Vec::new();
+    for time in times.filter(|time| shape(time) == shape(&first) && line[time.end..].contains(char::is_alphanumeric)) {
+        let from = time.start.saturating_sub(DATE_ROOM).max(starts.last().map_or(first.end, |last| last + 1));
+        let from = (from..time.start).find(|&at| line.is_char_boundary(at)).unwrap_or(time.start);
+        let before = &line[from..time.start];
+        let date = find_date(before).filter(|(_, date)| are_adjacent(before, date, &(before.len()..before.len())));
+        let start = date.map_or(time.start, |(_, date)| from + date.start);
+        starts.push(start - usize::from(line[..start].ends_with('[')));
+    }
+    starts
+}
+
+/// A line's time, and where the text of it ended.
+pub struct Taken {
+    pub time: Option<Stamp>,
+    pub end: usize,
+}
+
 impl Clock {
     pub fn warning(&self) -> Option<String> {
         self.saw_ambiguous_date
             .then(|| "the dates could be day-first or month-first, so only the times of day are kept".into())
     }
 
-    /// The line's time. The text of the date and time is replaced by spaces.
-    pub fn take(&mut self, line: &mut String) -> Result<Option<Stamp>, Refusal> {
-        let date = self.take_date(line)?;
-        let Some(captures) = TIME.captures(line) else { return Ok(take_seconds(line)) };
-        let Some(all) = captures.name("all") else { return Ok(None) };
-        let [mut hour, minute, second] = ["h", "m", "s"].map(|name| number(&captures, name).unwrap_or(0));
-        if let Some(half) = captures.name("half") {
-            hour = hour % 12 + if half.as_str().eq_ignore_ascii_case("p") { 12 } else { 0 };
-        }
-        let fraction = captures.name("dot").or(captures.name("other")).map(|digits| digits.as_str());
-        if hour > 23 || minute > 59 || second > 60 {
-            let refusal = format!("{} is not a time of day; correct or remove it", quoted(all.as_str()));
-            // Without a fraction or brackets, this may be three bytes between colons.
-            return if fraction.is_some() || line.starts_with('[') && all.start() == 1 {
-                Err(refusal)
-            } else {
-                Ok(None)
-            };
-        }
-        let micros = fraction.map_or(0, |digits| match digits.strip_prefix("000") {
-            // socat 1.7.4 pads microseconds to nine digits.
-            Some(micros) if micros.len() == 6 && line.contains(" length=") => fraction_micros(micros),
-            _ => fraction_micros(digits),
-        });
-        let of_day = ((hour * 60 + minute) * 60 + second) * MICROS_PER_SECOND + micros;
-        let (zone, coarse, range) =
-            (captures.name("zone").map(|zone| zone_micros(zone.as_str())), fraction.is_none(), all.range());
-        let short_date =
-            SHORT_DATE.captures(&line[..range.start]).and_then(|captures| Some(captures.name("all")?.start()));
-        blank(line, short_date.unwrap_or(range.start)..range.end);
-        let stamp = match (date.map(|date| date.and_time(NaiveTime::MIN).and_utc().timestamp_micros()), zone) {
-            (Some(midnight), Some(zone)) => Stamp::new(midnight + of_day - zone, Calendar::Utc),
-            (Some(midnight), None) => Stamp::new(midnight + of_day, Calendar::NoZone),
-            (None, _) => {
-                self.days += self
-                    .previous
-                    .replace(of_day)
-                    .map_or(0, |previous| (previous - of_day) / (MICROS_PER_DAY / 2))
-                    .max(0);
-                Stamp::new(self.days * MICROS_PER_DAY + of_day, Calendar::NoDate)
-            }
-        };
-        Ok(Some(Stamp { coarse, ..stamp }))
-    }
-
-    fn take_date(&mut self, line: &mut String) -> Result<Option<NaiveDate>, Refusal> {
+    /// Reads the line's date and time, and replaces their text by spaces.
+    pub fn take(&mut self, line: &mut String) -> Result<Taken, Problem> {
+        const NO_TIME: Taken = Taken { time: None, end: 0 };
         // In 2024-05-01T10:00 the day is followed at once by the hour.
         static JOINT: LazyLock<Regex> = LazyLock::new(|| pattern(r"[0-9][T_][0-9]{2}:"));
         if let Some(joint) = JOINT.find(line) {
             blank(line, joint.start() + 1..joint.start() + 2);
         }
-        let Some(captures) = DATE.captures(line) else { return Ok(None) };
-        let Some(all) = captures.name("all") else { return Ok(None) };
-        let parts = |names: [&str; 3]| {
-            Some([number(&captures, names[0])?, number(&captures, names[1])?, number(&captures, names[2])?])
-        };
-        // Only dots settle that the day comes first; 01/02/2024 is not guessed at.
-        let day_first = parts(["year", "second", "first"])
-            .filter(|_| captures.name("mark").is_some_and(|mark| mark.as_str() == "."));
-        self.saw_ambiguous_date |= day_first.is_none() && captures.name("first").or(captures.name("short")).is_some();
-        let spelled = captures.name("month").and_then(|name| {
-            let month = name.as_str().parse::<Month>().ok()?.number_from_month().into();
-            let [year, day] = [["last", "after"], ["after", "before"]].into_iter().find_map(|[year, day]| {
-                Some([number(&captures, year).filter(|year| *year >= 1900)?, number(&captures, day)?])
-            })?;
-            Some([year, month, day])
-        });
-        let date = parts(["y", "m", "d"])
-            .or(day_first)
-            .or(spelled)
-            .map(|[year, month, day]| NaiveDate::from_ymd_opt(year as i32, month as u32, day as u32));
-        if date == Some(None) && TIME.is_match(line) {
-            return Err(format!("{} is not a date on the calendar; correct or remove it", quoted(all.as_str())));
+        let date = find_date(line);
+        if let Some((_, range)) = &date {
+            blank(line, range.clone());
         }
-        let range = all.range();
-        blank(line, range);
-        Ok(date.flatten())
+        let Some(captures) = TIME.captures(line) else { return Ok(take_seconds(line).unwrap_or(NO_TIME)) };
+        let Some(of_day) = time_of_day(line, &captures)? else { return Ok(NO_TIME) };
+        let range = captures.name("all").map_or(0..0, |all| all.range());
+        let zone = captures.name("zone").map(|zone| zone_micros(zone.as_str()));
+        let coarse = fraction_of(&captures).is_none();
+        let date = date.filter(|(_, at)| are_adjacent(line, at, &range)).map(|(date, _)| date);
+        let short_date = SHORT_DATE.captures(&line[..range.start]).and_then(|found| Some(found.name("all")?.start()));
+        blank(line, short_date.unwrap_or(range.start)..range.end);
+        let stamp = match date {
+            Some(Date::Impossible(text)) => {
+                let text = quoted(&text);
+                return Err(Problem::Unreadable(format!("{text} is not a date on the calendar; correct or remove it")));
+            }
+            Some(Date::Known(date)) => {
+                let local = date.and_time(NaiveTime::MIN).and_utc().timestamp_micros() + of_day;
+                zone.map_or(Stamp::new(local, Calendar::NoZone), |zone| Stamp::new(local - zone, Calendar::Utc))
+            }
+            Some(Date::Ambiguous) => {
+                self.saw_ambiguous_date = true;
+                self.undated(of_day)
+            }
+            Some(Date::NoYear) | None => self.undated(of_day),
+        };
+        Ok(Taken { time: Some(Stamp { coarse, ..stamp }), end: range.end })
     }
+
+    /// A time of day that is over half a day before the last one is in the next day.
+    fn undated(&mut self, of_day: i64) -> Stamp {
+        if self.previous.is_some_and(|previous| previous - of_day >= MICROS_PER_DAY / 2) {
+            self.days += 1;
+        }
+        self.previous = Some(of_day);
+        Stamp::new(self.days * MICROS_PER_DAY + of_day, Calendar::NoDate)
+    }
+}
+
+fn fraction_of<'a>(captures: &Captures<'a>) -> Option<&'a str> {
+    captures.name("dot").or(captures.name("other")).map(|digits| digits.as_str())
+}
+
+/// Microseconds since midnight, or `None` if what looked like a time is three bytes between colons.
+fn time_of_day(line: &str, captures: &Captures) -> Result<Option<i64>, Problem> {
+    let Some(all) = captures.name("all") else { return Ok(None) };
+    let [mut hour, minute, second] = ["h", "m", "s"].map(|name| number(captures, name).unwrap_or(0));
+    if let Some(half) = captures.name("half") {
+        hour = hour % 12 + if half.as_str().eq_ignore_ascii_case("p") { 12 } else { 0 };
+    }
+    let fraction = fraction_of(captures);
+    let is_surely_time = fraction.is_some() || (line.starts_with('[') && all.start() == 1);
+    let is_possible = hour < 24 && minute < 60 && second <= 60;
+    if is_surely_time && !is_possible {
+        let text = quoted(all.as_str());
+        return Err(Problem::Unreadable(format!("{text} is not a time of day; correct or remove it")));
+    }
+    let stands_where_bytes_do = line[all.end()..].trim().is_empty() && direction::find(&line[..all.start()]).is_some();
+    if !is_possible || (!is_surely_time && stands_where_bytes_do) {
+        return Ok(None);
+    }
+    let micros = fraction.map_or(0, |digits| match digits.strip_prefix("000") {
+        // socat 1.7.4 pads microseconds to nine digits.
+        Some(micros) if micros.len() == 6 && line.contains(" length=") => fraction_micros(micros),
+        _ => fraction_micros(digits),
+    });
+    Ok(Some(((hour * 60 + minute) * 60 + second) * MICROS_PER_SECOND + micros))
 }
 
 fn zone_micros(zone: &str) -> i64 {
@@ -149,7 +214,7 @@ fn zone_micros(zone: &str) -> i64 {
     (digits / 100 * 60 + digits % 100) * 60 * MICROS_PER_SECOND
 }
 
-fn take_seconds(line: &mut String) -> Option<Stamp> {
+fn take_seconds(line: &mut String) -> Option<Taken> {
     const YEAR_2001: i64 = 1_000_000_000;
     let captures = SECONDS.captures(line)?;
     let seconds = number(&captures, "s").or(number(&captures, "epoch"))? + number(&captures, "m").unwrap_or(0) * 60;
@@ -157,8 +222,6 @@ fn take_seconds(line: &mut String) -> Option<Stamp> {
     let calendar = if seconds >= YEAR_2001 { Calendar::Utc } else { Calendar::NoDate };
     let end = captures.name("all")?.end();
     blank(line, 0..end);
-    Some(Stamp {
-        coarse: fraction.is_none(),
-        ..Stamp::new(seconds * MICROS_PER_SECOND + fraction.unwrap_or(0), calendar)
-    })
+    let stamp = Stamp::new(seconds * MICROS_PER_SECOND + fraction.unwrap_or(0), calendar);
+    Some(Taken { time: Some(Stamp { coarse: fraction.is_none(), ..stamp }), end })
 }

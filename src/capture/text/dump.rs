@@ -1,8 +1,7 @@
-//! Hex dumps: an offset, groups of digits, and perhaps a text column.
+//! The output of xxd, hexdump and od: an offset, groups of digits, and perhaps a text column.
 
-use super::spelling::is_text_column;
-use super::{Parsed, Refusal};
-use crate::link::Chunk;
+use super::found::{Extent, Found, Printed, Problem, Verdict};
+use super::tokens::is_text_column;
 
 /// The most that one `*` line may stand for.
 const LONGEST_REPEAT: u64 = 16 << 20;
@@ -18,32 +17,56 @@ pub struct Dump {
     /// The last row. It is held back if it is made of words, since a final offset may show its last byte to be padding.
     row: Vec<u8>,
     is_held: bool,
+    /// A `*` line has said that the last row repeats up to the next offset.
     repeats: bool,
-    ready: Vec<u8>,
     name: Option<&'static str>,
 }
 
-/// A row's bytes, and whether they were printed as little-endian words.
-fn row_bytes(rest: &str, is_xxd: bool, is_od_like: bool) -> Option<(Vec<u8>, bool)> {
-    let (mut bytes, mut rest, mut width) = (Vec::new(), rest, None);
-    let widest = if is_od_like { (rest.len() - rest.trim_start().len()).max(2) } else { 2 };
+/// Which tool's habits a row follows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Style {
+    /// A colon after the offset.
+    Xxd,
+    /// od and plain hexdump, whose groups are little-endian words.
+    Od,
+    Other,
+}
+
+struct Row {
+    bytes: Vec<u8>,
+    is_words: bool,
+}
+
+/// Reads what follows a row's offset.
+fn row_of(mut rest: &str, style: Style) -> Option<Row> {
+    const OCTAL_WORD_DIGITS: usize = 6;
+    let indent = |text: &str| text.len() - text.trim_start().len();
+    let widest_gap = if style == Style::Od { indent(rest).max(2) } else { 2 };
+    let (mut bytes, mut width) = (Vec::new(), None);
     loop {
-        let group = rest.split_whitespace().next().unwrap_or_default();
-        let gap = rest.len() - rest.trim_start().len();
-        let at_column = !bytes.is_empty()
-            && (gap > widest || (gap == 2 && is_xxd && width != Some(2)) || is_text_column(&bytes, rest) && gap >= 2);
-        let Some(group_bytes) = hex::decode(group).ok().filter(|_| !at_column && !group.is_empty()) else {
-            // Anything else after the groups is a text column, which is set well apart.
-            let is_words = is_od_like && width != Some(2);
-            return (width.is_some() && (group.is_empty() || gap >= 2)).then_some((bytes, is_words));
+        let (group, gap) = (rest.split_whitespace().next().unwrap_or_default(), indent(rest));
+        let is_at_text_column = !bytes.is_empty()
+            && (gap > widest_gap
+                || (gap == 2 && style == Style::Xxd && width != Some(2))
+                || (gap >= 2 && is_text_column(&bytes, rest)));
+        let Some(group_bytes) = hex::decode(group).ok().filter(|_| !is_at_text_column && !group.is_empty()) else {
+            // Anything else after the groups must be a text column, which is set well apart.
+            if width.is_none() || (!group.is_empty() && gap < 2) {
+                return None;
+            }
+            return Some(Row { bytes, is_words: style == Style::Od && width != Some(2) });
         };
-        match (*width.get_or_insert(group.len()), is_od_like) {
-            (6, true) => bytes.extend(u16::from_str_radix(group, 8).ok()?.to_le_bytes()),
-            (_, true) => bytes.extend(group_bytes.iter().rev()),
+        match (*width.get_or_insert(group.len()), style) {
+            (OCTAL_WORD_DIGITS, Style::Od) => bytes.extend(u16::from_str_radix(group, 8).ok()?.to_le_bytes()),
+            (_, Style::Od) => bytes.extend(group_bytes.iter().rev()),
             _ => bytes.extend(group_bytes),
         }
         rest = &rest[gap + group.len()..];
     }
+}
+
+fn give(bytes: Vec<u8>, out: &mut Vec<Found>) {
+    out.push(Found::Bytes(Printed { bytes, extent: Extent::Piece, ..Printed::default() }));
 }
 
 impl Dump {
@@ -51,17 +74,14 @@ impl Dump {
         self.name
     }
 
-    /// Bytes that are certain by now; `at_end`, all of them.
-    pub fn release(&mut self, at_end: bool) -> Option<Chunk> {
-        if at_end {
-            self.let_go(0);
-        }
-        (!self.ready.is_empty()).then(|| Chunk::heard(&std::mem::take(&mut self.ready), None))
+    pub fn finish(&mut self, out: &mut Vec<Found>) {
+        self.release(0, out);
     }
 
-    fn let_go(&mut self, padding: usize) {
+    /// Gives out the row held back, less the bytes that only filled its last word.
+    fn release(&mut self, padding: usize, out: &mut Vec<Found>) {
         if std::mem::take(&mut self.is_held) {
-            self.ready.extend(&self.row[..self.row.len() - padding]);
+            give(self.row[..self.row.len() - padding].to_vec(), out);
         }
     }
 
@@ -82,75 +102,88 @@ impl Dump {
         Some(distance)
     }
 
-    fn advance(&mut self, distance: i128) -> Result<(), Refusal> {
+    /// Moves on to an offset that is `distance` past the bytes read: back over padding, or on over repeated rows.
+    fn advance(&mut self, distance: i128, out: &mut Vec<Found>) -> Result<Verdict, Problem> {
         if distance > LONGEST_REPEAT.into() {
-            return Err(
+            return Err(Problem::Fatal(
                 "the `*` before this line stands for over 16 MiB, which is the limit; decode the binary file itself"
                     .into(),
-            );
+            ));
         }
-        self.let_go((-distance).max(0) as usize);
-        self.ready.extend(self.row.iter().cycle().take(distance.max(0) as usize));
-        (self.count, self.repeats) = (self.count + distance.max(0) as u64, false);
-        Ok(())
+        self.release((-distance).max(0) as usize, out);
+        if distance > 0 {
+            give(self.row.iter().copied().cycle().take(distance as usize).collect(), out);
+            self.count += distance as u64;
+        }
+        self.repeats = false;
+        Ok(Verdict::Understood)
+    }
+
+    fn begin(&mut self, offset: &str, group_width: usize, out: &mut Vec<Found>) {
+        self.release(0, out);
+        let is_od_itself = offset.len() == 7 && group_width != 4;
+        self.radixes = if is_od_itself { vec![8, 16, 10] } else { vec![16, 8, 10] };
+        (self.start, self.offset_digits) = (offset.to_owned(), offset.len());
+        (self.count, self.repeats) = (0, false);
     }
 
     /// `None` if the line is no part of a dump.
-    pub fn parse(&mut self, line: &str) -> Option<Result<Parsed, Refusal>> {
-        let parsed = self.parse_row(line.trim());
-        if parsed.is_none() {
-            self.let_go(0);
+    pub fn parse(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
+        let verdict = self.parse_row(line.trim(), out);
+        if verdict.is_none() {
+            self.release(0, out);
         }
-        parsed.map(|result| result.map(|()| Parsed::Structure))
+        verdict
     }
 
-    fn parse_row(&mut self, line: &str) -> Option<Result<(), Refusal>> {
-        let in_dump = !self.radixes.is_empty();
-        if line == "*" && in_dump {
+    fn parse_row(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
+        let is_in_dump = !self.radixes.is_empty();
+        if line == "*" && is_in_dump {
             self.repeats = true;
-            return Some(Ok(()));
+            return Some(Ok(Verdict::Understood));
         }
         let line = line.strip_prefix("0x").unwrap_or(line);
         let (offset, rest) = line.split_at(line.find(|c: char| !c.is_ascii_hexdigit()).unwrap_or(line.len()));
-        (4..=16).contains(&offset.len()).then_some(())?;
-        let continues = in_dump && offset.len() == self.offset_digits;
-        if rest.is_empty() {
-            let distance = continues.then(|| self.distance(offset, true))??;
-            self.radixes.clear();
-            return Some(self.advance(distance));
+        if !(4..=16).contains(&offset.len()) {
+            return None;
         }
-        let (is_xxd, rest) = rest.strip_prefix(':').map_or((false, rest), |rest| (true, rest));
-        let group_width = rest.split_whitespace().next().filter(|_| rest.starts_with([' ', '\t']))?.len();
-        let is_od_like = !is_xxd && (6..=7).contains(&offset.len());
-        let (row, is_words) = row_bytes(rest, is_xxd, is_od_like)?;
+        let may_continue = is_in_dump && offset.len() == self.offset_digits;
+        if rest.is_empty() && may_continue {
+            let distance = self.distance(offset, true)?;
+            self.radixes.clear();
+            return Some(self.advance(distance, out));
+        }
+        let (style, rest) = match rest.strip_prefix(':') {
+            Some(rest) => (Style::Xxd, rest),
+            None if (6..=7).contains(&offset.len()) => (Style::Od, rest),
+            None => (Style::Other, rest),
+        };
+        let group_width = rest.strip_prefix([' ', '\t'])?.split_whitespace().next()?.len();
+        let row = row_of(rest, style)?;
         let is_zero = offset.bytes().all(|digit| digit == b'0');
-        let is_unmistakable = (is_xxd && offset.len() == 8 && offset.ends_with('0')) || rest.ends_with('|');
-        match continues.then(|| self.distance(offset, false)).flatten() {
+        let is_unmistakable =
+            (style == Style::Xxd && offset.len() == 8 && offset.ends_with('0')) || rest.ends_with('|');
+        match if may_continue { self.distance(offset, false) } else { None } {
             Some(distance) => {
-                if let Err(refusal) = self.advance(distance) {
-                    return Some(Err(refusal));
+                if let Err(problem) = self.advance(distance, out) {
+                    return Some(Err(problem));
                 }
             }
-            None if continues && !is_zero && (is_unmistakable || is_od_like) => {
-                return Some(Err(format!(
-                    "offset {offset} does not follow from the lines above; a line of the dump is missing or changed"
-                )));
+            None if may_continue && !is_zero && (is_unmistakable || style == Style::Od || offset.ends_with('0')) => {
+                self.begin(offset, group_width, out);
+                out.push(Found::Gap(format!("a line of the dump is missing or changed before offset {offset}")));
             }
-            None if is_unmistakable || (is_zero && (is_xxd || group_width != offset.len())) => {
-                self.let_go(0);
-                let is_octal = offset.len() == 7 && group_width != 4;
-                self.radixes = if is_octal { vec![8, 16, 10] } else { vec![16, 8, 10] };
-                (self.start, self.offset_digits, self.count, self.repeats) =
-                    (offset.to_owned(), offset.len(), 0, false);
+            None if is_unmistakable || (is_zero && (style == Style::Xxd || group_width != offset.len())) => {
+                self.begin(offset, group_width, out);
             }
             None => return None,
         }
-        self.name = Some(if is_words { "hex dump of little-endian words" } else { "hex dump" });
-        self.count += row.len() as u64;
-        (self.row, self.is_held) = (row, true);
-        if !is_words {
-            self.let_go(0);
+        self.name = Some(if row.is_words { "hex dump of little-endian words" } else { "hex dump" });
+        self.count += row.bytes.len() as u64;
+        (self.row, self.is_held) = (row.bytes, true);
+        if !row.is_words {
+            self.release(0, out);
         }
-        Some(Ok(()))
+        Some(Ok(Verdict::Understood))
     }
 }

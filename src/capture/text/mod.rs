@@ -1,133 +1,175 @@
-//! One tolerant reader for every text log. A line is some of: a prefix, a time, a direction mark, and bytes.
+//! Text to bytes: logs, dumps, tables and the exports of logic analysers.
 //!
-//! - [`clock`], [`direction`], [`spelling`], [`literal`]: each finds one of those things in a line
-//! - [`choice`]: which of the numbers found are the bytes
-//! - [`log`]: puts them together, and drops bytes that a tool printed twice
-//! - [`dump`]: xxd, hexdump and od, where offsets carry meaning
-//! - [`table`]: JSON Lines and CSV
-//! - this file: lines, encodings and the count of what was skipped
+//! Each of the [`lines`] goes to the first reader that knows it, and each reader hands on what it has [`found`]:
+//!
+//! - [`analyser`]: one byte a row; [`table`]: JSON Lines and CSV; [`dump`]: xxd, hexdump and od
+//! - [`log`]: anything else. It takes out the [`clock`], finds the [`runs`] of [`tokens`] and the [`strings`] that
+//!   could be bytes, and asks the known [`layouts`], or else the run's [`label`], whether they are and in which
+//!   [`direction`]. [`rows`] are dumps inside a log, and [`strace`] follows descriptors
+//!
+//! Then [`repeats`] drops bytes that were printed twice, and [`delivery`] marks what the log left out. [`skipped`]
+//! counts the lines that gave nothing.
 
-mod choice;
+mod analyser;
 mod clock;
+mod delivery;
 mod direction;
 mod dump;
-mod literal;
+mod found;
+mod label;
+mod layouts;
+mod lines;
 mod log;
-mod spelling;
+mod repeats;
+mod rows;
+mod runs;
+mod skipped;
+mod strace;
+mod strings;
 mod table;
+mod tokens;
 
-use std::borrow::Cow;
 use std::io::BufRead;
-use std::sync::LazyLock;
 
-use anyhow::{Result, anyhow, bail, ensure};
-use regex::Regex;
+use anyhow::{Result, anyhow, bail};
 
-use super::{Format, Input, Summary};
+use super::detect::Format;
+use super::input::{Deliver, Happening, Summary};
 use crate::base::encoding::decode_8bit;
-use crate::base::text::{counted, plain_char, quoted};
-use crate::link::Chunk;
+use crate::base::text::counted;
+use found::{Found, Printed, Problem, Verdict};
+use runs::Radix;
 
-const LONGEST_LINE: usize = 4 << 20;
-
-/// What one line turned out to be.
-enum Parsed {
-    Bytes(Chunk),
-    /// Part of the layout, such as a header, with no bytes of its own.
-    Structure,
-    /// Bytes that another line has already given.
-    Repeat,
-    Unrelated,
+struct Reader<'a> {
+    analyser: analyser::Analyser,
+    table: table::Table,
+    dump: dump::Dump,
+    log: log::Log,
+    found: Vec<Found>,
+    repeats: repeats::Repeats,
+    fresh: Vec<Printed>,
+    delivery: delivery::Delivery<'a>,
+    skipped: skipped::Skipped,
+    line_number: u64,
 }
 
-/// A cause and its fix; the caller adds the line number.
-type Refusal = String;
-
-fn pattern(source: &str) -> Regex {
-    Regex::new(source).expect("every test compiles these patterns")
-}
-
-/// Reads up to LF, CR or CRLF. False at the end of the input.
-fn next_line(source: &mut dyn BufRead, line: &mut Vec<u8>, after_cr: &mut bool) -> Result<bool> {
-    line.clear();
-    loop {
-        let buffer = source.fill_buf()?;
-        let Some(&first) = buffer.first() else { return Ok(!line.is_empty()) };
-        let skip = usize::from(std::mem::take(after_cr) && first == b'\n');
-        let end = buffer[skip..].iter().position(|byte| matches!(byte, b'\n' | b'\r')).map(|at| skip + at);
-        line.extend(&buffer[skip..end.unwrap_or(buffer.len())]);
-        ensure!(
-            line.len() <= LONGEST_LINE,
-            "it is over the 4 MiB limit for one line; break it into lines, or use --format raw"
-        );
-        *after_cr = end.is_some_and(|end| buffer[end] == b'\r');
-        let used = end.map_or(buffer.len(), |end| end + 1);
-        source.consume(used);
-        if end.is_some() {
-            return Ok(true);
+impl Reader<'_> {
+    /// A table is given the `text` as it stands, since full-width punctuation in a cell divides nothing.
+    fn parse(&mut self, text: &str, line: &str) -> Result<Verdict, Problem> {
+        let out = &mut self.found;
+        if let Some(verdict) = self.analyser.parse(line, out).or_else(|| self.table.parse(text, out)) {
+            return verdict;
         }
+        if !self.log.awaits(line)
+            && let Some(verdict) = self.dump.parse(line, out)
+        {
+            return verdict;
+        }
+        self.log.parse(line, out)
     }
-}
 
-/// Without colour escapes, control characters and full-width forms.
-fn clean(line: &str) -> Cow<'_, str> {
-    static ESCAPE: LazyLock<Regex> = LazyLock::new(|| {
-        pattern(r"(?:\x1b|\\033|\\e|\^\[)\[[0-9;?]*[A-Za-z]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[()]B")
-    });
-    if line.bytes().all(|byte| matches!(byte, b' '..=b'~' | b'\t') && !matches!(byte, b'\\' | b'^')) {
-        return line.into();
-    }
-    ESCAPE
-        .replace_all(line, "")
-        .chars()
-        .map(plain_char)
-        .filter(|c| !c.is_control() || *c == '\t')
-        .collect::<String>()
-        .into()
-}
-
-pub fn read(source: &mut dyn BufRead, format: Format, deliver: &mut dyn FnMut(Input) -> Result<()>) -> Result<Summary> {
-    let (mut table, mut dump, mut log) = (table::Table::default(), dump::Dump::default(), log::Log::new(format));
-    let (mut raw, mut after_cr, mut number) = (Vec::new(), false, 0u64);
-    let (mut found, mut skipped, mut repeats, mut first_skipped) = (0u64, 0u64, 0u64, None);
-    let mut give = |chunk: Chunk| {
-        found += chunk.bytes.len() as u64;
-        if chunk.bytes.is_empty() { Ok(()) } else { deliver(Input::Chunk(chunk)) }
-    };
-    while next_line(source, &mut raw, &mut after_cr).map_err(|error| anyhow!("line {}: {error}", number + 1))? {
-        number += 1;
-        let (text, _) = decode_8bit(&raw);
-        let line = clean(&text);
+    fn read_line(&mut self, raw: &[u8]) -> Result<()> {
+        let (text, _) = decode_8bit(raw);
+        let (line, number) = (lines::clean(&text), self.line_number);
         if line.trim().is_empty() {
-            continue;
+            return Ok(());
         }
-        let parsed = table.parse(&text).or_else(|| dump.parse(&line)).unwrap_or_else(|| log.parse(&line));
-        let parsed = parsed.map_err(|refusal| anyhow!("line {number}: {refusal}"))?;
-        dump.release(false).into_iter().try_for_each(&mut give)?;
-        match parsed {
-            Parsed::Bytes(chunk) => give(chunk)?,
-            Parsed::Structure => {}
-            Parsed::Repeat => repeats += 1,
-            Parsed::Unrelated => {
-                skipped += 1;
-                first_skipped.get_or_insert_with(|| format!("line {number}, {}", quoted(line.trim())));
+        match self.parse(&text, &line) {
+            Ok(Verdict::Understood) => {}
+            Ok(Verdict::Doubtful) => self.skipped.doubtful.add_line(number, &line),
+            Ok(Verdict::Unrelated) => self.skipped.unrelated.add_line(number, &line),
+            Err(Problem::Fatal(cause)) => bail!("line {number}: {cause}"),
+            Err(Problem::Unreadable(cause)) => {
+                self.skipped.unreadable.add(|| format!("line {number}: {cause}"));
+                self.log.finish(&mut self.found);
+                self.pass_on()?;
+                // The line may have held the reply, so the request before it must not count as unanswered.
+                return self.mark_gap(format!("line {number} could not be read"));
             }
         }
+        self.pass_on()
     }
-    dump.release(true).into_iter().try_for_each(&mut give)?;
-    let mut warnings = Vec::new();
-    if let Some(first) = first_skipped {
-        if found == 0 {
-            bail!(
-                "no bytes found in this text (it begins with {first}). Write them in hex, like 01 03 00 00, \
-                 or use --format raw"
-            );
+
+    fn mark_gap(&mut self, reason: String) -> Result<()> {
+        self.repeats.finish(&mut self.fresh);
+        self.deliver_fresh()?;
+        if self.delivery.byte_count == 0 { Ok(()) } else { self.delivery.note(None, Happening::Lost(reason)) }
+    }
+
+    fn deliver_fresh(&mut self) -> Result<()> {
+        self.fresh.drain(..).try_for_each(|printed| self.delivery.give(printed))
+    }
+
+    fn pass_on(&mut self) -> Result<()> {
+        let mut found = std::mem::take(&mut self.found);
+        for item in found.drain(..) {
+            match item {
+                Found::Bytes(printed) => {
+                    self.repeats.sift(printed, &mut self.fresh);
+                    self.deliver_fresh()?;
+                }
+                Found::Errors(time, errors) => self.delivery.note(time, Happening::Errors(errors))?,
+                Found::Gap(reason) => {
+                    self.skipped.gaps.add(|| format!("line {}: {reason}", self.line_number));
+                    self.mark_gap(reason)?;
+                }
+            }
         }
-        warnings.push(format!("skipped {} with no bus bytes; the first is {first}", counted(skipped, "line")));
+        self.found = found;
+        Ok(())
     }
-    if repeats > 0 {
-        warnings.push(format!("skipped {} repeating the bytes of another line", counted(repeats, "line")));
+
+    /// Gives out all that is held back.
+    fn flush(&mut self) -> Result<()> {
+        self.analyser.finish(&mut self.found);
+        self.dump.finish(&mut self.found);
+        self.log.finish(&mut self.found);
+        self.pass_on()?;
+        self.repeats.finish(&mut self.fresh);
+        self.deliver_fresh()?;
+        self.delivery.finish()
     }
-    warnings.extend(log.warning().or(table.warning()));
-    Ok(Summary { format: table.name().or(dump.name()).unwrap_or(log.name()).to_owned(), warnings })
+
+    fn summary(&self) -> Result<Summary> {
+        if let Some(refusal) = self.skipped.refusal().filter(|_| self.delivery.byte_count == 0) {
+            bail!(refusal);
+        }
+        let mut warnings = self.skipped.warnings();
+        if self.repeats.count > 0 {
+            warnings
+                .push(format!("skipped {} repeating the bytes of another line", counted(self.repeats.count, "line")));
+        }
+        warnings.extend(self.delivery.warnings());
+        warnings.extend(self.log.warning().or(self.table.warning()));
+        warnings.extend(self.analyser.warning());
+        let format = self.analyser.name().or(self.table.name()).or(self.dump.name()).unwrap_or(self.log.name());
+        Ok(Summary { format: format.to_owned(), warnings })
+    }
+}
+
+pub fn read(source: &mut dyn BufRead, format: Format, deliver: Deliver) -> Result<Summary> {
+    let radix = match format {
+        Format::Hex => Some(Radix::Hex),
+        Format::Decimal => Some(Radix::Decimal),
+        _ => None,
+    };
+    let mut reader = Reader {
+        analyser: analyser::Analyser::new(radix),
+        table: table::Table::default(),
+        dump: dump::Dump::default(),
+        log: log::Log::new(radix),
+        found: Vec::new(),
+        repeats: repeats::Repeats::default(),
+        fresh: Vec::new(),
+        delivery: delivery::Delivery::new(deliver),
+        skipped: skipped::Skipped::default(),
+        line_number: 0,
+    };
+    let mut lines = lines::Lines::new(source);
+    while let Some(raw) = lines.next().map_err(|error| anyhow!("line {}: {error}", reader.line_number + 1))? {
+        reader.line_number += 1;
+        reader.read_line(raw)?;
+    }
+    reader.flush()?;
+    reader.summary()
 }

@@ -1,11 +1,11 @@
 //! JSON Lines and CSV with named columns: our own output, and exports shaped like it.
 
 use super::clock::Clock;
-use super::spelling::{Spelling, as_hex, tokens};
-use super::{Parsed, Refusal, clean, direction};
+use super::direction;
+use super::found::{Found, Printed, Problem, Verdict, View};
+use super::lines::clean;
+use super::tokens::{Spelling, as_hex, tokens};
 use crate::base::text::quoted;
-use crate::link::Chunk;
-use crate::protocol::Origin;
 
 const BYTES_COLUMNS: [&str; 5] = ["hex", "bytes", "data", "value", "数据"];
 const TIME_COLUMNS: [&str; 4] = ["time", "timestamp", "start_time", "时间"];
@@ -26,7 +26,7 @@ pub struct Table {
     name: Option<&'static str>,
 }
 
-fn cells(line: &str, delimiter: u8) -> Vec<String> {
+pub fn cells(line: &str, delimiter: u8) -> Vec<String> {
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .delimiter(delimiter)
@@ -36,18 +36,33 @@ fn cells(line: &str, delimiter: u8) -> Vec<String> {
     record.iter().map(|cell| clean(cell).trim().trim_matches('"').to_owned()).collect()
 }
 
+/// The column with the first of the `wanted` names that there is. A unit may follow a name, as in `Time [s]`.
+pub fn column(names: &[String], wanted: &[&str]) -> Option<usize> {
+    let is_named = |cell: &String, name: &str| cell.split(['[', '(']).next().is_some_and(|cell| cell.trim() == name);
+    wanted.iter().find_map(|name| names.iter().position(|cell| is_named(cell, name)))
+}
+
 fn header(line: &str) -> Option<Columns> {
-    let lower = line.get(..line.len().min(1024))?.to_lowercase();
-    (line.contains([',', ';', '\t', '|']) && BYTES_COLUMNS.iter().any(|name| lower.contains(name))).then_some(())?;
+    const LONGEST_HEADER: usize = 1024;
+    if !line.contains([',', ';', '\t', '|']) {
+        return None;
+    }
+    let lower = line.get(..line.len().min(LONGEST_HEADER))?.to_lowercase();
+    if !BYTES_COLUMNS.iter().any(|name| lower.contains(name)) {
+        return None;
+    }
     [b',', b';', b'\t', b'|'].into_iter().find_map(|delimiter| {
         let names = cells(&lower, delimiter);
-        // A unit may follow the name, as in `Time [s]`.
-        let is_named =
-            |cell: &String, name: &str| cell.split(['[', '(']).next().is_some_and(|cell| cell.trim() == name);
-        let find = |wanted: &[&str]| wanted.iter().find_map(|name| names.iter().position(|cell| is_named(cell, name)));
-        let (bytes, time, direction) = (find(&BYTES_COLUMNS)?, find(&TIME_COLUMNS), find(&DIRECTION_COLUMNS));
-        let is_header = names.len() > 1 && !names.iter().any(|name| name.starts_with(|c: char| c.is_ascii_digit()));
-        is_header.then_some(Columns { delimiter, count: names.len(), bytes, time, direction })
+        let bytes = column(&names, &BYTES_COLUMNS)?;
+        // A sentence or a line of code can hold `, data,` too.
+        let is_name =
+            |name: &String| !name.starts_with(|c: char| c.is_ascii_digit()) && !name.contains([':', '=', '{']);
+        let is_balanced = |name: &String| name.matches('(').count() == name.matches(')').count();
+        if names.len() < 2 || !names.iter().all(|name| is_name(name) && is_balanced(name)) {
+            return None;
+        }
+        let (time, direction) = (column(&names, &TIME_COLUMNS), column(&names, &DIRECTION_COLUMNS));
+        Some(Columns { delimiter, count: names.len(), bytes, time, direction })
     })
 }
 
@@ -60,67 +75,68 @@ impl Table {
         self.clock.warning()
     }
 
-    fn row(&mut self, hex: &str, time: Option<&str>, direction: Option<&str>) -> Result<Parsed, Refusal> {
+    fn row(&mut self, hex: &str, time: &str, direction: &str, out: &mut Vec<Found>) -> Result<Verdict, Problem> {
         let tokens = tokens(hex);
         // A spreadsheet turns the lone byte 05 into the number 5.
         let is_lone_digit = hex.len() == 1 && tokens.iter().all(|token| token.spelling == Spelling::Odd);
-        let bytes = as_hex(&tokens).filter(|_| is_lone_digit || tokens.iter().all(|token| token.is_byte_like()));
-        let bytes =
-            bytes.ok_or_else(|| format!("{} is not hex bytes; write two digits a byte, like 01 03", quoted(hex)))?;
-        let time = match time.filter(|time| !time.is_empty()) {
-            Some(time) => self.clock.take(&mut format!("{time} ."))?,
-            None => None,
+        let is_hex = is_lone_digit || tokens.iter().all(|token| token.is_byte_like());
+        let Some(bytes) = as_hex(&tokens).filter(|_| is_hex) else {
+            let text = quoted(hex);
+            return Err(Problem::Unreadable(format!("{text} is not hex bytes; write two digits a byte, like 01 03")));
         };
-        let origin = direction.and_then(direction::find).map_or(Origin::Heard, |mark| mark.origin);
-        Ok(Parsed::Bytes(Chunk { bytes: bytes[..].into(), time, origin }))
+        // The clock takes a number for seconds only if something follows it.
+        let time = if time.is_empty() { None } else { self.clock.take(&mut format!("{time} ."))?.time };
+        let origin = direction::find(direction).map(|mark| mark.origin);
+        out.push(Found::Bytes(Printed { bytes, time, origin, view: View::Everything, ..Printed::default() }));
+        Ok(Verdict::Understood)
     }
 
-    fn json(&mut self, line: &str) -> Option<Result<Parsed, Refusal>> {
+    fn json(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
         let Ok(object) = serde_json::from_str::<serde_json::Value>(line) else {
-            let is_ours = self.name.is_some() || line.contains("\"hex\":");
-            return is_ours.then(|| {
-                Err("this is not one whole JSON object; keep one record a line, and remove a cut-off last line".into())
-            });
+            if self.name.is_none() && !line.contains("\"hex\":") {
+                return None;
+            }
+            return Some(Err(Problem::Unreadable("this is not one whole JSON object; keep one record a line".into())));
         };
         let text = |key: &str| object.as_object()?.iter().find(|(name, _)| name.eq_ignore_ascii_case(key))?.1.as_str();
         let hex = text("hex")?;
         self.name = Some("JSON Lines");
-        Some(self.row(hex, text("time"), text("direction")))
+        Some(self.row(hex, text("time").unwrap_or_default(), text("direction").unwrap_or_default(), out))
     }
 
     /// `None` if the line is no part of a table.
-    pub fn parse(&mut self, line: &str) -> Option<Result<Parsed, Refusal>> {
+    pub fn parse(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
         let line = line.trim_start_matches('\u{FEFF}');
-        if line.trim_start().starts_with('{') && line.contains('"') {
-            return self.json(line.trim().trim_end_matches(','));
+        let start = line.trim_start();
+        if start.starts_with('{') && line.contains('"') {
+            return self.json(line.trim().trim_end_matches(','), out);
         }
         // Read as a log, these would give their bytes but lose the times and directions.
-        let start = line.trim_start();
         let is_array = start.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with("{\""));
-        if is_array && line.contains("\"hex\":") || start.starts_with("\"hex\":") {
-            return Some(Err("this JSON is not one record a line; convert it with: jq -c '[.] | flatten[]'".into()));
+        if (is_array && line.contains("\"hex\":")) || start.starts_with("\"hex\":") {
+            let cause = "this JSON is not one record a line; convert it with: jq -c '[.] | flatten[]'";
+            return Some(Err(Problem::Fatal(cause.into())));
         }
         if let Some(columns) = header(line) {
             (self.columns, self.name) = (Some(columns), Some("CSV"));
-            return Some(Ok(Parsed::Structure));
+            return Some(Ok(Verdict::Understood));
         }
-        let columns = self.columns.as_ref()?;
+        let columns = self.columns.as_ref().filter(|columns| line.contains(char::from(columns.delimiter)))?;
         let cells = cells(line, columns.delimiter);
         if cells.iter().all(String::is_empty) {
-            return Some(Ok(Parsed::Structure));
+            return Some(Ok(Verdict::Understood));
         }
         if cells.iter().skip(columns.count).any(|cell| !cell.is_empty()) {
-            return Some(Err(format!(
+            return Some(Err(Problem::Unreadable(format!(
                 "the row has {} cells and the header {}; quote cells that hold the separator",
                 cells.len(),
                 columns.count
-            )));
+            ))));
         }
-        let cell = |index: Option<usize>| Some(cells.get(index?)?.as_str());
-        let (time, direction) = (cell(columns.time), cell(columns.direction));
-        Some(match cell(Some(columns.bytes)).filter(|hex| !hex.is_empty()) {
-            Some(hex) => self.row(hex, time, direction),
-            None => Ok(Parsed::Unrelated),
+        let cell = |index: Option<usize>| index.and_then(|index| cells.get(index)).map_or("", String::as_str);
+        Some(match cell(Some(columns.bytes)) {
+            "" => Ok(Verdict::Unrelated),
+            hex => self.row(hex, cell(columns.time), cell(columns.direction), out),
         })
     }
 }

@@ -1,4 +1,4 @@
-//! Finds runs of bytes in a line, however they are spelled: `0A`, `0xa`, `0AH`, `[0A]`, `0A0B`, `10`.
+//! Cuts a line into words and numbers, and knows the ways of spelling a byte: `0A`, `0xa`, `0AH`, `0A0B`, `10`.
 
 use std::ops::Range;
 
@@ -30,18 +30,35 @@ impl Token<'_> {
         self.spelling != Spelling::Marked && self.digits.bytes().all(|byte| byte.is_ascii_digit())
     }
 
+    /// `07` is padded to a width, which a count or a value seldom is.
+    pub fn has_leading_zero(&self) -> bool {
+        self.digits.len() > 1 && self.digits.starts_with('0')
+    }
+
     pub fn is_byte_like(&self) -> bool {
         !matches!(self.spelling, Spelling::Word | Spelling::Odd)
     }
 }
 
-fn classify(word: &str, after_escape: bool) -> (&str, Spelling) {
+/// The digits of `0x1F`, `\x1F` or `01FH`.
+fn marked_digits(word: &str, is_after_backslash: bool) -> Option<&str> {
+    if let Some(digits) = word.strip_prefix("0x").or(word.strip_prefix("0X")) {
+        return Some(digits);
+    }
+    if is_after_backslash {
+        return word.strip_prefix('x');
+    }
+    let digits = word.strip_suffix(['h', 'H'])?;
+    match digits.len() {
+        2 => Some(digits),
+        3 => digits.strip_prefix('0'),
+        _ => None,
+    }
+}
+
+fn classify(word: &str, is_after_backslash: bool) -> (&str, Spelling) {
     let is_hex = |digits: &str| !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
-    let prefixed = ["0x", "0X"].iter().chain(after_escape.then_some(&"x")).find_map(|prefix| word.strip_prefix(prefix));
-    let suffixed = word
-        .strip_suffix(['h', 'H'])
-        .map(|digits| digits.strip_prefix('0').filter(|rest| rest.len() == 2).unwrap_or(digits));
-    match (prefixed.or(suffixed.filter(|digits| digits.len() == 2)).filter(|digits| is_hex(digits)), word.len()) {
+    match (marked_digits(word, is_after_backslash).filter(|digits| is_hex(digits)), word.len()) {
         (Some(digits), _) if digits.len() <= 2 => (digits, Spelling::Marked),
         (Some(digits), _) if digits.len() % 2 == 0 => (digits, Spelling::Block),
         _ if !is_hex(word) => (word, Spelling::Word),
@@ -74,35 +91,56 @@ pub fn same_separator(separator: &str, next: &str) -> bool {
     separator == next || (separator.trim() == next.trim() && is_narrow(separator) && is_narrow(next))
 }
 
-/// The longest stretches of like tokens with like separators, as ranges of `tokens`. With `unpadded`, tokens of one
-/// to three digits are alike. Two runs can share a token: in `08: 01 03`, `01` ends one and starts the other.
-pub fn runs(tokens: &[Token], unpadded: bool) -> Vec<Range<usize>> {
+/// Whether numbers of one or three digits may stand among pairs, as they do in decimal and in unpadded hex.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Padding {
+    Required,
+    Optional,
+}
+
+fn can_divide_bytes(separator: &str) -> bool {
+    const LONGEST: usize = 4;
+    separator.trim().len() <= LONGEST
+        && !separator.contains(['=', '/', '(', '%', '…'])
+        && !separator.starts_with("]:")
+        && !separator.contains("..")
+}
+
+/// The longest stretches of like tokens with like separators, as ranges of `tokens`.
+pub fn stretches(tokens: &[Token], padding: Padding) -> Vec<Range<usize>> {
     let class = |token: &Token| match token.spelling {
-        Spelling::Word => None,
-        Spelling::Odd if unpadded && token.digits.len() <= 3 => Some(Spelling::Pair),
-        Spelling::Odd => None,
+        Spelling::Odd if padding == Padding::Optional && token.digits.len() <= 3 => Some(Spelling::Pair),
+        Spelling::Word | Spelling::Odd => None,
         spelling => Some(spelling),
     };
-    let (mut runs, mut start): (Vec<Range<usize>>, usize) = (Vec::new(), 0);
+    let mut found: Vec<Range<usize>> = Vec::new();
+    let mut start = 0;
     while start < tokens.len() {
-        let first = class(&tokens[start]);
-        let continues = |index: &usize| {
-            let token = &tokens[*index];
-            let is_separator = token.separator.trim().len() <= 4
-                && !token.separator.contains(['=', '/', '(', '%'])
-                && !token.separator.starts_with("]:");
-            first.is_some()
-                && class(token) == first
-                && is_separator
+        let Some(spelling) = class(&tokens[start]) else {
+            start += 1;
+            continue;
+        };
+        let continues = |token: &&Token| {
+            class(token) == Some(spelling)
+                && can_divide_bytes(token.separator)
                 && same_separator(tokens[start + 1].separator, token.separator)
         };
-        let end = start + 1 + (start + 1..tokens.len()).take_while(continues).count();
-        if first.is_some() && runs.last().is_none_or(|last| last.end < end) {
-            runs.push(start..end);
+        let mut stretch = start..start + 1 + tokens[start + 1..].iter().take_while(continues).count();
+        // In `08: 01 03 00`, the `01` could end one stretch or start the next. It goes to the longer.
+        start = (stretch.end - 1).max(start + 1);
+        if let Some(previous) = found.last_mut().filter(|previous| previous.end > stretch.start) {
+            if stretch.len() >= previous.len() && stretch.len() > 1 {
+                previous.end -= 1;
+            } else {
+                stretch.start += 1;
+            }
         }
-        start = (end - 1).max(start + 1);
+        if !stretch.is_empty() {
+            found.push(stretch);
+        }
     }
-    runs
+    found.retain(|stretch| !stretch.is_empty());
+    found
 }
 
 pub fn as_hex(tokens: &[Token]) -> Option<Vec<u8>> {
@@ -120,13 +158,23 @@ pub fn as_decimal(tokens: &[Token]) -> Option<Vec<u8>> {
     tokens.iter().map(|token| token.digits.parse().ok().filter(|_| token.is_decimal())).collect()
 }
 
-/// Whether `text` begins with `bytes` as a dump's text column shows them.
+/// Whether `text` is `bytes` as a dump's text column shows them. Tools differ on what stands for a byte past ASCII.
 pub fn is_text_column(bytes: &[u8], text: &str) -> bool {
-    let shown: String =
-        bytes.iter().map(|&byte| if (b' '..=b'~').contains(&byte) { char::from(byte) } else { '.' }).collect();
     let text = text.trim();
-    let inner = text.strip_prefix(['|', '>']).and_then(|text| text.strip_suffix(['|', '<']));
-    text == shown.trim() || inner == Some(&shown)
+    let is_shown_as = |byte: u8, shown: char| match byte {
+        b' ' => matches!(shown, ' ' | '.'),
+        b'!'..=b'~' => shown == char::from(byte),
+        _ => shown == '.' || !shown.is_ascii(),
+    };
+    let matches = |text: &str| {
+        // Spaces at the ends cannot be told from padding, and some tools put one after the eighth character.
+        let mut shown = text.chars().filter(|c| *c != ' ').peekable();
+        let is_all_shown = bytes.iter().all(|&byte| shown.next_if(|c| is_shown_as(byte, *c)).is_some() || byte == b' ');
+        is_all_shown && shown.next().is_none()
+    };
+    let opened = text.strip_prefix(['|', '>', ';']);
+    let enclosed = opened.and_then(|text| text.strip_suffix(['|', '<']));
+    !text.is_empty() && [Some(text), opened, enclosed].into_iter().flatten().any(matches)
 }
 
 /// The bytes of a line that is nothing but hex pairs and spaces, which most lines are.

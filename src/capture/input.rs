@@ -1,0 +1,54 @@
+//! What any source delivers.
+
+use anyhow::Result;
+
+use crate::base::time::Stamp;
+use crate::device::Device;
+use crate::link::{Chunk, Line, LineErrors};
+use crate::protocol::Frame;
+
+/// What a port, a file or a paste delivers.
+#[derive(Clone, Debug)]
+pub enum Input {
+    Chunk(Chunk),
+    /// Bytes whose boundaries are already known: we sent them, or recorded them, or the source marks them.
+    Frame(Frame),
+    Note(Note),
+}
+
+/// Takes each input, and can end the reading early by returning an error.
+pub type Deliver<'a> = &'a mut dyn FnMut(Input) -> Result<()>;
+
+/// Something other than bytes that a replay needs in order to match the live run.
+#[derive(Clone, Debug)]
+pub struct Note {
+    pub time: Option<Stamp>,
+    pub happening: Happening,
+}
+
+/// One of the buses or TCP connections of a source. A source starts on wire 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct WireId(pub u32);
+
+#[derive(Clone, Debug)]
+pub enum Happening {
+    Line(Line),
+    Device(Device),
+    /// Bytes may be missing from here on, for this reason.
+    Lost(String),
+    Restored,
+    Errors(LineErrors),
+    /// We stopped waiting for the reply to our request.
+    GaveUp,
+    /// What follows was on this other wire or TCP connection.
+    Wire(WireId),
+    /// The source is a program's own log of what it sent and read. It may stop reading at the length it expects.
+    MastersLog,
+}
+
+/// What the user should be told about a source once it has been read.
+#[derive(Clone, Debug, Default)]
+pub struct Summary {
+    pub format: String,
+    pub warnings: Vec<String>,
+}

@@ -1,0 +1,143 @@
+//! One file of a recording, which is a whole pcapng after every write, whether or not the write succeeds.
+//!
+//! A note goes into the comment of the block before it, because other programs keep comments where they are and move
+//! or drop anything else. So the last block stays open, and is written again with those that follow it.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use anyhow::{Result, bail};
+
+use super::comments::{self, Part};
+use super::notes;
+use super::pcapng::Block;
+use crate::base::places::create_new;
+use crate::capture::input::{Happening, Input, Note, WireId};
+use crate::link::Chunk;
+
+/// Once a comment is this long, further notes go on an empty packet. It keeps blocks within what readers accept.
+const FULL_COMMENT: usize = 256 << 10;
+
+/// The end of a file, from its last block on.
+#[derive(Clone)]
+struct Tail {
+    /// Where in the file it starts.
+    start: u64,
+    closed: Vec<u8>,
+    open: Block,
+    /// The wire that a reader will be on at the end of the open block.
+    wire: WireId,
+}
+
+impl Tail {
+    fn open_next(&mut self, block: Block, wire: WireId) {
+        self.closed.extend(std::mem::replace(&mut self.open, block).encode());
+        self.wire = wire;
+    }
+
+    fn add_note(&mut self, note: &Note, is_repeated: bool, wire: WireId) -> Result<()> {
+        if self.open.comment.len() >= FULL_COMMENT {
+            self.open_next(unsplit(&Chunk::heard(&[], note.time), wire), wire);
+        }
+        if wire != self.wire {
+            self.wire = wire;
+            self.add_note(&Note { time: None, happening: Happening::Wire(wire) }, false, wire)?;
+        }
+        self.open.comment.push('\n');
+        self.open.comment.push_str(&notes::encode(note, is_repeated)?);
+        Ok(())
+    }
+
+    fn add(&mut self, input: &Input, wire: WireId) -> Result<()> {
+        match input {
+            Input::Chunk(chunk) => self.open_next(unsplit(chunk, wire), wire),
+            Input::Frame(frame) => {
+                let comment = comments::of_frame(frame, wire);
+                self.open_next(Block::packet(Some(frame), &frame.bytes, frame.time, frame.origin, comment), wire);
+            }
+            Input::Note(note) => self.add_note(note, false, wire)?,
+        }
+        Ok(())
+    }
+
+    fn end(&self) -> u64 {
+        self.start + (self.closed.len() + self.open.encode().len()) as u64
+    }
+}
+
+fn unsplit(chunk: &Chunk, wire: WireId) -> Block {
+    Block::packet(None, &chunk.bytes, chunk.time, chunk.origin, comments::of_unsplit(chunk.time, wire))
+}
+
+pub struct RecordingFile {
+    pub file: File,
+    /// The tail as it is on disk, and with what has been added since.
+    written: Tail,
+    tail: Tail,
+    /// How long the file is, with any bytes that were still arriving.
+    len: u64,
+    has_packets: bool,
+}
+
+impl RecordingFile {
+    /// `context` is the notes from earlier files that still hold.
+    pub fn create(path: &Path, part: Part, context: &[Note]) -> Result<Self> {
+        let closed = Block::section(comments::of_section()).encode();
+        let mut tail = Tail { start: 0, closed, open: Block::interface(part.comment()), wire: WireId::default() };
+        context.iter().try_for_each(|note| tail.add_note(note, true, WireId::default()))?;
+        let mut made = Self { file: create_new(path)?, written: tail.clone(), tail, len: 0, has_packets: false };
+        if let Err(error) = made.write(None) {
+            let _ = fs::remove_file(path);
+            bail!("cannot write {}: {error}; free some space or record to another disk", path.display());
+        }
+        // Without this the file's name may not survive a power cut.
+        let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
+        Ok(made)
+    }
+
+    /// Adds `input` for the next write. False if that would take a file that holds packets past `limit`.
+    pub fn add(&mut self, input: &Input, wire: WireId, limit: Option<u64>) -> Result<bool> {
+        let Some(limit) = limit.filter(|_| self.has_packets) else {
+            self.has_packets |= !matches!(input, Input::Note(_));
+            return self.tail.add(input, wire).map(|()| true);
+        };
+        let before = (self.tail.closed.len(), self.tail.open.clone(), self.tail.wire);
+        self.tail.add(input, wire)?;
+        if self.tail.end() <= limit {
+            return Ok(true);
+        }
+        self.tail.closed.truncate(before.0);
+        (self.tail.open, self.tail.wire) = (before.1, before.2);
+        Ok(false)
+    }
+
+    /// Writes what was added, and then the bytes still `arriving`, which the next write replaces.
+    /// If it fails, what was added is dropped and the file is as it was.
+    pub fn write(&mut self, arriving: Option<(&Chunk, WireId)>) -> io::Result<()> {
+        let arriving = arriving.map(|(chunk, wire)| unsplit(chunk, wire).encode()).unwrap_or_default();
+        let result = self.write_tail(&arriving);
+        if result.is_err() {
+            self.tail = self.written.clone();
+            self.len = u64::MAX;
+            self.write_tail(&[])?;
+        }
+        result
+    }
+
+    fn write_tail(&mut self, arriving: &[u8]) -> io::Result<()> {
+        let bytes = [&self.tail.closed, &self.tail.open.encode(), arriving].concat();
+        self.file.write_all_at(&bytes, self.tail.start)?;
+        let len = self.tail.start + bytes.len() as u64;
+        if len < self.len {
+            self.file.set_len(len)?;
+        }
+        self.len = len;
+        self.tail.start += self.tail.closed.len() as u64;
+        self.tail.closed.clear();
+        self.written = self.tail.clone();
+        Ok(())
+    }
+}

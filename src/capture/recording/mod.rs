@@ -1,0 +1,12 @@
+//! Our own pcapng, both ways. docs/recordings.md is its specification.
+//!
+//! - [`pcapng`]: the container's numbers, and writing its blocks
+//! - [`tags`]: what makes Wireshark dissect a packet
+//! - [`file`]: writing one file so that it is always whole
+//! - [`comments`]: what a block's comment says; [`notes`]: the notes in it
+
+pub mod comments;
+pub mod file;
+pub mod notes;
+pub mod pcapng;
+pub mod tags;

@@ -1,0 +1,115 @@
+//! A note as one line of JSON.
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::pcapng::LATEST_MICROS;
+use crate::base::settings_file::SettingsFile;
+use crate::base::time::{Calendar, Stamp};
+use crate::capture::input::{Happening, Note, WireId};
+use crate::device::{Device, Library};
+use crate::link::{Line, LineErrors};
+use crate::protocol::Address;
+
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum StoredAddress {
+    Number(u8),
+    /// A meter's digits, as they are printed on it.
+    Digits(String),
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredDevice {
+    profile: String,
+    address: StoredAddress,
+    name: Option<String>,
+    ignore_checksum: bool,
+    /// The whole text of a user's profile.
+    source: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum StoredHappening {
+    Line(String),
+    Device(StoredDevice),
+    Lost(String),
+    Restored,
+    Errors(LineErrors),
+    GaveUp,
+    Wire(u32),
+    MastersLog,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredNote {
+    /// The wall clock and the monotonic one, in microseconds.
+    time: Option<(i64, i64)>,
+    note: StoredHappening,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    repeated: bool,
+}
+
+pub struct Stored {
+    pub note: Note,
+    /// It was made for an earlier file of a rotated set, and is here so that this file can stand alone.
+    pub is_repeated: bool,
+}
+
+pub fn encode(note: &Note, is_repeated: bool) -> Result<String> {
+    let happening = match &note.happening {
+        Happening::Line(line) => StoredHappening::Line(line.to_string()),
+        Happening::Device(device) => StoredHappening::Device(StoredDevice {
+            profile: device.profile.name.clone(),
+            address: match device.address {
+                Address::Number(number) => StoredAddress::Number(number),
+                digits => StoredAddress::Digits(digits.to_string()),
+            },
+            name: device.name.clone(),
+            ignore_checksum: device.ignores_checksum,
+            source: device.profile.source.clone(),
+        }),
+        Happening::Lost(reason) => StoredHappening::Lost(reason.clone()),
+        Happening::Restored => StoredHappening::Restored,
+        Happening::Errors(errors) => StoredHappening::Errors(*errors),
+        Happening::GaveUp => StoredHappening::GaveUp,
+        Happening::Wire(wire) => StoredHappening::Wire(wire.0),
+        Happening::MastersLog => StoredHappening::MastersLog,
+    };
+    let time = note.time.map(|time| (time.wall, time.at.0));
+    Ok(serde_json::to_string(&StoredNote { time, note: happening, repeated: is_repeated })?)
+}
+
+fn device_of(stored: StoredDevice, library: &mut Library) -> Result<Device> {
+    let profile = match stored.source {
+        Some(source) => library.add(&SettingsFile::embedded("a profile in the recording", &source))?,
+        None => library
+            .get(&stored.profile)
+            .context("the recording names a profile that this release lacks; upgrade tap485")?,
+    };
+    let address = match stored.address {
+        StoredAddress::Number(number) => Address::Number(number),
+        StoredAddress::Digits(digits) => profile.protocol.parse_address(&digits).map_err(anyhow::Error::msg)?,
+    };
+    let device = Device::new(profile, address);
+    Ok(Device { name: stored.name, ignores_checksum: stored.ignore_checksum, ..device })
+}
+
+/// `None` for a line that is no note, such as one that a person added to the comment.
+pub fn decode(line: &str, library: &mut Library) -> Result<Option<Stored>> {
+    let Ok(StoredNote { time, note, repeated }) = serde_json::from_str(line) else { return Ok(None) };
+    let happening = match note {
+        StoredHappening::Line(text) => Happening::Line(Line::default().changed_by(&text).map_err(anyhow::Error::msg)?),
+        StoredHappening::Device(device) => Happening::Device(device_of(device, library)?),
+        StoredHappening::Lost(reason) => Happening::Lost(reason),
+        StoredHappening::Restored => Happening::Restored,
+        StoredHappening::Errors(errors) => Happening::Errors(errors),
+        StoredHappening::GaveUp => Happening::GaveUp,
+        StoredHappening::Wire(wire) => Happening::Wire(WireId(wire)),
+        StoredHappening::MastersLog => Happening::MastersLog,
+    };
+    let stamp =
+        |(wall, at): (i64, i64)| Stamp { wall, ..Stamp::new(at.clamp(-LATEST_MICROS, LATEST_MICROS), Calendar::Utc) };
+    Ok(Some(Stored { note: Note { time: time.map(stamp), happening }, is_repeated: repeated }))
+}

@@ -1,0 +1,131 @@
+//! Counts bytes once where a program prints them from several of its layers.
+//!
+//! A real retry is printed by the same statement as the first try, and so has the same form. Bytes in another form
+//! that match what has just gone the same way are the same bytes.
+
+use super::found::{Extent, Printed, Role};
+use crate::capture::framing::{LONGEST_MESSAGE, is_frame};
+use crate::protocol::Origin;
+
+/// How far one layer's printing may lag behind another's, in bytes.
+const LONGEST_LAG: usize = 4 * LONGEST_MESSAGE;
+/// More layers than any program has. It bounds the work for each entry.
+const MOST_LAYERS: usize = 8;
+
+/// The bytes that have gone one way since any went the other.
+#[derive(Default)]
+struct Turn {
+    origin: Option<Origin>,
+    bytes: Vec<u8>,
+    /// Each form that has printed some of them, the latest last, and how far it has got.
+    layers: Vec<(String, usize)>,
+}
+
+impl Turn {
+    fn takes(&self, entry: &Printed) -> bool {
+        let is_labelled = self.layers.last().is_some_and(|(form, _)| !form.is_empty()) && !entry.form.is_empty();
+        match (self.origin, entry.origin) {
+            (Some(ours), Some(its)) => ours == its,
+            (None, None) => false,
+            _ => is_labelled,
+        }
+    }
+
+    /// How many of the entry's first bytes another layer has given, and where in the turn they end.
+    fn overlap(&self, entry: &Printed) -> Option<(usize, usize)> {
+        let position = self.layers.iter().find(|(form, _)| *form == entry.form).map_or(0, |(_, position)| *position);
+        let unprinted = &self.bytes[position..];
+        if unprinted.is_empty() || entry.role == Role::Discarded {
+            return None;
+        }
+        if let Some(at) = unprinted.windows(entry.bytes.len()).position(|window| window == entry.bytes) {
+            return Some((entry.bytes.len(), position + at + entry.bytes.len()));
+        }
+        entry.bytes.starts_with(unprinted).then_some((unprinted.len(), self.bytes.len()))
+    }
+
+    fn advance(&mut self, form: &str, position: usize) {
+        let known = self.layers.iter().position(|(known, _)| known == form);
+        let form = known.map_or_else(|| form.to_owned(), |index| self.layers.remove(index).0);
+        self.layers.push((form, position));
+        if self.layers.len() > MOST_LAYERS {
+            self.layers.remove(0);
+        }
+    }
+
+    fn extend(&mut self, entry: &Printed) {
+        self.bytes.extend(&entry.bytes[entry.bytes.len().saturating_sub(LONGEST_LAG)..]);
+        if self.bytes.len() > 2 * LONGEST_LAG {
+            self.bytes.drain(..LONGEST_LAG);
+            self.layers.iter_mut().for_each(|(_, position)| *position = position.saturating_sub(LONGEST_LAG));
+        }
+        self.advance(&entry.form, self.bytes.len());
+    }
+}
+
+#[derive(Default)]
+pub struct Repeats {
+    turn: Turn,
+    /// The directions in which the log has shown traffic itself, and so needs no quotations.
+    shown: Vec<Option<Origin>>,
+    /// A receive buffer that the next entry may print again with more in it.
+    buffer: Option<Printed>,
+    /// How many entries were dropped.
+    pub count: u64,
+}
+
+impl Repeats {
+    /// Passes on what is new in `entry`.
+    pub fn sift(&mut self, entry: Printed, out: &mut Vec<Printed>) {
+        if entry.bytes.is_empty() {
+            return;
+        }
+        let outgrown = self.buffer.take_if(|held| entry.role == Role::Buffer && entry.bytes.starts_with(&held.bytes));
+        self.count += u64::from(outgrown.is_some());
+        self.finish(out);
+        if entry.role == Role::Buffer && !is_frame(&entry.bytes) {
+            self.buffer = Some(entry);
+        } else {
+            self.pass(entry, out);
+        }
+    }
+
+    /// Passes on what is held back.
+    pub fn finish(&mut self, out: &mut Vec<Printed>) {
+        if let Some(buffer) = self.buffer.take() {
+            self.pass(buffer, out);
+        }
+    }
+
+    fn pass(&mut self, mut entry: Printed, out: &mut Vec<Printed>) {
+        if entry.role == Role::Quotation {
+            if self.shown.iter().any(|origin| entry.origin.is_none() || *origin == entry.origin) {
+                self.count += 1;
+                return;
+            }
+        } else if entry.role != Role::Discarded && !self.shown.contains(&entry.origin) {
+            self.shown.push(entry.origin);
+        }
+        let overlap = if self.turn.takes(&entry) { self.turn.overlap(&entry) } else { None };
+        match overlap {
+            Some((known, end)) if known == entry.bytes.len() => {
+                self.turn.advance(&entry.form, end);
+                self.count += 1;
+                return;
+            }
+            Some((known, _)) => {
+                entry.bytes.drain(..known);
+                entry.origin = self.turn.origin;
+                entry.extent = if entry.extent == Extent::Entry { Extent::Piece } else { entry.extent };
+            }
+            None if entry.origin.is_none() || entry.origin != self.turn.origin => {
+                self.turn.origin = entry.origin;
+                self.turn.bytes.clear();
+                self.turn.layers.clear();
+            }
+            None => {}
+        }
+        self.turn.extend(&entry);
+        out.push(entry);
+    }
+}

@@ -1,0 +1,104 @@
+//! Modbus TCP in captures of a network.
+
+use super::ethernet::{CLIENT, Connection, Link, SERVER, reply, request, untidy_exchanges};
+use crate::support::program::{Home, decode, text_of};
+use crate::support::traffic::{bytes, pcap, random_bytes, rtu, spaced};
+
+fn hex_of<const N: usize>(messages: [Vec<u8>; N]) -> Vec<String> {
+    messages.iter().map(|message| spaced(message)).collect()
+}
+
+#[test]
+fn every_link_type_and_any_port_give_each_message_once_and_in_order() {
+    let expected = hex_of([request(1), reply(1), request(2), request(3), reply(2), reply(3), request(4), reply(4)]);
+    for (link, port) in Link::ALL.into_iter().zip([502, 5020, 50_200].into_iter().cycle()) {
+        let records = decode(pcap(link.number(), &untidy_exchanges(link, port)), &[]);
+        assert_eq!(text_of(&records, "hex"), expected, "link type {}", link.number());
+        assert_eq!(text_of(&records, "protocol"), ["modbus-tcp"; 8]);
+        let answered = records.iter().filter(|record| record["kind"] == "reply" && record["latency_ms"].is_number());
+        assert_eq!(answered.count(), 4);
+    }
+}
+
+/// Two clients that use the same transaction number, and whose replies cross.
+fn two_connections() -> Vec<u8> {
+    let [mut one, mut other] = [40_000, 40_001].map(|port| Connection::new(Link::Ethernet, port, 502));
+    let packets = [
+        one.send(CLIENT, &bytes("0001 0000 0006 01 03 000A 0002")),
+        other.send(CLIENT, &bytes("0001 0000 0006 01 03 0014 0002")),
+        one.send(SERVER, &reply(1)),
+        other.send(SERVER, &reply(1)),
+    ];
+    pcap(1, &packets)
+}
+
+#[test]
+fn each_connection_is_paired_by_itself_and_stays_so_in_a_recording() {
+    let home = Home::new();
+    let output = home.run_with(&["decode", "--json", "--record", "kept.pcapng"], two_connections());
+    let records = output.expect(0, &["2 TCP connections"]).json();
+    let summaries = text_of(&records, "summary");
+    assert!(summaries[2].contains("holding 10") && summaries[3].contains("holding 20"), "{summaries:?}");
+    assert_eq!(home.run("decode kept.pcapng --json").json(), records);
+}
+
+#[test]
+fn a_write_and_its_copy_are_told_apart_by_their_direction() {
+    let (mut connection, write) =
+        (Connection::new(Link::Ethernet, 40_000, 502), bytes("0001 0000 0006 01 06 0001 0003"));
+    let packets = [SERVER, CLIENT, CLIENT, SERVER].map(|from| connection.send(from, &write));
+    assert_eq!(text_of(&decode(pcap(1, &packets), &[]), "kind"), ["reply", "request", "request", "reply"]);
+}
+
+#[test]
+fn bytes_that_the_capture_lacks_are_marked_and_cost_only_their_message() {
+    let mut connection = Connection::new(Link::Ethernet, 40_000, 502);
+    let mut packets = vec![connection.send(CLIENT, &request(1)), connection.send(SERVER, &reply(1)[..9])];
+    connection.send(SERVER, &reply(1)[9..11]);
+    packets.push(connection.send(SERVER, &reply(1)[11..]));
+    packets.extend([connection.send(CLIENT, &request(2)), connection.send(SERVER, &reply(2))]);
+    let output = Home::new().run_with(&["decode", "--json"], pcap(1, &packets)).expect(0, &["lacks bytes", "1 place"]);
+    let expected = hex_of([request(1), reply(1)[..9].to_vec(), reply(1)[11..].to_vec(), request(2), reply(2)]);
+    assert_eq!(text_of(&output.json(), "hex"), expected);
+}
+
+#[test]
+fn other_traffic_is_skipped_and_counted() {
+    let mut web = Connection::new(Link::Ethernet, 40_001, 443);
+    let mut packets: Vec<_> =
+        random_bytes(&mut fastrand::Rng::with_seed(3), 40_000).chunks(100).map(|junk| web.send(SERVER, junk)).collect();
+    packets.push(bytes("FFFFFFFFFFFF 020000000001 0806 0001 0800 06 04 0001"));
+    let home = Home::new();
+    home.run_with(&["decode"], pcap(1, &packets)).expect(2, &["no Modbus TCP in 401 packets"]);
+    packets.extend(untidy_exchanges(Link::Ethernet, 502));
+    let output = home.run_with(&["decode", "--json"], pcap(1, &packets)).expect(0, &["skipped 401 packets"]);
+    assert_eq!(output.json().len(), 8);
+}
+
+#[test]
+fn a_serial_servers_connection_gives_the_frames_of_its_bus() {
+    let mut connection = Connection::new(Link::Ethernet, 40_000, 4001);
+    let (request, reply) = (rtu("01 03 00 00 00 02"), rtu("01 03 04 02 B1 01 00"));
+    let packets =
+        [connection.send(CLIENT, &request), connection.send(SERVER, &reply[..4]), connection.send(SERVER, &reply[4..])];
+    assert_eq!(text_of(&decode(pcap(1, &packets), &[]), "hex"), hex_of([request, reply]));
+}
+
+#[test]
+fn a_connection_for_each_poll_loses_nothing_past_the_size_of_the_table() {
+    let poll = |port| {
+        let mut connection = Connection::new(Link::RawIp, port, 502);
+        [connection.send(CLIENT, &request(1)), connection.send(SERVER, &reply(1))]
+    };
+    let home = Home::new();
+    home.write("polls.pcap", pcap(101, &(1024..6024).flat_map(poll).collect::<Vec<_>>()));
+    let output = home.run("decode polls.pcap").expect(0, &["5000 TCP connections"]);
+    assert_eq!(output.stdout.lines().filter(|line| line.ends_with(" ms]")).count(), 5000);
+}
+
+#[test]
+fn bacnet_mstp_is_read_from_its_link_type() {
+    let token = "55 FF 00 10 05 00 00 8C";
+    let records = decode(pcap(165, &[bytes(token)]), &[]);
+    assert_eq!(["hex", "protocol", "check"].map(|key| text_of(&records, key)[0].clone()), [token, "bacnet-mstp", "ok"]);
+}
