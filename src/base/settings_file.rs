@@ -1,9 +1,12 @@
-//! TOML files that people edit: bus files, profiles and themes. Every mistake is reported with its line and key.
+//! TOML files that people edit: bus files, profiles, framings and themes.
+//!
+//! Every mistake is reported with its line and key.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use toml::Spanned;
@@ -13,12 +16,14 @@ use super::encoding::decode_file;
 use super::text::{did_you_mean, parse_number, printable, quoted};
 
 const LARGEST_FILE: u64 = 1 << 20;
-/// Every kind of settings file is at its first format version.
+/// Every kind of settings file is at its first format version. Keys have been added, but none has changed its meaning.
 const FORMAT_VERSION: i64 = 1;
 
 pub struct SettingsFile {
     pub name: String,
     pub text: String,
+    /// In full, with links followed. Text from a pipe or a recording has none.
+    pub path: Option<PathBuf>,
 }
 
 impl SettingsFile {
@@ -34,11 +39,16 @@ impl SettingsFile {
         );
         let text = decode_file(&bytes)
             .map_err(|line| anyhow!("{name}, line {line}: not UTF-8, UTF-16 or GBK text; save the file as UTF-8"))?;
-        Ok(Self { name, text })
+        Ok(Self { name, text, path: path.canonicalize().ok().filter(|path| path.is_file()) })
     }
 
     pub fn embedded(name: &str, text: &str) -> Self {
-        Self { name: name.to_owned(), text: text.to_owned() }
+        Self { name: name.to_owned(), text: text.to_owned(), path: None }
+    }
+
+    /// Whether the top level has `key`. A file that is not sound TOML may have, so it is not ruled out.
+    pub fn has_key(&self, key: &str) -> bool {
+        DeTable::parse(&self.text).map_or(true, |table| table.get_ref().keys().any(|it| canonical(it.get_ref()) == key))
     }
 
     /// The top-level table, which may hold `keys` and `version`.
@@ -63,6 +73,12 @@ impl SettingsFile {
     fn error(&self, span: Range<usize>, message: String) -> Error {
         anyhow!("{}, line {}: {}", self.name, self.line_of(span.start), printable(&message))
     }
+}
+
+/// The path that `word` names in a settings file in `folder`. It may have been written on Windows.
+pub fn path_from(folder: &Path, word: &str) -> PathBuf {
+    let as_written = folder.join(word);
+    if as_written.exists() { as_written } else { folder.join(word.replace('\\', "/")) }
 }
 
 /// Keys match whatever their letter case, and `-` counts as `_`.
@@ -91,6 +107,11 @@ impl<'a> Table<'a> {
             seen.push(key);
         }
         Ok(self)
+    }
+
+    /// The line that it starts on, from 1.
+    pub fn line(&self) -> usize {
+        self.file.line_of(self.span.start)
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Entry<'a>> {
@@ -180,5 +201,52 @@ impl<'a> Entry<'a> {
 
     pub fn flag(&self) -> Result<bool> {
         self.choice(&[("true", true), ("false", false)])
+    }
+}
+
+/// The name of `value` among the `choices` that [`Entry::choice`] reads it by.
+pub fn name_of<T: PartialEq>(choices: &[(&'static str, T)], value: T) -> &'static str {
+    choices.iter().find(|(_, choice)| *choice == value).map_or("", |(name, _)| name)
+}
+
+/// `text` in quotes, on one line, with nothing in it that a terminal would obey.
+pub fn toml_text(text: &str) -> String {
+    let escaped = |c: char| match c {
+        '"' | '\\' => format!("\\{c}"),
+        _ if printable(&c.to_string()).starts_with('\\') => format!("\\u{:04X}", u32::from(c)),
+        _ => c.to_string(),
+    };
+    format!("\"{}\"", text.chars().map(escaped).collect::<String>())
+}
+
+/// Writes the `key = value` lines of one table.
+pub struct Writer(String);
+
+impl Writer {
+    /// For the top of a file.
+    pub fn file() -> Self {
+        Self(format!("version = {FORMAT_VERSION}\n"))
+    }
+
+    pub fn section(name: &str) -> Self {
+        Self(format!("[[{name}]]\n"))
+    }
+
+    /// `value` is written as it stands.
+    pub fn value(&mut self, key: &str, value: impl Display) {
+        self.0 += &format!("{key} = {value}\n");
+    }
+
+    pub fn text(&mut self, key: &str, text: &str) {
+        self.value(key, toml_text(text));
+    }
+
+    /// A whole number too large for TOML's integers gets an exponent.
+    pub fn number(&mut self, key: &str, number: f64) {
+        if number.abs() < i64::MAX as f64 { self.value(key, number) } else { self.value(key, format!("{number:e}")) }
+    }
+
+    pub fn finish(self) -> String {
+        self.0
     }
 }

@@ -42,4 +42,7 @@ pub struct BusArgs {
     /// Load a Modbus profile of your own (repeatable)
     #[arg(long = "profile", value_name = "FILE")]
     pub profiles: Vec<PathBuf>,
+    /// Also find and verify the frames of this framing file, which `learn --save` writes
+    #[arg(long, value_name = "FILE")]
+    pub framing: Option<PathBuf>,
 }

@@ -1,56 +1,88 @@
 //! The bus file: line settings and the devices on the bus.
 
-use std::fmt::Write as _;
-use std::io::Write as _;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::{Device, Library};
-use crate::base::places::create_new;
-use crate::base::settings_file::{Entry, SettingsFile};
+use super::library::Library;
+use super::named::Device;
+use super::profile::Profile;
+use crate::base::places::{check_creatable, write_new};
+use crate::base::settings_file::{Entry, SettingsFile, Table as Section, Writer, path_from};
 use crate::base::time::parse_span;
 use crate::link::line::parse_baud;
 use crate::link::{Format, Line};
+use crate::protocol::{Protocol, custom};
+
+const DEVICE_KEYS: [&str; 7] = ["profile", "address", "protocol", "name", "every", "checksum", "guessed"];
+
+#[derive(Clone, Copy, PartialEq)]
+enum ChecksumRule {
+    Verify,
+    Ignore,
+    Swapped,
+}
+
+const CHECKSUM_RULES: [(&str, ChecksumRule); 3] =
+    [("verify", ChecksumRule::Verify), ("ignore", ChecksumRule::Ignore), ("swapped", ChecksumRule::Swapped)];
 
 #[derive(Default)]
 pub struct BusFile {
     pub baud: Option<u32>,
     pub format: Option<Format>,
+    /// The path of a framing file.
+    pub framing: Option<PathBuf>,
     pub devices: Vec<Device>,
 }
 
 impl BusFile {
     pub fn read(path: &Path, library: &mut Library) -> Result<Self> {
         let file = SettingsFile::read(path)?;
-        let root = file.root(&["baud", "line", "device"])?;
+        let root = file.root(&["baud", "line", "framing", "device"])?;
+        let folder = path.parent().unwrap_or(Path::new(""));
         let mut devices: Vec<Device> = Vec::new();
-        for section in root.list("device", &["profile", "address", "name", "every", "checksum"])? {
-            let (profile, address) = (section.require("profile")?, section.require("address")?);
-            let resolved = library.resolve(&profile.text()?, path.parent().unwrap_or(Path::new("")));
-            let profile = resolved.map_err(|error| profile.error(format!("{error:#}")))?;
-            let checksum =
-                section.optional("checksum", |entry| entry.choice(&[("verify", false), ("ignore", true)]))?;
-            let device = Device {
-                profile,
-                address: address.parsed(|text| profile.protocol.parse_address(text))?,
-                name: section.optional("name", Entry::text)?.filter(|name| !name.is_empty()),
-                every: section.optional("every", |entry| entry.parsed(parse_span))?,
-                ignores_checksum: checksum == Some(true),
-            };
+        for section in root.list("device", &DEVICE_KEYS)? {
+            let device = read_device(&section, folder, library)?;
             if let Some(other) = devices.iter().find(|other| other.clashes_with(&device)) {
-                return Err(
-                    address.error(format!("{} already has this address; change or remove one of the two", other.id()))
-                );
+                let message = format!("{} already has this address; change or remove one of the two", other.id());
+                return Err(section.require("address")?.error(message));
             }
             devices.push(device);
         }
+        let framing = |entry: &Entry| match path_from(folder, &entry.text()?) {
+            path if path.is_file() => Ok(path),
+            path => Err(entry.error(format!("{} is not a file; give its path from the bus file", path.display()))),
+        };
         Ok(Self {
             baud: root.optional("baud", |entry| entry.parsed(parse_baud))?,
             format: root.optional("line", |entry| entry.parsed(str::parse))?,
+            framing: root.optional("framing", framing)?,
             devices,
         })
     }
+}
+
+fn read_device(section: &Section, folder: &Path, library: &mut Library) -> Result<Device> {
+    let (profile, address) = (section.require("profile")?, section.require("address")?);
+    let profile = library.resolve(&profile.text()?, folder).map_err(|error| profile.error(format!("{error:#}")))?;
+    let checksum = section.optional("checksum", |entry| match entry.choice(&CHECKSUM_RULES)? {
+        ChecksumRule::Swapped if !profile.protocol.is_modbus() => {
+            Err(entry.error("only a Modbus device has a CRC of two bytes to swap; remove this"))
+        }
+        rule => Ok(rule),
+    })?;
+    let framings = Protocol::ALL.iter().filter(|protocol| protocol.family() == profile.protocol.family());
+    let framings: Vec<(&str, Protocol)> = framings.map(|&protocol| (protocol.name(), protocol)).collect();
+    Ok(Device {
+        profile,
+        protocol: section.optional("protocol", |entry| entry.choice(&framings))?.unwrap_or(profile.protocol),
+        address: address.parsed(|text| profile.protocol.parse_address(text))?,
+        name: section.optional("name", Entry::text)?.filter(|name| !name.is_empty()),
+        every: section.optional("every", |entry| entry.parsed(parse_span))?,
+        ignores_checksum: checksum == Some(ChecksumRule::Ignore),
+        swaps_crc: checksum == Some(ChecksumRule::Swapped),
+        guessed: section.optional("guessed", Entry::flag)?.unwrap_or(false),
+    })
 }
 
 /// A device to save, and what the reader of the file should know about it.
@@ -62,30 +94,101 @@ pub struct Listed {
     pub line: Option<Line>,
 }
 
-fn render(line: Line, devices: &[Listed]) -> String {
-    let mut text = format!("version = 1\nbaud = {}\nline = \"{}\"\n", line.baud, line.format);
-    for Listed { device, guessed, line: found_at } in devices {
-        let guess = if *guessed { "  # guessed from its registers: check the label" } else { "" };
-        let mut entry =
-            format!("[[device]]\nprofile = \"{}\"{guess}\naddress = {}\n", device.profile.name, device.address);
-        entry.extend(device.name.as_deref().map(|name| format!("name = {}\n", toml::Value::from(name))));
-        entry.extend(device.every.map(|every| format!("every = \"{}\"\n", humantime::format_duration(every))));
-        entry.extend(device.ignores_checksum.then_some("checksum = \"ignore\"\n"));
-        let _ = match found_at.filter(|found_at| *found_at != line) {
-            Some(other) => write!(
-                text,
-                "\n# Found at {other}, so it cannot be polled with the rest.\n# {}\n",
-                entry.trim_end().replace('\n', "\n# ")
-            ),
-            None => write!(text, "\n{entry}"),
-        };
-    }
-    text
+/// The folder of a bus file that is being written.
+struct Folder<'a> {
+    /// In full.
+    path: PathBuf,
+    bus_file: &'a Path,
 }
 
-/// Never overwrites.
+impl Folder<'_> {
+    /// How the bus file should name `file`. A path within the folder is relative, so that the folder can be moved.
+    fn word_for(&self, file: &Path) -> Option<String> {
+        let word = file.strip_prefix(&self.path).unwrap_or(file).to_str().filter(|_| file.is_file())?;
+        // Without a slash or the usual ending, a word is taken for a profile's name.
+        Some(if word.contains('/') || word.ends_with(".toml") { word.to_owned() } else { format!("./{word}") })
+    }
+
+    /// Gives `text`, which is in no file, one beside the bus file.
+    fn keep(&self, stem: &str, text: &str) -> Result<String> {
+        let mut number = 1;
+        loop {
+            let name = if number == 1 { format!("{stem}.toml") } else { format!("{stem}-{number}.toml") };
+            let path = self.path.join(&name);
+            let is_the_bus_file = self.bus_file.file_name() == path.file_name();
+            if path.symlink_metadata().is_err() && !is_the_bus_file {
+                return write_new(&path, text).map(|()| name);
+            }
+            if path.is_file() && SettingsFile::read(&path).is_ok_and(|file| file.text == text) {
+                return Ok(name);
+            }
+            number += 1;
+        }
+    }
+
+    /// A user's profile is named by its path, since its name may mean nothing, or another profile, in the next run.
+    fn profile_word(&self, profile: &Profile) -> Result<String> {
+        let Some(source) = &profile.source else { return Ok(profile.name.clone()) };
+        let word = profile.path.as_deref().and_then(|path| self.word_for(path));
+        word.map_or_else(|| self.keep(&profile.name, source), Ok)
+    }
+
+    fn framing_word(&self) -> Result<Option<String>> {
+        let Some(framing) = custom::current() else { return Ok(None) };
+        let word = custom::current_file().and_then(|path| self.word_for(path));
+        word.map_or_else(|| self.keep("framing", &framing.to_toml()), Ok).map(Some)
+    }
+}
+
+fn device_section(Listed { device, guessed, .. }: &Listed, folder: &Folder) -> Result<String> {
+    let mut out = Writer::section("device");
+    out.text("profile", &folder.profile_word(device.profile)?);
+    if *guessed || device.guessed {
+        out.value("guessed", "true  # guessed from its registers: check the label, then remove this line");
+    }
+    match device.address.number() {
+        Some(number) => out.value("address", number),
+        None => out.text("address", &device.address.to_string()),
+    }
+    if device.protocol != device.profile.protocol {
+        out.text("protocol", device.protocol.name());
+    }
+    if let Some(name) = &device.name {
+        out.text("name", name);
+    }
+    if let Some(every) = device.every {
+        out.text("every", &humantime::format_duration(every).to_string());
+    }
+    if device.swaps_crc {
+        out.text("checksum", "swapped");
+    } else if device.ignores_checksum {
+        out.text("checksum", "ignore");
+    }
+    Ok(out.finish())
+}
+
+/// Never overwrites. A profile or a framing that is in no file, as one from a recording, is written beside `path`.
 pub fn save(path: &Path, line: Line, devices: &[Listed]) -> Result<()> {
-    create_new(path)?
-        .write_all(render(line, devices).as_bytes())
-        .with_context(|| format!("cannot write {}", path.display()))
+    check_creatable(path)?;
+    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let full_path = parent.canonicalize().with_context(|| format!("cannot find the folder of {}", path.display()))?;
+    let folder = Folder { path: full_path, bus_file: path };
+    let mut head = Writer::file();
+    head.value("baud", line.baud);
+    head.text("line", &line.format.to_string());
+    if let Some(word) = folder.framing_word()? {
+        head.text("framing", &word);
+    }
+    let mut text = head.finish();
+    for listed in devices {
+        let section = device_section(listed, &folder)?;
+        text += &match listed.line.filter(|found_at| *found_at != line) {
+            Some(other) => format!(
+                "\n# Found at {other}, so it cannot be polled with the rest.\n# {}\n",
+                section.trim_end().replace('\n', "\n# ")
+            ),
+            None => format!("\n{section}"),
+        };
+    }
+    write_new(path, &text)
 }

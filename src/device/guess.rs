@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::profile::Decoded;
-use super::{Profile, RegisterRole, library};
+use super::library;
+use super::profile::Profile;
+use super::register::RegisterRole;
 use crate::protocol::Address;
 use crate::protocol::modbus::{Access, Message, layout};
 
@@ -16,6 +17,9 @@ enum Fit {
     Fits,
     Contradicted,
 }
+
+/// Exception 1 says that a device lacks the function, and 2 that it lacks the register.
+const NO_SUCH_REGISTER: u8 = 2;
 
 type Fits = [Fit; library::GUESSABLE_COUNT];
 const NOTHING_SEEN: Fits = [Fit::Unseen; library::GUESSABLE_COUNT];
@@ -32,7 +36,10 @@ impl Guesses {
     pub fn standing(&self, address: Address) -> Option<&'static Profile> {
         let fits = library::guessable().iter().zip(self.fits(address));
         let mut fitting = fits.filter(|(_, fit)| matches!(fit, Fit::Possible | Fit::Fits));
-        fitting.next().filter(|(_, fit)| **fit == Fit::Fits && fitting.next().is_none()).map(|(profile, _)| profile)
+        match (fitting.next(), fitting.next()) {
+            (Some((profile, Fit::Fits)), None) => Some(profile),
+            _ => None,
+        }
     }
 
     /// Whether the traffic so far leaves `profile` possible at `address`.
@@ -45,22 +52,16 @@ impl Guesses {
         self.fits(address).iter().all(|fit| *fit == Fit::Contradicted)
     }
 
-    pub fn learn(&mut self, reply: &Message, request: &Message, values: Option<&Access>, decoded: &mut Decoded) {
+    pub fn learn(&mut self, reply: &Message, request: &Message, values: Option<&Access>) {
         let fits = self.0.entry(reply.address()).or_insert(NOTHING_SEEN);
         for (profile, fit) in library::guessable().iter().zip(fits).filter(|(_, fit)| **fit != Fit::Contradicted) {
-            *fit = judge(profile, reply, request, values, decoded).unwrap_or(Fit::Unseen).max(*fit);
+            *fit = judge(profile, reply, request, values).unwrap_or(Fit::Unseen).max(*fit);
         }
     }
 }
 
 /// What one exchange says about `profile`, if anything.
-fn judge(
-    profile: &'static Profile,
-    reply: &Message,
-    request: &Message,
-    values: Option<&Access>,
-    decoded: &mut Decoded,
-) -> Option<Fit> {
+fn judge(profile: &'static Profile, reply: &Message, request: &Message, values: Option<&Access>) -> Option<Fit> {
     let supported = match (request.read_span(), request.write_span()) {
         (Some(span), None) => profile.covers(span),
         (None, Some(span)) => {
@@ -72,17 +73,17 @@ fn judge(
         _ => false,
     };
     if let Some(code) = reply.exception() {
-        let denies_the_registers = code <= 2;
+        let denies_the_registers = code <= NO_SUCH_REGISTER;
         return (supported && denies_the_registers).then_some(Fit::Contradicted);
     }
     if !supported {
         return Some(Fit::Contradicted);
     }
     let mut fit = Fit::Possible;
-    for (register, amount) in decoded.of(profile, values?) {
+    for (register, amount) in profile.values_in(values?) {
         let is_other_address = register.role == Some(RegisterRole::Address)
             && Some(amount.value()) != reply.address().number().map(f64::from);
-        if is_other_address || !register.allows(*amount) {
+        if is_other_address || !register.allows(amount) {
             return Some(Fit::Contradicted);
         }
         // Zeros fit every device and point to none.

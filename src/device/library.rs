@@ -1,13 +1,15 @@
-//! All the profiles known: the built-in ones and the user's.
+//! All the profiles at hand: the built-in ones and the user's.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use anyhow::{Result, anyhow};
 
-use super::{Device, Profile, profile_file};
+use super::named::Device;
+use super::profile::Profile;
+use super::profile_file;
 use crate::base::places::config_dir;
-use crate::base::settings_file::SettingsFile;
+use crate::base::settings_file::{SettingsFile, path_from};
 use crate::base::text::{did_you_mean, quoted};
 use crate::protocol::{Address, Protocol};
 
@@ -16,21 +18,33 @@ pub const GUESSABLE_COUNT: usize = 2;
 /// One for each protocol, in the order of their table.
 static PLAIN: LazyLock<Vec<Profile>> = LazyLock::new(|| {
     let plain = |&protocol: &Protocol| Profile {
-        name: protocol.short_name().to_owned(),
         description: protocol.rules().description().to_owned(),
         protocol,
-        writes_multiple: false,
-        registers: Vec::new(),
-        source: None,
+        ..Profile::new(protocol.short_name(), Vec::new())
     };
     Protocol::ALL.iter().map(plain).collect()
 });
 
 static GUESSABLE: LazyLock<[Profile; GUESSABLE_COUNT]> = LazyLock::new(|| {
-    [include_str!("profiles/th-transmitter.toml"), include_str!("profiles/ts-com.toml")].map(|text| {
-        profile_file::parse(&SettingsFile::embedded("built-in profile", text), &[]).expect("every test loads these")
-    })
+    [include_str!("profiles/th-transmitter.toml"), include_str!("profiles/ts-com.toml")].map(embedded)
 });
+
+static COMMON: LazyLock<[Profile; 7]> = LazyLock::new(|| {
+    [
+        include_str!("profiles/sdm120.toml"),
+        include_str!("profiles/sdm630.toml"),
+        include_str!("profiles/pzem-004t.toml"),
+        include_str!("profiles/pzem-017.toml"),
+        include_str!("profiles/xy-md02.toml"),
+        include_str!("profiles/ddsu666.toml"),
+        include_str!("profiles/epever-tracer.toml"),
+    ]
+    .map(embedded)
+});
+
+fn embedded(text: &str) -> Profile {
+    profile_file::parse(&SettingsFile::embedded("built-in profile", text)).expect("every test loads these")
+}
 
 /// The profile that says nothing but the protocol.
 pub fn plain(protocol: Protocol) -> &'static Profile {
@@ -42,13 +56,23 @@ pub fn guessable() -> &'static [Profile] {
     &*GUESSABLE
 }
 
+/// The profiles of common devices. They are used only when the user names them.
+pub fn common() -> &'static [Profile] {
+    &*COMMON
+}
+
 /// Those that a device can be named as. A protocol that is only listened to has none.
 fn built_in() -> impl Iterator<Item = &'static Profile> {
     let can_be_polled = |profile: &&Profile| {
         let protocol = profile.protocol;
         protocol.family() == protocol && !protocol.rules().poll_requests(Address::default()).is_empty()
     };
-    PLAIN.iter().filter(can_be_polled).chain(guessable())
+    PLAIN.iter().filter(can_be_polled).chain(guessable()).chain(common())
+}
+
+/// Where profiles are found without being named by path.
+pub fn users_folder() -> Option<PathBuf> {
+    Some(config_dir()?.join("profiles"))
 }
 
 #[derive(Clone)]
@@ -66,7 +90,7 @@ impl Library {
     /// The built-in profiles and those in the user's profile folder.
     pub fn with_installed() -> Result<Self> {
         let mut library = Self::default();
-        let folder = config_dir().and_then(|config| config.join("profiles").read_dir().ok());
+        let folder = users_folder().and_then(|folder| folder.read_dir().ok());
         let mut paths: Vec<_> = folder.into_iter().flatten().flatten().map(|entry| entry.path()).collect();
         paths.sort();
         for path in paths.iter().filter(|path| is_toml(path)) {
@@ -88,13 +112,15 @@ impl Library {
         self.add(&SettingsFile::read(path)?)
     }
 
-    /// A later profile replaces a user's earlier one of the same name.
+    /// A later profile replaces an earlier one of the same name, even that of a common device.
     pub fn add(&mut self, file: &SettingsFile) -> Result<&'static Profile> {
-        if let Some(same) = self.profiles.iter().find(|profile| profile.source.as_ref() == Some(&file.text)) {
+        let is_same = |known: &&&Profile| {
+            known.source.as_ref() == Some(&file.text) && (file.path.is_none() || known.path == file.path)
+        };
+        if let Some(same) = self.profiles.iter().find(is_same) {
             return Ok(same);
         }
-        let reserved: Vec<&str> = built_in().map(|profile| profile.name.as_str()).chain(["hex"]).collect();
-        let profile = Profile { source: Some(file.text.clone()), ..profile_file::parse(file, &reserved)? };
+        let profile = Profile { path: file.path.clone(), ..profile_file::parse_users(file)? };
         // Profiles are few and live as long as the program; every reading borrows its names from one.
         let profile = &*Box::leak(Box::new(profile));
         self.profiles.retain(|known| known.name != profile.name);
@@ -104,12 +130,19 @@ impl Library {
 
     /// A profile by name, or by the path of its file from `folder`.
     pub fn resolve(&mut self, word: &str, folder: &Path) -> Result<&'static Profile> {
-        if is_toml(Path::new(word)) {
-            return self.load(&folder.join(word.replace('\\', "/")));
+        let path = path_from(folder, word);
+        if is_toml(Path::new(word)) || (word.contains('/') && path.is_file()) {
+            return self.load(&path);
         }
         let beside = folder.join(format!("{word}.toml"));
         match self.get(word) {
-            Some(profile) => Ok(profile),
+            Some(profile) if profile.source.is_some() || profile_file::is_reserved(&profile.name) => Ok(profile),
+            // The user's `sdm120.toml` outranks ours, unless it is something else, such as a bus file of that name.
+            Some(built_in) if beside.is_file() => match SettingsFile::read(&beside)? {
+                file if file.has_key("register") => self.add(&file),
+                _ => Ok(built_in),
+            },
+            Some(built_in) => Ok(built_in),
             None if beside.is_file() => self.load(&beside),
             None => {
                 let names: Vec<&str> = self.profiles.iter().map(|profile| profile.name.as_str()).collect();

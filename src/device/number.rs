@@ -1,71 +1,48 @@
-//! Numbers spread over one, two or four registers.
+//! How registers hold a value: its type, the order of its bytes, and its scale.
 
 use std::borrow::Borrow;
-use std::fmt::{self, Write};
 
-use crate::base::text::{Append, written};
+pub use super::amount::Amount;
+use super::amount::{LONGEST_TEXT, Text};
 
-/// A value with the precision it really has.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Amount {
-    Whole(i128),
-    /// A value and its number of decimals.
-    Fixed(f64, u8),
-    Float(f64),
-}
-
-impl Amount {
-    pub fn value(self) -> f64 {
-        match self {
-            Self::Whole(value) => value as f64,
-            Self::Fixed(value, _) | Self::Float(value) => value,
-        }
-    }
-
-    /// With every digit, for a program to read.
-    pub fn value_text(self) -> String {
-        if let Self::Whole(value) = self { value.to_string() } else { self.value().to_string() }
-    }
-
-    pub fn write(self, out: &mut String) {
-        let _ = match self {
-            Self::Fixed(value, decimals) => return out.fixed(value, decimals),
-            Self::Whole(value) => write!(out, "{value}"),
-            Self::Float(value) if value == 0.0 || (1e-4..1e12).contains(&value.abs()) => write!(out, "{value}"),
-            Self::Float(value) => write!(out, "{value:.4e}"),
-        };
-    }
-}
-
-impl fmt::Display for Amount {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(&written(|text| self.write(text)))
-    }
-}
-
-impl serde::Serialize for Amount {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match *self {
-            Self::Whole(value) => serializer.serialize_i128(value),
-            other => serializer.serialize_f64(other.value()),
-        }
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coding {
+    Unsigned,
+    /// Two's complement.
+    Signed,
+    /// The top bit is the sign, and the rest the size.
+    SignMagnitude,
+    /// One decimal digit in each four bits.
+    Bcd,
+    Float,
+    /// On if any of its bits is.
+    Switch,
+    /// Two characters in each register.
+    Text,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum NumberType {
-    Bit,
-    U16,
-    I16,
-    U32,
-    I32,
-    F32,
-    U64,
-    I64,
-    F64,
+pub struct NumberType {
+    pub coding: Coding,
+    registers: u8,
+    /// The bits of those registers that hold the value, counted from the least significant.
+    low_bit: u8,
+    bit_count: u16,
 }
 
 impl NumberType {
+    #[expect(non_upper_case_globals, reason = "it reads as one of the list of types")]
+    pub const Bit: Self = Self::whole(Coding::Switch, 1);
+    pub const U16: Self = Self::whole(Coding::Unsigned, 1);
+    pub const I16: Self = Self::whole(Coding::Signed, 1);
+    pub const U32: Self = Self::whole(Coding::Unsigned, 2);
+    pub const I32: Self = Self::whole(Coding::Signed, 2);
+    pub const F32: Self = Self::whole(Coding::Float, 2);
+    pub const U64: Self = Self::whole(Coding::Unsigned, 4);
+    pub const I64: Self = Self::whole(Coding::Signed, 4);
+    pub const F64: Self = Self::whole(Coding::Float, 4);
+
+    /// The common types. [`super::spelling`] knows the rest.
     pub const NAMED: [(&str, Self); 9] = [
         ("u16", Self::U16),
         ("i16", Self::I16),
@@ -77,24 +54,93 @@ impl NumberType {
         ("f64", Self::F64),
         ("bool", Self::Bit),
     ];
+    pub const MOST_TEXT_REGISTERS: u16 = LONGEST_TEXT as u16 / 2;
+
+    pub(super) const fn whole(coding: Coding, registers: u8) -> Self {
+        Self { coding, registers, low_bit: 0, bit_count: 16 * registers as u16 }
+    }
+
+    pub fn text(registers: u16) -> Option<Self> {
+        (1..=Self::MOST_TEXT_REGISTERS).contains(&registers).then(|| Self::whole(Coding::Text, registers as u8))
+    }
+
+    /// The same coding in only `count` bits from `low_bit` up. `None` if they do not fit, or cannot hold the coding.
+    pub fn with_bits(self, low_bit: u8, count: u8) -> Option<Self> {
+        let suits_coding = match self.coding {
+            Coding::Float | Coding::Text => false,
+            Coding::Signed | Coding::SignMagnitude => count >= 2,
+            Coding::Unsigned | Coding::Bcd | Coding::Switch => count >= 1,
+        };
+        let fits = u16::from(low_bit) + u16::from(count) <= 16 * self.registers();
+        (suits_coding && fits).then_some(Self { low_bit, bit_count: count.into(), ..self })
+    }
 
     pub fn registers(self) -> u16 {
-        match self {
-            Self::Bit | Self::U16 | Self::I16 => 1,
-            Self::U32 | Self::I32 | Self::F32 => 2,
-            Self::U64 | Self::I64 | Self::F64 => 4,
-        }
+        self.registers.into()
+    }
+
+    /// Which bits of its registers it takes.
+    pub fn bits(self) -> std::ops::Range<u16> {
+        self.low_bit.into()..u16::from(self.low_bit) + self.bit_count
+    }
+
+    /// It shares its registers with other values.
+    pub fn is_partial(self) -> bool {
+        self.bit_count < 16 * self.registers()
+    }
+
+    pub fn is_text(self) -> bool {
+        self.coding == Coding::Text
     }
 
     /// The least and most that an integer type holds.
     pub fn bounds(self) -> Option<(i128, i128)> {
-        let bits = self.registers() * 16;
-        match self {
-            Self::Bit => Some((0, 1)),
-            Self::U16 | Self::U32 | Self::U64 => Some((0, (1 << bits) - 1)),
-            Self::I16 | Self::I32 | Self::I64 => Some((-(1 << (bits - 1)), (1 << (bits - 1)) - 1)),
-            Self::F32 | Self::F64 => None,
+        let bits = self.bit_count;
+        match self.coding {
+            Coding::Switch => Some((0, 1)),
+            Coding::Unsigned => Some((0, (1 << bits) - 1)),
+            Coding::Signed => Some((-(1 << (bits - 1)), (1 << (bits - 1)) - 1)),
+            Coding::SignMagnitude => Some((1 - (1 << (bits - 1)), (1 << (bits - 1)) - 1)),
+            Coding::Bcd => Some((0, (10i128.pow((bits / 4).into()) << (bits % 4)) - 1)),
+            Coding::Float | Coding::Text => None,
         }
+    }
+
+    fn mask(self) -> u64 {
+        u64::MAX >> (64 - self.bit_count)
+    }
+
+    fn sign_bit(self) -> u64 {
+        1 << (self.bit_count - 1)
+    }
+
+    /// `joined` is the registers as one number.
+    fn value_of(self, joined: u64) -> Amount {
+        let bits = joined >> self.low_bit & self.mask();
+        let (sign, rest) = (i128::from(bits & self.sign_bit()), i128::from(bits & !self.sign_bit()));
+        match self.coding {
+            Coding::Switch => Amount::Whole((bits != 0).into()),
+            Coding::Signed => Amount::Whole(rest - sign),
+            Coding::SignMagnitude => Amount::Whole(if sign == 0 { rest } else { -rest }),
+            // The hex digits of BCD are its decimal digits.
+            Coding::Bcd => format!("{bits:x}").parse().map_or(Amount::INVALID, Amount::Whole),
+            Coding::Float if self == Self::F32 => Amount::Float(widened(f32::from_bits(bits as u32))),
+            Coding::Float => Amount::Float(f64::from_bits(bits)),
+            Coding::Unsigned | Coding::Text => Amount::Whole(bits.into()),
+        }
+    }
+
+    /// The reverse of [`Self::value_of`]. A value that does not fit is cut to size.
+    fn joined(self, raw: Amount) -> u64 {
+        let whole = if let Amount::Whole(value) = raw { value } else { raw.value().round() as i128 };
+        let bits = match self.coding {
+            Coding::Float if self == Self::F32 => (raw.value() as f32).to_bits().into(),
+            Coding::Float => raw.value().to_bits(),
+            Coding::SignMagnitude if whole < 0 => whole.unsigned_abs() as u64 | self.sign_bit(),
+            Coding::Bcd => u64::from_str_radix(&whole.to_string(), 16).unwrap_or_default(),
+            _ => whole as u64,
+        };
+        (bits & self.mask()) << self.low_bit
     }
 }
 
@@ -110,6 +156,7 @@ fn without_rounding_error(value: f64) -> f64 {
 /// Modbus fixes the byte order inside a register; devices differ on everything else, and some on that too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Order {
+    /// Text ignores this: it always runs from the first register on.
     pub low_word_first: bool,
     pub low_byte_first: bool,
 }
@@ -121,31 +168,32 @@ impl Order {
 
     /// `words` must be as many as the type takes.
     pub fn decode(self, kind: NumberType, words: impl IntoIterator<Item = impl Borrow<u16>>) -> Amount {
-        let mut bits = 0;
-        for (index, word) in words.into_iter().enumerate() {
-            let word = u64::from(self.in_register(*word.borrow()));
-            bits = if self.low_word_first { bits | word << (16 * index) } else { bits << 16 | word };
+        let words = words.into_iter().map(|word| self.in_register(*word.borrow()));
+        if kind.is_text() {
+            return Amount::Text(Text::new(words.flat_map(u16::to_be_bytes)));
         }
-        match kind {
-            NumberType::Bit => Amount::Whole((bits != 0).into()),
-            NumberType::U16 | NumberType::U32 | NumberType::U64 => Amount::Whole(bits.into()),
-            NumberType::I16 => Amount::Whole((bits as i16).into()),
-            NumberType::I32 => Amount::Whole((bits as i32).into()),
-            NumberType::I64 => Amount::Whole((bits as i64).into()),
-            NumberType::F32 => Amount::Float(widened(f32::from_bits(bits as u32))),
-            NumberType::F64 => Amount::Float(f64::from_bits(bits)),
+        let mut joined = 0;
+        for (index, word) in words.map(u64::from).enumerate() {
+            joined = if self.low_word_first { joined | word << (16 * index) } else { joined << 16 | word };
         }
+        kind.value_of(joined)
     }
 
+    /// Bits that the type does not take are zero.
     pub fn encode(self, kind: NumberType, raw: Amount) -> Vec<u16> {
-        let bits = match (kind, raw) {
-            (NumberType::F32, _) => (raw.value() as f32).to_bits().into(),
-            (NumberType::F64, _) => raw.value().to_bits(),
-            (_, Amount::Whole(value)) => value as u64,
-            _ => raw.value().round() as i128 as u64,
-        };
+        if kind.is_text() {
+            return self.encode_text(kind, raw.value_text().as_bytes());
+        }
+        let joined = kind.joined(raw);
         let place = |index| if self.low_word_first { index } else { kind.registers() - 1 - index };
-        (0..kind.registers()).map(|index| self.in_register((bits >> (16 * place(index))) as u16)).collect()
+        (0..kind.registers()).map(|index| self.in_register((joined >> (16 * place(index))) as u16)).collect()
+    }
+
+    /// Padded with zeros, or cut, to fill the type's registers.
+    pub fn encode_text(self, kind: NumberType, text: &[u8]) -> Vec<u16> {
+        let byte = |index: u16| text.get(usize::from(index)).copied().unwrap_or(0);
+        let word = |index: u16| u16::from_be_bytes([byte(2 * index), byte(2 * index + 1)]);
+        (0..kind.registers()).map(|index| self.in_register(word(index))).collect()
     }
 }
 
@@ -153,7 +201,7 @@ impl Order {
 #[derive(Clone, Copy, Debug)]
 pub struct Scale {
     pub step: f64,
-    offset: f64,
+    pub offset: f64,
     /// As many as the step and the offset have.
     decimals: u8,
     ten_to_decimals: f64,
@@ -161,13 +209,18 @@ pub struct Scale {
     whole: Option<(i32, i32)>,
 }
 
+/// A step such as 1/3 has no last decimal, so it is rounded here.
+const MOST_DECIMALS: u8 = 9;
+
 impl Scale {
     pub fn new(step: f64, offset: f64) -> Self {
         let is_whole = |value: f64, decimals: u8| {
             let shifted = value * 10f64.powi(decimals.into());
             (shifted - shifted.round()).abs() <= 1e-9 * shifted.abs()
         };
-        let decimals = (0..9).find(|&decimals| is_whole(step, decimals) && is_whole(offset, decimals)).unwrap_or(9);
+        let decimals = (0..MOST_DECIMALS)
+            .find(|&decimals| is_whole(step, decimals) && is_whole(offset, decimals))
+            .unwrap_or(MOST_DECIMALS);
         let ten_to_decimals = 10f64.powi(decimals.into());
         let whole = |value: f64| {
             Some((value * ten_to_decimals).round() as i32).filter(|&it| f64::from(it) / ten_to_decimals == value)
@@ -233,5 +286,34 @@ mod tests {
     fn sixty_four_bits_stay_exact() {
         assert_eq!(Order::default().decode(NumberType::U64, [0xFFFF; 4]).to_string(), "18446744073709551615");
         assert_eq!(Order::default().decode(NumberType::I64, [0xFFFF, 0xFFFF, 0xFFFF, 0xFF96]), Amount::Whole(-106));
+    }
+
+    #[test]
+    fn each_coding_reads_and_writes_its_own_bits() {
+        let part = |kind: NumberType, low, count| kind.with_bits(low, count).unwrap();
+        let (bcd, sign_magnitude) = (NumberType::whole(Coding::Bcd, 2), NumberType::whole(Coding::SignMagnitude, 1));
+        let cases = [
+            (bcd, &[0x0012, 0x3456][..], 123_456),
+            (sign_magnitude, &[0x8065], -101),
+            (part(sign_magnitude, 8, 8), &[0x8500], -5),
+            (part(NumberType::I16, 0, 8), &[0x00FB], -5),
+            (part(NumberType::U32, 12, 8), &[0x000A, 0xB000], 0xAB),
+            (part(NumberType::Bit, 3, 1), &[0x0008], 1),
+        ];
+        for (kind, words, value) in cases {
+            assert_eq!(Order::default().decode(kind, words), Amount::Whole(value));
+            assert_eq!(Order::default().encode(kind, Amount::Whole(value)), words);
+        }
+        assert_eq!(Order::default().decode(part(NumberType::Bit, 3, 1), [0xFFF7]), Amount::Whole(0));
+        assert!(!Order::default().decode(bcd, [0x0012, 0x34A6]).is_reading());
+        assert_eq!((bcd.bounds(), sign_magnitude.bounds()), (Some((0, 99_999_999)), Some((-32767, 32767))));
+    }
+
+    #[test]
+    fn text_follows_the_byte_order_and_not_the_word_order() {
+        let text = |low_word_first, low_byte_first| {
+            Order { low_word_first, low_byte_first }.decode(NumberType::text(2).unwrap(), [0x4142, 0x4344]).value_text()
+        };
+        assert_eq!([text(false, false), text(true, false), text(false, true)], ["ABCD", "ABCD", "BADC"]);
     }
 }

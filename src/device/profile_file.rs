@@ -1,22 +1,29 @@
 //! A Modbus profile from its TOML.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 
 use anyhow::Result;
 
-use super::number::{NumberType, Order, Scale};
-use super::{Profile, Register, RegisterRole};
+use super::amount::{FlagNames, flag_names};
+use super::number::{Coding, NumberType, Order, Scale};
+use super::profile::Profile;
+use super::register::{Register, RegisterRole, TABLES, parse_name};
+use super::spelling::{parse_order, parse_type};
 use crate::base::settings_file::{Entry, SettingsFile, Table as Section};
 use crate::base::text::{parse_integer, printable, quoted};
-use crate::protocol::Protocol;
-use crate::protocol::modbus::{Span, Table};
+use crate::protocol::modbus::Table;
 
-const PROFILE_KEYS: [&str; 6] = ["name", "description", "write", "word_order", "byte_order", "register"];
-const REGISTER_KEYS: [&str; 15] = [
+pub const PROFILE_KEYS: [&str; 7] = ["name", "description", "write", "order", "word_order", "byte_order", "register"];
+pub const REGISTER_KEYS: [&str; 20] = [
     "name",
     "address",
     "table",
     "type",
+    "registers",
+    "bit",
+    "bits",
+    "order",
     "word_order",
     "byte_order",
     "scale",
@@ -25,105 +32,176 @@ const REGISTER_KEYS: [&str; 15] = [
     "min",
     "max",
     "values",
+    "flags",
     "writable",
     "measurement",
     "role",
 ];
+/// The names that a user's profile could never have. No name is added, since that would refuse a file in use.
+const RESERVED: [&str; 7] = ["modbus", "hh655", "t26", "m5000", "ts-com", "th-transmitter", "hex"];
 
-/// Names are typed as one word of the frame language.
-fn name(entry: &Entry) -> Result<String> {
-    entry.parsed(|text| {
-        let is_word =
-            (1..=64).contains(&text.chars().count()) && text.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
-        let advice =
-            || format!("{} is not a name; use up to 64 letters, digits, - and _, like flow-rate", quoted(text));
-        is_word.then(|| text.to_lowercase()).ok_or_else(advice)
-    })
+pub fn is_reserved(name: &str) -> bool {
+    RESERVED.contains(&name)
 }
 
-fn order(section: &Section, inherited: Order) -> Result<Order> {
-    let low_first = |key| section.optional(key, |entry| entry.choice(&[("big", false), ("little", true)]));
-    Ok(Order {
-        low_word_first: low_first("word_order")?.unwrap_or(inherited.low_word_first),
-        low_byte_first: low_first("byte_order")?.unwrap_or(inherited.low_byte_first),
-    })
+/// Text from a profile reaches screens, JSON and spreadsheets, so it is made safe once, here.
+fn safe_text(entry: &Entry) -> Result<String> {
+    Ok(printable(&entry.text()?).into_owned())
+}
+
+/// `word_order` and `byte_order` each set their own half with `big` or `little`, or both halves with four letters.
+pub fn order(section: &Section, inherited: Order) -> Result<Order> {
+    let mut order = section.optional("order", |entry| entry.parsed(parse_order))?.unwrap_or(inherited);
+    for key in ["word_order", "byte_order"] {
+        let Some(entry) = section.get(key) else { continue };
+        let text = entry.text()?;
+        let advice = || entry.error(format!("{} is not one of big, little, abcd, cdab, badc, dcba", quoted(&text)));
+        let given = parse_order(&text).map_err(|_| advice())?;
+        let is_one_half = ["big", "little", "be", "le"].iter().any(|word| text.to_lowercase().starts_with(word));
+        if !is_one_half || key == "word_order" {
+            order.low_word_first = given.low_word_first;
+        }
+        if !is_one_half || key == "byte_order" {
+            order.low_byte_first = given.low_byte_first;
+        }
+    }
+    Ok(order)
+}
+
+/// `3` or `"4-7"`, as the lowest bit and how many there are.
+fn parse_bits(text: &str) -> Option<(u8, u8)> {
+    let (first, last) = text.split_once(['-', ':', '~']).unwrap_or((text, text));
+    let [first, last] = [first, last].map(|bit| bit.trim().parse::<u8>().ok().filter(|bit| *bit < 64));
+    Some((first?.min(last?), first?.abs_diff(last?) + 1))
+}
+
+/// The type, with the order if its name gives one.
+fn kind(section: &Section, table: Table) -> Result<(NumberType, Option<Order>)> {
+    let default = if table.holds_bits() || section.get("bit").is_some() { NumberType::Bit } else { NumberType::U16 };
+    let (mut kind, order) = section.optional("type", |entry| entry.parsed(parse_type))?.unwrap_or((default, None));
+    if let (Some(_), Some(bits)) = (section.get("bit"), section.get("bits")) {
+        return Err(bits.error("`bit` is given too; keep one of the two"));
+    }
+    if let Some(entry) = section.get("bit").or_else(|| section.get("bits")) {
+        let part = parse_bits(&entry.text()?).and_then(|(low_bit, count)| kind.with_bits(low_bit, count));
+        let most = 16 * kind.registers() - 1;
+        let advice = format!("write a bit or a range like \"4-7\", from 0 to {most}, with a whole-number type");
+        kind = part.filter(|_| !table.holds_bits()).ok_or_else(|| {
+            entry.error(if table.holds_bits() { "a coil or discrete input is one bit; remove this" } else { &advice })
+        })?;
+    }
+    if table.holds_bits() && kind != NumberType::Bit {
+        return Err(section.require("type")?.error("a coil or discrete input is one bit; remove the type"));
+    }
+    match section.get("registers") {
+        Some(entry) if kind.is_text() => {
+            let count = entry.integer(1..=NumberType::MOST_TEXT_REGISTERS.into())?;
+            kind = NumberType::text(count as u16).unwrap_or(kind);
+        }
+        Some(entry) if entry.number()? != f64::from(kind.registers()) => {
+            return Err(entry.error(format!(
+                "{} takes {}; remove this, or change the type",
+                kind.name(),
+                kind.registers()
+            )));
+        }
+        None if kind.is_text() && kind.registers() == 1 => {
+            return Err(section.require("type")?.error("add `registers`, the number of registers that the text takes"));
+        }
+        _ => {}
+    }
+    Ok((kind, order))
+}
+
+/// A table like `{ 0 = "off", 1 = "on" }`, sorted.
+fn named_numbers(entry: &Entry, range: RangeInclusive<i128>) -> Result<Vec<(i128, String)>> {
+    let advice =
+        format!("each key in `{}` must be a whole number from {} to {}", entry.key, range.start(), range.end());
+    let named = |item: Entry| {
+        let number = parse_integer(&item.key).filter(|number| range.contains(number));
+        Ok((number.ok_or_else(|| item.error(&advice))?, safe_text(&item)?))
+    };
+    let mut names = entry.table()?.entries().map(named).collect::<Result<Vec<_>>>()?;
+    names.sort();
+    Ok(names)
 }
 
 fn labels(entry: &Entry, kind: NumberType) -> Result<Vec<(i128, String)>> {
     let (least, most) =
         kind.bounds().ok_or_else(|| entry.error("a float cannot have a list of values; remove one of the two"))?;
-    let label = |item: Entry| {
-        let raw = parse_integer(&item.key).filter(|raw| (least..=most).contains(raw));
-        Ok((
-            raw.ok_or_else(|| {
-                item.error(format!("each key in `values` must be a whole number from {least} to {most}"))
-            })?,
-            item.text()?,
-        ))
-    };
-    let mut labels = entry.table()?.entries().map(label).collect::<Result<Vec<_>>>()?;
-    labels.sort();
-    Ok(labels)
+    named_numbers(entry, least..=most)
+}
+
+fn flags(entry: &Entry, kind: NumberType) -> Result<FlagNames> {
+    if kind.coding != Coding::Unsigned {
+        return Err(entry.error("flags need an unsigned type, like u16 or u32"));
+    }
+    let names = named_numbers(entry, 0..=kind.bits().len() as i128 - 1)?;
+    Ok(flag_names(names.into_iter().map(|(bit, name)| (bit as u8, name)).collect()))
+}
+
+/// Refuses keys that contradict each other.
+fn check(section: &Section, register: &Register) -> Result<()> {
+    let refuse = |key: &str, message: &str| Err(section.require(key)?.error(message));
+    let first_of = |keys: &[&'static str]| keys.iter().copied().find(|key| section.get(key).is_some());
+    if register.writable && matches!(register.span.table, Table::Input | Table::Discrete) {
+        return refuse("table", "this table is read-only; use holding or coil, or remove `writable` and `role`");
+    }
+    if register.writable && register.kind.is_partial() {
+        let key = first_of(&["writable", "role"]).unwrap_or("type");
+        return refuse(
+            key,
+            "writing part of a register would clear the rest; list the whole register as writable instead",
+        );
+    }
+    if register.scale.step == 0.0 {
+        return refuse("scale", "a scale of 0 makes every value 0; use 1 for none");
+    }
+    if register.min.zip(register.max).is_some_and(|(min, max)| min > max) {
+        return refuse("max", "it is below `min`; swap the two");
+    }
+    if let Some(key) = first_of(&["scale", "offset"]).filter(|_| !register.scale.is_none())
+        && (register.kind.is_text() || !register.flags.is_empty())
+    {
+        return refuse(key, "text and flags cannot be scaled; remove this");
+    }
+    if let Some(key) = first_of(&["min", "max", "role"]).filter(|_| register.kind.is_text()) {
+        return refuse(key, "this is for numbers, and the type is text; remove it");
+    }
+    if !register.flags.is_empty() && !register.labels.is_empty() {
+        return refuse("flags", "`values` is given too; keep one of the two");
+    }
+    Ok(())
 }
 
 fn register(section: &Section, inherited: Order) -> Result<Register> {
-    let tables =
-        [("holding", Table::Holding), ("input", Table::Input), ("coil", Table::Coil), ("discrete", Table::Discrete)];
-    let table = section.optional("table", |entry| entry.choice(&tables))?.unwrap_or(Table::Holding);
-    let kind = section.optional("type", |entry| match entry.choice(&NumberType::NAMED)? {
-        kind if table.holds_bits() && kind != NumberType::Bit => {
-            Err(entry.error("a coil or discrete input is one bit; remove the type"))
-        }
-        kind => Ok(kind),
-    })?;
-    let kind = kind.unwrap_or(if table.holds_bits() { NumberType::Bit } else { NumberType::U16 });
+    let table = section.optional("table", |entry| entry.choice(&TABLES))?.unwrap_or(Table::Holding);
+    let (kind, order_of_type) = kind(section, table)?;
     let start = section.require("address")?.integer(0..=0x1_0000 - i64::from(kind.registers()))? as u16;
-    let roles = [
-        ("address", RegisterRole::Address),
-        ("baud", RegisterRole::Baud),
-        ("parity", RegisterRole::Parity),
-        ("stop-bits", RegisterRole::StopBits),
-    ];
-    let role = section.optional("role", |entry| entry.choice(&roles))?;
+    let plain = Register::new(section.require("name")?.parsed(parse_name)?, table, start, kind);
+    let role = section.optional("role", |entry| entry.choice(&RegisterRole::NAMED))?;
     let writable = section.optional("writable", Entry::flag)?.unwrap_or(role.is_some());
-    if writable && matches!(table, Table::Input | Table::Discrete) {
-        return Err(section
-            .require("table")?
-            .error("this table is read-only; use holding or coil, or remove `writable` and `role`"));
-    }
-    let scale = section.optional("scale", Entry::number)?.unwrap_or(1.0);
-    if scale == 0.0 {
-        return Err(section.require("scale")?.error("a scale of 0 makes every value 0; use 1 for none"));
-    }
-    let (min, max) = (section.optional("min", Entry::number)?, section.optional("max", Entry::number)?);
-    if min.zip(max).is_some_and(|(min, max)| min > max) {
-        return Err(section.require("max")?.error("it is below `min`; swap the two"));
-    }
-    let on_off = || if kind == NumberType::Bit { vec![(0, "off".into()), (1, "on".into())] } else { Vec::new() };
-    Ok(Register {
-        name: name(&section.require("name")?)?,
-        span: Span { table, start, count: kind.registers() },
-        kind,
-        order: if table.holds_bits() { Order::default() } else { order(section, inherited)? },
-        scale: Scale::new(scale, section.optional("offset", Entry::number)?.unwrap_or(0.0)),
-        unit: printable(&section.optional("unit", Entry::text)?.unwrap_or_default()).into_owned(),
-        min,
-        max,
-        labels: section.optional("values", |entry| labels(entry, kind))?.unwrap_or_else(on_off),
+    let number = |key| section.optional(key, Entry::number);
+    let register = Register {
+        order: if table.holds_bits() { Order::default() } else { order(section, order_of_type.unwrap_or(inherited))? },
+        scale: Scale::new(number("scale")?.unwrap_or(1.0), number("offset")?.unwrap_or(0.0)),
+        unit: section.optional("unit", safe_text)?.unwrap_or_default(),
+        min: number("min")?,
+        max: number("max")?,
+        labels: section.optional("values", |entry| labels(entry, kind))?.unwrap_or_else(|| plain.labels.clone()),
+        flags: section.optional("flags", |entry| flags(entry, kind))?.unwrap_or_default(),
         writable,
         is_measurement: section.optional("measurement", Entry::flag)?.unwrap_or(!writable),
         role,
-    })
+        ..plain
+    };
+    check(section, &register)?;
+    Ok(register)
 }
 
-/// `reserved` are the names that already mean something in the frame language.
-pub fn parse(file: &SettingsFile, reserved: &[&str]) -> Result<Profile> {
+pub fn parse(file: &SettingsFile) -> Result<Profile> {
     let root = file.root(&PROFILE_KEYS)?;
-    let name_entry = root.require("name")?;
-    let name = name(&name_entry)?;
-    if reserved.contains(&name.as_str()) {
-        return Err(name_entry.error(format!("`{name}` is built in; choose another name")));
-    }
+    let name = root.require("name")?.parsed(parse_name)?;
     let (order, mut names, mut registers) = (order(&root, Order::default())?, HashSet::new(), Vec::new());
     root.require("register")?;
     for section in root.list("register", &REGISTER_KEYS)? {
@@ -133,14 +211,20 @@ pub fn parse(file: &SettingsFile, reserved: &[&str]) -> Result<Profile> {
         }
         registers.push(register);
     }
-    registers.sort_by_key(|register| (register.span.table, register.span.start));
+    let writes_multiple = root.optional("write", |entry| entry.choice(&[("single", false), ("multiple", true)]))?;
     Ok(Profile {
-        name,
-        description: printable(&root.optional("description", Entry::text)?.unwrap_or_default()).into_owned(),
-        protocol: Protocol::ModbusRtu,
-        writes_multiple: root.optional("write", |entry| entry.choice(&[("single", false), ("multiple", true)]))?
-            == Some(true),
-        registers,
-        source: None,
+        description: root.optional("description", safe_text)?.unwrap_or_default(),
+        writes_multiple: writes_multiple.unwrap_or(false),
+        ..Profile::new(name, registers)
     })
+}
+
+/// As [`parse`], keeping the text and refusing a reserved name.
+pub fn parse_users(file: &SettingsFile) -> Result<Profile> {
+    let profile = parse(file)?;
+    if is_reserved(&profile.name) {
+        let entry = file.root(&PROFILE_KEYS)?.require("name")?;
+        return Err(entry.error(format!("`{}` is built in; choose another name", profile.name)));
+    }
+    Ok(Profile { source: Some(file.text.clone()), ..profile })
 }

@@ -2,12 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::amount::Amount;
 use super::bus_file::Listed;
 use super::guess::Guesses;
-use super::profile::Decoded;
-use super::{Amount, Device, Profile, Reading, Register, library};
+use super::library;
+use super::named::Device;
+use super::profile::Profile;
+use super::reading::Reading;
+use super::register::Register;
+use crate::base::text::printable;
 use crate::protocol::measurement::Measurement;
-use crate::protocol::modbus::{Access, Message};
+use crate::protocol::modbus::Message;
 use crate::protocol::{Address, Check, Frame, Kind, Station};
 
 #[derive(Clone, Copy)]
@@ -22,7 +27,6 @@ pub struct Registry {
     /// Those named from the start, which outrank a recording's.
     pinned: BTreeSet<Station>,
     guesses: Guesses,
-    decoded: Decoded,
 }
 
 impl Registry {
@@ -52,7 +56,7 @@ impl Registry {
 
     pub fn identity(&self, station: Station) -> Identity {
         match self.named(station) {
-            Some(device) => Identity { profile: device.profile, guessed: false },
+            Some(device) => Identity { profile: device.profile, guessed: device.guessed },
             None => match self.guesses.standing(station.address).filter(|_| station.protocol.is_modbus()) {
                 Some(profile) => Identity { profile, guessed: true },
                 None => Identity { profile: library::plain(station.protocol), guessed: false },
@@ -69,10 +73,18 @@ impl Registry {
         }
     }
 
-    /// `ts-com:1`, with a `?` after a guess.
+    /// How a device is named wherever it is shown: `ts-com:1`, with a `?` after a guess.
     pub fn label(&self, station: Station) -> String {
         let Identity { profile, guessed } = self.identity(station);
         profile.id(station.address) + if guessed { "?" } else { "" }
+    }
+
+    /// The label and, if the user gave it one, the device's own name: `t26:5 (Boiler)`.
+    pub fn title(&self, station: Station) -> String {
+        match self.named(station).and_then(|device| device.name.as_deref()) {
+            Some(name) => format!("{} ({})", self.label(station), printable(name)),
+            None => self.label(station),
+        }
     }
 
     /// Whether the traffic so far leaves `profile` possible at `address`.
@@ -87,68 +99,45 @@ impl Registry {
         reply: &Frame,
         request: Option<&[u8]>,
     ) -> (Vec<Reading>, Vec<(&'static Register, Amount)>) {
-        if reply.check == Check::Bad && !self.named(station).is_some_and(|device| device.ignores_checksum) {
-            return Default::default();
+        let (mut readings, mut settings) = (Vec::new(), Vec::new());
+        let (named, address, unverified) = (self.named.get(&station), station.address, reply.check == Check::Bad);
+        if unverified && !named.is_some_and(|device| device.ignores_checksum) {
+            return (readings, settings);
         }
-        if station.protocol.is_modbus()
-            && self.guesses.are_all_ruled_out(station.address)
-            && self.named(station).is_none()
-        {
-            return Default::default();
+        if !station.protocol.is_modbus() {
+            return (self.fixed_readings(station, reply), settings);
         }
-        self.decoded.forget();
-        let (message, mut values) = (reply.message(), None);
-        if let Some(message) = &message
-            && let Some(request) = request.and_then(|bytes| Message::of(reply.protocol?, bytes))
-        {
-            values = message.values_for(&request);
-            self.guesses.learn(message, &request, values.as_ref(), &mut self.decoded);
+        if named.is_none() && self.guesses.are_all_ruled_out(address) {
+            return (readings, settings);
         }
-        let named = self.named(station).map(|device| device.profile);
-        let settings = named.zip(values.as_ref()).map(|(profile, values)| {
-            self.decoded.of(profile, values).iter().copied().filter(|(register, _)| !register.is_measurement).collect()
-        });
-        (self.readings(station, reply, values), settings.unwrap_or_default())
+        let request = request.and_then(|bytes| Message::of(reply.protocol?, bytes));
+        let Some((message, request)) = reply.message().zip(request) else { return (readings, settings) };
+        let values = message.values_for(&request);
+        self.guesses.learn(&message, &request, values.as_ref());
+        let Identity { profile, guessed } = self.identity(station);
+        for (register, amount) in values.iter().flat_map(|values| profile.values_in(values)) {
+            if register.is_measurement && amount.is_reading() {
+                readings.push(Reading { guessed, unverified, ..Reading::of(profile, address, register, amount) });
+            } else if !register.is_measurement && !guessed {
+                settings.push((register, amount));
+            }
+        }
+        (readings, settings)
     }
 
-    fn readings(&mut self, station: Station, reply: &Frame, values: Option<Access>) -> Vec<Reading> {
-        let unverified = reply.check == Check::Bad;
-        let Identity { profile, guessed } = self.identity(station);
-        let address = station.address;
-        let reading = |quantity, amount, unit| Reading {
-            profile,
-            address,
-            channel: None,
-            quantity,
-            amount,
-            unit,
-            label: None,
-            guessed,
-            unverified,
-        };
-        match values {
-            _ if reply.kind != Kind::Reply => Vec::new(),
-            Some(values) => {
-                let decoded = self.decoded.of(profile, &values);
-                let measured =
-                    decoded.iter().filter(|(register, amount)| register.is_measurement && amount.value().is_finite());
-                let mut readings = Vec::with_capacity(decoded.len());
-                for &(register, amount) in measured {
-                    readings.push(Reading {
-                        label: register.label(amount),
-                        ..reading(&register.name, amount, &register.unit)
-                    });
-                }
-                readings
-            }
-            None => {
-                let measured = station.protocol.rules().measurements(&reply.bytes).into_iter();
-                let reading = |Measurement { quantity, channel, value, decimals, unit }| Reading {
-                    channel,
-                    ..reading(quantity, Amount::Fixed(value, decimals), unit)
-                };
-                measured.map(reading).collect()
-            }
+    /// The readings of a protocol that itself fixes what its replies mean.
+    fn fixed_readings(&self, station: Station, reply: &Frame) -> Vec<Reading> {
+        if reply.kind != Kind::Reply {
+            return Vec::new();
         }
+        let Identity { profile, guessed } = self.identity(station);
+        let reading = |Measurement { quantity, channel, value, decimals, unit }| Reading {
+            channel,
+            unit,
+            guessed,
+            unverified: reply.check == Check::Bad,
+            ..Reading::new(profile, station.address, quantity, Amount::Fixed(value, decimals))
+        };
+        station.protocol.rules().measurements(&reply.bytes).into_iter().map(reading).collect()
     }
 }

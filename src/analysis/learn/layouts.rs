@@ -76,10 +76,9 @@ fn layout(checksum: Checksum, frames: &[&[u8]], header: Vec<u8>, field: Option<L
     let mut layout = Layout { header, trailer, length: Length::Listed(lengths.clone()), checksum, sender: None };
     let (shortest, longest) = (lengths[0], lengths[lengths.len() - 1]);
     // Each length allowed is one more chance for noise to pass, so only well-guarded frames get room to spare.
-    let guarding_bytes = layout.header.len().min(1) + layout.trailer.len() + checksum.form().wire_len();
     if let Some(field) = field {
         layout.length = Length::Field(field);
-    } else if lengths.len() > 1 && guarding_bytes >= 3 {
+    } else if lengths.len() > 1 && layout.is_well_guarded() {
         layout.length = Length::Within(layout.shortest()..=(2 * longest).clamp(LEAST_ROOM, LONGEST));
     } else if lengths.len() > 2 && 3 * lengths.len() > frames.len() {
         layout.length = Length::Within(shortest..=longest);

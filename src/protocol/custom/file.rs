@@ -3,16 +3,15 @@
 //! Keys at the top describe the frames. Where there are several layouts, each `[[frame]]` gives the keys in which it
 //! differs.
 
-use std::io::Write as _;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use super::algorithm::Algorithm;
 use super::checksum::{ByteOrder, Checksum, Digits, NumberForm, Over};
 use super::framing::{Framing, LONGEST, Layout, Length, LengthField, Sender};
-use crate::base::places::create_new;
-use crate::base::settings_file::{Entry, SettingsFile, Table};
+use crate::base::places::write_new;
+use crate::base::settings_file::{Entry, SettingsFile, Table, name_of, toml_text};
 use crate::base::text::{hex, parse_integer, plain_char, quoted};
 
 const LAYOUT_KEYS: [&str; 18] = [
@@ -159,9 +158,8 @@ fn parse_length(entry: &Entry) -> Result<Length> {
     Ok(Length::Listed(lengths))
 }
 
-fn name_in<T: PartialEq>(choices: &[(&str, T)], value: T) -> String {
-    let name = choices.iter().find(|(_, choice)| *choice == value).map_or("", |(name, _)| name);
-    format!("\"{name}\"")
+fn name_in<T: PartialEq>(choices: &[(&'static str, T)], value: T) -> String {
+    toml_text(name_of(choices, value))
 }
 
 /// The lines that describe `layout`, leaving out what is the default.
@@ -203,10 +201,6 @@ fn lines_of(layout: &Layout) -> Vec<String> {
 }
 
 impl Framing {
-    pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&SettingsFile::read(path)?)
-    }
-
     pub fn parse(file: &SettingsFile) -> Result<Self> {
         let shared = file.root(&[&LAYOUT_KEYS[..], &["frame"]].concat())?;
         let frames = shared.list("frame", &LAYOUT_KEYS)?;
@@ -234,8 +228,7 @@ impl Framing {
 
     /// Never overwrites.
     pub fn save(&self, path: &Path) -> Result<()> {
-        let written = create_new(path)?.write_all(self.to_toml().as_bytes());
-        written.with_context(|| format!("cannot write {}", path.display()))
+        write_new(path, &self.to_toml())
     }
 }
 

@@ -8,6 +8,9 @@ use crate::base::text::hex;
 /// The longest frame that a framing can describe. It bounds how long the splitter waits for a frame to end.
 pub const LONGEST: usize = 1024;
 
+/// Noise passes as a frame with this many fixed or checked bytes once in 16 million tries.
+const GUARDING_BYTES: usize = 3;
+
 /// A number in the frame from which its length follows: the number times `unit`, plus `extra`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LengthField {
@@ -91,6 +94,11 @@ impl Layout {
         listed.iter().copied().chain(range.into_iter().flatten()).filter(move |len| possible.contains(len))
     }
 
+    /// Whether enough of a frame is fixed or checked that noise seldom passes as one.
+    pub fn is_well_guarded(&self) -> bool {
+        self.header.len() + self.trailer.len() + self.checksum.form().wire_len() >= GUARDING_BYTES
+    }
+
     pub fn verifies(&self, frame: &[u8]) -> bool {
         frame.starts_with(&self.header)
             && frame.ends_with(&self.trailer)
@@ -144,6 +152,28 @@ impl Framing {
     pub fn layout_of(&self, frame: &[u8]) -> Option<&Layout> {
         let by_header = || self.layouts.iter().filter(|layout| frame.starts_with(&layout.header));
         by_header().find(|layout| layout.verifies(frame)).or_else(|| by_header().max_by_key(|it| it.header.len()))
+    }
+
+    /// The layout and length of the damaged frame that starts `bytes`, which hold no intact one.
+    ///
+    /// It must start with a header and have one more sign of being a frame: its trailer in place or, if it begins
+    /// `at_boundary`, an end where the next header or the end of the bytes comes.
+    pub fn resemble(&self, bytes: &[u8], at_boundary: bool) -> Option<(&Layout, usize)> {
+        let layout = self.layout_of(bytes).filter(|layout| !layout.header.is_empty())?;
+        let has_trailer = |len: usize| !layout.trailer.is_empty() && bytes[..len].ends_with(&layout.trailer);
+        let is_followed = |len: usize| self.layouts.iter().any(|next| next.could_start(&bytes[len..]));
+        let lengths = || layout.lengths(bytes).take_while(|&len| len <= bytes.len());
+        let is_settled = !matches!(layout.length, Length::Within(_));
+        let ends_at_trailer = lengths().find(|&len| has_trailer(len) && (is_settled || is_followed(len)));
+        if !at_boundary {
+            return ends_at_trailer.filter(|_| is_settled).map(|len| (layout, len));
+        }
+        // Failing those, bytes were lost or the length field was hit, and all that is left may be the frame.
+        let is_one_frame = (layout.shortest()..=LONGEST).contains(&bytes.len())
+            && (has_trailer(bytes.len())
+                || layout.lengths(bytes).any(|len| len > bytes.len() && len <= 2 * bytes.len()));
+        let len = ends_at_trailer.or_else(|| lengths().find(|&len| is_followed(len)));
+        len.or(Some(bytes.len()).filter(|_| is_one_frame)).map(|len| (layout, len))
     }
 
     /// The checksum that follows `start`, and the trailer that ends the frame.

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::unit::{Behaviour, Place};
-use crate::device::{Profile, Register};
+use crate::device::{Amount, Profile, Register, library};
 use crate::link::uart::Nanos;
 use crate::protocol::modbus::layout::{EXCEPTION_BIT, WRITE_REGISTER};
 use crate::protocol::modbus::{self, Framing, Message, Role, Span, Table};
@@ -11,6 +11,39 @@ use crate::protocol::{Address, Check, HUMIDITY, TEMPERATURE, identify};
 
 /// A device with no profile has this many of each table.
 const PLAIN_REGISTERS: u32 = 1000;
+/// The profiles of common devices list only the useful registers. Masters read those devices in blocks, so gaps of
+/// up to this many are answered, with zeros.
+const LONGEST_GAP: usize = 40;
+const NANOS_A_SECOND: Nanos = 1_000_000_000;
+
+/// For each unit: a usual value, and the share of it by which it wanders. Of two, the first that the register allows.
+const TYPICAL: [(&str, f64, f64); 11] = [
+    ("V", 230.0, 0.01),
+    ("V", 13.2, 0.02),
+    ("A", 2.0, 0.1),
+    ("W", 440.0, 0.1),
+    ("VA", 460.0, 0.1),
+    ("var", 130.0, 0.1),
+    ("kW", 0.44, 0.1),
+    ("kvar", 0.13, 0.1),
+    ("Hz", 50.0, 0.001),
+    ("Wh", 52_000.0, 0.0),
+    ("kWh", 1250.0, 0.0),
+];
+
+/// A value that a meter might show, if the register's unit or name suggests one that it can hold.
+fn typical_value(register: &Register, drift: f64, now: Nanos) -> Option<f64> {
+    if register.name.starts_with("power-factor") {
+        return Some(0.95 + 0.02 * drift);
+    }
+    // Energy only ever rises: here by a millionth each second.
+    let growth = if register.unit.ends_with("Wh") { (now / NANOS_A_SECOND) as f64 * 1e-6 } else { 0.0 };
+    let of_unit = TYPICAL.iter().filter(|(unit, ..)| *unit == register.unit);
+    of_unit.map(|(_, usual, share)| usual * (1.0 + share * drift + growth)).find(|&value| {
+        let held = register.decode(register.encode(value));
+        register.allows(held) && (held.value() - value).abs() <= register.scale.step.abs()
+    })
+}
 
 pub struct ModbusDevice {
     profile: &'static Profile,
@@ -29,57 +62,83 @@ impl ModbusDevice {
             .collect()
     }
 
-    fn words_of(&self, place: &Place, register: &Register, now: Nanos) -> Vec<u16> {
-        let correction =
-            self.profile.registers.iter().find(|it| it.name.strip_suffix("-offset") == Some(&register.name));
-        let correction = correction.and_then(|it| Some(it.decode(&self.stored_words(it.span)?).value())).unwrap_or(0.0);
-        let (low, high) = (
-            register.min.unwrap_or(0.0),
-            register.max.unwrap_or(register.min.unwrap_or(0.0) + 100.0 * register.scale.step.abs()),
-        );
-        let as_now = |words: &Vec<u16>| {
+    /// What a register of that role holds for the settings that the device is at.
+    fn setting_words(place: &Place, register: &Register) -> Option<Vec<u16>> {
+        let labelled = register.labels.iter().map(|(raw, _)| register.order.encode(register.kind, Amount::Whole(*raw)));
+        let address = place.address.number().unwrap_or_default();
+        let numbers = [address.into(), place.line.baud.into(), place.line.format.stop_bits.into()];
+        let is_as_now = |words: &Vec<u16>| {
             register.moves(register.decode(words), place.address, place.line) == Some((place.address, place.line))
         };
-        let mut labelled = register
-            .labels
-            .iter()
-            .map(|(raw, _)| register.order.encode(register.kind, crate::device::Amount::Whole(*raw)));
-        match (self.stored_words(register.span), register.name.as_str()) {
+        labelled.chain(numbers.map(|number| register.encode(number))).find(is_as_now)
+    }
+
+    /// What has been written to `temperature-offset`, for `temperature`.
+    fn correction(&self, register: &Register) -> f64 {
+        let offset = self.profile.registers.iter().find(|it| it.name.strip_suffix("-offset") == Some(&register.name));
+        offset.and_then(|it| Some(it.decode(&self.stored_words(it.span)?).value())).unwrap_or(0.0)
+    }
+
+    fn words_of(&self, place: &Place, register: &Register, now: Nanos) -> Vec<u16> {
+        let Register { kind, order, .. } = *register;
+        let low = register.min.unwrap_or(0.0);
+        let high = register.max.unwrap_or(low + 100.0 * register.scale.step.abs());
+        let drift = place.drift(now, register.span.start.into());
+        match (self.stored_words(register.span), register.labels.first()) {
             (Some(words), _) => words,
             _ if register.role.is_some() => {
-                let plain = [
-                    place.address.number().unwrap_or_default().into(),
-                    place.line.baud.into(),
-                    place.line.format.stop_bits.into(),
-                ]
-                .map(|value| register.encode(value));
-                labelled.chain(plain).find(as_now).unwrap_or_else(|| register.encode(low))
+                Self::setting_words(place, register).unwrap_or_else(|| register.encode(low))
             }
-            _ if !register.labels.is_empty() => labelled.next().unwrap_or_default(),
-            _ if !register.is_measurement => register.encode(0f64.max(low).min(high)),
-            (_, TEMPERATURE) => register.encode(place.temperature(now, 0.0) + correction),
-            (_, HUMIDITY) => register.encode(place.humidity(now) + correction),
+            (_, Some((raw, _))) => order.encode(kind, Amount::Whole(*raw)),
+            _ if kind.is_text() => order.encode_text(kind, b"SIMULATED"),
+            _ if !register.is_measurement || !register.flags.is_empty() => register.encode(0f64.max(low).min(high)),
+            _ if register.name.ends_with(TEMPERATURE) => {
+                register.encode(place.temperature(now, 0.0) + self.correction(register))
+            }
+            _ if register.name == HUMIDITY => register.encode(place.humidity(now) + self.correction(register)),
             _ => {
-                register.encode((low + high) / 2.0 + (high - low) / 10.0 * place.drift(now, register.span.start.into()))
+                let middling = (low + high) / 2.0 + (high - low) / 10.0 * drift;
+                register.encode(typical_value(register, drift, now).unwrap_or(middling))
             }
         }
     }
 
     fn has(&self, span: Span) -> bool {
-        if self.profile.registers.is_empty() { span.end() <= PLAIN_REGISTERS } else { self.profile.covers(span) }
+        let registers = &self.profile.registers;
+        if registers.is_empty() {
+            return span.end() <= PLAIN_REGISTERS;
+        }
+        let is_in_short_gap = |number: u32| {
+            registers.windows(2).any(|pair| {
+                let gap = pair[0].span.end()..u32::from(pair[1].span.start);
+                pair.iter().all(|it| it.span.table == span.table) && gap.contains(&number) && gap.len() <= LONGEST_GAP
+            })
+        };
+        let is_common = library::common().iter().any(|it| std::ptr::eq(it, self.profile));
+        let exists = |number: u32| {
+            u16::try_from(number).is_ok_and(|start| self.profile.covers(Span { start, count: 1, ..span }))
+                || (is_common && is_in_short_gap(number))
+        };
+        (span.start.into()..span.end()).all(exists)
+    }
+
+    fn word_at(&self, place: &Place, one: Span, now: Nanos) -> u16 {
+        if self.profile.registers.is_empty() {
+            // Every other register of a device with no profile counts seconds, so that something moves.
+            let made_up = one.start * 37 % 977 + one.start % 2 * (now / NANOS_A_SECOND % 1000) as u16;
+            return self.stored_words(one).map_or(made_up, |words| words[0]);
+        }
+        let word_of =
+            |register: &Register| self.words_of(place, register, now)[usize::from(one.start - register.span.start)];
+        let holders = || self.profile.registers.iter().filter(|register| register.span.contains(one));
+        match holders().find(|register| !register.kind.is_partial()) {
+            Some(whole) => word_of(whole),
+            None => holders().fold(0, |word, part| word | word_of(part)),
+        }
     }
 
     fn read(&self, place: &Place, span: Span, now: Nanos) -> Vec<u8> {
-        let value = |number: u16| {
-            let one = Span { start: number, count: 1, ..span };
-            match self.profile.registers.iter().find(|register| register.span.contains(one)) {
-                Some(register) => self.words_of(place, register, now)[usize::from(number - register.span.start)],
-                // Every other register of a device with no profile counts seconds, so that something moves.
-                None => self
-                    .stored_words(one)
-                    .map_or(number * 37 % 977 + number % 2 * (now / 1_000_000_000 % 1000) as u16, |words| words[0]),
-            }
-        };
+        let value = |start: u16| self.word_at(place, Span { start, count: 1, ..span }, now);
         let values: Vec<u16> = (span.start..=u16::MAX).take(span.count.into()).map(value).collect();
         let payload =
             if span.table.holds_bits() { modbus::pack_bits(&values) } else { modbus::words_to_bytes(&values) };
@@ -97,16 +156,17 @@ impl ModbusDevice {
         };
         match (request.read_span().filter(has_table), request.written().filter(|access| has_table(&access.span))) {
             (Some(span), None) if !(1..=span.table.most_read()).contains(&span.count) => Err(BAD_VALUE),
-            (Some(span), None) => self.has(span).then(|| self.read(place, span, now)).ok_or(NO_REGISTER),
+            (Some(span), None) if self.has(span) => Ok(self.read(place, span, now)),
+            (Some(_), None) => Err(NO_REGISTER),
             (None, Some(_)) if profile.writes_multiple && request.function() == WRITE_REGISTER => Err(NO_FUNCTION),
             (None, Some(access)) => {
                 let is_writable = profile.registers.iter().all(|it| it.writable || !it.span.overlaps(access.span));
-                (self.has(access.span) && is_writable).then_some(()).ok_or(NO_REGISTER)?;
-                profile
-                    .values_in(&access)
-                    .all(|(register, amount)| register.allows(amount))
-                    .then_some(())
-                    .ok_or(BAD_VALUE)?;
+                if !self.has(access.span) || !is_writable {
+                    return Err(NO_REGISTER);
+                }
+                if !profile.values_in(&access).all(|(register, amount)| register.allows(amount)) {
+                    return Err(BAD_VALUE);
+                }
                 for (register, amount) in profile.values_in(&access) {
                     (place.address, place.line) =
                         register.moves(amount, place.address, place.line).unwrap_or((place.address, place.line));
