@@ -11,19 +11,23 @@ use super::profile_file;
 use crate::base::places::config_dir;
 use crate::base::settings_file::{SettingsFile, path_from};
 use crate::base::text::{did_you_mean, quoted};
-use crate::protocol::{Address, Protocol};
+use crate::protocol::Protocol;
+use crate::protocol::speaker::Dialect;
 
 pub const GUESSABLE_COUNT: usize = 2;
 
+fn without_registers(name: &str, protocol: Protocol) -> Profile {
+    Profile { description: protocol.rules().description().to_owned(), protocol, ..Profile::new(name, Vec::new()) }
+}
+
 /// One for each protocol, in the order of their table.
 static PLAIN: LazyLock<Vec<Profile>> = LazyLock::new(|| {
-    let plain = |&protocol: &Protocol| Profile {
-        description: protocol.rules().description().to_owned(),
-        protocol,
-        ..Profile::new(protocol.short_name(), Vec::new())
-    };
-    Protocol::ALL.iter().map(plain).collect()
+    Protocol::ALL.iter().map(|&protocol| without_registers(protocol.short_name(), protocol)).collect()
 });
+
+/// One for each framing or edition of a protocol that can be spoken, and so polled.
+static SPOKEN: LazyLock<Vec<Profile>> =
+    LazyLock::new(|| Dialect::all().map(|dialect| without_registers(dialect.name(), dialect.protocol)).collect());
 
 static GUESSABLE: LazyLock<[Profile; GUESSABLE_COUNT]> = LazyLock::new(|| {
     [include_str!("profiles/th-transmitter.toml"), include_str!("profiles/ts-com.toml")].map(embedded)
@@ -63,11 +67,7 @@ pub fn common() -> &'static [Profile] {
 
 /// Those that a device can be named as. A protocol that is only listened to has none.
 fn built_in() -> impl Iterator<Item = &'static Profile> {
-    let can_be_polled = |profile: &&Profile| {
-        let protocol = profile.protocol;
-        protocol.family() == protocol && !protocol.rules().poll_requests(Address::default()).is_empty()
-    };
-    PLAIN.iter().filter(can_be_polled).chain(guessable()).chain(common())
+    SPOKEN.iter().chain(guessable()).chain(common())
 }
 
 /// Where profiles are found without being named by path.

@@ -6,6 +6,7 @@ use super::amount::Amount;
 use super::register::Register;
 pub use super::register::as_word;
 use crate::protocol::modbus::{self, Access, Span};
+use crate::protocol::speaker::Dialect;
 use crate::protocol::{Address, Frame, Protocol, identify};
 
 #[derive(Debug)]
@@ -73,8 +74,8 @@ impl Profile {
     /// The requests that read a device's measurements.
     pub fn read_requests(&self, address: Address) -> Vec<Frame> {
         if self.registers.is_empty() {
-            let requests = self.protocol.rules().poll_requests(address);
-            return requests.iter().map(|bytes| self.protocol.request(bytes)).collect();
+            let named = Dialect::named(&self.name).filter(|dialect| dialect.protocol == self.protocol);
+            return named.unwrap_or(Dialect::of(self.protocol)).poll_requests(address);
         }
         self.measurement_spans().into_iter().map(|span| identify(&modbus::build_read(address, span))).collect()
     }

@@ -18,6 +18,7 @@ macro_rules! protocols {
             Cjt188 "cjt188" super::cjt188::Cjt188,
             Ydt1363 "ydt1363" super::ydt1363::Ydt1363,
             BacnetMstp "bacnet-mstp" super::bacnet_mstp::BacnetMstp,
+            Custom "custom" super::custom::Custom,
             Text "text" super::text::Text,
         }
     };

@@ -12,5 +12,7 @@ mod crc_catalogue;
 mod file;
 pub mod framing;
 mod in_use;
+mod rules;
 
 pub use in_use::{adopt, adopt_file, adopt_recorded, current, current_file, ending};
+pub use rules::Custom;

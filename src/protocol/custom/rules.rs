@@ -89,7 +89,11 @@ impl Rules for Custom {
         ReplyDue::Maybe
     }
 
-    /// Where the framing does not tell requests from replies, only what we sent is known to be a request.
+    fn takes_any_reply(&self) -> bool {
+        true
+    }
+
+    /// Only a frame that the framing calls a request, or one that we sent, is known to have a reply after it.
     fn is_reply(&self, _: &Frame, request: &Frame) -> bool {
         request.kind == Kind::Request && request.protocol == Some(Protocol::Custom)
     }

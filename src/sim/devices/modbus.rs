@@ -7,7 +7,7 @@ use crate::device::{Amount, Profile, Register, library};
 use crate::link::uart::Nanos;
 use crate::protocol::modbus::layout::{EXCEPTION_BIT, WRITE_REGISTER};
 use crate::protocol::modbus::{self, Framing, Message, Role, Span, Table};
-use crate::protocol::{Address, Check, HUMIDITY, TEMPERATURE, identify};
+use crate::protocol::{Address, Check, HUMIDITY, Protocol, TEMPERATURE, identify};
 
 /// A device with no profile has this many of each table.
 const PLAIN_REGISTERS: u32 = 1000;
@@ -47,12 +47,18 @@ fn typical_value(register: &Register, drift: f64, now: Nanos) -> Option<f64> {
 
 pub struct ModbusDevice {
     profile: &'static Profile,
+    /// The one framing that it answers in.
+    protocol: Protocol,
     stored: HashMap<(Table, u16), u16>,
 }
 
 impl ModbusDevice {
     pub fn new(profile: &'static Profile) -> Self {
-        Self { profile, stored: HashMap::new() }
+        Self { profile, protocol: profile.protocol, stored: HashMap::new() }
+    }
+
+    pub fn speaking(self, protocol: Protocol) -> Self {
+        Self { protocol, ..self }
     }
 
     fn stored_words(&self, span: Span) -> Option<Vec<u16>> {
@@ -187,7 +193,7 @@ impl Behaviour for ModbusDevice {
         let framing = frame
             .protocol
             .and_then(Framing::of)
-            .filter(|it| it.protocol() == self.profile.protocol && frame.check == Check::Ok)?;
+            .filter(|it| it.protocol() == self.protocol && frame.check == Check::Ok)?;
         let request = frame.message()?;
         let asked = request.address();
         let is_request =
