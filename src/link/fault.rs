@@ -16,6 +16,13 @@ pub enum Fault {
     NoReply,
     LateReply,
     PollTooFast,
+    SwappedCrc,
+    TextMode,
+    ConsoleOnBus,
+    WrongFraming,
+    Refused,
+    BroadcastRead,
+    Outage,
 }
 
 impl Fault {

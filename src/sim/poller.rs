@@ -11,7 +11,6 @@ pub struct Poller {
     requests: Vec<Vec<u8>>,
     next: usize,
     period: Nanos,
-
     round_start: Nanos,
     /// When to send next; while waiting, when to give up.
     pub due: Nanos,
@@ -28,6 +27,10 @@ impl Poller {
         !self.requests.is_empty()
     }
 
+    pub fn is_between_rounds(&self) -> bool {
+        self.next == 0 && !self.is_waiting
+    }
+
     /// The request to send now, if one is due. `pause` is the rest it takes after an exchange.
     pub fn step(&mut self, now: Nanos, pause: Nanos) -> Option<Vec<u8>> {
         let replied = self.ear.take_frame(now).is_some();
@@ -39,7 +42,9 @@ impl Poller {
                 self.due = self.due.max(self.round_start + self.period);
             }
         }
-        (!self.is_waiting && now >= self.due).then_some(())?;
+        if self.is_waiting || now < self.due {
+            return None;
+        }
         let request = self.requests.get(self.next)?.clone();
         self.round_start = if self.next == 0 { now } else { self.round_start };
         self.next = (self.next + 1) % self.requests.len();

@@ -17,6 +17,8 @@ pub enum Sender {
     Client,
     Master(usize),
     Device(usize),
+    /// A computer that takes the bus for its console.
+    Console,
 }
 
 /// One transmitter's time on the line.
@@ -117,7 +119,9 @@ impl Ear {
 
     /// Empty if any byte of it had an error.
     pub fn take_frame(&mut self, now: Nanos) -> Option<Vec<u8>> {
-        (self.frame_end()? <= now && !self.is_mid_character()).then_some(())?;
+        if self.frame_end()? > now || self.is_mid_character() {
+            return None;
+        }
         let is_clean = self.heard.iter().all(|received| !received.framing_error && !received.parity_error);
         let bytes = self.heard.drain(..).map(|received| received.byte).collect();
         Some(if is_clean { bytes } else { Vec::new() })

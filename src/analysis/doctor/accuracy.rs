@@ -53,11 +53,22 @@ fn the_first_finding_is_right_nine_times_in_ten_and_a_healthy_bus_gets_none() {
     let mut failures = Vec::new();
     println!("| fault | right | said instead |\n|---|---|---|");
     for fault in Fault::value_variants().iter().copied().map(Some).chain([None]) {
+        if std::env::var("TAP485_FAULTS").is_ok_and(|only| !only.contains(&fault.map_or("healthy".into(), Fault::name)))
+        {
+            continue;
+        }
         let (name, mut wrong) = (fault.map_or("healthy".to_owned(), Fault::name), BTreeMap::<String, Vec<u64>>::new());
         for seed in 0..seeds {
             let diagnosis = diagnose(&scenario(fault, seed));
             let said =
                 diagnosis.findings.first().map_or(diagnosis.verdict.name().to_owned(), |first| first.fault.name());
+            if said != name && std::env::var("TAP485_DEBUG").is_ok() {
+                println!(
+                    "{name} {seed}: {:?} {:?}",
+                    diagnosis.findings.iter().map(|it| (it.fault, &it.evidence)).collect::<Vec<_>>(),
+                    diagnosis.notes
+                );
+            }
             wrong.entry(said).or_default().push(seed);
         }
         let right = wrong.remove(&name).unwrap_or_default().len() as u64;

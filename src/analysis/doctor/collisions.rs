@@ -3,9 +3,12 @@
 use std::time::Duration;
 
 use super::exchange::{ByStation, Exchange, Fate, commonest, count_with};
-use super::finding::{Confidence, Finding};
+use super::finding::Confidence;
 use super::incident::{Damage, Incident};
-use super::survey::Survey;
+use super::survey::{Survey, takes_turns};
+use super::suspicion::Suspicion;
+use super::symptom::{ANY_DAMAGE, Symptom};
+use super::tally::Tally;
 use super::thresholds::{HABIT, HALF, JITTER, PATTERN, Share};
 use crate::analysis::Record;
 use crate::base::text::counted;
@@ -76,7 +79,7 @@ fn steady_victims(stations: &ByStation, interrupted: &[&Exchange]) -> usize {
     stations.iter().filter(is_steady).count()
 }
 
-pub fn contention(survey: &Survey, stations: &ByStation, interrupted: &[&Exchange]) -> Option<Finding> {
+pub fn contention(survey: &Survey, stations: &ByStation, interrupted: &[&Exchange]) -> Option<Suspicion> {
     let (incidents, collisions) = (survey.incidents.len(), survey.with_damage(&[Damage::Collision]).len());
     let damaged_frames = survey.incidents.iter().filter(|it| it.follows.is_some() || it.is_request).count();
     let worst_hit = commonest(survey.incidents.iter().map(Incident::station));
@@ -86,8 +89,13 @@ pub fn contention(survey: &Survey, stations: &ByStation, interrupted: &[&Exchang
     let has_collisions = collisions >= PATTERN
         && LOOK_LIKE_COLLISIONS.is_reached(collisions, incidents)
         && !one_device_has(ALL_ON_ONE_DEVICE);
-    let has_interruptions =
-        interrupted.len() >= FEWEST_INTERRUPTIONS && signs >= PATTERN && NO_BY_PRODUCT.is_reached(signs, incidents);
+    // A device answers even a request that was cut into. Where no reply comes out of turn and nothing is damaged, the
+    // master merely has a short time-out.
+    let has_consequences = NO_BY_PRODUCT.is_reached(survey.late.len() + incidents, interrupted.len());
+    let has_interruptions = has_consequences
+        && interrupted.len() >= FEWEST_INTERRUPTIONS
+        && signs >= PATTERN
+        && NO_BY_PRODUCT.is_reached(signs, incidents);
     let is_untimed_mix = survey.late.len() >= PATTERN && survey.usual_latency().is_none();
     let overruns = overruns(survey, stations);
     if !(has_collisions || has_interruptions || is_untimed_mix || overruns.is_some()) {
@@ -105,48 +113,54 @@ pub fn contention(survey: &Survey, stations: &ByStation, interrupted: &[&Exchang
         .map(|exchange| exchange.request)
         .chain(survey.incidents.iter().map(Incident::record))
         .chain(survey.late.iter().map(|(_, it)| *it));
-    let evidence = format!(
-        "Of {}, {} were cut into by another before the reply was due. {} came out of turn, and {} \
-         look like two senders at once.",
-        counted(survey.exchanges.len(), "request"),
-        interrupted.len(),
-        counted(survey.late.len(), "reply"),
-        counted(collisions.max(overruns.unwrap_or(0)), "damaged frame")
-    );
+    let evidence = |all: &Tally, signs: usize| {
+        let (late, damaged) = (all.count(&[Symptom::LateReply], None), all.count(&ANY_DAMAGE, None));
+        format!(
+            "Of {}, {} were cut into by another before the reply was due. {} came out of turn, and {} were damaged, \
+             {} of them as by two senders at once.",
+            counted(all.requests, "request"),
+            signs.saturating_sub(late + damaged),
+            counted(late, "reply"),
+            counted(damaged, "frame"),
+            all.count(&[Symptom::Damaged(Damage::Collision)], None)
+        )
+    };
     let is_one_masters_doing = steady_victims > 0
         || overruns.is_some()
         || (keeps_one_beat(survey) && MUCH_OF_THE_TRAFFIC.is_reached(signs, survey.exchanges.len()));
     if is_one_masters_doing {
-        return Some(Finding::new(Fault::PollTooFast, Confidence::Possible, None, records).saying(
-            evidence + " It happens at the same point of every round.",
-            "Make the master wait for each reply: raise its time-out or the delay between polls. If \
-             requests go on when it is stopped, there are two masters.",
-        ));
+        let suspicion = Suspicion::new(Fault::PollTooFast, Confidence::Possible, None, records)
+            .evidence(move |all, signs| evidence(all, signs) + " It happens at the same point of every round.")
+            .action(
+                "Make the master wait for each reply: raise its time-out or the delay between polls. If \
+                 requests go on when it is stopped, there are two masters.",
+            );
+        return Some(suspicion);
     }
     let confidence = Confidence::likely_if(interrupted.len() >= PATTERN && !survey.late.is_empty());
-    Some(Finding::new(Fault::TwoMasters, confidence, None, records).saying(
-        evidence,
+    Some(Suspicion::new(Fault::TwoMasters, confidence, None, records).evidence(evidence).action(
         "Stop the master you know. If requests go on, find the other (a gateway, HMI or logger) and \
          remove one. If they stop, it polls too fast: raise its time-out.",
     ))
 }
 
 /// While we poll, any request that is not ours is another master's.
-pub fn foreign_requests(survey: &Survey) -> Option<Finding> {
-    let requests =
-        survey.exchanges.iter().map(|exchange| exchange.request).filter(|request| request.frame.check == Check::Ok);
+pub fn foreign_requests(survey: &Survey) -> Option<Suspicion> {
+    let requests = survey
+        .exchanges
+        .iter()
+        .map(|exchange| exchange.request)
+        .filter(|it| it.frame.check == Check::Ok && takes_turns(it));
     let (ours, mut theirs): (Vec<&Record>, Vec<_>) = requests.partition(|it| it.frame.origin == Origin::Sent);
     let while_we_polled = ours.first()?.id..ours.last()?.id;
     theirs.retain(|request| while_we_polled.contains(&request.id));
     if ours.len() < FEWEST_OF_OURS || theirs.len() < PATTERN {
         return None;
     }
-    Some(Finding::new(Fault::TwoMasters, Confidence::Likely, None, theirs.iter().copied()).saying(
-        format!(
-            "{} that this port did not send arrived among the {} that it did.",
-            counted(theirs.len(), "request"),
-            ours.len()
-        ),
-        "Stop polling from here, or stop the other master. Listening alone fills the same table.",
-    ))
+    let suspicion = Suspicion::new(Fault::TwoMasters, Confidence::Likely, None, theirs)
+        .evidence(|_, theirs| {
+            format!("{} that this port did not send arrived among its own.", counted(theirs, "request"))
+        })
+        .action("Stop polling from here, or stop the other master. Listening alone fills the same table.");
+    Some(suspicion)
 }

@@ -1,10 +1,13 @@
 //! A driver that is switched off at the wrong moment takes the end off its own frame, or the start off the next.
 
 use super::exchange::commonest;
-use super::finding::{Confidence, Finding};
+use super::finding::Confidence;
 use super::incident::{Damage, Incident};
 use super::survey::Survey;
+use super::suspicion::Suspicion;
+use super::symptom::Symptom;
 use super::thresholds::{HABIT, PATTERN, Share};
+use crate::base::text::counted;
 use crate::link::Fault;
 use crate::protocol::{Kind, Station};
 
@@ -31,51 +34,57 @@ fn culprit(incidents: &[&Incident]) -> Option<Station> {
     ONE_SENDER.is_reached(count, incidents.len()).then_some(station)
 }
 
-pub fn off_early(survey: &Survey) -> Option<Finding> {
+pub fn off_early(survey: &Survey) -> Option<Suspicion> {
     let cut = survey.with_damage(&[Damage::EndLost]);
-    if cut.len() < PATTERN || !MOSTLY_AT_THE_END.is_reached(cut.len(), survey.incidents.len()) {
+    if cut.len() < survey.fewest(PATTERN) || !MOSTLY_AT_THE_END.is_reached(cut.len(), survey.incidents.len()) {
         return None;
     }
     let requests = cut.iter().filter(|incident| incident.record().frame.kind == Kind::Request).count();
     let is_master = ONE_SENDER.is_reached(requests, cut.len());
     let station = culprit(&cut).filter(|_| !is_master);
-    let whose = match station {
-        Some(station) => format!("replies from {station}"),
-        None if is_master => "requests".to_owned(),
-        None => "frames".to_owned(),
+    let (noun, whose) = match station {
+        Some(station) => ("reply", format!(" from {station}")),
+        None if is_master => ("request", String::new()),
+        None => ("frame", String::new()),
     };
-    let confidence = Confidence::likely_if(cut.len() >= CUTS_BEYOND_DOUBT);
-    let mut finding = Finding::new(Fault::DriverOffEarly, confidence, station, cut.iter().map(|it| it.record()));
-    if is_master {
-        finding.title = finding.title.replace("A sender", "The master");
-    }
-    Some(finding.saying(
-        format!(
-            "{} {whose} are right up to their last byte, which is missing or wrong; for example {}.",
-            cut.len(),
-            cut[0].sample()
-        ),
-        "The sender's driver must stay on until the last stop bit is out. Lengthen its RTS or \
-         direction delay, or use a converter that switches by itself.",
-    ))
+    let (confidence, example) = (Confidence::likely_if(cut.len() >= CUTS_BEYOND_DOUBT), cut[0].sample());
+    // A master that gives up waiting, or miscounts, leaves the same trace in its own log.
+    let other_cause = if survey.setting.is_masters_log && !is_master {
+        " This is a master's own log, so check with a second adapter that the master did not just stop reading."
+    } else {
+        ""
+    };
+    let suspicion = Suspicion::new(Fault::DriverOffEarly, confidence, station, cut.iter().map(|it| it.record()))
+        .shown_by(&[Symptom::Damaged(Damage::EndLost)])
+        .evidence(move |_, count| {
+            format!(
+                "In {}{whose}, only the last byte is missing or wrong; for example {example}.",
+                counted(count, noun)
+            )
+        })
+        .action(format!(
+            "The sender's driver must stay on until the last stop bit is out. Lengthen its RTS or \
+             direction delay, or use a converter that switches by itself.{other_cause}"
+        ));
+    Some(if is_master { suspicion.titled("The master {probably} stops driving the line too early") } else { suspicion })
 }
 
-pub fn off_late(survey: &Survey) -> Option<Finding> {
+pub fn off_late(survey: &Survey) -> Option<Suspicion> {
     let intact_tails = survey.with_damage(&[Damage::StartLost]);
     let headless = survey.with_damage(&[Damage::StartLost, Damage::StartMissing]);
     let replies = survey.incidents.iter().filter(|incident| incident.follows.is_some()).count();
     let requests = survey.incidents.iter().filter(|incident| incident.is_request).count();
-    if headless.len() < PATTERN
+    if headless.len() < survey.fewest(PATTERN)
         || !MOSTLY_AT_THE_START.is_reached(headless.len(), replies)
         || HARDLY_ANY_REQUESTS.is_exceeded(requests, headless.len())
     {
         return None;
     }
     let station = culprit(&headless).filter(|_| survey.stations().len() > 1);
-    let is_proven =
-        intact_tails.len() >= FEWEST_INTACT_TAILS && SOME_INTACT_TAILS.is_reached(intact_tails.len(), headless.len());
+    let is_proven = intact_tails.len() >= survey.fewest(FEWEST_INTACT_TAILS)
+        && SOME_INTACT_TAILS.is_reached(intact_tails.len(), headless.len());
     let is_habit = match station {
-        None => ALWAYS_SHORT_ON_BUS.is_reached(headless.len(), replies),
+        None => headless.len() >= PATTERN && ALWAYS_SHORT_ON_BUS.is_reached(headless.len(), replies),
         Some(_) => headless.len() >= HABIT && ALWAYS_SHORT_FROM_DEVICE.is_reached(headless.len(), replies),
     };
     if !is_proven && !is_habit {
@@ -88,16 +97,19 @@ pub fn off_late(survey: &Survey) -> Option<Finding> {
     };
     let example = intact_tails.first().unwrap_or(&headless[0]).sample();
     let confidence = Confidence::likely_if(intact_tails.len() >= PATTERN);
-    Some(Finding::new(Fault::DriverOffLate, confidence, station, headless.iter().map(|it| it.record())).saying(
-        format!(
-            "{} replies lost their first bytes, and {} of them are intact from there on; for example \
-             {example}. The requests are clean.",
-            headless.len(),
-            intact_tails.len()
-        ),
-        format!(
+    let suspicion = Suspicion::new(Fault::DriverOffLate, confidence, station, headless.iter().map(|it| it.record()))
+        .shown_by(&[Symptom::Damaged(Damage::StartLost), Symptom::Damaged(Damage::StartMissing)])
+        .evidence(move |all, count| {
+            format!(
+                "The first bytes of {} are lost, and the rest is intact in {}; for example {example}. The requests \
+                 are clean.",
+                counted(count, "reply"),
+                all.count(&[Symptom::Damaged(Damage::StartLost)], station)
+            )
+        })
+        .action(format!(
             "The master's driver is still on when the reply starts. Shorten its RTS or direction delay, \
              or give the devices a longer reply delay.{other_cause}"
-        ),
-    ))
+        ));
+    Some(suspicion)
 }

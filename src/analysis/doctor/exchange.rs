@@ -12,13 +12,15 @@ pub enum Fate {
     Answered,
     Damaged,
     Unanswered,
-    /// The records end before that is known.
+    /// The records end before that is known, or it is a scan's probe and does not matter.
     Open,
 }
 
 pub struct Exchange<'a> {
     pub request: &'a Record,
     pub fate: Fate,
+    /// The intact reply, if it was answered.
+    pub reply: Option<&'a Record>,
     /// How long until the reply, or the damage in its place.
     pub latency: Option<Duration>,
     /// The silence before the request.
@@ -29,7 +31,11 @@ pub struct Exchange<'a> {
 
 impl<'a> Exchange<'a> {
     pub fn new(request: &'a Record, pause_before: Option<Duration>) -> Self {
-        Self { request, fate: Fate::Open, latency: None, pause_before, wait: None }
+        Self { request, fate: Fate::Open, reply: None, latency: None, pause_before, wait: None }
+    }
+
+    pub fn answer(&mut self, reply: &'a Record) {
+        *self = Self { fate: Fate::Answered, reply: Some(reply), latency: reply.latency(), wait: None, ..*self };
     }
 
     pub fn station(&self) -> Option<Station> {
@@ -46,12 +52,6 @@ pub type ByStation<'a> = BTreeMap<Station, Vec<&'a Exchange<'a>>>;
 
 pub fn count_with(fate: Fate, exchanges: &[&Exchange]) -> usize {
     exchanges.iter().filter(|exchange| exchange.fate == fate).count()
-}
-
-/// How many devices other than `station` have answered.
-pub fn others_answering(stations: &ByStation, station: Station) -> usize {
-    let answers = |exchanges: &[&Exchange]| count_with(Fate::Answered, exchanges) > 0;
-    stations.iter().filter(|(other, exchanges)| **other != station && answers(exchanges)).count()
 }
 
 /// The station that comes up most, and how often.

@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use crate::analysis::{Record, RecordId};
+use super::episode::{self, Episode};
+use crate::analysis::RecordId;
 use crate::base::text::counted;
-use crate::base::time::{Moment, millis};
 use crate::link::{Fault, Line};
 use crate::protocol::{Address, Station};
 
@@ -58,81 +58,36 @@ pub struct Finding {
     pub fault: Fault,
     pub confidence: Confidence,
     pub address: Option<Address>,
+    /// The one device at fault, if there is one.
+    #[serde(serialize_with = "station_as_text")]
+    pub station: Option<Station>,
     pub title: String,
     pub evidence: String,
     pub action: String,
-    /// How many records bear it out.
+    /// How many records of the whole capture bear it out.
     pub count: usize,
+    /// In order of time. Empty where the source has no times.
+    pub episodes: Vec<Episode>,
+    /// How many more episodes there were, too brief to keep.
+    pub episodes_dropped: usize,
+    /// The period at which the episodes recur, if they keep one.
+    pub period_s: Option<f64>,
+    /// Some of the records that bear it out, in order: the earliest, and both ends of each episode.
     #[serde(skip)]
     pub records: Vec<RecordId>,
+    /// The capture covers more than one date, so a time needs its date.
     #[serde(skip)]
-    first: Option<Moment>,
-    #[serde(skip)]
-    pub(super) last: Option<Moment>,
+    pub(super) spans_days: bool,
+}
+
+fn station_as_text<S: serde::Serializer>(station: &Option<Station>, serializer: S) -> Result<S::Ok, S::Error> {
+    station.map(|station| station.to_string()).serialize(serializer)
 }
 
 impl Finding {
-    /// `station` is the one device at fault, if there is one; `records` are the evidence.
-    pub(super) fn new<'a>(
-        fault: Fault,
-        confidence: Confidence,
-        station: Option<Station>,
-        records: impl IntoIterator<Item = &'a Record>,
-    ) -> Self {
-        let mut records: Vec<&Record> = records.into_iter().collect();
-        records.sort_by_key(|record| record.id);
-        let probably = if confidence == Confidence::Likely { "probably" } else { "possibly" };
-        let device = |nobody: &str| station.map_or(nobody.to_owned(), |station| format!("Device {station}"));
-        let title = match fault {
-            Fault::SwappedAb => format!("A and B are {probably} swapped"),
-            Fault::WrongBaud => format!("The baud rate is {probably} wrong"),
-            Fault::WrongParity => format!("The parity setting is {probably} wrong"),
-            Fault::NoBias => format!("The line {probably} floats between frames (no bias)"),
-            Fault::Noise => format!("Electrical noise is {probably} damaging frames"),
-            Fault::Echo => format!("The adapter {probably} echoes what it sends"),
-            Fault::TwoMasters => format!("Two masters are {probably} sharing the bus"),
-            Fault::DuplicateAddress => format!(
-                "Two devices {probably} share {}",
-                station.map_or("an address".into(), |it| format!("address {it}"))
-            ),
-            Fault::DriverOffEarly => format!("{} {probably} stops driving the line too early", device("A sender")),
-            Fault::DriverOffLate => format!("The master {probably} keeps driving the line after its request"),
-            Fault::NoReply => format!("{} does not answer", device("An address")),
-            Fault::LateReply => format!("{} {probably} answers after the master has given up", device("A device")),
-            Fault::PollTooFast => format!("{} is {probably} polled too fast", device("The bus")),
-        };
-        Self {
-            fault,
-            confidence,
-            address: station.map(|station| station.address),
-            title,
-            evidence: String::new(),
-            action: String::new(),
-            count: records.len(),
-            first: records.first().and_then(|record| record.frame.at()),
-            last: records.last().and_then(|record| record.frame.end),
-            records: records.iter().map(|record| record.id).collect(),
-        }
-    }
-
-    pub(super) fn saying(self, evidence: String, action: impl Into<String>) -> Self {
-        Self { evidence, action: action.into(), ..self }
-    }
-
-    /// For a device that is known only by a lone byte, and so could be of either one-byte kind, or not be at all.
-    pub(super) fn soften(&mut self, presumed: Station) {
-        let words = format!("{} (a T26 or M5000, by the lone byte that recurs)", presumed.address);
-        self.title = self.title.replace(&presumed.to_string(), &presumed.address.to_string());
-        self.evidence = self.evidence.replace(&presumed.to_string(), &format!("address {words}"));
-        self.confidence = Confidence::Possible;
-    }
-
-    /// Whether the bus has gone on until `latest` for much longer than this finding's evidence used to take to recur.
-    pub(super) fn has_stopped(&self, latest: Moment) -> bool {
-        self.first.zip(self.last).is_some_and(|(first, last)| {
-            let spacing = last.since(first) / self.count.saturating_sub(1).max(1) as u32;
-            latest.since(last) > (spacing * 5).max(millis(3000))
-        })
+    /// When it showed, for people.
+    pub fn episode_lines(&self) -> Vec<String> {
+        episode::lines(&self.episodes, self.episodes_dropped, self.spans_days)
     }
 }
 
@@ -142,17 +97,25 @@ pub struct Diagnosis {
     pub line: Line,
     /// Most important first.
     pub findings: Vec<Finding>,
+    /// What else was seen, with or without a cause.
     pub notes: Vec<String>,
+    /// The next tests to make, where the verdict is unclear or silent.
+    pub checks: Vec<String>,
     pub good_frames: u64,
+    /// What stands out, where no finding does.
+    pub(super) remark: Option<String>,
 }
 
 impl Diagnosis {
     pub fn headline(&self) -> String {
-        match (self.findings.first(), self.verdict) {
-            (Some(finding), _) => finding.title.clone(),
-            (None, Verdict::Silent) => "The line is silent".into(),
-            (None, Verdict::Unclear) => format!("Too little to judge: {}", counted(self.good_frames, "good frame")),
-            (None, _) => "The bus is healthy".into(),
+        match (self.findings.first(), &self.remark, self.verdict) {
+            (Some(finding), ..) => finding.title.clone(),
+            (None, Some(remark), _) => remark.clone(),
+            (None, None, Verdict::Silent) => "The line is silent".into(),
+            (None, None, Verdict::Unclear) => {
+                format!("Too little to judge: {}", counted(self.good_frames, "good frame"))
+            }
+            (None, None, _) => "The bus is healthy".into(),
         }
     }
 }

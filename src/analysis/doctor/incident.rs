@@ -4,10 +4,8 @@ use super::exchange::{Exchange, Fate};
 use crate::analysis::Record;
 use crate::base::text::hex;
 use crate::protocol::checksum::crc16;
-use crate::protocol::modbus::{Role, SHORTEST, layout};
-use crate::protocol::{
-    Check, Frame, Kind, Probe, Protocol, Request, Station, hh655, identify, is_idle_glitch, passes_check, t26,
-};
+use crate::protocol::modbus::{Framing, Role, SHORTEST, layout};
+use crate::protocol::{Check, Frame, Kind, Probe, Protocol, Request, Station, identify, is_idle_glitch, passes_check};
 
 /// The most bytes that a driver left on is taken to mask: 8 ms at 9600 baud.
 const MOST_LOST: usize = 8;
@@ -47,6 +45,11 @@ pub struct Incident<'a> {
     pub exchanges_before: usize,
 }
 
+/// Its 16-bit CRC is strong enough to prove something of a frame that is partly guessed.
+fn is_rtu(protocol: Protocol) -> bool {
+    Framing::of(protocol) == Some(Framing::Rtu)
+}
+
 /// Whether `actual` is `expected` with the line let go partway, so that the later, higher bits read as idle.
 fn is_released(actual: u8, expected: u8) -> bool {
     (0..8).any(|kept| actual == expected | (0xFF << kept))
@@ -55,21 +58,22 @@ fn is_released(actual: u8, expected: u8) -> bool {
 /// Whether `frame` is right up to its end, which is missing or wrong.
 pub fn is_cut_short(frame: &Frame) -> bool {
     let bytes = &frame.bytes[..];
-    if frame.check != Check::Bad || frame.protocol.is_none() {
-        return false;
-    }
+    let Some(protocol) = frame.protocol.filter(|_| frame.check == Check::Bad) else { return false };
     // Half of a 16-bit CRC is evidence by itself. Other checksums are tried with every last byte.
-    if frame.protocol == Some(Protocol::ModbusRtu) {
+    if is_rtu(protocol) {
         let role = if frame.kind.is_answer() { Role::Reply } else { Role::Request };
         let Probe::Yes(body) = layout::measure(bytes, role, true) else { return false };
         return match bytes.get(body..) {
             Some(&[low]) => is_released(low, crc16(&bytes[..body])[0]) || low == crc16(&bytes[..body])[0],
             Some(&[low, _]) => low == crc16(&bytes[..body])[0],
-            _ => bytes.len() <= body && bytes.len() + 1 >= body,
+            // Without half of the CRC, nothing shows that the rest is right.
+            _ => false,
         };
     }
     let Some((&last, head)) = bytes.split_last() else { return false };
-    let completes = |head: &[u8], last: u8| identify(&[head, &[last]].concat()).check == Check::Ok;
+    let completes = |head: &[u8], last: u8| {
+        passes_check(protocol, &[head, &[last]].concat()) && identify(&[head, &[last]].concat()).check == Check::Ok
+    };
     (0..=255).any(|expected| completes(bytes, expected) || (is_released(last, expected) && completes(head, expected)))
 }
 
@@ -89,20 +93,16 @@ fn start_lost(bytes: &[u8], request: Request) -> Option<Damage> {
         tail.is_some_and(|tail| passes_check(protocol, &[start, tail].concat()))
     };
     let is_short = bytes.len() < len;
-    let is_a_little_short = is_short && bytes.len() + MOST_LOST > len;
-    let ends_right = match protocol {
-        // A 16-bit CRC can afford one byte of guessing.
-        Protocol::ModbusRtu => (0..=255).any(|byte| passes_after(&[&head[..], &[byte]].concat())),
-        Protocol::T26 => is_short && bytes.iter().rev().skip(1).take(t26::UNUSED.len() - 1).all(|&byte| byte == 0),
-        Protocol::Hh655 => {
-            is_a_little_short && bytes.get(bytes.len() - 2).copied() == hh655::command_address_byte(request.bytes)
-        }
-        _ => is_a_little_short,
+    let ends_right = if is_rtu(protocol) {
+        (0..=255).any(|byte| passes_after(&[&head[..], &[byte]].concat()))
+    } else {
+        is_short && bytes.len() + MOST_LOST > len && protocol.rules().ends_like_reply(bytes, request.bytes)
     };
     if ends_right || passes_after(&head) {
         return Some(Damage::StartLost);
     }
-    is_short.then_some(Damage::StartMissing)
+    // A driver left on masks the start, and not most of the frame.
+    (is_short && bytes.len() * 2 >= len).then_some(Damage::StartMissing)
 }
 
 /// How many bytes differ, lined up at the start or at the end.
@@ -154,8 +154,7 @@ impl<'a> Incident<'a> {
         let is_cut = is_cut_short(first);
         let pending = exchanges.last().filter(|last| last.fate == Fate::Open).map(|last| last.request);
         let is_own_reply = |request: &[u8]| {
-            pending
-                .is_some_and(|it| *it.frame.bytes == *request && it.frame.message().is_some_and(|it| it.is_mirrored()))
+            pending.is_some_and(|it| *it.frame.bytes == *request && it.frame.as_request().is_copied_by_reply())
         };
         let resembles = |request: &[u8]| differences(&bytes, request) <= request.len() / ONE_CHANGED_IN;
         let is_request = (first.kind == Kind::Request && is_cut)
@@ -177,6 +176,11 @@ impl<'a> Incident<'a> {
     /// The device whose reply this should have been.
     pub fn station(&self) -> Option<Station> {
         self.follows?.station()
+    }
+
+    /// Whether the way it is damaged is evidence for one cause, even if it is the same each time.
+    pub fn shows_its_cause(&self) -> bool {
+        matches!(self.damage, Damage::EndLost | Damage::StartLost | Damage::StartMissing)
     }
 
     pub fn record(&self) -> &'a Record {

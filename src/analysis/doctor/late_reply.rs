@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use super::exchange::{ByStation, Exchange, Fate, commonest};
-use super::finding::{Confidence, Finding};
+use super::finding::Confidence;
 use super::incident::{Damage, Incident};
 use super::survey::Survey;
+use super::suspicion::Suspicion;
+use super::symptom::Symptom;
 use super::thresholds::{HALF, JITTER, PATTERN, Share};
 use crate::analysis::Record;
 use crate::base::text::counted;
@@ -88,7 +90,7 @@ impl<'a> Suspect<'a> {
 }
 
 /// `interrupted` are the exchanges that were not given the usual time, for which the device is not to blame.
-pub fn finding(survey: &Survey, stations: &ByStation, interrupted: &[&Exchange]) -> Option<Finding> {
+pub fn suspicion(survey: &Survey, stations: &ByStation, interrupted: &[&Exchange]) -> Option<Suspicion> {
     let suspect = Suspect::find(survey, stations)?;
     if !suspect.stands_out(survey, interrupted) && !suspect.is_one_of_many(survey, interrupted) {
         return None;
@@ -99,14 +101,21 @@ pub fn finding(survey: &Survey, stations: &ByStation, interrupted: &[&Exchange])
     let wait = median(exchanges.iter().filter_map(|exchange| exchange.wait))
         .map_or(String::new(), |wait| format!(" The master waits about {}.", span_text(wait)));
     let evidence = whole.iter().copied().chain(wrecks.iter().map(|wreck| wreck.record()));
-    Some(Finding::new(Fault::LateReply, Confidence::likely_if(whole.len() >= PATTERN), Some(station), evidence).saying(
-        format!(
-            "Of {} to {station}, {} were answered late{delay}, and {} were followed by a collision.{wait}",
-            counted(exchanges.len(), "request"),
-            whole.len(),
-            wrecks.len(),
-        ),
-        "Raise the master's time-out for this device, or shorten the device's reply delay. A master \
-         that does not wait at all looks the same, and the same change mends it.",
-    ))
+    let confidence = Confidence::likely_if(whole.len() >= PATTERN);
+    let suspicion = Suspicion::new(Fault::LateReply, confidence, Some(station), evidence)
+        .evidence(move |all, signs| {
+            let late = all.count(&[Symptom::LateReply], Some(station));
+            format!(
+                "Of {} to {station}, {} got no reply in time. {late} were answered late{delay}, and {} were followed \
+                 by a collision.{wait}",
+                counted(all.requests_to(station), "request"),
+                all.count(&[Symptom::NoReply], Some(station)),
+                signs.saturating_sub(late),
+            )
+        })
+        .action(
+            "Raise the master's time-out for this device, or shorten the device's reply delay. A master \
+             that does not wait at all looks the same, and the same change mends it.",
+        );
+    Some(suspicion)
 }

@@ -19,34 +19,51 @@ fn lone_byte(record: &Record) -> Option<u8> {
     (record.frame.kind == Kind::Noise && !is_idle_glitch(byte)).then_some(byte)
 }
 
-/// `records` with the lone bytes that recur made requests, and the devices so presumed.
+/// Whether the lone byte at `at` stands by itself. The remnant of a damaged frame can recur too.
+fn is_apart(records: &[Record], at: usize) -> bool {
+    let Some(before) = records[..at].last().map(|record| &record.frame) else { return true };
+    before.is_sound() || before.bytes.len() == 1 || records[at].frame.after(before) > Some(CLEAR_OF_DAMAGE)
+}
+
+/// Whether the byte at `at` came in the same read as the end of the frame before it, as a trailer always does.
+fn is_attached(records: &[Record], at: usize) -> bool {
+    records[..at].last().is_some_and(|before| records[at].frame.after(&before.frame) == Some(Duration::ZERO))
+}
+
+/// Whether the lone bytes count upwards, as a scan's do.
+fn is_scan(bytes: &[u8]) -> bool {
+    let steps = bytes.windows(2).filter(|pair| pair[0].checked_add(1) == Some(pair[1])).count();
+    steps >= PATTERN && MOSTLY_RECURRING.is_reached(steps + 1, bytes.len())
+}
+
+/// `records` with the lone bytes that recur made requests, and the devices so presumed. A scan's are left out.
 pub fn as_requests(records: &[Record]) -> (Cow<'_, [Record]>, Vec<Station>) {
-    let mut counts: BTreeMap<u8, usize> = BTreeMap::new();
-    // The remnant of a damaged frame can recur too.
-    let is_apart = |at: usize| {
-        at == 0
-            || records[at - 1].frame.is_sound()
-            || records[at - 1].frame.bytes.len() == 1
-            || records[at].frame.after(&records[at - 1].frame) > Some(CLEAR_OF_DAMAGE)
-    };
-    (0..records.len())
-        .filter(|&at| is_apart(at))
-        .filter_map(|at| lone_byte(&records[at]))
-        .for_each(|byte| *counts.entry(byte).or_default() += 1);
-    let total: usize = counts.values().sum();
-    counts.retain(|_, count| *count >= PATTERN);
-    if !MOSTLY_RECURRING.is_reached(counts.values().sum(), total) || counts.is_empty() {
+    let lone = (0..records.len()).filter_map(|at| Some((at, lone_byte(&records[at])?)));
+    let lone: Vec<(usize, u8)> = lone.filter(|(at, _)| is_apart(records, *at)).collect();
+    if is_scan(&lone.iter().map(|(_, byte)| *byte).collect::<Vec<_>>()) {
+        let is_probe = |record: &&Record| record.frame.kind == Kind::Noise && record.frame.bytes.len() == 1;
+        return (records.iter().filter(|record| !is_probe(record)).cloned().collect(), Vec::new());
+    }
+    let mut places: BTreeMap<u8, Vec<usize>> = BTreeMap::new();
+    for (at, byte) in &lone {
+        places.entry(*byte).or_default().push(*at);
+    }
+    places.retain(|_, places| places.len() >= PATTERN && !places.iter().all(|at| is_attached(records, *at)));
+    if places.is_empty() || !MOSTLY_RECURRING.is_reached(places.values().map(Vec::len).sum(), lone.len()) {
         return (records.into(), Vec::new());
     }
+    // Which of the one-byte protocols it is cannot be told, and the report names none.
+    let Some(&protocol) = Protocol::ALL.iter().find(|protocol| protocol.is_one_byte()) else {
+        return (records.into(), Vec::new());
+    };
     let mut records = records.to_vec();
     for record in &mut records {
-        if let Some(byte) = lone_byte(record).filter(|byte| counts.contains_key(byte)) {
-            (record.frame.kind, record.frame.protocol, record.address) =
-                (Kind::Request, Some(Protocol::T26), Some(Address::Number(byte)));
+        if let Some(byte) = lone_byte(record).filter(|byte| places.contains_key(byte)) {
+            record.frame.kind = Kind::Request;
+            record.frame.protocol = Some(protocol);
+            record.address = Some(Address::Number(byte));
         }
     }
-    (
-        records.into(),
-        counts.into_keys().map(|byte| Station { protocol: Protocol::T26, address: Address::Number(byte) }).collect(),
-    )
+    let station = |byte| Station { protocol, address: Address::Number(byte) };
+    (records.into(), places.into_keys().map(station).collect())
 }

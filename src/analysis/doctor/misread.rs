@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use super::thresholds::Share;
 use super::unscramble::{HINT, Misreading, PROOF, original};
 use crate::link::{Format, Parity};
-use crate::protocol::{Kind, Protocol, identify};
+use crate::protocol::{Kind, identify};
 
 /// Bytes at which a search may start, which bounds the work of one examination.
 pub const MOST_STARTS: usize = 400;
@@ -22,11 +22,13 @@ const LONGER_THAN_CHANCE: usize = 12;
 /// Weak matches must recur, and in this many kinds where nothing says that the receiver expected parity.
 const RECURRING_KINDS: usize = 3;
 
+#[derive(Clone)]
 pub struct Recovered {
     pub heard: Vec<u8>,
     pub sent: Vec<u8>,
 }
 
+#[derive(Clone)]
 pub struct Proof {
     pub misreading: Misreading,
     pub frames: Vec<Recovered>,
@@ -112,7 +114,7 @@ impl Proof {
     /// `valid Modbus requests to address 1`.
     pub fn description(&self) -> String {
         let frames = self.frames.iter().map(|frame| identify(&frame.sent));
-        let requests = frames.filter(|frame| frame.protocol == Some(Protocol::ModbusRtu) && !frame.kind.is_answer());
+        let requests = frames.filter(|frame| frame.message().is_some() && !frame.kind.is_answer());
         let addresses: BTreeSet<_> = requests.filter_map(|frame| frame.own_address()).collect();
         let list = addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
         match addresses.len() {

@@ -14,28 +14,28 @@ pub const JITTER: Duration = millis(17);
 /// A fraction to hold counts against, in whole numbers so that a count right on it is not lost to rounding.
 #[derive(Clone, Copy)]
 pub struct Share {
-    part: usize,
-    whole: usize,
+    part: u64,
+    whole: u64,
 }
 
 pub const HALF: Share = Share::one_in(2);
 
 impl Share {
-    pub const fn percent(part: usize) -> Self {
+    pub const fn percent(part: u64) -> Self {
         Self { part, whole: 100 }
     }
 
-    pub const fn one_in(whole: usize) -> Self {
+    pub const fn one_in(whole: u64) -> Self {
         Self { part: 1, whole }
     }
 
     /// Whether `part` is at least this share of `whole`.
     pub fn is_reached(self, part: usize, whole: usize) -> bool {
-        part * self.whole >= whole * self.part
+        part as u64 * self.whole >= whole as u64 * self.part
     }
 
     /// Whether `part` is more than this share of `whole`.
     pub fn is_exceeded(self, part: usize, whole: usize) -> bool {
-        part * self.whole > whole * self.part
+        part as u64 * self.whole > whole as u64 * self.part
     }
 }

@@ -3,15 +3,17 @@
 use std::time::Duration;
 
 use super::exchange::{Exchange, Fate, count_with};
-use super::finding::{Confidence, Finding};
+use super::finding::Confidence;
 use super::survey::Survey;
+use super::suspicion::Suspicion;
+use super::symptom::Symptom;
 use super::thresholds::{HABIT, HALF, JITTER, PATTERN, Share};
 use super::{collisions, late_reply};
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::base::time::{median, millis, span_text};
 use crate::link::Fault;
-use crate::protocol::{Kind, Protocol, Station, m5000};
+use crate::protocol::{Kind, Station};
 
 /// One copy of a request can be a quick retry.
 const FEWEST_ECHOES: usize = 2;
@@ -33,55 +35,66 @@ fn unanswered<'a>(exchanges: &[&'a Exchange<'a>]) -> Vec<&'a Record> {
     exchanges.iter().filter(|exchange| exchange.fate == Fate::Unanswered).map(|exchange| exchange.request).collect()
 }
 
-fn echo(survey: &Survey) -> Option<Finding> {
+fn echo(survey: &Survey) -> Option<Suspicion> {
     let (echoes, requests) = (survey.echoes.len(), survey.exchanges.len());
-    if echoes < FEWEST_ECHOES || !HALF.is_reached(echoes, requests) {
+    if echoes < survey.fewest(FEWEST_ECHOES) || !HALF.is_reached(echoes, requests) {
         return None;
     }
     let is_timed = survey.echoes.iter().all(|record| record.frame.time.is_some() || record.frame.kind == Kind::Echo);
     let confidence = Confidence::likely_if(is_timed && echoes >= PATTERN);
-    Some(Finding::new(Fault::Echo, confidence, None, survey.echoes.iter().copied()).saying(
-        format!("{} of {} came back at once, before any reply.", echoes.min(requests), counted(requests, "request")),
-        "The adapter listens while it sends. tap485 allows for that, but other masters may take the \
-         echo for the reply: turn echo off by jumper or driver setting.",
-    ))
+    let suspicion = Suspicion::new(Fault::Echo, confidence, None, survey.echoes.iter().copied())
+        .shown_by(&[Symptom::Echo])
+        .evidence(|all, echoes| {
+            let requests = counted(all.requests, "request");
+            format!("{} of {requests} came back at once, before any reply.", echoes.min(all.requests))
+        })
+        .action(
+            "The adapter listens while it sends. tap485 allows for that, but other masters may take the \
+             echo for the reply: turn echo off by jumper or driver setting.",
+        );
+    Some(suspicion)
 }
 
 /// A device is asked more often than its protocol allows.
-fn under_least_spacing(station: Station, exchanges: &[&Exchange]) -> Option<Finding> {
-    if station.protocol != Protocol::M5000 {
-        return None;
-    }
+fn under_least_spacing(station: Station, exchanges: &[&Exchange]) -> Option<Suspicion> {
+    let least = station.protocol.rules().request_spacing()?;
     let intervals: Vec<_> = exchanges
         .windows(2)
         .filter_map(|pair| Some((pair[1].request, pair[1].request.frame.after(&pair[0].request.frame)?)))
         .collect();
-    let short: Vec<_> =
-        intervals.iter().filter(|(_, interval)| *interval + SPACING_SLACK < m5000::REQUEST_SPACING).collect();
+    let short: Vec<_> = intervals.iter().filter(|(_, interval)| *interval + SPACING_SLACK < least).collect();
     if short.len() < PATTERN || !HASTE_IS_USUAL.is_reached(short.len(), intervals.len()) {
         return None;
     }
     let usual = median(short.iter().map(|(_, interval)| *interval))?;
     let requests = short.iter().map(|(request, _)| *request);
-    Some(Finding::new(Fault::PollTooFast, Confidence::Likely, Some(station), requests).saying(
-        format!(
-            "{} of {} came less than 1 s after the one before, typically {}; {} went unanswered.",
-            short.len(),
-            counted(exchanges.len(), "request"),
-            span_text(usual),
-            count_with(Fate::Unanswered, exchanges)
-        ),
-        "An M5000 needs at least 1 s between requests. Slow the master's polling of it.",
-    ))
+    let suspicion = Suspicion::new(Fault::PollTooFast, Confidence::Likely, Some(station), requests)
+        .evidence(move |all, hasty| {
+            format!(
+                "{hasty} of {} came less than {} after the one before, typically {}; {} went unanswered.",
+                counted(all.requests_to(station), "request"),
+                span_text(least),
+                span_text(usual),
+                all.count(&[Symptom::NoReply], Some(station))
+            )
+        })
+        .action(format!(
+            "This kind of device needs at least {} between requests. Slow the master's polling of it.",
+            span_text(least)
+        ));
+    Some(suspicion)
 }
 
 /// A device that needs a rest misses exactly the requests that come too soon after the last it answered.
-fn needs_rest(station: Station, exchanges: &[&Exchange]) -> Option<Finding> {
+fn needs_rest(station: Station, exchanges: &[&Exchange]) -> Option<Suspicion> {
     let (mut last_answered, mut missed, mut taken) = (None::<&Record>, Vec::new(), Vec::new());
     for exchange in exchanges {
         let rest = last_answered.and_then(|last| exchange.request.frame.after(&last.frame));
         if exchange.fate == Fate::Unanswered {
-            missed.extend(rest);
+            // A request in a framing that it does not speak would be missed at any time.
+            let is_understood =
+                last_answered.is_some_and(|last| last.frame.protocol == exchange.request.frame.protocol);
+            missed.extend(rest.filter(|_| is_understood));
         } else {
             taken.extend(rest);
             last_answered = Some(exchange.request);
@@ -91,23 +104,25 @@ fn needs_rest(station: Station, exchanges: &[&Exchange]) -> Option<Finding> {
     if missed.len() < HABIT || taken.len() < FEWEST_AFTER_REST || longest_missed >= shortest_taken.min(LONGEST_REST) {
         return None;
     }
-    Some(Finding::new(Fault::PollTooFast, Confidence::Possible, Some(station), unanswered(exchanges)).saying(
-        format!(
-            "All {} unanswered requests came within {} of its last answer; all {} that came later were answered.",
-            missed.len(),
-            span_text(longest_missed),
-            taken.len()
-        ),
-        format!(
-            "Poll it no more often than every {}. If it still misses requests, check its wiring and power.",
-            span_text(shortest_taken)
-        ),
-    ))
+    let (too_soon, late_enough) = (span_text(longest_missed), span_text(shortest_taken));
+    let suspicion = Suspicion::new(Fault::PollTooFast, Confidence::Possible, Some(station), unanswered(exchanges))
+        .shown_by(&[Symptom::NoReply])
+        .evidence(move |all, missed| {
+            format!(
+                "{missed} of {} to {station} got no reply. It misses those that come within {too_soon} of its last \
+                 answer, and answers those that come later.",
+                counted(all.requests_to(station), "request")
+            )
+        })
+        .action(format!(
+            "Poll it no more often than every {late_enough}. If it still misses one request, it may not support that one."
+        ));
+    Some(suspicion)
 }
 
 /// Devices miss the requests that follow another frame with no pause.
-fn needs_pause(survey: &Survey) -> Option<Finding> {
-    let timed = survey.exchanges.iter().filter(|exchange| exchange.pause_before.is_some());
+fn needs_pause(survey: &Survey) -> Option<Suspicion> {
+    let timed = survey.exchanges.iter().filter(|it| it.pause_before.is_some() && it.fate != Fate::Open);
     let (hasty, paused): (Vec<&Exchange>, Vec<_>) = timed.partition(|it| it.pause_before <= Some(JITTER));
     let missed = unanswered(&hasty);
     let answers_when_paused =
@@ -119,27 +134,28 @@ fn needs_pause(survey: &Survey) -> Option<Finding> {
     if !pause_decides {
         return None;
     }
-    Some(Finding::new(Fault::PollTooFast, Confidence::Possible, None, missed.iter().copied()).saying(
-        format!(
-            "{} of the {} sent straight after another frame went unanswered; after a pause, the same devices answer.",
-            missed.len(),
-            counted(hasty.len(), "request")
-        ),
-        "Set a delay between polls at the master, starting with 20 ms.",
-    ))
+    let suspicion = Suspicion::new(Fault::PollTooFast, Confidence::Possible, None, missed)
+        .evidence(|_, missed| {
+            format!("{missed} requests sent straight after another frame went unanswered; after a pause, the same devices answer.")
+        })
+        .action("Set a delay between polls at the master, starting with 20 ms.");
+    Some(suspicion)
 }
 
-pub fn findings(survey: &Survey) -> Vec<Finding> {
+pub fn suspicions(survey: &Survey) -> Vec<Suspicion> {
+    if survey.setting.has_several_wires {
+        return Vec::new();
+    }
     let stations = survey.stations();
     let interrupted = collisions::interrupted(survey, &stations);
     let overlap = collisions::foreign_requests(survey)
-        .or_else(|| late_reply::finding(survey, &stations, &interrupted))
+        .or_else(|| late_reply::suspicion(survey, &stations, &interrupted))
         .or_else(|| collisions::contention(survey, &stations, &interrupted));
     // Exchanges that overlap lose requests too, so only a protocol's own limit is evidence of haste beside them.
     let mut haste = Vec::new();
     for (station, exchanges) in &stations {
         match under_least_spacing(*station, exchanges) {
-            Some(finding) => haste.push(finding),
+            Some(suspicion) => haste.push(suspicion),
             None if overlap.is_none() => haste.extend(needs_rest(*station, exchanges)),
             None => {}
         }

@@ -1,12 +1,15 @@
 //! Some frames are damaged. Where the damage falls, and what it looks like, tells the causes apart.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use super::drivers;
-use super::exchange::{Exchange, Fate, commonest, others_answering};
-use super::finding::{Confidence, Finding};
+use super::exchange::{Exchange, Fate, commonest};
+use super::finding::Confidence;
 use super::incident::Incident;
+use super::regular_damage::{Uniformity, uniformity};
 use super::survey::Survey;
+use super::suspicion::Suspicion;
+use super::symptom::{ANY_DAMAGE, Symptom};
 use super::thresholds::{HABIT, HALF, PATTERN, Share};
 use crate::analysis::Record;
 use crate::base::text::counted;
@@ -35,7 +38,19 @@ const STRAYS_BEYOND_DOUBT: usize = 6;
 /// Damage is scattered once it has hit this many senders, of whom the master is one.
 const SCATTERED_OVER: usize = 3;
 
-fn duplicate_address(survey: &Survey) -> Option<Finding> {
+/// Where two drivers disagree, the line most often reads 0. So a quarter of the bits are set in the checksums of two
+/// replies sent in step, and half of them in any one sender's.
+const FEW_BITS_SET: Share = Share::percent(37);
+
+/// Whether `replies` end in checksums that differ, and have as few bits set as two sent at once would.
+fn look_overlaid(replies: &[&Incident]) -> bool {
+    let checksums: BTreeSet<[u8; 2]> = replies.iter().filter_map(|reply| reply.bytes.last_chunk().copied()).collect();
+    let varies = |at: usize| checksums.iter().map(|checksum| checksum[at]).collect::<BTreeSet<_>>().len() > PATTERN;
+    let bits_set: u32 = checksums.iter().flatten().map(|byte| byte.count_ones()).sum();
+    varies(0) && varies(1) && !FEW_BITS_SET.is_exceeded(bits_set as usize, checksums.len() * 16)
+}
+
+fn duplicate_address(survey: &Survey) -> Option<Suspicion> {
     // What follows straight after a wreck is more of the same wreck.
     let is_remnant = |incident: &Incident| {
         let follows_wreck =
@@ -58,74 +73,126 @@ fn duplicate_address(survey: &Survey) -> Option<Finding> {
     if count < PATTERN || !OFTEN_SPOILT.is_reached(count, exchanges.len()) || !is_singled_out {
         return None;
     }
+    // Replies that are all wrong in one way come from one sender that is wrong.
+    let replies: Vec<&Incident> = survey.incidents.iter().filter(|it| it.station() == Some(station)).collect();
+    if doubled < PATTERN && uniformity(&replies).is_some() && !look_overlaid(&replies) {
+        return None;
+    }
     let records = signs.iter().filter(|(from, _)| *from == Some(station)).map(|(_, record)| *record);
-    Some(Finding::new(Fault::DuplicateAddress, Confidence::Possible, Some(station), records).saying(
-        format!(
-            "Of {} to {station}, {} got a damaged reply and {doubled} got two. The requests and {} are clean.",
-            counted(exchanges.len(), "request"),
-            count - doubled,
-            counted(others_answering(&stations, station), "other device")
-        ),
-        "Unplug the device you know by this address. If the address still answers, there are two. If \
-         not, check that device's own wiring and power, which can look the same.",
-    ))
+    let suspicion = Suspicion::new(Fault::DuplicateAddress, Confidence::Possible, Some(station), records)
+        .shown_by(&[&ANY_DAMAGE[..], &[Symptom::SecondReply]].concat())
+        .evidence(move |all, count| {
+            let doubled = all.count(&[Symptom::SecondReply], Some(station));
+            let damaged = all.devices.get(&station).map_or(0, |device| device.damaged as usize);
+            format!(
+                "Of {} to {station}, {damaged} got a damaged reply, {} got bytes that are no frame, and {doubled} got \
+                 two replies. The requests and {} are clean.",
+                counted(all.requests_to(station), "request"),
+                count.saturating_sub(doubled + damaged),
+                counted(all.others_answering(station), "other device")
+            )
+        })
+        .action(
+            "Unplug the device you know by this address. If the address still answers, there are two. If \
+             not, check that device's own wiring and power, which can look the same.",
+        );
+    Some(suspicion)
 }
 
-fn no_bias(survey: &Survey, is_damage_explained: bool) -> Option<Finding> {
+fn no_bias(survey: &Survey, is_damage_explained: bool) -> Option<Suspicion> {
     let (glitches, frames) = (survey.glitches.len(), survey.good_frames);
     let damage = if is_damage_explained { 0 } else { survey.incidents.len() };
     let hugs_frames = BESIDE_FRAMES.is_reached(survey.glitches_beside_frames, glitches);
     let is_no_noise = damage < PATTERN
         || !LITTLE_DAMAGE.is_exceeded(damage, glitches)
         || (hugs_frames && STRAYS_ABOUND.is_reached(glitches, frames) && !HALF.is_exceeded(damage, glitches));
-    if glitches < PATTERN || frames == 0 || !STRAYS_RECUR.is_reached(glitches, frames) || !is_no_noise {
+    if glitches < survey.fewest(PATTERN) || frames == 0 || !STRAYS_RECUR.is_reached(glitches, frames) || !is_no_noise {
         return None;
     }
     let values: BTreeSet<String> =
         survey.glitches.iter().map(|record| format!("{:02X}", record.frame.bytes[0])).collect();
+    let values = Vec::from_iter(values).join(", ");
+    let read_short = if survey.read_short > 0 {
+        " The master counted the stray as part of the reply and stopped reading early, so the reply's end is missing \
+         only from its log."
+    } else {
+        ""
+    };
     let confidence = Confidence::likely_if(hugs_frames && glitches >= STRAYS_BEYOND_DOUBT);
-    Some(Finding::new(Fault::NoBias, confidence, None, survey.glitches.iter().copied()).saying(
-        format!(
-            "{} ({}) among {}, {} of them right beside a frame, as a driver takes or releases the line.",
-            counted(glitches, "stray byte"),
-            Vec::from_iter(values).join(", "),
-            counted(frames, "intact frame"),
-            survey.glitches_beside_frames
-        ),
-        "Measure between A and B on the idle bus. Under 200 mV, add bias resistors (about 680 Ω to 5 \
-         V and to ground) at one place. Over it, suspect a faulty converter, which looks the same.",
-    ))
+    let suspicion = Suspicion::new(Fault::NoBias, confidence, None, survey.glitches.iter().copied())
+        .shown_by(&[Symptom::Glitch])
+        .evidence(move |all, glitches| {
+            format!(
+                "{} ({values}) among {}, {} of them right beside a frame, as a driver takes or releases the \
+                 line.{read_short}",
+                counted(glitches, "stray byte"),
+                counted(all.good_frames, "intact frame"),
+                all.glitches_beside_frames
+            )
+        })
+        .action(
+            "Measure between A and B on the idle bus. Under 200 mV, add bias resistors (about 680 Ω to 5 \
+             V and to ground) at one place. Over it, suspect a faulty converter, which looks the same.",
+        );
+    Some(suspicion)
 }
 
-fn noise(survey: &Survey) -> Option<Finding> {
+/// Noise hits any sender, at any place in a frame, and changes bytes rather than taking them out.
+fn is_unlike_noise(survey: &Survey) -> bool {
+    let incidents: Vec<&Incident> = survey.incidents.iter().collect();
+    let stations = survey.stations();
+    let is_never_right = |(station, count): (Station, usize)| {
+        let has_intact = stations.get(&station).is_some_and(|all| all.iter().any(|it| it.fate == Fate::Answered));
+        !has_intact && SINGLED_OUT.is_reached(count, incidents.len())
+    };
+    // A few long bursts that hit no frame are as likely the frames of a protocol that we do not know.
+    let hits_no_frame = |incident: &&Incident| incident.follows.is_none() && !incident.is_request;
+    if incidents.len() < HABIT && survey.strays.len() < PATTERN && incidents.iter().all(hits_no_frame) {
+        return true;
+    }
+    match uniformity(&incidents) {
+        Some(Uniformity::Short | Uniformity::Long) => true,
+        _ => commonest(incidents.iter().map(|incident| incident.station())).is_some_and(is_never_right),
+    }
+}
+
+fn noise(survey: &Survey) -> Option<Suspicion> {
     let hits: Vec<&Record> =
         survey.incidents.iter().map(Incident::record).chain(survey.strays.iter().copied()).collect();
-    if hits.len() < PATTERN {
+    // Beside regular damage, the few odd pieces are more of the same.
+    if hits.len() < PATTERN.max(survey.regular.len()) || survey.good_frames == 0 || is_unlike_noise(survey) {
         return None;
     }
     let devices: BTreeSet<Station> = survey.incidents.iter().filter_map(Incident::station).collect();
     let elsewhere = survey.incidents.iter().filter(|incident| incident.follows.is_none()).count();
     let is_scattered = devices.len() + usize::from(elsewhere > 0) >= SCATTERED_OVER;
     let confidence = Confidence::likely_if(is_scattered && hits.len() >= HABIT);
-    Some(Finding::new(Fault::Noise, confidence, None, hits).saying(
-        format!(
-            "{} beside {}: replies of {}, and {elsewhere} where a request was due. There are also {}.",
-            counted(survey.incidents.len(), "damaged frame"),
-            counted(survey.good_frames, "good one"),
-            counted(devices.len(), "device"),
-            counted(survey.strays.len() + survey.glitches.len(), "stray byte")
-        ),
-        "Bytes cannot tell these apart, so check each: 120 Ω at both ends (60 Ω across A and B with \
-         the power off), short stubs, a common ground, the shield earthed at one end, and distance \
-         from drives and power cables.",
-    ))
+    let suspicion = Suspicion::new(Fault::Noise, confidence, None, hits)
+        .shown_by(&[&ANY_DAMAGE[..], &[Symptom::Stray]].concat())
+        .evidence(|all, _| {
+            let unframed = all.count(&ANY_DAMAGE, None).saturating_sub(all.damaged_frames);
+            format!(
+                "{} beside {}, different each time, and among them replies of {}. There are also {} and {}.",
+                counted(all.damaged_frames, "damaged frame"),
+                counted(all.good_frames, "good one"),
+                counted(all.stations_with(&ANY_DAMAGE).len(), "device"),
+                counted(unframed, "unreadable burst"),
+                counted(all.count(&[Symptom::Stray, Symptom::Glitch], None), "stray")
+            )
+        })
+        .action(
+            "Bytes cannot tell these apart, so check each: 120 Ω at both ends (60 Ω across A and B with \
+             the power off), short stubs, a common ground, the shield earthed at one end, and distance \
+             from drives and power cables.",
+        );
+    Some(suspicion)
 }
 
 /// `causes` are the findings about timing, some of which damage frames too.
-pub fn findings(survey: &Survey, causes: &[Finding]) -> Vec<Finding> {
+pub fn suspicions(survey: &Survey, causes: &[Suspicion]) -> Vec<Suspicion> {
     let collides = causes.iter().any(|cause| {
         matches!(cause.fault, Fault::TwoMasters | Fault::LateReply)
-            || (cause.fault == Fault::PollTooFast && cause.address.is_none())
+            || (cause.fault == Fault::PollTooFast && cause.station.is_none())
     });
     let mut damage = drivers::off_early(survey);
     if damage.is_none() && !collides {
@@ -133,22 +200,7 @@ pub fn findings(survey: &Survey, causes: &[Finding]) -> Vec<Finding> {
     }
     let is_explained = collides || damage.is_some();
     // Collisions leave strays too, but no more of them than wrecks.
-    let bias = no_bias(survey, is_explained).filter(|bias| !collides || bias.count > survey.incidents.len());
-    let noise = noise(survey).filter(|noise| !is_explained && bias.as_ref().is_none_or(|it| noise.count > it.count));
+    let bias = no_bias(survey, is_explained).filter(|bias| !collides || bias.weight > survey.incidents.len());
+    let noise = noise(survey).filter(|noise| !is_explained && bias.as_ref().is_none_or(|it| noise.weight > it.weight));
     [damage, bias, noise].into_iter().flatten().collect()
-}
-
-/// Advice that is no fault of the wiring.
-pub fn notes(survey: &Survey) -> Vec<String> {
-    let mut replies: BTreeMap<Station, usize> = BTreeMap::new();
-    for station in survey.wrong_crc8.iter().filter_map(|record| record.station()) {
-        *replies.entry(station).or_default() += 1;
-    }
-    let note = |(station, count)| {
-        format!(
-            "All {count} replies of {station} are well formed and fail their CRC. {}",
-            crate::protocol::Protocol::T26.rules().checksum_advice()
-        )
-    };
-    replies.into_iter().filter(|(_, count)| *count >= PATTERN).map(note).collect()
 }

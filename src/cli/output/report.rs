@@ -3,22 +3,34 @@
 use std::fmt::Write;
 use std::time::Duration;
 
+use chrono::Datelike;
 use serde_json::{Value, json};
 
-use crate::analysis::doctor::{Diagnosis, SILENT_CHECKS, Verdict};
+use crate::analysis::doctor::{Diagnosis, Verdict, clock_seconds};
 use crate::analysis::statistics::{DeviceStatistics, Statistics};
-use crate::base::text::{printable, wrap};
+use crate::base::text::{counted, printable, wrap};
 use crate::base::time::{Stamp, as_millis, span_text};
 use crate::cli::source::Heard;
 
 const WIDTH: usize = 78;
-const HISTORY_COLUMNS: usize = 10;
+/// As many as fit the width, each headed by a time such as `22:37:10`.
+const HISTORY_COLUMNS: usize = 8;
+const COLUMN_WIDTH: usize = 9;
 
 pub struct Report<'a> {
     pub diagnosis: &'a Diagnosis,
     pub statistics: &'a Statistics,
     pub heard: &'a Heard,
     pub began: Option<Stamp>,
+}
+
+/// One of the equal parts that the history divides the capture into.
+struct Column {
+    from: Stamp,
+    /// Since the capture began.
+    offset: Duration,
+    load: f64,
+    errors: u32,
 }
 
 fn paragraph(text: &mut String, label: &str, body: &str) {
@@ -32,15 +44,24 @@ impl Report<'_> {
         Some(self.statistics.last?.since(self.statistics.first?))
     }
 
-    /// The start, load and errors of each of a few equal stretches.
-    fn history(&self) -> Vec<(Duration, f64, u32)> {
-        let bins = self.statistics.last.map_or_else(Vec::new, |last| self.statistics.history(last, usize::MAX >> 1));
+    fn history(&self) -> Vec<Column> {
+        let (Some(began), Some(last)) = (self.began, self.statistics.last) else { return Vec::new() };
+        let bins = self.statistics.history(last, usize::MAX >> 1);
         let size = bins.len().div_ceil(HISTORY_COLUMNS).max(1);
-        let stretch = |(index, bins): (usize, &[(f64, u32)])| {
-            let load = bins.iter().map(|(load, _)| load).sum::<f64>() / bins.len() as f64;
-            (self.statistics.bin_width() * (index * size) as u32, load, bins.iter().map(|(_, errors)| errors).sum())
+        let column = |(index, bins): (usize, &[(f64, u32)])| {
+            let offset = self.statistics.bin_width() * (index * size) as u32;
+            Column {
+                from: Stamp {
+                    at: began.at + offset,
+                    wall: began.wall.saturating_add(offset.as_micros() as i64),
+                    ..began
+                },
+                offset,
+                load: bins.iter().map(|(load, _)| load).sum::<f64>() / bins.len() as f64,
+                errors: bins.iter().map(|(_, errors)| errors).sum(),
+            }
         };
-        bins.chunks(size).enumerate().map(stretch).collect()
+        bins.chunks(size).enumerate().map(column).collect()
     }
 
     fn write_findings(&self, text: &mut String) {
@@ -52,66 +73,69 @@ impl Report<'_> {
                 &format!("{} ({}, {})", finding.title, finding.fault.name(), finding.confidence.name()),
             );
             paragraph(text, "   Evidence:   ", &finding.evidence);
-            paragraph(text, "   What to do: ", &finding.action);
-        }
-        match self.diagnosis.verdict {
-            Verdict::Silent => {
-                text.push_str("\nNo bytes arrived. Check:\n");
-                SILENT_CHECKS.iter().for_each(|check| paragraph(text, "  - ", check));
+            for (index, line) in finding.episode_lines().iter().enumerate() {
+                let label = if index == 0 { "   When:       " } else { "               " };
+                let bullet = if index > 0 { "- " } else { "" };
+                paragraph(text, &format!("{label}{bullet}"), line);
             }
-            Verdict::Unclear => text.push_str("\nListen for longer, or while the master is polling.\n"),
-            _ => {}
+            paragraph(text, "   What to do: ", &finding.action);
         }
         for note in &self.diagnosis.notes {
             text.push('\n');
             paragraph(text, "Note: ", note);
         }
+        if !self.diagnosis.checks.is_empty() {
+            let is_silent = self.diagnosis.verdict == Verdict::Silent;
+            text.push_str(if is_silent { "\nNo bytes arrived. Check:\n" } else { "\nNext test:\n" });
+            self.diagnosis.checks.iter().for_each(|check| paragraph(text, "  - ", check));
+        }
     }
 
-    fn write_tables(&self, text: &mut String) {
-        let label = |station| self.heard.registry.label(station);
-        if let Some(width) = self.statistics.devices.keys().map(|station| label(*station).len().max(6)).max() {
-            let _ = writeln!(text, "\n{:width$} {}", "Device", DeviceStatistics::HEADING);
-            for (station, device) in &self.statistics.devices {
-                let name = self.heard.registry.named(*station).and_then(|device| device.name.as_deref());
-                let _ = writeln!(
-                    text,
-                    "{:width$} {}{}",
-                    label(*station),
-                    device.row(),
-                    name.map(|name| format!("  {}", printable(name))).unwrap_or_default()
-                );
-            }
-            text.push_str("exc: refused with an exception. bad: damaged. median, p95, worst: reply time.\n");
-            text.extend(
-                self.statistics
-                    .devices
-                    .keys()
-                    .any(|it| label(*it).ends_with('?'))
-                    .then_some("?: the kind of device is a guess from its registers.\n"),
-            );
+    fn write_devices(&self, text: &mut String) {
+        let (devices, registry) = (self.statistics.listed(), &self.heard.registry);
+        let labels: Vec<String> = devices.iter().map(|(station, _)| registry.label(*station)).collect();
+        let Some(width) = labels.iter().map(|label| label.len().max("Device".len())).max() else { return };
+        let _ = writeln!(text, "\n{:width$} {}", "Device", DeviceStatistics::HEADING);
+        for ((station, device), label) in devices.iter().zip(&labels) {
+            let name = registry.named(*station).and_then(|device| device.name.as_deref());
+            let name = name.map(|name| format!("  {}", printable(name))).unwrap_or_default();
+            let _ = writeln!(text, "{label:width$} {}{name}", device.row());
         }
+        text.push_str("exc: refused with an exception. bad: damaged. median, p95, worst: reply time.\n");
+        if labels.iter().any(|label| label.ends_with('?')) {
+            text.push_str("?: the kind of device is a guess from its registers.\n");
+        }
+    }
+
+    fn write_history(&self, text: &mut String) {
         let history = self.history();
-        if history.len() > 1 {
-            let row = |cell: &dyn Fn(&(Duration, f64, u32)) -> String| {
-                history.iter().map(|it| format!("{:>7}", cell(it))).collect::<String>()
-            };
-            let _ = writeln!(
-                text,
-                "\nFrom  {}",
-                row(&|(from, ..)| if from.as_secs() < 10_000 {
-                    format!("{} s", from.as_secs())
-                } else {
-                    span_text(*from)
-                })
-            );
-            let _ = writeln!(
-                text,
-                "Load  {}\nErrors{}",
-                row(&|(_, load, _)| format!("{:.0}%", load * 100.0)),
-                row(&|(.., errors)| errors.to_string())
-            );
+        if history.len() < 2 {
+            return;
         }
+        let mut row = |label: &str, cell: &dyn Fn(&Column) -> String| {
+            let cells: String = history.iter().map(|column| format!("{:>COLUMN_WIDTH$}", cell(column))).collect();
+            let _ = write!(text, "\n{label:6}{cells}");
+        };
+        let date = |column: &Column| column.from.local().map(|time| format!("{:02}-{:02}", time.month(), time.day()));
+        if history.iter().any(|column| date(column) != date(&history[0])) {
+            row("Date", &|column| date(column).unwrap_or_default());
+        }
+        row("From", &|column| clock_seconds(column.from));
+        row("Load", &|column| format!("{:.0}%", column.load * 100.0));
+        row("Errors", &|column| column.errors.to_string());
+        text.push('\n');
+    }
+
+    /// The verdict and its reason, without saying "healthy" twice.
+    fn verdict(&self) -> String {
+        let diagnosis = self.diagnosis;
+        let reason = match diagnosis.verdict {
+            Verdict::Healthy if diagnosis.good_frames > 0 => {
+                format!("No fault shows in {}", counted(diagnosis.good_frames, "good frame"))
+            }
+            _ => diagnosis.headline(),
+        };
+        format!("{}. {reason}.", diagnosis.verdict.name())
     }
 
     pub fn text(&self) -> String {
@@ -125,22 +149,20 @@ impl Report<'_> {
             statistics.load(statistics.last).map(|load| format!("; load {:.0}%", load * 100.0)).unwrap_or_default();
         paragraph(&mut text, "Traffic:  ", &format!("{}{load}", statistics.totals.text()));
         let _ = writeln!(text, "Driver's framing, parity and overrun counts: {}\n", statistics.line_errors_text());
-        paragraph(
-            &mut text,
-            "Verdict:  ",
-            &format!("{}. {}.", self.diagnosis.verdict.name(), self.diagnosis.headline()),
-        );
+        paragraph(&mut text, "Verdict:  ", &self.verdict());
         self.write_findings(&mut text);
-        self.write_tables(&mut text);
+        self.write_devices(&mut text);
+        self.write_history(&mut text);
         text + "\nMade by listening only, with tap485 " + env!("CARGO_PKG_VERSION") + ".\n"
     }
 
     pub fn json(&self) -> Value {
         let (diagnosis, statistics) = (self.diagnosis, self.statistics);
-        let devices = statistics.devices.iter().map(|(station, device)| {
+        let devices = statistics.listed().into_iter().map(|(station, device)| {
             json!({
                 "protocol": station.protocol.name(),
                 "address": station.address,
+                "station": station.to_string(),
                 "requests": device.requests,
                 "replies": device.replies,
                 "timeouts": device.timeouts,
@@ -151,10 +173,9 @@ impl Report<'_> {
                 "period_ms": device.period().map(as_millis),
             })
         });
-        let history = self
-            .history()
-            .into_iter()
-            .map(|(from, load, errors)| json!({ "from_s": from.as_secs(), "load": load, "errors": errors }));
+        let history = self.history().into_iter().map(
+            |it| json!({ "from": it.from.iso(), "from_s": it.offset.as_secs(), "load": it.load, "errors": it.errors }),
+        );
         json!({
             "verdict": diagnosis.verdict,
             "baud": diagnosis.line.baud,
@@ -162,7 +183,7 @@ impl Report<'_> {
             "summary": diagnosis.headline(),
             "findings": diagnosis.findings,
             "notes": diagnosis.notes,
-            "checks": if diagnosis.verdict == Verdict::Silent { &SILENT_CHECKS[..] } else { &[] },
+            "checks": diagnosis.checks,
             "frames": statistics.totals.frames,
             "damaged": statistics.totals.damaged,
             "noise_bytes": statistics.totals.noise_bytes,

@@ -1,49 +1,32 @@
 //! Devices, masters and a USB adapter on one wire, with one fault. Pure: it is given the time.
+//!
+//! - [`scenario`]: what is to be simulated
+//! - [`software_faults`]: the faults that change what is sent
+//! - this file: the bus, and the faults that change the waveform or the timing
+
+mod scenario;
+mod software_faults;
 
 use fastrand::Rng;
+pub use scenario::Scenario;
 
 use super::devices::Unit;
 use super::poller::Poller;
 use super::wire::{Disturbance, Drive, Ear, MILLISECOND, Sender, Wire, frame_gap};
 use crate::device::Device;
 use crate::link::uart::{Nanos, bit_time};
-use crate::link::{Fault, Format, Line, Parity};
-use crate::protocol::Protocol;
+use crate::link::{Fault, Line};
 
 /// How long a USB adapter gathers bytes before passing them on.
 const BATCH: Nanos = 16 * MILLISECOND;
+/// A little over the second that an M5000 needs between requests.
 const ROUND: Nanos = 1100 * MILLISECOND;
-
-#[derive(Clone)]
-pub struct Scenario {
-    pub devices: Vec<Device>,
-    /// The settings that the adapter starts with.
-    pub line: Line,
-    pub has_master: bool,
-    /// One that belongs to a device is given to the first.
-    pub fault: Option<Fault>,
-    pub seed: u64,
-}
-
-impl Scenario {
-    /// What the devices and masters use.
-    pub fn bus_line(&self) -> Line {
-        match self.fault {
-            Some(Fault::WrongBaud) => Line {
-                baud: (f64::from(self.line.baud) * [2.0, 0.5, 4.0, 0.25][self.seed as usize % 4]) as u32,
-                ..self.line
-            },
-            Some(Fault::WrongParity) => Line { format: Format::eight(Parity::None), ..self.line },
-            _ => self.line,
-        }
-    }
-
-    /// What the adapter uses. A pseudo-terminal carries no parity, so the wrong one is fixed here.
-    pub fn adapter_line(&self) -> Line {
-        let has_wrong_parity = self.fault == Some(Fault::WrongParity);
-        if has_wrong_parity { Line { format: Format::eight(Parity::Even), ..self.line } } else { self.line }
-    }
-}
+/// A device that needs a rest takes a request this much early, as a real one's clock is not exact.
+const REST_TOLERANCE: Nanos = 50 * MILLISECOND;
+/// The rest that the first device needs, to show polling that is too fast on a bus where none needs one by its protocol.
+const INVENTED_REST: Nanos = 600 * MILLISECOND;
+/// The time between two lines of a console.
+const CONSOLE_PAUSE: std::ops::Range<Nanos> = 500 * MILLISECOND..2500 * MILLISECOND;
 
 struct Station {
     unit: Unit,
@@ -57,7 +40,7 @@ struct Station {
 }
 
 pub struct Bus {
-    fault: Option<Fault>,
+    scenario: Scenario,
     wire: Wire,
     stations: Vec<Station>,
     masters: Vec<Poller>,
@@ -66,6 +49,8 @@ pub struct Bus {
     batch: Vec<u8>,
     /// What the client has written and the line has not yet been free for.
     from_client: Vec<u8>,
+    /// When the console on the bus next prints, and which of its lines.
+    console: Option<(Nanos, usize)>,
     random: Rng,
 }
 
@@ -74,11 +59,12 @@ impl Bus {
         let (fault, line, mut random) = (scenario.fault, scenario.bus_line(), Rng::with_seed(scenario.seed));
         let twin =
             scenario.devices.first().filter(|_| fault == Some(Fault::DuplicateAddress)).map(|device| (0, device));
-        let has_m5000 = scenario.devices.iter().any(|device| device.profile.protocol == Protocol::M5000);
+        let spacing = |device: &Device| device.profile.protocol.rules().request_spacing();
+        let any_needs_rest = scenario.devices.iter().any(|device| spacing(device).is_some());
         let station = |(index, device): (usize, &Device)| Station {
-            rest: match device.profile.protocol {
-                Protocol::M5000 => 950 * MILLISECOND,
-                _ if index == 0 && fault == Some(Fault::PollTooFast) && !has_m5000 => 600 * MILLISECOND,
+            rest: match spacing(device) {
+                Some(spacing) => spacing.as_nanos() as Nanos - REST_TOLERANCE,
+                _ if index == 0 && fault == Some(Fault::PollTooFast) && !any_needs_rest => INVENTED_REST,
                 _ => 0,
             },
             last_answer: None,
@@ -92,15 +78,12 @@ impl Bus {
             },
         };
         let stations = scenario.devices.iter().enumerate().chain(twin).map(station).collect();
-        let requests = |devices: &mut dyn Iterator<Item = &Device>| {
-            devices.flat_map(|it| it.profile.read_requests(it.address)).map(|frame| frame.bytes.to_vec()).collect()
-        };
         let period = if fault == Some(Fault::PollTooFast) { ROUND * 2 / 5 } else { ROUND };
-        let first = Poller::new(0, requests(&mut scenario.devices.iter()), line, 50 * MILLISECOND, period);
-        let mut addressed = scenario.devices.iter().rev().filter(|device| !device.profile.protocol.is_one_byte());
+        let first = Poller::new(0, software_faults::round(scenario), line, 50 * MILLISECOND, period);
+        let addressed = scenario.devices.iter().rev().filter(|device| !device.profile.protocol.is_one_byte());
         let second = Poller::new(
             1,
-            requests(&mut addressed),
+            addressed.flat_map(software_faults::reads_of).collect(),
             line,
             80 * MILLISECOND,
             random.i64(230 * MILLISECOND..420 * MILLISECOND),
@@ -114,7 +97,8 @@ impl Bus {
         adapter.is_fail_safe = false;
         adapter.swapped_idle = (fault == Some(Fault::SwappedAb)).then_some(scenario.seed % 2 == 1);
         Self {
-            fault,
+            scenario: scenario.clone(),
+            console: (fault == Some(Fault::ConsoleOnBus)).then_some((CONSOLE_PAUSE.start, 0)),
             wire: Wire::default(),
             stations,
             masters,
@@ -137,7 +121,7 @@ impl Bus {
     fn transmit(&mut self, sender: Sender, delay: Nanos, bytes: &[u8], line: Line) {
         let mut drive = Drive::new(sender, self.wire.now + bit_time(line.baud) + delay, bytes, line);
         let (bit, end, random) = (drive.bit, drive.end(), &mut self.random);
-        match (self.fault, sender) {
+        match (self.scenario.fault, sender) {
             (Some(Fault::SwappedAb), Sender::Client) => drive.is_inverted = true,
             (Some(Fault::DriverOffEarly), Sender::Device(0)) => drive.off = end - bit * random.i64(5..=10),
             (Some(Fault::DriverOffLate), Sender::Client | Sender::Master(_)) => {
@@ -168,15 +152,19 @@ impl Bus {
         for at in 0..self.stations.len() {
             let station = &mut self.stations[at];
             let (index, line) = (station.index, station.unit.line());
-            let Some(reply) = station.ear.take_frame(now).and_then(|frame| station.unit.answer(&frame, now)) else {
-                continue;
+            let Some(heard) = station.ear.take_frame(now) else { continue };
+            let mut answer = |frame: &[u8]| station.unit.answer(frame, now);
+            let reply = match Some(index) == self.scenario.first_modbus_device() {
+                true => software_faults::faulty_answer(&self.scenario, &heard, answer),
+                false => answer(&heard),
             };
+            let Some(reply) = reply else { continue };
             station.ear.retune(station.unit.line(), now);
             if station.last_answer.is_some_and(|last| now - last < station.rest) {
                 continue;
             }
             station.last_answer = Some(now);
-            let delay = match (self.fault, index) {
+            let delay = match (self.scenario.fault, index) {
                 (Some(Fault::NoReply), 0) => continue,
                 (Some(Fault::LateReply), 0) if self.masters.is_empty() => 1200 * MILLISECOND,
                 (Some(Fault::LateReply), 0) => self.random.i64(175 * MILLISECOND..260 * MILLISECOND),
@@ -188,7 +176,7 @@ impl Bus {
     }
 
     fn send_requests(&mut self) {
-        let (now, is_shared_politely) = (self.wire.now, self.fault != Some(Fault::TwoMasters));
+        let (now, is_shared_politely) = (self.wire.now, self.scenario.fault != Some(Fault::TwoMasters));
         let is_free =
             self.wire.is_idle() && self.masters.iter().all(|master| !master.is_waiting && master.ear.heard.is_empty());
         let is_sending = self.wire.drives.iter().any(|drive| drive.sender == Sender::Client);
@@ -204,12 +192,21 @@ impl Bus {
         for index in 0..self.masters.len() {
             let pause = self.random.i64(8 * MILLISECOND..24 * MILLISECOND);
             let master = &mut self.masters[index];
+            if self.scenario.fault == Some(Fault::Outage) && master.is_between_rounds() {
+                master.due = master.due.max(software_faults::outage_end(now).unwrap_or(master.due));
+            }
             if let Some(((request, sender), line)) =
                 master.step(now, pause).zip(master.ear.deaf_to).zip(Some(master.ear.line))
             {
                 self.transmit(sender, 0, &request, line);
             }
         }
+    }
+
+    fn print_to_console(&mut self) {
+        let Some((_, index)) = self.console.filter(|(due, _)| *due <= self.wire.now) else { return };
+        self.console = Some((self.wire.now + self.random.i64(CONSOLE_PAUSE), index + 1));
+        self.transmit(Sender::Console, 0, software_faults::console_line(index), self.scenario.bus_line());
     }
 
     /// When something next happens by itself.
@@ -222,6 +219,7 @@ impl Bus {
         let waits = ears
             .filter_map(Ear::frame_end)
             .chain(self.masters.iter().map(|master| master.due))
+            .chain(self.console.map(|(due, _)| due))
             .chain(self.wire.next_activity());
         let soonest = waits
             .chain((!self.from_client.is_empty()).then_some(now))
@@ -234,6 +232,7 @@ impl Bus {
         let mut reads = Vec::new();
         while self.wire.now < until {
             self.send_requests();
+            self.print_to_console();
             let next = self.next_event().map_or(until, |at| at.min(until));
             let stations = self.stations.iter_mut().map(|station| &mut station.ear);
             let mut ears: Vec<&mut Ear> = stations

@@ -1,91 +1,28 @@
 //! Counts and timings for each device and for the bus.
+//!
+//! - [`devices`]: each device's row of the table
+//! - [`scans`]: which rows are only addresses that a scan tried
+//! - this file: the totals, and load and errors over time
 
-use std::collections::{BTreeMap, VecDeque};
+pub mod devices;
+pub mod scans;
+
+use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
+pub use devices::{DeviceStatistics, Devices};
+
 use super::{Event, Record};
-use crate::base::bytes::Bytes;
 use crate::base::text::counted;
-use crate::base::time::{MICROS_PER_SECOND, Moment, median, percentile, span_text};
+use crate::base::time::{MICROS_PER_SECOND, Moment};
 use crate::capture::Happening;
 use crate::link::{Line, LineErrors};
 use crate::protocol::{Check, Kind, Station};
 
-const MOST_LATENCIES: usize = 512;
-const MOST_PERIODS: usize = 16;
+/// Two minutes of seconds, which is about as wide as a terminal gets.
 const MOST_BINS: usize = 120;
-
-fn push_bounded<T>(queue: &mut VecDeque<T>, value: T, most: usize) {
-    if queue.len() == most {
-        queue.pop_front();
-    }
-    queue.push_back(value);
-}
-
-#[derive(Clone, Copy)]
-pub struct Latency {
-    pub median: Duration,
-    pub p95: Duration,
-    pub worst: Duration,
-}
-
-#[derive(Default)]
-pub struct DeviceStatistics {
-    pub requests: u64,
-    pub replies: u64,
-    pub timeouts: u64,
-    pub exceptions: u64,
-    pub damaged: u64,
-    pub late: u64,
-    latencies_us: VecDeque<u32>,
-    worst: Duration,
-    /// One request, whose repeats give the polling period of a device that is asked several things a round.
-    reference: Option<(Bytes, Moment, u8)>,
-    periods: VecDeque<Duration>,
-}
-
-impl DeviceStatistics {
-    /// Heads [`row`](Self::row).
-    pub const HEADING: &str = "asked replies no-reply  exc   bad  median    p95  worst  period";
-
-    pub fn row(&self) -> String {
-        let span = |span: Option<Duration>| span.map_or("-".to_owned(), span_text);
-        let [median, p95, worst] =
-            self.latency().map_or([None; 3], |it| [it.median, it.p95, it.worst].map(Some)).map(span);
-        let Self { requests, replies, timeouts, exceptions, damaged, .. } = self;
-        format!(
-            "{requests:>5} {replies:>7} {timeouts:>8} {exceptions:>4} {damaged:>5} {median:>7} {p95:>6} \
-             {worst:>6} {:>7}",
-            span(self.period())
-        )
-    }
-
-    /// Median and 95th percentile of the last 512 replies; the worst of all.
-    pub fn latency(&self) -> Option<Latency> {
-        let mut sorted: Vec<u32> = self.latencies_us.iter().copied().collect();
-        sorted.sort_unstable();
-        let at = |share| percentile(&sorted, share).map(|micros| Duration::from_micros(micros.into()));
-        Some(Latency { median: at(0.5)?, p95: at(0.95)?, worst: self.worst })
-    }
-
-    pub fn period(&self) -> Option<Duration> {
-        median(self.periods.iter().copied())
-    }
-
-    fn count_request(&mut self, record: &Record) {
-        const MOST_OTHERS: u8 = 64;
-        self.requests += 1;
-        let Some(now) = record.frame.at().filter(|_| record.frame.as_request().is_read()) else { return };
-        match &mut self.reference {
-            Some((bytes, then, others)) if *bytes == record.frame.bytes => {
-                push_bounded(&mut self.periods, now.since(*then), MOST_PERIODS);
-                (*then, *others) = (now, 0);
-            }
-            Some((.., others)) if *others < MOST_OTHERS => *others += 1,
-            _ => self.reference = Some((record.frame.bytes.clone(), now, 0)),
-        }
-    }
-}
+/// A live load is the mean of this many seconds, less the one that is still filling.
+const LOAD_BINS: usize = 5;
 
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
@@ -135,7 +72,7 @@ pub struct Statistics {
     pub totals: Totals,
     /// `None` where the driver does not count.
     pub line_errors: Option<LineErrors>,
-    pub devices: BTreeMap<Station, DeviceStatistics>,
+    pub devices: Devices,
     pub first: Option<Moment>,
     pub last: Option<Moment>,
     busy: Duration,
@@ -205,7 +142,7 @@ impl Statistics {
         if !self.is_rolling {
             return (now > first).then(|| self.busy.div_duration_f64(now.since(first)).min(1.0));
         }
-        let history = self.history(now, 5);
+        let history = self.history(now, LOAD_BINS);
         let whole = history.split_last().map(|(_, whole)| whole).filter(|whole| !whole.is_empty())?;
         Some(whole.iter().map(|(load, _)| load).sum::<f64>() / whole.len() as f64)
     }
@@ -215,11 +152,18 @@ impl Statistics {
         match event {
             Event::Record(record) => self.count(record),
             Event::Unanswered(request) => {
-                request.time.inspect(|time| self.bin(time.at).errors += 1);
-                request.station().inspect(|station| self.devices.entry(*station).or_default().timeouts += 1);
+                if let Some(time) = request.time {
+                    self.bin(time.at).errors += 1;
+                }
+                if let Some(station) = request.station() {
+                    devices::count_timeout(&mut self.devices, station);
+                }
             }
             Event::Note(note) => match note.happening {
-                Happening::Line(line) => self.line = line,
+                Happening::Line(line) if line != self.line => {
+                    self.line = line;
+                    self.devices.values_mut().for_each(DeviceStatistics::forget_rounds);
+                }
                 Happening::Errors(errors) => self.line_errors = Some(errors),
                 _ => {}
             },
@@ -231,25 +175,22 @@ impl Statistics {
         if let Some(at) = frame.at() {
             let busy = if frame.kind == Kind::Echo { Duration::ZERO } else { self.line.wire_time(frame.bytes.len()) };
             let bin = self.bin(at);
-            (bin.busy, bin.errors) = (bin.busy + busy, bin.errors + u32::from(!frame.is_sound()));
-            (self.busy, self.last) = (self.busy + busy, self.last.max(frame.end));
+            bin.busy += busy;
+            bin.errors += u32::from(!frame.is_sound());
+            self.busy += busy;
+            self.last = self.last.max(frame.end);
         }
-        // A damaged frame's own address may be the damaged part, so it starts no new row.
-        let is_trusted =
-            |station: &Station| frame.is_sound() || record.answers.is_some() || self.devices.contains_key(station);
-        let Some(station) = record.station().filter(is_trusted) else { return };
-        let device = self.devices.entry(station).or_default();
-        match frame.kind {
-            _ if frame.check == Check::Bad => device.damaged += 1,
-            Kind::Request => device.count_request(record),
-            Kind::Reply => device.replies += 1,
-            Kind::Exception => device.exceptions += 1,
-            _ => {}
-        }
-        device.late += u64::from(record.is_late());
-        if let Some(latency) = record.latency() {
-            device.worst = device.worst.max(latency);
-            push_bounded(&mut device.latencies_us, latency.as_micros().try_into().unwrap_or(u32::MAX), MOST_LATENCIES);
-        }
+        devices::count_record(&mut self.devices, record);
+    }
+
+    /// The addresses that a scan asked and that never answered. They are not devices, and no table should list them.
+    pub fn only_probed(&self) -> BTreeSet<Station> {
+        scans::only_probed(&self.devices)
+    }
+
+    /// The rows of the table.
+    pub fn listed(&self) -> Vec<(Station, &DeviceStatistics)> {
+        let probed = self.only_probed();
+        self.devices.iter().filter(|(station, _)| !probed.contains(station)).map(|(it, row)| (*it, row)).collect()
     }
 }

@@ -1,39 +1,22 @@
 //! `doctor` on literal bytes and on a port. The accuracy test is in src/analysis/doctor/accuracy.rs.
+//!
+//! - [`software_faults`], [`no_cause`], [`episodes`]: one kind of case each; [`logs`]: what they share
+//! - this file: faults of wiring and timing, healthy buses, and the report
+
+mod episodes;
+pub mod logs;
+mod no_cause;
+mod software_faults;
 
 use fastrand::Rng;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::support::line::Line;
 use crate::support::program::Home;
-use crate::support::traffic::{bytes, exchange, hh655_command, rtu, spaced, t26_reply, ts_com};
-
-/// From each frame and the milliseconds since the one before.
-fn log(frames: impl IntoIterator<Item = (u32, Vec<u8>)>) -> String {
-    let mut now = 0;
-    let line = |(pause, frame): (u32, Vec<u8>)| {
-        now += pause;
-        format!("[10:{:02}:{:02}.{:03}] {}\n", now / 60_000, now / 1000 % 60, now % 1000, spaced(&frame))
-    };
-    frames.into_iter().map(line).collect()
-}
-
-fn diagnose(log: &str) -> Value {
-    let output = Home::new().run_with(&["doctor", "--json"], log);
-    let diagnosis = output.json().remove(0);
-    assert_eq!(output.code, Some(i32::from(diagnosis["verdict"] != "healthy")));
-    diagnosis
-}
-
-fn findings(log: &str) -> Value {
-    diagnose(log)["findings"].as_array().unwrap().iter().map(|it| json!([it["fault"], it["address"]])).collect()
-}
-
-/// Twenty rounds of a good exchange followed by `rest`.
-fn rounds(rest: &[(u32, &str)]) -> String {
-    let round =
-        [(900, ts_com().0), (20, ts_com().1)].into_iter().chain(rest.iter().map(|(pause, hex)| (*pause, bytes(hex))));
-    log(std::iter::repeat_n(round, 20).flatten())
-}
+use crate::support::traffic::{
+    bytes, exchange, hh655_command, random_bytes, rtu, spaced, t26_reply, ts_com, with_crc16,
+};
+use logs::{diagnose, findings, log, rounds, rounds_of};
 
 #[test]
 fn three_swapped_requests_with_no_times_are_enough() {
@@ -66,16 +49,20 @@ fn the_reported_signatures_are_named_with_no_symptoms_beside_them() {
 
 #[test]
 fn a_wreck_is_judged_by_its_length() {
-    let request = spaced(&rtu("34 03 00 00 00 04"));
-    let first = |wreck| findings(&rounds(&[(50, &request), (16, wreck)]))[0].clone();
-    assert_eq!(first("20 C8 75 02 29 02 F4 EE 32 B8 BE"), json!(["driver-off-late", 52]));
-    assert_eq!(first("34 03 08 00 41 02 20 00 14 02 00 90 40"), json!(["duplicate-address", 52]));
-    let overrun = "34 03 08 01 D4 56 9C 1C 03 00 20 00 40 64 03 04 00 4A 00 34 00 00 00 00 02 75 00 03 04 01 D5 02 5E";
-    assert_eq!(first(overrun), json!(["poll-too-fast", null]));
+    let mut random = Rng::with_seed(0);
+    let mut first = |wreck: &dyn Fn(&mut Rng) -> Vec<u8>| {
+        findings(&rounds_of(|_| vec![(50, rtu("34 03 00 00 00 04")), (16, wreck(&mut random))]))[0].clone()
+    };
+    assert_eq!(first(&|_| bytes("20 C8 75 02 29 02 F4 EE 32 B8 BE")), json!(["driver-off-late", 52]));
+    let reply = |random: &mut Rng| with_crc16(&[&[0x34, 3, 8][..], &random_bytes(random, 8)].concat());
+    let two_in_step = |random: &mut Rng| reply(random).iter().zip(reply(random)).map(|(a, b)| a & b).collect();
+    assert_eq!(first(&two_in_step), json!(["duplicate-address", 52]));
+    let overrun = bytes("34 03 08 01 D4 56 9C 1C 03 00 20 00 40 64 03 04 00 4A 00 34 00 00 00 00 02 75 00 03 04 01");
+    assert_eq!(first(&|random| [overrun.clone(), random_bytes(random, 3)].concat()), json!(["poll-too-fast", null]));
 }
 
 #[test]
-fn exceptions_slow_devices_irregular_polling_and_broadcasts_are_healthy() {
+fn occasional_exceptions_slow_devices_irregular_polling_and_broadcasts_are_healthy() {
     for seed in 0..8 {
         let mut random = Rng::with_seed(seed);
         let mut frames = Vec::new();
@@ -83,7 +70,7 @@ fn exceptions_slow_devices_irregular_polling_and_broadcasts_are_healthy() {
             let exchange = match random.u8(..6) {
                 0 => vec![rtu("00 06 00 01 00 03")],
                 1 => vec![hh655_command(0xF1, &[0x99, 0x10, 0x02, 0x15, 0])],
-                2 => vec![rtu("02 03 10 00 00 01"), rtu("02 83 02")],
+                2 => vec![rtu("02 03 10 00 00 01"), rtu(if random.bool() { "02 83 06" } else { "02 03 02 00 01" })],
                 3 => vec![vec![5], t26_reply(random.i16(..))],
                 _ => std::iter::repeat_with(|| exchange(&mut random))
                     .find(|frames| frames.len() == 2 && frames[1].len() != 133)

@@ -1,0 +1,147 @@
+//! Damage too regular to be noise or a collision, both of which are different every time.
+
+use std::collections::BTreeMap;
+
+use super::incident::{Damage, Incident};
+use super::thresholds::{HALF, PATTERN, Share};
+use crate::analysis::Record;
+use crate::protocol::modbus::SHORTEST;
+use crate::protocol::{Kind, Origin, is_idle_glitch};
+
+/// Noise flips any of a frame's 64 bits or more, so the same one is hit far less often than this.
+const ONE_RESULT: Share = Share::one_in(4);
+/// A protocol's frames begin with one header, or with one for each direction.
+const SHARE_A_HEADER: Share = Share::percent(80);
+/// Two first bytes cover most of any four bursts, so with fewer than this they must all be the same.
+const FEWEST_FOR_TWO_HEADERS: usize = 6;
+/// Address and function, with which the wreck of a known exchange begins.
+const KNOWN_START: usize = 2;
+
+/// Where an incident falls in the conversation.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Place<'a> {
+    ReplyTo(&'a [u8]),
+    Request,
+    Elsewhere,
+}
+
+fn place<'a>(incident: &Incident<'a>) -> Place<'a> {
+    match incident.follows {
+        Some(request) => Place::ReplyTo(&request.frame.bytes),
+        None if incident.is_request => Place::Request,
+        None => Place::Elsewhere,
+    }
+}
+
+/// Which of the incidents at `indexes`, which share a place, repeat exactly. `has_intact` says whether sound frames
+/// are seen in that place too, so that noise has the same few bytes to hit again and again.
+fn repeating(incidents: &[Incident], indexes: &[usize], has_intact: bool, fewest: usize) -> Vec<usize> {
+    let mut alike: BTreeMap<&[u8], Vec<usize>> = BTreeMap::new();
+    for &index in indexes {
+        alike.entry(&incidents[index].bytes).or_default().push(index);
+    }
+    if !has_intact && indexes.len() >= fewest && !HALF.is_exceeded(alike.len(), indexes.len()) {
+        return indexes.to_vec();
+    }
+    alike.retain(|_, same| same.len() >= fewest && ONE_RESULT.is_reached(same.len(), indexes.len()));
+    alike.into_values().flatten().collect()
+}
+
+/// Which of the incidents at `indexes` are bursts that begin alike, and unlike any known frame.
+fn sharing_a_header(incidents: &[Incident], indexes: &[usize], known_requests: &[&[u8]]) -> Vec<usize> {
+    let is_unknown = |incident: &Incident| {
+        let bytes = &incident.bytes;
+        bytes.len() >= SHORTEST
+            && incident.record().frame.kind == Kind::Noise
+            && !bytes.iter().all(|&byte| is_idle_glitch(byte))
+            && !known_requests.iter().any(|request| request.get(..KNOWN_START) == Some(&bytes[..KNOWN_START]))
+    };
+    let mut by_first_byte: BTreeMap<u8, Vec<usize>> = BTreeMap::new();
+    for &index in indexes.iter().filter(|&&index| is_unknown(&incidents[index])) {
+        by_first_byte.entry(incidents[index].bytes[0]).or_default().push(index);
+    }
+    let mut groups: Vec<Vec<usize>> = by_first_byte.into_values().collect();
+    groups.sort_by_key(|group| std::cmp::Reverse(group.len()));
+    groups.truncate(if indexes.len() >= FEWEST_FOR_TWO_HEADERS { 2 } else { 1 });
+    let alike = groups.concat();
+    if alike.len() >= PATTERN && SHARE_A_HEADER.is_reached(alike.len(), indexes.len()) { alike } else { Vec::new() }
+}
+
+/// Takes the regular ones out of `incidents`. A lost start or end is the same each time too, but shows its own cause.
+pub fn take_incidents<'a>(
+    incidents: &mut Vec<Incident<'a>>,
+    known_requests: &[&[u8]],
+    was_answered: impl Fn(&[u8]) -> bool,
+    fewest: usize,
+) -> Vec<Incident<'a>> {
+    let mut places: BTreeMap<Place, Vec<usize>> = BTreeMap::new();
+    for (index, incident) in incidents.iter().enumerate().filter(|(_, it)| !it.shows_its_cause()) {
+        places.entry(place(incident)).or_default().push(index);
+    }
+    // What a program says that it sent has not been on the wire yet.
+    let mut is_regular: Vec<bool> = incidents.iter().map(|it| it.record().frame.origin == Origin::Sent).collect();
+    for (place, indexes) in &places {
+        let has_intact = match place {
+            Place::ReplyTo(request) => was_answered(request),
+            Place::Request => true,
+            Place::Elsewhere => false,
+        };
+        let mut regular = repeating(incidents, indexes, has_intact, fewest);
+        if *place == Place::Elsewhere {
+            regular.extend(sharing_a_header(incidents, indexes, known_requests));
+        }
+        regular.into_iter().for_each(|index| is_regular[index] = true);
+    }
+    let mut is_regular = is_regular.into_iter();
+    incidents.extract_if(.., |_| is_regular.next() == Some(true)).collect()
+}
+
+/// Takes the strays that keep one value out of `strays`.
+pub fn take_strays<'a>(strays: &mut Vec<&'a Record>) -> Vec<&'a Record> {
+    let mut counts: BTreeMap<&[u8], usize> = BTreeMap::new();
+    for stray in strays.iter() {
+        *counts.entry(&stray.frame.bytes).or_default() += 1;
+    }
+    let all = strays.len();
+    counts.retain(|_, count| *count >= PATTERN && ONE_RESULT.is_reached(*count, all));
+    strays.extract_if(.., |stray| counts.contains_key(&stray.frame.bytes[..])).collect()
+}
+
+/// How far from its due length every one of a device's damaged replies is, if they all begin as they should.
+/// A collision begins anywhere and ends anywhere, and noise hits the header as well.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Uniformity {
+    RightLength,
+    Short,
+    Long,
+}
+
+/// A stray or a second hit may spoil the odd one.
+const NEARLY_ALL: Share = Share::percent(90);
+
+pub fn uniformity(replies: &[&Incident]) -> Option<Uniformity> {
+    let surplus = |incident: &&Incident| {
+        let request = incident.follows?.frame.as_request();
+        let head = request.reply_head();
+        let is_headed =
+            incident.damage != Damage::StartLost && incident.bytes.starts_with(&head[..head.len().min(KNOWN_START)]);
+        is_headed.then_some(incident.bytes.len().cmp(&request.reply_len()?))
+    };
+    let surpluses: Vec<_> = replies.iter().filter_map(surplus).collect();
+    let nearly_all =
+        |wanted| NEARLY_ALL.is_reached(surpluses.iter().filter(|it| **it == wanted).count(), replies.len());
+    let mut lengths: Vec<usize> = replies.iter().map(|incident| incident.bytes.len()).collect();
+    lengths.dedup();
+    if replies.len() < PATTERN {
+        None
+    } else if nearly_all(std::cmp::Ordering::Equal) {
+        Some(Uniformity::RightLength)
+    } else if nearly_all(std::cmp::Ordering::Less) {
+        Some(Uniformity::Short)
+    } else if nearly_all(std::cmp::Ordering::Greater) && lengths.len() == 1 {
+        // A second reply that starts a little later makes the first one longer too, but by a different amount each time.
+        Some(Uniformity::Long)
+    } else {
+        None
+    }
+}
