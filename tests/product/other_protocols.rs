@@ -217,3 +217,27 @@ fn bytes_that_pass_as_a_t26_inside_an_unknown_protocol_give_no_reading() {
     let frames = [frame(&[0x99; 8]), frame(&[0x98; 8]), frame(&t26_reply(2150)), frame(&[0x97; 8])];
     assert_eq!(readings(&decode(log(&frames, 200), &[])), [""; 0]);
 }
+
+#[test]
+fn a_swapped_crc_is_accepted_only_from_the_device_that_the_bus_file_names() {
+    let swapped = |body: &str| {
+        let mut frame = rtu(body);
+        let len = frame.len();
+        frame.swap(len - 2, len - 1);
+        frame
+    };
+    let frames = [
+        swapped("01 03 00 00 00 02"),
+        swapped("01 03 04 02 B1 01 00"),
+        rtu("02 03 00 00 00 02"),
+        swapped("02 03 04 02 B1 01 00"),
+    ];
+    let home = Home::new();
+    home.write("bus.toml", "[[device]]\nprofile = \"ts-com\"\naddress = 1\nchecksum = \"swapped\"\n");
+    home.write("bus.log", log(&frames, 40));
+    for command in ["decode bus.log --bus bus.toml --record bus.pcapng --json", "decode bus.pcapng --json"] {
+        let records = home.run(command).expect(0, &[]).json();
+        assert_eq!(text_of(&records, "check"), ["ok", "ok", "ok", "bad"]);
+        assert_eq!(readings(&records), ["ts-com:1 humidity 68.9 %RH", "ts-com:1 temperature 25.6 °C"]);
+    }
+}

@@ -62,10 +62,15 @@ impl History {
     /// The user says that this device is there.
     pub fn expect(&mut self, device: &Device) {
         let station = device.station();
-        self.protocols.insert(station.protocol);
+        self.protocols.insert(device.protocol);
         let Some(address) = station.address.number() else { return };
         if station.protocol.is_modbus() {
             self.rtu_addresses.insert(address);
+            if device.swaps_crc {
+                self.swapped_crcs.insert(address);
+            } else {
+                self.swapped_crcs.remove(&address);
+            }
         } else if station.protocol.is_one_byte() {
             self.one_byte_entry(address, station.protocol).answers = ANSWERS_THAT_PROVE;
         }
