@@ -14,7 +14,8 @@ pub fn run(as_json: bool) -> Result<Exit> {
     }
     for port in ports {
         let stable = port.stable_path.as_ref().map(|path| format!("  {}", path.display())).unwrap_or_default();
-        let text = format!("{:<14} {}{stable}", port.path.display(), port.description);
+        let marks = if port.marks().is_empty() { String::new() } else { format!("  ({})", port.marks()) };
+        let text = format!("{:<14} {}{marks}{stable}", port.path.display(), port.description);
         print(if as_json { json::line(&port) } else { format!("{}\n", printable(&text)).into() })?;
     }
     Ok(Exit::Done)

@@ -1,21 +1,26 @@
 //! What the shared flags amount to. A flag outranks the bus file.
 
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 
 use super::args::{Baud, BusArgs};
-use super::pointing;
 use super::port_args::PortArgs;
+use super::{pointing, read_agreement};
 use crate::analysis::filter::Filter;
 use crate::device::bus_file::BusFile;
 use crate::device::{Device, Library, Registry};
+use crate::link::line::Expected;
+use crate::link::watch::{self, Choice, Method};
 use crate::link::{Line, PortName, PortOptions};
 
 pub struct Setup {
     pub library: Library,
     pub devices: Vec<Device>,
     pub line: Line,
+    /// The part of `line` that a flag or the bus file gave.
+    pub expected: Expected,
     pub finds_baud: bool,
 }
 
@@ -40,24 +45,44 @@ impl Setup {
             }
         }
         let baud = if let Some(Baud::Fixed(baud)) = args.baud { Some(baud) } else { file.baud };
-        let line = Line {
-            baud: baud.unwrap_or(Line::default().baud),
-            format: args.line.or(file.format).unwrap_or(Line::default().format),
-        };
-        Ok(Self { library, devices, line, finds_baud: args.baud == Some(Baud::Auto) })
+        let expected = Expected { baud, format: args.line.or(file.format) };
+        let line = expected.over(Line::default());
+        Ok(Self { library, devices, line, expected, finds_baud: args.baud == Some(Baud::Auto) })
     }
 
     pub fn registry(&self) -> Registry {
         Registry::new(&self.devices)
     }
 
+    /// With `--watch`, this chooses the method, and may ask the user about it.
     pub fn port_options(&self, name: &Path, args: &PortArgs) -> Result<PortOptions> {
-        Ok(PortOptions { name: PortName::parse(name)?, line: self.line, direction: args.direction, share: args.share })
+        let mut options = PortOptions { name: PortName::parse(name)?, ..self.port_template(args)? };
+        if let Some(request) = args.watch {
+            options.watch = Some(watch::Options { method: watch_method(name, request)?, expected: self.expected });
+        }
+        Ok(options)
     }
 
-    /// The options for a port that is yet to be chosen, and whose name is to be filled in.
+    /// The options for a port that is yet to be chosen. Its name, and how to watch it, are to be filled in.
     pub fn port_template(&self, args: &PortArgs) -> Result<PortOptions> {
-        self.port_options(Path::new(""), args)
+        ensure!(
+            !self.finds_baud || args.watch.is_none(),
+            "--watch reads the line settings from the program that holds the port; leave out -b auto"
+        );
+        ensure!(
+            !self.finds_baud || !args.share,
+            "-b auto would change the line settings under the other program, and --share uses that program's; leave \
+             out -b auto"
+        );
+        Ok(PortOptions {
+            line: self.line,
+            expected: self.expected,
+            direction: args.direction,
+            share: args.share,
+            allows_console: args.allow_console,
+            speaks_first: args.speak_first,
+            ..PortOptions::default()
+        })
     }
 
     /// `None` for a blank one.
@@ -69,4 +94,15 @@ impl Setup {
         ensure!(!self.finds_baud, "-b auto needs a port to listen on; here, give the rate itself, like -b 9600");
         Ok(())
     }
+}
+
+fn watch_method(port: &Path, request: watch::Request) -> Result<Method> {
+    let explanation = match watch::choose(port, request)? {
+        Choice::Ready(method) => return Ok(method),
+        Choice::AskToTrace(explanation) => explanation,
+    };
+    ensure!(io::stdin().is_terminal(), "{explanation} Pass --watch=trace to go ahead");
+    write!(io::stderr(), "tap485: {explanation} Trace it? [y/N] ")?;
+    read_agreement().map_err(|_| anyhow!("not agreed to, so nothing was traced"))?;
+    Ok(Method::Trace)
 }

@@ -4,6 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use rustix::termios::ControlModes;
+
 use crate::base::text::quoted;
 
 /// The speeds found on field buses, most common first.
@@ -30,8 +32,12 @@ impl Parity {
 
     /// The parity bit that goes with `data`.
     pub fn bit(self, data: u8) -> Option<bool> {
-        let odd_ones = data.count_ones() % 2 == 1;
-        (self != Self::None).then_some(odd_ones == (self == Self::Even))
+        let has_odd_ones = data.count_ones() % 2 == 1;
+        match self {
+            Self::None => None,
+            Self::Even => Some(has_odd_ones),
+            Self::Odd => Some(!has_odd_ones),
+        }
     }
 }
 
@@ -98,6 +104,23 @@ impl Default for Line {
 }
 
 impl Line {
+    /// `None` for what a [`Line`] cannot express: no speed, fewer than 7 data bits, mark or space parity.
+    pub fn from_modes(modes: ControlModes, baud: u32) -> Option<Self> {
+        let data_bits = match modes & ControlModes::CSIZE {
+            ControlModes::CS7 => 7,
+            ControlModes::CS8 => 8,
+            _ => return None,
+        };
+        let parity = match modes {
+            _ if !modes.contains(ControlModes::PARENB) => Parity::None,
+            _ if modes.contains(ControlModes::CMSPAR) => return None,
+            _ if modes.contains(ControlModes::PARODD) => Parity::Odd,
+            _ => Parity::Even,
+        };
+        let format = Format { data_bits, parity, stop_bits: if modes.contains(ControlModes::CSTOPB) { 2 } else { 1 } };
+        Some(Self { baud, format }).filter(|line| line.baud != 0)
+    }
+
     pub fn wire_time(self, bytes: usize) -> Duration {
         Duration::from_micros(bytes as u64 * u64::from(self.format.bits()) * 1_000_000 / u64::from(self.baud))
     }
@@ -125,4 +148,25 @@ impl fmt::Display for Line {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{} {}", self.baud, self.format)
     }
+}
+
+/// The settings that the user or the bus file really gave. A port that already has settings must agree with these.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Expected {
+    pub baud: Option<u32>,
+    pub format: Option<Format>,
+}
+
+impl Expected {
+    /// `line`, with whatever was given in place of its own.
+    pub fn over(self, line: Line) -> Line {
+        Line { baud: self.baud.unwrap_or(line.baud), format: self.format.unwrap_or(line.format) }
+    }
+}
+
+/// Whether a port that runs at `actual` can talk at `asked`. A character tolerates about 5% between the two ends, and
+/// the other end needs some of that.
+pub fn is_close_enough(actual: u32, asked: u32) -> bool {
+    const TOLERANCE_PERCENT: u64 = 3;
+    u64::from(actual.abs_diff(asked)) * 100 <= u64::from(asked) * TOLERANCE_PERCENT
 }

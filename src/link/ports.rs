@@ -1,13 +1,12 @@
 //! The serial ports of this machine, read from sysfs without opening any.
-//!
-//! `serialport::available_ports` leaves out the on-board UARTs of ARM boards and panics without sysfs.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-const TTY_CLASS: &str = "/sys/class/tty";
+use super::device_node::{DeviceNode, attribute, is_kernel_console, usb_device_of, usb_id};
+use super::occupancy::Occupancy;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct PortInfo {
@@ -17,48 +16,68 @@ pub struct PortInfo {
     pub description: String,
     /// Vendor and product, as `0403:6001`.
     pub usb_id: Option<String>,
+    /// Whether the kernel prints its messages on it.
+    #[serde(rename = "console")]
+    pub is_console: bool,
+    /// `mbpoll (process 812)` or `another program`, where one is seen to have the port.
+    pub holder: Option<String>,
 }
 
-fn attribute(directory: &Path, name: &str) -> Option<String> {
-    fs::read_to_string(directory.join(name)).ok().map(|text| text.trim().to_owned())
-}
-
-fn driver(tty: &Path) -> Option<String> {
-    Some(fs::read_link(tty.join("device/driver")).ok()?.file_name()?.to_string_lossy().into_owned())
-}
-
-/// A CH340 answers the request for error counts, and they stay at zero whatever happens.
-pub fn reports_errors(port: &Path) -> bool {
-    let name = port.canonicalize().ok().and_then(|path| path.file_name().map(ToOwned::to_owned));
-    !name.and_then(|name| driver(&Path::new(TTY_CLASS).join(name))).is_some_and(|driver| driver.starts_with("ch34"))
+impl PortInfo {
+    /// What to know before opening it, such as `kernel console, in use by agetty (process 412)`. Often empty.
+    pub fn marks(&self) -> String {
+        let mut marks = Vec::new();
+        if self.is_console {
+            marks.push("kernel console".to_owned());
+        }
+        if let Some(holder) = &self.holder {
+            marks.push(format!("in use by {holder}"));
+        }
+        marks.join(", ")
+    }
 }
 
 pub fn missing(path: &Path) -> String {
     format!("{} does not exist. Check that the adapter is plugged in; `tap485 ports` lists the ports", path.display())
 }
 
+/// USB adapters first.
 pub fn list() -> Vec<PortInfo> {
-    list_under(Path::new(TTY_CLASS), Path::new("/dev"))
+    let mut ports = list_under(Path::new("/sys/class/tty"), Path::new("/dev"));
+    for port in &mut ports {
+        if let Ok(Occupancy::Held { by, .. }) = DeviceNode::at(&port.path).map(|node| Occupancy::of(&node)) {
+            port.holder = Some(by);
+        }
+    }
+    ports
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+}
+
+fn usb_description(usb: &Path) -> String {
+    let words: Vec<_> = ["manufacturer", "product", "serial"].iter().filter_map(|name| attribute(usb, name)).collect();
+    if words.is_empty() { "USB adapter".to_owned() } else { words.join(" ") }
 }
 
 fn list_under(class: &Path, dev: &Path) -> Vec<PortInfo> {
-    let entries = |directory: &Path| fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path());
-    let stable: Vec<PathBuf> =
-        ["serial/by-id", "serial/by-path"].iter().flat_map(|it| entries(&dev.join(it))).collect();
+    let stable_paths: Vec<_> = entries(&dev.join("serial/by-id")).chain(entries(&dev.join("serial/by-path"))).collect();
     let describe = |tty: PathBuf| {
         let device = tty.join("device").canonicalize().ok()?;
         let path = dev.join(tty.file_name()?);
+        let real_path = path.canonicalize().ok()?;
         // Type 0 is a slot that the 8250 driver reserves with no UART behind it.
-        (attribute(&tty, "type").as_deref() != Some("0") && path.exists()).then_some(())?;
-        let usb = device.ancestors().find(|directory| directory.join("idVendor").exists());
-        let usb_words =
-            |usb| ["manufacturer", "product", "serial"].into_iter().filter_map(move |name| attribute(usb, name));
-        let name = usb.map(|usb| usb_words(usb).collect::<Vec<_>>().join(" ")).filter(|name| !name.is_empty());
+        if attribute(&tty, "type").as_deref() == Some("0") {
+            return None;
+        }
+        let usb = usb_device_of(&device);
         Some(PortInfo {
-            stable_path: stable.iter().find(|link| link.canonicalize().ok() == path.canonicalize().ok()).cloned(),
-            description: name.unwrap_or_else(|| if usb.is_some() { "USB adapter" } else { "on-board UART" }.to_owned()),
-            usb_id: usb
-                .and_then(|usb| Some(format!("{}:{}", attribute(usb, "idVendor")?, attribute(usb, "idProduct")?))),
+            stable_path: stable_paths.iter().find(|link| link.canonicalize().is_ok_and(|it| it == real_path)).cloned(),
+            description: usb.map_or("on-board UART".to_owned(), usb_description),
+            usb_id: usb.and_then(usb_id),
+            is_console: is_kernel_console(&tty),
+            holder: None,
             path,
         })
     };
@@ -86,6 +105,7 @@ mod tests {
             fs::write(at("dev").join(name), "").unwrap();
         }
         fs::write(at("class/ttyS3/type"), "0\n").unwrap();
+        fs::write(at("class/ttyAMA0/console"), "Y\n").unwrap();
         for (name, text) in
             [("idVendor", "0403\n"), ("idProduct", "6001\n"), ("manufacturer", "FTDI\n"), ("product", "FT232R\n")]
         {
@@ -98,9 +118,15 @@ mod tests {
             stable_path: Some(at("dev/serial/by-id/usb-FTDI")),
             description: "FTDI FT232R".into(),
             usb_id: Some("0403:6001".into()),
+            ..PortInfo::default()
         };
-        let uart =
-            PortInfo { path: at("dev/ttyAMA0"), stable_path: None, description: "on-board UART".into(), usb_id: None };
+        let uart = PortInfo {
+            path: at("dev/ttyAMA0"),
+            stable_path: None,
+            description: "on-board UART".into(),
+            is_console: true,
+            ..PortInfo::default()
+        };
         assert_eq!(list_under(&at("class"), &at("dev")), [usb, uart]);
         assert_eq!(list_under(&at("missing"), &at("dev")), []);
     }

@@ -4,13 +4,10 @@
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd};
 
-use super::LineErrors;
+use super::line_errors::LineErrors;
 
 /// `struct serial_rs485`: the flags, two delays and padding.
 pub type Rs485Settings = [u32; 8];
-const RS485_ENABLED: u32 = 1;
-const RS485_RTS_ON_SEND: u32 = 2;
-const RS485_RTS_AFTER_SEND: u32 = 4;
 
 fn checked(status: libc::c_int) -> io::Result<()> {
     if status < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
@@ -20,20 +17,36 @@ pub fn error_counts(port: BorrowedFd) -> io::Result<LineErrors> {
     let mut counts = [0u32; 20];
     // SAFETY: `struct serial_icounter_struct` is twenty ints.
     checked(unsafe { libc::ioctl(port.as_raw_fd(), libc::TIOCGICOUNT, counts.as_mut_ptr()) })?;
-    let [_, _, _, _, _, _, framing, overrun, parity, _, buffer_overrun, ..] = counts;
-    Ok(LineErrors { framing, parity, overrun: overrun.wrapping_add(buffer_overrun) })
+    let [_, _, _, _, _, _, framing, overrun, parity, breaks, buffer_overrun, ..] = counts;
+    Ok(LineErrors { framing, parity, breaks, overrun: overrun.wrapping_add(buffer_overrun) })
 }
 
-/// Turns the kernel's RS-485 mode on and gives back the settings from before.
-pub fn enable_rs485(port: BorrowedFd) -> io::Result<Rs485Settings> {
-    let mut before = Rs485Settings::default();
+/// The levels of the modem lines, as `TIOCM_` bits. A pseudo-terminal has none, and fails.
+pub fn pins(port: BorrowedFd) -> io::Result<libc::c_int> {
+    let mut pins = 0;
+    // SAFETY: the kernel writes one int.
+    checked(unsafe { libc::ioctl(port.as_raw_fd(), libc::TIOCMGET, &mut pins) })?;
+    Ok(pins)
+}
+
+pub fn set_pins(port: BorrowedFd, pins: libc::c_int, is_raised: bool) -> io::Result<()> {
+    let request = if is_raised { libc::TIOCMBIS } else { libc::TIOCMBIC };
+    // SAFETY: the kernel reads one int.
+    checked(unsafe { libc::ioctl(port.as_raw_fd(), request, &pins) })
+}
+
+/// Whether some program has asked the kernel to keep everyone but root from opening the port.
+pub fn is_exclusive(port: BorrowedFd) -> bool {
+    let mut is_exclusive: libc::c_int = 0;
+    // SAFETY: the kernel writes one int.
+    unsafe { libc::ioctl(port.as_raw_fd(), libc::TIOCGEXCL, &mut is_exclusive) == 0 && is_exclusive != 0 }
+}
+
+pub fn rs485(port: BorrowedFd) -> io::Result<Rs485Settings> {
+    let mut settings = Rs485Settings::default();
     // SAFETY: the array has the size of `struct serial_rs485`.
-    checked(unsafe { libc::ioctl(port.as_raw_fd(), libc::TIOCGRS485, before.as_mut_ptr()) })?;
-    let mut wanted = before;
-    // A board's own polarity, from its device tree, is kept.
-    let has_polarity = before[0] & (RS485_RTS_ON_SEND | RS485_RTS_AFTER_SEND) != 0;
-    wanted[0] |= RS485_ENABLED | if has_polarity { 0 } else { RS485_RTS_ON_SEND };
-    set_rs485(port, wanted).map(|()| before)
+    checked(unsafe { libc::ioctl(port.as_raw_fd(), libc::TIOCGRS485, settings.as_mut_ptr()) })?;
+    Ok(settings)
 }
 
 pub fn set_rs485(port: BorrowedFd, mut settings: Rs485Settings) -> io::Result<()> {

@@ -1,6 +1,6 @@
 //! The part of Telnet that RFC 2217 needs: binary data, option negotiation and the port-control commands.
 
-use super::{Line, Parity};
+use std::collections::BTreeMap;
 
 const IAC: u8 = 255;
 const DONT: u8 = 254;
@@ -10,15 +10,36 @@ const WILL: u8 = 251;
 const SUB_BEGIN: u8 = 250;
 const SUB_END: u8 = 240;
 const BINARY: u8 = 0;
+const ECHO: u8 = 1;
 const NO_GO_AHEAD: u8 = 3;
 const PORT_CONTROL: u8 = 44;
-const SET_BAUD: u8 = 1;
-const SET_DATA_BITS: u8 = 2;
-const SET_PARITY: u8 = 3;
-const SET_STOP_BITS: u8 = 4;
+/// The options with which servers begin: those above, and status, terminal type and size, and environment.
+const GREETING_OPTIONS: [u8; 10] = [BINARY, ECHO, NO_GO_AHEAD, PORT_CONTROL, 5, 24, 31, 32, 34, 39];
 /// The server confirms a command under the command's number plus this.
 const CONFIRMED: u8 = 100;
+/// No answer that we read is this long, and a server must not be able to fill our memory.
 const LONGEST_SUB: usize = 64;
+
+/// The port-control commands, by their numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Setting {
+    Baud = 1,
+    DataBits = 2,
+    Parity = 3,
+    StopBits = 4,
+    FlowControl = 5,
+}
+
+impl Setting {
+    pub const ALL: [Self; 5] = [Self::DataBits, Self::Parity, Self::StopBits, Self::FlowControl, Self::Baud];
+
+    /// The command that sets this to `value`. A value of 0 only asks what it is.
+    pub fn command(self, value: u32) -> Vec<u8> {
+        let bytes = value.to_be_bytes();
+        let value = if self == Self::Baud { &bytes[..] } else { &bytes[3..] };
+        [&[IAC, SUB_BEGIN, PORT_CONTROL, self as u8][..], &escape(value), &[IAC, SUB_END]].concat()
+    }
+}
 
 #[derive(Clone, Copy, Default)]
 enum State {
@@ -37,35 +58,40 @@ pub struct Telnet {
     /// Each is said once, or the two ends would answer each other for ever.
     said: Vec<[u8; 2]>,
     pub controls_port: bool,
-    /// The speed that the server last confirmed.
-    pub baud: Option<u32>,
+    /// The value that the server last confirmed for each setting.
+    pub confirmed: BTreeMap<Setting, u32>,
 }
 
 pub fn escape(bytes: &[u8]) -> Vec<u8> {
     bytes.iter().flat_map(|&byte| std::iter::repeat_n(byte, 1 + usize::from(byte == IAC))).collect()
 }
 
-pub fn line_commands(line: Line) -> Vec<u8> {
-    let parity = match line.format.parity {
-        Parity::None => 1,
-        Parity::Odd => 2,
-        Parity::Even => 3,
-    };
-    let command =
-        |code, value: &[u8]| [&[IAC, SUB_BEGIN, PORT_CONTROL, code][..], &escape(value), &[IAC, SUB_END]].concat();
-    [
-        command(SET_DATA_BITS, &[line.format.data_bits]),
-        command(SET_PARITY, &[parity]),
-        command(SET_STOP_BITS, &[line.format.stop_bits]),
-        command(SET_BAUD, &line.baud.to_be_bytes()),
-    ]
-    .concat()
+/// Whether the first bytes from a server are Telnet. A bus can carry `FF FD 01` too, as the number -3 and what follows,
+/// so one command counts only if it stands alone or offers port control.
+pub fn is_greeting(first: &[u8]) -> bool {
+    let is_command =
+        |bytes: &[u8]| matches!(bytes, [IAC, WILL..=DONT, option, ..] if GREETING_OPTIONS.contains(option));
+    is_command(first)
+        && (first.len() == 3 || first[2] == PORT_CONTROL || matches!(first[3..], [IAC, SUB_BEGIN..=DONT, ..]))
 }
 
 impl Telnet {
-    /// Whether the other end has shown that it speaks Telnet.
-    pub fn has_spoken(&self) -> bool {
-        !self.said.is_empty()
+    fn end_subnegotiation(&mut self) {
+        /// The command for flow control also sets the pins and the break, with higher values.
+        const LAST_KIND_OF_FLOW_CONTROL: u8 = 3;
+        let sub = std::mem::take(&mut self.sub);
+        let [PORT_CONTROL, code, value @ ..] = &sub[..] else { return };
+        let Some(setting) = Setting::ALL.into_iter().find(|&setting| CONFIRMED + setting as u8 == *code) else {
+            return;
+        };
+        let value = match (setting, value) {
+            (Setting::Baud, &[a, b, c, d]) => u32::from_be_bytes([a, b, c, d]),
+            (Setting::Baud, _) => return,
+            (Setting::FlowControl, &[value]) if value > LAST_KIND_OF_FLOW_CONTROL => return,
+            (_, &[value]) => value.into(),
+            _ => return,
+        };
+        self.confirmed.insert(setting, value);
     }
 
     fn say(&mut self, verb: u8, option: u8) -> Vec<u8> {
@@ -105,15 +131,13 @@ impl Telnet {
                 }
                 (State::Sub, IAC) => State::SubCommand,
                 (State::Sub, _) | (State::SubCommand, IAC) => {
-                    self.sub.extend((self.sub.len() < LONGEST_SUB).then_some(byte));
+                    if self.sub.len() < LONGEST_SUB {
+                        self.sub.push(byte);
+                    }
                     State::Sub
                 }
                 (State::SubCommand, _) => {
-                    if let [PORT_CONTROL, code, a, b, c, d] = std::mem::take(&mut self.sub)[..]
-                        && code == CONFIRMED + SET_BAUD
-                    {
-                        self.baud = Some(u32::from_be_bytes([a, b, c, d]));
-                    }
+                    self.end_subnegotiation();
                     State::Data
                 }
             };
@@ -134,7 +158,17 @@ mod tests {
             let (first, second) = (telnet.receive(&wire[..cut]), telnet.receive(&wire[cut..]));
             assert_eq!([first.0, second.0].concat(), [1, 255, 2]);
             assert_eq!([first.1, second.1].concat(), [255, 251, 44, 255, 254, 1]);
-            assert_eq!((telnet.controls_port, telnet.baud), (true, Some(9600)));
+            assert_eq!((telnet.controls_port, telnet.confirmed[&Setting::Baud]), (true, 9600));
+        }
+    }
+
+    #[test]
+    fn bus_bytes_that_look_like_one_command_are_no_greeting() {
+        for greeting in [&[255, 251, 3, 255, 253, 3][..], &[255, 253, 44, 1, 3], &[255, 251, 1]] {
+            assert!(is_greeting(greeting));
+        }
+        for traffic in [&[255, 253, 1, 0x9A, 0x35][..], &[1, 3, 4, 255, 253, 44], &[255, 253, 0x78], &[255], &[]] {
+            assert!(!is_greeting(traffic));
         }
     }
 }

@@ -5,12 +5,15 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 
-use super::{Notice, Post};
-use crate::link::{Chunk, Line, LineErrors, Link, LinkEvent, PortName, PortOptions};
+use super::messages::{Notice, Post};
+use crate::link::{Adapter, Chunk, Line, LineErrors, Link, LinkEvent, PortName, PortOptions};
 
 const RETRY_EVERY: Duration = Duration::from_millis(400);
+
+/// The first tries after plugging in can fail for no lasting reason, such as udev not having set the permissions yet.
+const FAILURES_WORTH_TELLING: u64 = 3;
 
 /// With this much read and not yet handled, the reader waits. No real line gets there; a flood through a
 /// pseudo-terminal or a socket does, and is held back at its source.
@@ -26,9 +29,13 @@ struct Shared {
 }
 
 pub struct Port {
+    /// Its `line` is the one really in use.
     pub options: PortOptions,
     pub link: Option<Link>,
+    /// What was behind the name at first. Nothing else is reconnected to.
+    adapter: Option<Adapter>,
     post: Post,
+    /// How many times the port has been reopened, which tells a link's notices from those of the one before.
     generation: u64,
     /// A link can die before the notice that it was opened is handled.
     last_dead: Option<u64>,
@@ -52,11 +59,24 @@ fn open(options: &PortOptions, generation: u64, post: &Post, shared: &Arc<Shared
     })
 }
 
+/// Another adapter can take the name of one that was unplugged, and it is on another bus.
+fn check_adapter(name: &PortName, first: &Option<Adapter>) -> Result<()> {
+    ensure!(
+        Adapter::behind(name) == *first,
+        "{name} is now a different adapter, which may be on another bus, so it is left alone. Waiting for the first \
+         one to come back under this name"
+    );
+    Ok(())
+}
+
 impl Port {
-    pub fn open(options: PortOptions, post: Post) -> Result<Self> {
+    pub fn open(mut options: PortOptions, post: Post) -> Result<Self> {
         let shared = Arc::default();
-        let link = Some(open(&options, 0, &post, &shared)?);
-        Ok(Self { options, link, post, generation: 0, last_dead: None, shared })
+        let link = open(&options, 0, &post, &shared)?;
+        let watched_line = link.first_status.as_ref().and_then(|status| status.line);
+        options.line = link.line().or(watched_line).unwrap_or(options.line);
+        let adapter = Adapter::behind(&options.name);
+        Ok(Self { options, link: Some(link), adapter, post, generation: 0, last_dead: None, shared })
     }
 
     pub fn mark_handled(&self, chunk: &Chunk) {
@@ -85,8 +105,19 @@ impl Port {
         !matches!(&self.options.name, PortName::Serial(path) if path.starts_with("/dev/pts"))
     }
 
+    /// Fails, with the reason, if the line settings are not ours to change.
+    pub fn can_retune(&self) -> Result<()> {
+        let Some(link) = &self.link else { bail!("{} is disconnected", self.options.name) };
+        link.can_retune()
+    }
+
+    /// While the port is disconnected, the settings are kept for when it comes back.
     pub fn set_line(&mut self, line: Line) -> Result<()> {
-        self.link.as_mut().map_or(Ok(()), |link| link.set_line(line))?;
+        match &mut self.link {
+            Some(link) => link.set_line(line)?,
+            None if self.options.watch.is_some() => self.can_retune()?,
+            None => {}
+        }
         self.options.line = line;
         Ok(())
     }
@@ -109,25 +140,41 @@ impl Port {
             self.reopen();
             return false;
         }
-        // The settings may have been changed meanwhile. A raw socket has none to set, and refuses.
-        let _ = link.set_line(self.options.line);
+        // The user may have chosen other settings meanwhile. If the port refuses them, the session sees what it has.
+        if link.line().is_some_and(|line| line != self.options.line) {
+            let _ = link.set_line(self.options.line);
+        }
         self.link = Some(link);
         true
     }
 
     fn reopen(&mut self) {
         self.generation += 1;
-        let (options, generation, post, shared) =
-            (self.options.clone(), self.generation, self.post.clone(), self.shared.clone());
+        let (options, adapter, generation) = (self.options.clone(), self.adapter.clone(), self.generation);
+        let (post, shared) = (self.post.clone(), self.shared.clone());
         thread::spawn(move || {
+            let (mut last_failure, mut failures_alike) = (String::new(), 0);
             loop {
                 thread::sleep(RETRY_EVERY);
                 if shared.is_closed.load(Ordering::Relaxed) {
                     return;
                 }
-                if let Ok(link) = open(&options, generation, &post, &shared) {
-                    return post(Notice::Reopened(generation, link));
+                if Adapter::behind(&options.name).is_none() {
+                    continue;
                 }
+                let attempt = check_adapter(&options.name, &adapter).and_then(|()| {
+                    let link = open(&options, generation, &post, &shared)?;
+                    check_adapter(&options.name, &adapter).map(|()| link)
+                });
+                let failure = match attempt {
+                    Ok(link) => return post(Notice::Reopened(generation, link)),
+                    Err(failure) => format!("{failure:#}"),
+                };
+                failures_alike = if failure == last_failure { failures_alike + 1 } else { 1 };
+                if failures_alike == FAILURES_WORTH_TELLING {
+                    post(Notice::Link(generation, LinkEvent::Warning(failure.clone())));
+                }
+                last_failure = failure;
             }
         });
     }

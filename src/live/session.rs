@@ -1,19 +1,28 @@
 //! Bytes in, events out: the listening half of a session on a port.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result};
 
+use super::messages::{Notice, Post, Update};
 use super::port::Port;
 use super::sending::Sending;
-use super::{Notice, Post, Update};
 use crate::analysis::{Analyzer, Event};
 use crate::base::time::{Moment, Stamp, millis};
 use crate::capture::recorder::{Plan, Recorder};
 use crate::capture::{Happening, Input, Note};
 use crate::device::{Device, Registry};
-use crate::link::{Line, LineErrors, LinkEvent, PortName, PortOptions};
+use crate::link::watch::{News, Status};
+use crate::link::{Line, LineErrors, Link, LinkEvent, PortName, PortOptions};
 use crate::master::baud_search::{BaudSearch, Step};
+
+/// How often the driver is asked for its error counts and its settings.
+const CHECK_PORT_EVERY: Duration = millis(1000);
+/// How long bytes may wait in the splitter before a copy goes to the recording.
+const RECORD_PENDING_AFTER: Duration = millis(300);
+/// A port that has just come back has not heard enough to know that the bus is quiet.
+const LISTEN_AFTER_RECONNECTING: Duration = millis(100);
 
 pub struct Session {
     pub(super) port: Port,
@@ -24,10 +33,14 @@ pub struct Session {
     pub recording_failure: Option<String>,
     pub has_lost_recording: bool,
     pub updates: Vec<Update>,
+    /// What a watch has found out about the watched program.
+    pub remarks: Vec<String>,
+    watched: Option<Status>,
     baud_search: Option<BaudSearch>,
     post: Post,
     errors: Option<LineErrors>,
     next_error_check: Option<Moment>,
+    next_line_check: Moment,
     next_provisional: Option<Moment>,
 }
 
@@ -43,11 +56,17 @@ pub fn recordable(event: &Event) -> Option<Input> {
 impl Session {
     /// Opens the port. Nothing is sent until [`Sending`] is given something to send.
     pub fn open(options: PortOptions, registry: Registry, recording: Option<Plan>, post: Post) -> Result<Self> {
-        recording.iter().try_for_each(|plan| crate::base::places::check_creatable(&plan.path))?;
-        let (line, now) = (options.line, Moment::now());
+        if let Some(plan) = &recording {
+            crate::base::places::check_creatable(&plan.path)?;
+        }
+        let port = Port::open(options, post.clone())?;
+        let (line, now) = (port.options.line, Moment::now());
         let mut session = Self {
-            sending: Sending::new(&options, now),
-            port: Port::open(options, post.clone())?,
+            sending: Sending::new(&port.options, now),
+            watched: port.link.as_ref().and_then(|link| link.first_status.clone()),
+            port,
+            remarks: Vec::new(),
+            next_line_check: now,
             analyzer: Analyzer::new(line, registry),
             recorder: None,
             recording_failure: None,
@@ -59,7 +78,9 @@ impl Session {
             next_error_check: Some(now),
             next_provisional: None,
         };
-        recording.into_iter().try_for_each(|plan| session.record(plan, line, []))?;
+        if let Some(plan) = recording {
+            session.record(plan, line, [])?;
+        }
         Ok(session)
     }
 
@@ -90,8 +111,27 @@ impl Session {
         &self.port.options.name
     }
 
+    /// The settings really in use, which may be those of a holder or a server and not the ones asked for.
     pub fn line(&self) -> Line {
         self.port.options.line
+    }
+
+    /// Fails, with the reason, if the line settings are not ours to change.
+    pub fn can_retune(&self) -> Result<()> {
+        self.port.can_retune()
+    }
+
+    pub fn is_sharing(&self) -> bool {
+        self.port.link.as_ref().is_some_and(Link::is_shared)
+    }
+
+    pub fn is_watching(&self) -> bool {
+        self.port.options.watch.is_some()
+    }
+
+    /// On a watched port, who has it and at what settings.
+    pub fn watched(&self) -> Option<&Status> {
+        self.watched.as_ref()
     }
 
     pub fn is_connected(&self) -> bool {
@@ -103,8 +143,8 @@ impl Session {
     }
 
     fn publish(&mut self, events: Vec<Event>) {
-        for event in events {
-            if let Event::Record(record) = &event {
+        for mut event in events {
+            if let Event::Record(record) = &mut event {
                 self.sending.observe(record);
                 self.baud_search.iter_mut().for_each(|search| search.observe(record));
             }
@@ -152,10 +192,7 @@ impl Session {
     }
 
     pub fn start_baud_search(&mut self) -> Result<()> {
-        ensure!(
-            !matches!(self.name(), PortName::Tcp(_)),
-            "a tcp:// port cannot change its baud rate, so it cannot search for one; use rfc2217://"
-        );
+        self.can_retune().context("cannot search for the baud rate")?;
         self.baud_search = Some(BaudSearch::new(self.line(), Moment::now(), self.port.errors()));
         Ok(())
     }
@@ -182,15 +219,22 @@ impl Session {
             Notice::Link(_, LinkEvent::Bytes(chunk)) => {
                 let now = chunk.time.map_or_else(Moment::now, |time| time.at);
                 self.port.mark_handled(&chunk);
+                if now >= self.next_line_check {
+                    self.check_line(now);
+                }
                 self.sending.hear_bytes(now);
                 self.baud_search.iter_mut().for_each(|search| search.hear(chunk.bytes.len()));
                 self.feed(Input::Chunk(chunk), now);
             }
             Notice::Link(generation, LinkEvent::Lost(reason)) => self.lose(Some(generation), &reason),
+            Notice::Link(_, LinkEvent::Warning(text)) => self.updates.push(Update::Alarm(text)),
+            Notice::Link(_, LinkEvent::Info(text)) => self.updates.push(Update::Info(text)),
+            Notice::Link(_, LinkEvent::Watch(news)) => self.take_news(news),
             Notice::Reopened(generation, link) => {
                 if self.port.restore(generation, link) {
                     self.next_error_check = Some(Moment::now());
-                    self.sending.hear_bytes(Moment::now() + millis(100));
+                    self.sending.hear_bytes(Moment::now() + LISTEN_AFTER_RECONNECTING);
+                    self.check_line(Moment::now());
                     self.note(Happening::Restored);
                     self.updates.push(Update::Info(format!(
                         "{} is reconnected; bytes sent on the bus meanwhile were missed",
@@ -200,19 +244,58 @@ impl Session {
             }
             Notice::Recorder(failure) => {
                 self.has_lost_recording |= failure.is_some();
-                self.updates.push(
-                    failure
-                        .clone()
-                        .map_or_else(|| Update::Info("the recording is being written again".into()), Update::Alarm),
-                );
+                self.updates.push(match &failure {
+                    Some(reason) => Update::Alarm(reason.clone()),
+                    None => Update::Info("the recording is being written again".into()),
+                });
                 self.recording_failure = failure;
             }
         }
     }
 
+    fn take_news(&mut self, news: News) {
+        match news {
+            News::Status(status) => {
+                let program_of = |status: &Status| status.program.as_ref().map(|program| program.name.clone());
+                if status.program.is_some() && program_of(&status) != self.watched.as_ref().and_then(program_of) {
+                    self.updates.push(Update::Info(format!("watching {} by {}: {status}", self.name(), status.method)));
+                }
+                if let Some(line) = status.line.filter(|&line| line != self.line()) {
+                    self.follow_line(line);
+                }
+                self.watched = Some(status);
+            }
+            News::Gap(reason) => {
+                self.note(Happening::Lost(reason.clone()));
+                self.note(Happening::Restored);
+                self.updates.push(Update::Alarm(reason));
+            }
+            News::Remark(remark) => {
+                self.remarks.push(remark.clone());
+                self.updates.push(Update::Alarm(remark));
+            }
+        }
+    }
+
+    /// Takes on settings that someone else has given the port.
+    fn follow_line(&mut self, line: Line) {
+        (self.port.options.line, self.sending.home_line) = (line, line);
+        self.note(Happening::Line(line));
+    }
+
+    /// The settings belong to the port, not to us: any program that opens it can change them.
+    fn check_line(&mut self, now: Moment) {
+        self.next_line_check = now + CHECK_PORT_EVERY;
+        let Some(line) = self.port.link.as_ref().and_then(Link::line).filter(|&line| line != self.line()) else {
+            return;
+        };
+        self.updates.push(Update::Alarm(format!("another program has set {} to {line}", self.name())));
+        self.follow_line(line);
+    }
+
     fn check_errors(&mut self, now: Moment) {
         let errors = self.port.errors();
-        self.next_error_check = errors.map(|_| now + millis(1000));
+        self.next_error_check = errors.map(|_| now + CHECK_PORT_EVERY);
         if let Some(errors) = errors.filter(|errors| self.errors != Some(*errors)) {
             self.errors = Some(errors);
             self.note(Happening::Errors(errors));
@@ -226,19 +309,22 @@ impl Session {
             Some(Step::Found(found)) => self.set_line(found.line).map(|()| self.updates.push(Update::LineFound(found))),
             None => Ok(()),
         };
-        self.updates.extend(result.err().map(|error| Update::Info(format!("{error:#}"))));
+        if let Err(error) = result {
+            self.updates.push(Update::Info(format!("{error:#}")));
+        }
     }
 
     /// Bytes that wait in the splitter must reach the disk within a second like any others.
     fn record_pending(&mut self, now: Moment) {
         let Some(recorder) = self.recorder.as_ref().filter(|_| self.analyzer.has_pending()) else {
-            return self.next_provisional = None;
+            self.next_provisional = None;
+            return;
         };
         if self.next_provisional.is_some_and(|due| due <= now) {
             self.analyzer.pending().into_iter().for_each(|chunk| recorder.keep_provisionally(chunk));
             self.next_provisional = None;
         }
-        self.next_provisional.get_or_insert(now + millis(300));
+        self.next_provisional.get_or_insert(now + RECORD_PENDING_AFTER);
     }
 
     /// Acts on the time, and gives when to do so next.
@@ -297,10 +383,9 @@ impl Drop for Session {
             return self.finish();
         }
         // The analyzer may be what panicked, so its bytes are saved as they are.
-        self.recorder
-            .iter()
-            .zip(self.analyzer.pending())
-            .for_each(|(recorder, chunk)| recorder.keep(Input::Chunk(chunk)));
+        if let (Some(recorder), Some(chunk)) = (&self.recorder, self.analyzer.pending()) {
+            recorder.keep(Input::Chunk(chunk));
+        }
         self.sending.finish();
     }
 }

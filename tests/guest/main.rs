@@ -14,3 +14,4 @@ mod machine;
 mod terminal;
 
 mod commands;
+mod watching;

@@ -3,6 +3,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod watching;
+
 use std::fs::File;
 use std::io::Write;
 use std::net::{TcpListener, TcpStream};

@@ -138,7 +138,7 @@ fn another_holder_of_the_port_is_named_and_left_alone_unless_told_to_share() {
     let line = Line::silent(&home);
     let holder = home.spawn(home.command("sh").args(["-c", "exec 3<>port; echo held; exec sleep 60"]));
     holder.wait_for("held");
-    home.run("sniff port").expect(2, &[&format!("(process {})", holder.child.id()), "--share"]);
+    home.run("sniff port").expect(2, &[&format!("(process {})", holder.child.id()), "--watch"]);
     assert!(line.is_as_found());
     home.run("sniff port --share --for 100ms").expect(0, &[]);
 }
