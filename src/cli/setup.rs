@@ -14,6 +14,7 @@ use crate::device::{Device, Library, Registry};
 use crate::link::line::Expected;
 use crate::link::watch::{self, Choice, Method};
 use crate::link::{Line, PortName, PortOptions};
+use crate::protocol::custom;
 
 pub struct Setup {
     pub library: Library,
@@ -31,13 +32,23 @@ impl Setup {
             library.load(path)?;
         }
         let file = args.bus.as_deref().map(|path| BusFile::read(path, &mut library)).transpose()?.unwrap_or_default();
+        if let Some(path) = args.framing.as_ref().or(file.framing.as_ref()) {
+            custom::adopt_file(path)?;
+        }
         let (mut devices, from_file) = (file.devices.clone(), file.devices.len());
         for text in &args.devices {
             let device = library.device(text)?;
             match devices.iter().position(|other| other.clashes_with(&device)) {
                 None => devices.push(device),
                 Some(index) if index < from_file || devices[index].id() == device.id() => {
-                    devices[index].profile = device.profile
+                    let listed = &mut devices[index];
+                    (listed.profile, listed.guessed) = (device.profile, false);
+                    // Naming only a profile keeps the framing, such as Modbus ASCII, that the bus file gives.
+                    if device.protocol != device.profile.protocol
+                        || device.protocol.family() != listed.protocol.family()
+                    {
+                        listed.protocol = device.protocol;
+                    }
                 }
                 Some(index) => {
                     bail!("{} and {} would answer the same request; name only one", devices[index].id(), device.id())
