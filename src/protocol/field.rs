@@ -3,8 +3,6 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use serde::ser::{Serialize, SerializeStruct, Serializer};
-
 use crate::base::text::{Append, fixed, hex, written};
 
 pub const TRUNCATED: &str = "truncated";
@@ -164,18 +162,6 @@ fn write_register(value: u16, out: &mut String) {
         out.number(value.cast_signed());
     }
     out.push(')');
-}
-
-impl Serialize for Field {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut object = serializer.serialize_struct("Field", 5)?;
-        object.serialize_field("name", &self.name.to_string())?;
-        object.serialize_field("value", &self.value)?;
-        object.serialize_field("start", &self.start)?;
-        object.serialize_field("len", &self.len)?;
-        object.serialize_field("text", &self.text())?;
-        object.end()
-    }
 }
 
 /// Dissects a frame of fixed length as far as it goes: `dissect` always sees `len` bytes.

@@ -44,15 +44,21 @@ impl Window {
         };
     }
 
-    pub fn admits(&mut self, event: &Event) -> bool {
+    pub fn admits_time(&mut self, time: Option<Stamp>) -> bool {
         if self.period.is_open() {
             return true;
         }
-        if let Some(time) = event.time() {
+        if let Some(time) = time {
             self.reach(time);
         }
+        self.side == Side::Inside
+    }
+
+    pub fn admits(&mut self, event: &Event) -> bool {
+        if self.admits_time(event.time()) {
+            return true;
+        }
         match (self.side, event) {
-            (Side::Inside, _) => true,
             // Other notes, such as the settings and the devices, still hold inside.
             (Side::Before, Event::Note(note)) => !matches!(
                 note.happening,

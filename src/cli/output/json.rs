@@ -1,6 +1,7 @@
 //! JSON Lines. Scripts rely on these names: add to them, never rename them.
 
-use serde::Serialize;
+use serde::ser::SerializeSeq;
+use serde::{Serialize, Serializer};
 
 use crate::analysis::Record;
 use crate::analysis::filter::Chosen;
@@ -8,7 +9,7 @@ use crate::analysis::record::Unanswered;
 use crate::base::text::{hex, steers_terminal};
 use crate::base::time::as_millis;
 use crate::device::{Amount, Reading};
-use crate::protocol::{Address, Field, Origin, Protocol};
+use crate::protocol::{Address, Field, Origin, Protocol, Value};
 
 /// Spells out the control characters that JSON itself lets through: DEL, the C1 set and the marks that
 /// reorder text. They can only be inside strings, where an escape means the same.
@@ -70,6 +71,30 @@ impl JsonReading {
 }
 
 #[derive(Serialize)]
+struct JsonField<'a> {
+    name: &'a str,
+    value: &'a Value,
+    start: usize,
+    len: usize,
+    text: &'a str,
+}
+
+/// A reply can hold 125 registers, so they all share the two strings that their words are made in.
+fn serialize_fields<S: Serializer>(fields: &[Field], serializer: S) -> Result<S::Ok, S::Error> {
+    let mut list = serializer.serialize_seq(Some(fields.len()))?;
+    let (mut name, mut text) = (String::new(), String::new());
+    for field in fields {
+        name.clear();
+        field.name.write(&mut name);
+        text.clear();
+        field.write_text(&mut text);
+        let Field { ref value, start, len, .. } = *field;
+        list.serialize_element(&JsonField { name: &name, value, start, len, text: &text })?;
+    }
+    list.end()
+}
+
+#[derive(Serialize)]
 struct JsonUnanswered {
     protocol: Option<&'static str>,
     address: Option<Address>,
@@ -106,6 +131,7 @@ pub struct JsonRecord {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     unanswered: bool,
     follows_unanswered: Option<JsonUnanswered>,
+    #[serde(serialize_with = "serialize_fields")]
     fields: Vec<Field>,
     readings: Vec<JsonReading>,
 }
