@@ -146,7 +146,7 @@ impl Sensors {
 
 /// Where a value goes among its device's. Without a profile to say, temperature comes first.
 fn rank(reading: &Reading) -> (Option<u16>, usize) {
-    let in_profile = reading.profile.registers.iter().position(|register| register.name == reading.quantity);
+    let in_profile = reading.profile.rank_of(reading.quantity);
     (reading.channel, in_profile.unwrap_or(usize::from(reading.quantity != TEMPERATURE)))
 }
 

@@ -20,6 +20,7 @@ use crate::analysis::Analyzer;
 use crate::analysis::filter::{ClockTime, Extent, Period, Window};
 use crate::base::text::did_you_mean;
 use crate::base::time::{MICROS_PER_DAY, Stamp, parse_span, span_text};
+use crate::capture::rotation::Set;
 use crate::capture::{self, Format, Input};
 use crate::device::Registry;
 use crate::link::PortName;
@@ -29,6 +30,9 @@ use crate::live::{Session, Update, start_recording};
 pub struct SourceArgs {
     /// A serial port, tcp://host:port, rfc2217://host:port, a file, or - for standard input [default: -]
     pub source: Option<PathBuf>,
+    /// More recordings, to be read with the first as one
+    #[arg(value_name = "MORE")]
+    pub more: Vec<PathBuf>,
     /// Read these bytes, or this pasted log, instead
     #[arg(long, value_name = "TEXT", conflicts_with = "source", allow_hyphen_values = true)]
     pub hex: Option<String>,
@@ -55,6 +59,8 @@ pub struct Heard {
     /// What a file turned out to be.
     pub format: Option<String>,
     pub registry: Registry,
+    /// What the side of a watched program showed.
+    pub remarks: Vec<String>,
     pub exit: Exit,
 }
 
@@ -99,10 +105,18 @@ impl SourceArgs {
 
     /// For a source that is no port.
     pub fn open(&self) -> Result<Opened> {
+        self.port.refuse_watch("this source is no port")?;
         if let Some(text) = &self.hex {
             ensure!(!text.trim().is_empty(), "--hex is empty; give bytes, like --hex '01 03 00 00 00 02 C4 0B'");
             let (reader, format) = (Box::new(Cursor::new(text.clone())), self.format.or(Some(Format::Log)));
             return Ok(Opened { name: "--hex".to_owned(), reader, format, flow: Flow::Whole });
+        }
+        let paths: Vec<PathBuf> = self.source.iter().chain(&self.more).cloned().collect();
+        if !paths.is_empty()
+            && let Some(set) = Set::named(&paths)?
+        {
+            let reader = Box::new(set.reader());
+            return Ok(Opened { name: set.description(), reader, format: self.format, flow: Flow::Whole });
         }
         let path = self.path();
         let file = open_file(path)?;
@@ -176,10 +190,26 @@ impl SourceArgs {
     }
 }
 
+fn announce(session: &Session, limit: Option<Duration>) {
+    let name = session.name();
+    if let Some(status) = session.watched() {
+        say(format!("watching {name} by {}: {status}", status.method));
+    } else if io::stderr().is_terminal() {
+        let settings = if name.has_line() { format!(" at {}", session.line()) } else { String::new() };
+        let how_long = limit.map_or("until Ctrl-C".to_owned(), |limit| format!("for {}", span_text(limit)));
+        say(format!("listening on {name}{settings} {how_long}"));
+    }
+}
+
 fn listen(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, listener: Listener) -> Result<Heard> {
     const LONGEST_BAUD_SEARCH: Duration = Duration::from_secs(20);
     /// After a baud search that took nearly all of the time asked for.
     const SHORTEST_LISTEN: Duration = Duration::from_secs(2);
+    ensure!(
+        args.more.is_empty(),
+        "{} is a port, and only one can be listened to; name it alone",
+        args.path().display()
+    );
     let (mut window, mut limit) = args.schedule(default_limit)?;
     let mut runner = Runner::open(args.path(), setup, &args.port)?;
     let mut on_update = |update: &Update, session: &Session, out: &mut Vec<u8>| {
@@ -199,14 +229,17 @@ fn listen(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, lis
     if covers_search {
         limit = limit.map(|limit| limit.saturating_sub(began.elapsed()).max(limit.min(SHORTEST_LISTEN)));
     }
-    if io::stderr().is_terminal() {
-        let how_long = limit.map_or("until Ctrl-C".to_owned(), |limit| format!("for {}", span_text(limit)));
-        say(format!("listening on {} at {} {how_long}", runner.session.name(), runner.session.line()));
-    }
+    announce(&runner.session, limit);
     runner.run(limit, &mut on_update, &mut |_| false)?;
     let exit = runner.finish(&mut on_update);
     let session = &runner.session;
-    Ok(Heard { name: session.name().to_string(), format: None, registry: session.analyzer.registry.clone(), exit })
+    Ok(Heard {
+        name: session.name().to_string(),
+        format: None,
+        registry: session.analyzer.registry.clone(),
+        remarks: session.remarks.clone(),
+        exit,
+    })
 }
 
 /// Runs the source to its end. A port is listened to for `--for`, up to `--to`, or else for `default_limit`.
@@ -244,5 +277,11 @@ pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, l
         say(failure);
         exit = Exit::Refused;
     }
-    Ok(Heard { name, format: Some(summary.format).filter(|format| !format.is_empty()), registry, exit })
+    Ok(Heard {
+        name,
+        format: Some(summary.format).filter(|format| !format.is_empty()),
+        registry,
+        remarks: Vec::new(),
+        exit,
+    })
 }

@@ -35,8 +35,8 @@ fn reading_passes(reading: &Reading, comparison: Comparison, operand: &Operand) 
     if operand.is_numbers() && comparison.of_number(value, operand) {
         return true;
     }
-    match reading.label {
-        Some(label) => comparison.of_text(label, operand),
+    match reading.name_of_value() {
+        Some(name) => comparison.of_text(&name, operand),
         // A reading that is text has no number.
         None if value.is_nan() => comparison.of_text(&reading.amount.to_string(), operand),
         None => !operand.is_numbers() && comparison == Comparison::NotEqual,

@@ -7,7 +7,7 @@ use crate::analysis::Record;
 use crate::analysis::filter::Chosen;
 use crate::base::text::{hex, spreadsheet_text, written};
 use crate::base::time::as_millis;
-use crate::device::Registry;
+use crate::device::{Amount, Registry};
 use crate::protocol::Protocol;
 
 pub const FRAME_COLUMNS: [&str; 9] =
@@ -27,6 +27,12 @@ fn row<T: AsRef<[u8]>>(cells: impl IntoIterator<Item = T>, out: &mut Vec<u8>) {
 
 fn cell(value: Option<impl ToString>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+/// A reading can be text from the bus, but a number's minus sign must not be taken for a formula's.
+fn value_cell(amount: Amount) -> String {
+    let text = amount.value_text();
+    if matches!(amount, Amount::Text(_)) { spreadsheet_text(&text).into() } else { text }
 }
 
 impl Rows {
@@ -72,7 +78,7 @@ impl Rows {
                 cell(name.map(spreadsheet_text)),
                 cell(reading.channel),
                 spreadsheet_text(reading.quantity).into(),
-                reading.amount.value_text(),
+                value_cell(reading.amount),
                 spreadsheet_text(reading.unit).into(),
                 reading.guessed.to_string(),
                 reading.unverified.to_string(),

@@ -1,5 +1,7 @@
 //! JSON Lines. Scripts rely on these names: add to them, never rename them.
 
+use std::borrow::Cow;
+
 use serde::ser::SerializeSeq;
 use serde::{Serialize, Serializer};
 
@@ -60,12 +62,13 @@ struct JsonReading {
     guessed: bool,
     unverified: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
-    label: Option<&'static str>,
+    label: Option<Cow<'static, str>>,
 }
 
 impl JsonReading {
     fn of(reading: &Reading) -> Self {
-        let Reading { profile, address, channel, quantity, amount, unit, label, guessed, unverified } = *reading;
+        let Reading { profile, address, channel, quantity, amount, unit, guessed, unverified, .. } = *reading;
+        let label = reading.name_of_value();
         Self { device: profile.id(address), channel, quantity, value: amount, unit, guessed, unverified, label }
     }
 }
