@@ -1,110 +1,148 @@
-//! Decoding files, beside tshark.
+//! The processor time and memory of decoding files, beside tshark.
 
 use std::process::Stdio;
-use std::time::Instant;
 
 use fastrand::Rng;
 
+use crate::captures::{self, Replies};
+use crate::measure::{Size, median, row, table};
 use crate::support::program::{BINARY, Home};
-use crate::support::traffic::{bytes, pcap, random_bytes, spaced, with_crc16};
-use crate::{median, row};
+use crate::support::traffic::{random_bytes, spaced};
 
 const FRAMES: usize = 200_000;
-const TARGET: &str = "20 times, 1/10";
+const RUNS: usize = 5;
+const WORST_CASE_BYTES: usize = 16 << 20;
 const BYTES_PER_SECOND_AT_921600: f64 = 92_160.0;
-
-/// Polls of eight devices, in the link type that Wireshark dissects with no set-up. A reply of two registers is taken
-/// for a TS-COM's, and so is also checked against its profile and scaled.
-fn capture(frames: usize, registers_of: fn(u8) -> u8) -> Vec<u8> {
-    let (mut random, tags) = (Rng::with_seed(1), bytes("000C 0008 6D62727475000000 0000 0000"));
-    let exchange = |index: usize| {
-        let address = 1 + (index % 8) as u8;
-        let count = registers_of(address);
-        let values: Vec<u8> = (0..count).flat_map(|_| random.u16(100..900).to_be_bytes()).collect();
-        [vec![address, 3, 0, 0, 0, count], [vec![address, 3, count * 2], values].concat()]
-            .map(|body| [tags.clone(), with_crc16(&body)].concat())
-    };
-    pcap(252, &(0..frames / 2).flat_map(exchange).collect::<Vec<_>>())
-}
 
 #[derive(Clone, Copy)]
 struct Cost {
+    /// User and system time of all its threads.
     seconds: f64,
     mebibytes: f64,
 }
 
 impl Cost {
     fn text(self) -> String {
-        format!("{:.3} s, {:.1} MiB", self.seconds, self.mebibytes)
+        format!("{:.3} s, {:.0} MiB", self.seconds, self.mebibytes)
+    }
+
+    fn median_of(runs: &[Self]) -> Self {
+        Self {
+            seconds: median(runs.iter().map(|run| run.seconds).collect()),
+            mebibytes: median(runs.iter().map(|run| run.mebibytes).collect()),
+        }
     }
 }
 
-fn seconds(home: &Home, command_line: &[&str]) -> f64 {
-    let (mut command, began) = (home.command(command_line[0]), Instant::now());
-    let status = command.args(&command_line[1..]).stdout(Stdio::null()).stderr(Stdio::null()).status();
+/// The shell counts to the millisecond, where GNU time counts only hundredths; GNU time gives the peak memory.
+fn cost_of(home: &Home, command_line: &[&str]) -> Cost {
+    let script = "TIMEFORMAT='%3U %3S'; { time command time -f %M -o peak \"$@\" >/dev/null 2>&1; } 2>seconds";
+    let status = home.command("bash").args(["-c", script, "-"]).args(command_line).stdout(Stdio::null()).status();
     assert!(status.is_ok_and(|status| status.success()), "{command_line:?} failed; are tshark and GNU time installed?");
-    began.elapsed().as_secs_f64()
+    let sum = |file| home.read(file).split_whitespace().map(|number| number.parse::<f64>().unwrap()).sum::<f64>();
+    Cost { seconds: sum("seconds"), mebibytes: sum("peak") / 1024.0 }
 }
 
-/// From a run of its own, so that starting GNU time is not counted in the seconds.
-fn mebibytes(home: &Home, command_line: &[&str]) -> f64 {
-    seconds(home, &[&["time", "-f", "%M", "-o", "peak"], command_line].concat());
-    home.read("peak").trim().parse::<f64>().unwrap() / 1024.0
+fn our_cost(home: &Home, file: &str, runs: usize) -> Cost {
+    Cost::median_of(&(0..runs).map(|_| cost_of(home, &[BINARY, "decode", file])).collect::<Vec<_>>())
 }
 
-/// The median time and the peak memory of each command. They take turns, so that a busy spell slows all alike.
-fn measure<const N: usize>(home: &Home, command_lines: [&[&str]; N], runs: usize) -> [Cost; N] {
-    let rounds: Vec<[f64; N]> = (0..runs).map(|_| command_lines.map(|line| seconds(home, line))).collect();
-    std::array::from_fn(|index| Cost {
-        seconds: median(rounds.iter().map(|round| round[index]).collect()),
-        mebibytes: mebibytes(home, command_lines[index]),
-    })
+/// One job, as each program is asked to do it.
+struct Job {
+    name: &'static str,
+    ours: &'static [&'static str],
+    theirs: &'static [&'static str],
+    their_runs: usize,
 }
 
-fn beside_tshark(home: &Home, file: &str, target: &str) -> Cost {
-    home.run(&format!("decode {file} --filter bad")).expect(0, &["200000 frames, 0 damaged"]);
-    let one_core = ["taskset", "-c", "0", BINARY, "decode", file];
-    let [theirs, ours, confined] = measure(home, [&["tshark", "-r", file], &one_core[3..], &one_core], 21);
-    let against = |ours: Cost| {
-        let (speed, memory) = (theirs.seconds / ours.seconds, theirs.mebibytes / ours.mebibytes);
-        format!("{}: {speed:.1} times as fast, 1/{memory:.0} of the memory", ours.text())
-    };
-    row(&format!("`tshark -r {file}`"), theirs.text(), "");
-    row(&format!("`decode {file}`"), against(ours), target);
-    row("the same on one core", against(confined), "");
-    ours
+const TEXT: Job = Job { name: "text", ours: &[], theirs: &[], their_runs: RUNS };
+/// tshark takes most of a minute over this, so it runs once.
+const JSON: Job = Job { name: "`--json`, `-T ek`", ours: &["--json"], theirs: &["-T", "ek"], their_runs: 1 };
+const ANY_REGISTER: Job = Job {
+    name: "`--filter 'register = 4660'`, `-Y`",
+    ours: &["--filter", "register = 4660"],
+    theirs: &["-Y", "modbus.regval_uint16 == 4660"],
+    their_runs: RUNS,
+};
+
+impl Job {
+    fn command_lines<'a>(&self, file: &'a str) -> [Vec<&'a str>; 2] {
+        [[&[BINARY, "decode", file], self.ours].concat(), [&["tshark", "-r", file], self.theirs].concat()]
+    }
+
+    /// The two take turns, so that a busy spell slows both alike.
+    fn compare(&self, home: &Home, file: &str, target: &str) -> Cost {
+        let [our_line, their_line] = self.command_lines(file);
+        let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+        for run in 0..RUNS {
+            ours.push(cost_of(home, &our_line));
+            if run < self.their_runs {
+                theirs.push(cost_of(home, &their_line));
+            }
+        }
+        let (ours, theirs) = (Cost::median_of(&ours), Cost::median_of(&theirs));
+        let times = format!("{:.1}", theirs.seconds / ours.seconds);
+        row(&[&format!("`{file}`"), self.name, &theirs.text(), &ours.text(), &times, target]);
+        ours
+    }
+
+    /// A comparison means nothing unless both found the same frames.
+    fn assert_both_print_as_many_rows(&self, home: &Home, file: &str) {
+        let rows = |line: Vec<&str>| {
+            let output = home.command(line[0]).args(&line[1..]).output().unwrap();
+            output.stdout.iter().filter(|&&byte| byte == b'\n').count()
+        };
+        let [ours, theirs] = self.command_lines(file).map(rows);
+        assert_eq!(ours, theirs, "{} on {file}", self.name);
+    }
 }
 
-pub fn run() {
-    let (home, two_to_nine) = (Home::new(), |address| address + 1);
-    home.write("mixed.pcap", capture(FRAMES, two_to_nine)).write("large.pcap", capture(FRAMES * 10, two_to_nine));
-    let small = beside_tshark(&home, "mixed.pcap", TARGET);
-    beside_tshark(home.write("sensors.pcap", capture(FRAMES, |_| 2)), "sensors.pcap", TARGET);
-    home.run("decode mixed.pcap --filter bad --record recording.pcapng").expect(0, &[]);
-    beside_tshark(&home, "recording.pcapng", "");
-    let [large, json] =
-        measure(&home, [&[BINARY, "decode", "large.pcap"], &[BINARY, "decode", "mixed.pcap", "--json"]], 5);
-    let growth = large.seconds / small.seconds;
-    row("`decode`, ten times `mixed.pcap`", format!("{}: {growth:.1} times the time", large.text()), "linear, flat");
-    row("`decode mixed.pcap --json`", json.text(), "");
+fn beside_tshark(home: &Home, frames: usize) -> Cost {
+    for (file, replies) in
+        [("wide.pcap", Replies::Wide), ("short.pcap", Replies::Short), ("sensors.pcap", Replies::Sensors)]
+    {
+        captures::write(&home.path(file), frames, replies, 0..0);
+        home.run(&format!("decode {file} --filter bad")).expect(0, &[&format!("{frames} frames, 0 damaged")]);
+    }
+    home.run("decode wide.pcap --filter bad --record recording.pcapng").expect(0, &[]);
+    ANY_REGISTER.assert_both_print_as_many_rows(home, "recording.pcapng");
 
-    const SIZE: usize = 16 << 20;
-    let random = random_bytes(&mut Rng::with_seed(2), SIZE);
+    table(&["capture", "job", "tshark", "tap485", "times as fast", "target"]);
+    let wide = TEXT.compare(home, "wide.pcap", "20");
+    JSON.compare(home, "wide.pcap", "20");
+    ANY_REGISTER.compare(home, "wide.pcap", "10");
+    for file in ["short.pcap", "sensors.pcap", "recording.pcapng"] {
+        TEXT.compare(home, file, "");
+    }
+    wide
+}
+
+fn worst_cases(home: &Home, len: usize) {
+    let random = random_bytes(&mut Rng::with_seed(2), len);
     let as_text: String = random.chunks(16).map(|line| spaced(line) + "\n").collect();
-    let worst = [
+    let cases = [
         ("random bytes", random),
-        ("all 00", vec![0; SIZE]),
-        ("all AA", vec![0xAA; SIZE]),
-        ("all FF", vec![0xFF; SIZE]),
+        ("all `00`", vec![0; len]),
+        ("all `AA`", vec![0xAA; len]),
+        ("all `FF`", vec![0xFF; len]),
         ("random bytes as hex text", as_text.into()),
     ];
-    for (name, content) in worst {
-        let [cost] = measure(home.write("worst", content), [&[BINARY, "decode", "worst"]], 3);
-        let lines = SIZE as f64 / cost.seconds / BYTES_PER_SECOND_AT_921600;
-        row(
-            &format!("16 MiB of {name}"),
-            format!("{lines:.0} times a 921600 baud line, {:.1} MiB", cost.mebibytes),
-            "50 times",
-        );
+    for (name, content) in cases {
+        let cost = our_cost(home.write("worst", content), "worst", 1);
+        let lines = len as f64 / cost.seconds / BYTES_PER_SECOND_AT_921600;
+        let measured = format!("{lines:.0} times a 921600 baud line, {:.0} MiB", cost.mebibytes);
+        row(&[&format!("{:.0} MiB of {name}", len as f64 / f64::from(1 << 20)), &measured, "50 times"]);
     }
+}
+
+pub fn run(size: Size) {
+    let (home, frames) = (Home::new(), size.of(FRAMES));
+    let small = beside_tshark(&home, frames);
+
+    table(&["input", "measured", "target"]);
+    captures::write(&home.path("large.pcap"), 10 * frames, Replies::Wide, 0..0);
+    let large = our_cost(&home, "large.pcap", 3);
+    let measured = format!("{}: {:.1} times the time", large.text(), large.seconds / small.seconds);
+    row(&["ten times `wide.pcap`", &measured, "linear, in the same memory"]);
+    worst_cases(&home, size.of(WORST_CASE_BYTES));
 }

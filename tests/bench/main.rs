@@ -1,32 +1,34 @@
-//! `cargo bench`: speed and memory beside tshark, and the console's cost. docs/performance.md quotes its output.
+//! `cargo bench`: processor time and memory beside tshark, and the console's cost, as the tables of docs/performance.md.
 //!
-//! It needs tshark and GNU time. `cargo bench -- decode` or `-- console` runs one half.
+//! It needs tshark, bash and GNU time. `cargo bench -- decode`, `-- recording` or `-- console` runs one part, and
+//! `-- quick` runs at a hundredth of the size, which shows only that the benchmark works.
+//!
+//! - [`decode`], [`recording`], [`console`]: the parts
+//! - [`captures`]: what they read; [`measure`]: what they share
 
 #[path = "../support/mod.rs"]
 mod support;
 
+mod captures;
 mod console;
 mod decode;
+mod measure;
+mod recording;
 
-fn row(what: &str, measured: String, target: &str) {
-    println!("| {what} | {measured} | {target} |");
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}
+use measure::Size;
 
 fn main() {
-    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let is_given = |word: &str| std::env::args().skip(1).any(|argument| argument == word);
     // `cargo test --all-targets` runs this too, unoptimized and without the flag.
-    if !arguments.iter().any(|argument| argument == "--bench") {
+    if !is_given("--bench") {
         return;
     }
-    for (name, run) in [("decode", decode::run as fn()), ("console", console::run)] {
-        if arguments.len() == 1 || arguments.iter().any(|argument| argument == name) {
-            println!("\n| {name} | measured | target |\n|---|---|---|");
-            run();
+    let size = if is_given("quick") { Size::Quick } else { Size::Full };
+    let parts = [("decode", decode::run as fn(Size)), ("recording", recording::run), ("console", console::run)];
+    let wants_all = !parts.iter().any(|(name, _)| is_given(name));
+    for (name, run) in parts {
+        if wants_all || is_given(name) {
+            run(size);
         }
     }
 }
