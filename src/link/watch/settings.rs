@@ -2,10 +2,10 @@
 
 use std::os::fd::AsFd;
 
+use rustix::termios::ControlModes;
 use serde::{Deserialize, Serialize};
 
-use crate::link::line::Expected;
-use crate::link::{Format, Line, Parity};
+use crate::link::line::{Expected, Line};
 
 /// The size of the kernel's `struct ktermios` and `struct termios2`: four words of flags, the control characters, and
 /// the two speeds. It is the same on x86 and ARM.
@@ -54,22 +54,8 @@ impl Settings {
         Some(Self { input: word(0)?, output: word(4)?, control, local: word(12)?, baud })
     }
 
-    /// `None` for settings that a [`Line`] cannot express: no speed, fewer than 7 data bits, mark or space parity.
     pub fn line(self) -> Option<Line> {
-        let is_set = |flag: u32| self.control & flag != 0;
-        let data_bits = match self.control & libc::CSIZE {
-            libc::CS7 => 7,
-            libc::CS8 => 8,
-            _ => return None,
-        };
-        let parity = match (is_set(libc::PARENB), is_set(libc::PARODD)) {
-            (false, _) => Parity::None,
-            _ if is_set(libc::CMSPAR) => return None,
-            (true, false) => Parity::Even,
-            (true, true) => Parity::Odd,
-        };
-        let stop_bits = if is_set(libc::CSTOPB) { 2 } else { 1 };
-        (self.baud > 0).then_some(Line { baud: self.baud, format: Format { data_bits, parity, stop_bits } })
+        Line::from_modes(ControlModes::from_bits_retain(self.control), self.baud)
     }
 
     /// Whether the program's reads have `FF` doubled and errors marked.

@@ -1,89 +1,48 @@
 //! The terminal being watched: how it is told from all others, and who has it open.
 
-use std::fs::{self, Metadata};
+use std::fs::{self, File, Metadata};
 use std::os::fd::OwnedFd;
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
 use rustix::fs::{major, minor};
 
+use crate::link::device_node::DeviceNode;
 use crate::link::holders::{self, Holder};
 use crate::link::ports;
 
 /// The tracer's process name. It does not contain "tap485", so that `pkill -STOP tap485` cannot stop it.
 pub const TRACER_NAME: &str = "port-tracer";
 
-const PSEUDO_TERMINAL_MAJORS: std::ops::RangeInclusive<u32> = 136..=143;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Identity {
-    /// The same under any name, and in any container.
-    Hardware { device: u64 },
-    /// Each container numbers its own, and a number is handed on to the next terminal, which could be someone's login.
-    Pseudo { device: u64, filesystem: u64, made: (i64, i64) },
-}
-
-impl Identity {
-    fn of(node: &Metadata) -> Option<Self> {
-        if !node.file_type().is_char_device() {
-            return None;
-        }
-        let device = node.rdev();
-        if PSEUDO_TERMINAL_MAJORS.contains(&major(device)) {
-            return Some(Self::Pseudo { device, filesystem: node.dev(), made: (node.ctime(), node.ctime_nsec()) });
-        }
-        Some(Self::Hardware { device })
-    }
-}
-
 /// /dev/tty1 and its like are keyboards, and /dev/tty, /dev/console and /dev/ptmx stand for other terminals.
 fn is_keyboard_or_alias(device: u64) -> bool {
     matches!((major(device), minor(device)), (4, 0..64) | (5, _))
 }
 
-fn sysfs_folder(device: u64) -> PathBuf {
-    format!("/sys/dev/char/{}:{}", major(device), minor(device)).into()
+fn is_port(node: &DeviceNode) -> bool {
+    // Where sysfs does not know the device, as with a pseudo-terminal, it cannot speak against it.
+    let is_terminal = node.folder().is_none_or(|folder| folder.exists());
+    node.is_device() && is_terminal && !is_keyboard_or_alias(node.metadata.rdev())
 }
 
-/// The last part of where a symbolic link leads.
-fn linked_name(link: &Path) -> Option<String> {
-    Some(fs::read_link(link).ok()?.file_name()?.to_str()?.to_owned())
-}
-
-/// The processes, threads or descriptors that a folder of /proc lists.
-pub fn numbered_entries(folder: &str) -> Vec<u32> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect()
-}
-
-#[derive(Clone, Debug)]
-pub struct Target {
-    /// With symbolic links followed.
-    pub path: PathBuf,
-    identity: Identity,
-}
+#[derive(Clone)]
+pub struct Target(Arc<DeviceNode>);
 
 impl Target {
     pub fn at(port: &Path) -> Result<Self> {
-        let not_a_port = || {
-            anyhow!(
-                "--watch needs a serial port of this machine, and {} is not one; `tap485 ports` lists them",
-                port.display()
-            )
-        };
-        ensure!(!port.to_string_lossy().contains("://"), not_a_port());
-        let path = port.canonicalize().map_err(|_| anyhow!(ports::missing(port)))?;
-        let identity = Identity::of(&path.metadata()?).ok_or_else(not_a_port)?;
-        if let Identity::Hardware { device } = identity {
-            let is_terminal = linked_name(&sysfs_folder(device).join("subsystem")).is_none_or(|class| class == "tty");
-            ensure!(is_terminal && !is_keyboard_or_alias(device), not_a_port());
-        }
-        let target = Self { path, identity };
+        let shown = port.display();
+        let not_a_port =
+            format!("--watch needs a serial port of this machine, and {shown} is not one; `tap485 ports` lists them");
+        ensure!(!port.to_string_lossy().contains("://"), not_a_port);
+        let node = port.canonicalize().and_then(|path| DeviceNode::at(&path));
+        let node = node.map_err(|_| anyhow!(ports::missing(port)))?;
+        ensure!(is_port(&node), not_a_port);
+        let target = Self(Arc::new(node));
         ensure!(
             !target.is_someones_terminal(),
-            "{} is a terminal that someone types at, not a bus, so it will not be watched. Check the name",
-            port.display()
+            "{shown} is a terminal that someone types at, not a bus, so it will not be watched. Check the name"
         );
         Ok(target)
     }
@@ -94,53 +53,58 @@ impl Target {
         runs_on_it(std::process::id()) || self.is_pseudo() && self.holders().iter().any(|it| runs_on_it(it.pid))
     }
 
-    pub fn is_pseudo(&self) -> bool {
-        matches!(self.identity, Identity::Pseudo { .. })
+    /// With symbolic links followed.
+    pub fn path(&self) -> &Path {
+        &self.0.path
     }
 
-    fn is_at(&self, path: &Path) -> bool {
-        path.metadata().is_ok_and(|node| Identity::of(&node) == Some(self.identity))
+    pub fn is_pseudo(&self) -> bool {
+        self.0.is_pseudo()
+    }
+
+    /// The number of a pseudo-terminal that has gone is handed to the next, which could be someone's login. Only the
+    /// time at which its node was made tells them apart.
+    fn is(&self, file: &Metadata) -> bool {
+        let made = |node: &Metadata| (node.ctime(), node.ctime_nsec());
+        self.0.is_same_as(file) && (!self.is_pseudo() || made(file) == made(&self.0.metadata))
     }
 
     pub fn is_present(&self) -> bool {
-        self.is_at(&self.path)
+        self.path().metadata().is_ok_and(|file| self.is(&file))
     }
 
     /// Whether the process or thread `pid` has this terminal open as descriptor `fd`.
     pub fn is_open_as(&self, pid: u32, fd: i32) -> bool {
         let link = PathBuf::from(format!("/proc/{pid}/fd/{fd}"));
         // The name comes first, because asking about a file on a network disk can block.
-        let may_be_device = |name: PathBuf| name == self.path || name.iter().any(|part| part == "dev");
-        fs::read_link(&link).is_ok_and(may_be_device) && self.is_at(&link)
+        let may_be_port = |name: PathBuf| name == self.path() || name.starts_with("/dev");
+        fs::read_link(&link).is_ok_and(may_be_port) && link.metadata().is_ok_and(|file| self.is(&file))
     }
 
     /// The kernel's name for a hardware port, such as `ttyUSB0`, whatever its node is called.
     pub fn kernel_name(&self) -> String {
-        let (Identity::Hardware { device } | Identity::Pseudo { device, .. }) = self.identity;
         // In sysfs, `!` stands for `/`.
-        let from_sysfs = linked_name(&sysfs_folder(device)).map(|name| name.replace('!', "/"));
-        from_sysfs.unwrap_or_else(|| self.path.file_name().unwrap_or_default().to_string_lossy().into_owned())
+        let from_sysfs = self.0.kernel_name.as_ref().map(|name| name.replace('!', "/"));
+        from_sysfs.unwrap_or_else(|| self.path().file_name().unwrap_or_default().to_string_lossy().into_owned())
     }
 
     /// Leaves out tracers, which borrow a descriptor for an instant.
     pub fn holders(&self) -> Vec<Holder> {
-        let mut holders = holders::all(&self.path);
+        let mut holders = holders::all(self.path());
         holders.retain(|holder| holder.name != TRACER_NAME && self.is_open_as(holder.pid, holder.fd));
         holders
     }
 
     /// Any program's descriptor will do, even that of a pseudo-terminal's maker, which is not among its holders.
     pub fn any_descriptor(&self) -> Option<(u32, i32)> {
-        let descriptors =
-            |pid| numbered_entries(&format!("/proc/{pid}/fd")).into_iter().map(move |fd| (pid, fd as i32));
-        numbered_entries("/proc").into_iter().flat_map(descriptors).find(|&(pid, fd)| self.is_open_as(pid, fd))
+        let descriptors = |pid| holders::open_files(pid).into_iter().map(move |(fd, _)| (pid, fd));
+        holders::other_processes().flat_map(descriptors).find(|&(pid, fd)| self.is_open_as(pid, fd))
     }
 
     /// A copy of a program's descriptor, which changes no pin. It keeps the port open, so drop it at once.
     pub fn borrow(&self, pid: u32, fd: i32) -> Option<OwnedFd> {
-        let copy = Holder { pid, fd, name: String::new() }.borrow().ok()?;
+        let file = File::from(Holder { pid, fd, name: String::new() }.borrow().ok()?);
         // The program may have given the number to another file meanwhile.
-        let file = fs::File::from(copy);
-        (Identity::of(&file.metadata().ok()?) == Some(self.identity)).then(|| file.into())
+        self.is(&file.metadata().ok()?).then(|| file.into())
     }
 }

@@ -124,7 +124,9 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
             self.holder = self.target.holders().into_iter().min_by_key(|holder| Some(holder.pid) != named);
         }
         let Some(holder) = &self.holder else { return self.narrator.update(None, None) };
-        let settings = self.target.borrow(holder.pid, holder.fd).and_then(Settings::of);
+        // A copy of its descriptor would keep its lock in force, should it close the port and open it again just then.
+        let may_borrow = named != Some(holder.pid) || !holder.has_file_lock();
+        let settings = if may_borrow { self.target.borrow(holder.pid, holder.fd).and_then(Settings::of) } else { None };
         self.narrator.update(Some(Program::named(holder.name.as_bytes(), holder.pid)), settings);
     }
 }

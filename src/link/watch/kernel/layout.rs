@@ -102,7 +102,7 @@ impl Sampler {
     fn sample_target(&self, target: &Target) -> Result<Sample> {
         let (pid, fd) = target
             .any_descriptor()
-            .with_context(|| format!("no program has {} open. Start the program first", target.path.display()))?;
+            .with_context(|| format!("no program has {} open. Start the program first", target.path().display()))?;
         let borrowed = target.borrow(pid, fd);
         self.sample(borrowed.context("on this port, kernel probes need Linux 5.6; pass --watch=trace")?)
     }

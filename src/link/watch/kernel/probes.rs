@@ -41,7 +41,7 @@ impl Probes {
         if target.is_pseudo() {
             probes.push(machine.attach(CLOSE_FUNCTION, When::Entry, &programs.on_close())?);
             // Had it gone before that probe was in place, its address could already be another terminal's.
-            ensure!(target.is_present(), "{} has gone", target.path.display());
+            ensure!(target.is_present(), "{} has gone", target.path().display());
         }
         for lane in Lane::BOTH {
             probes.push(machine.attach(function(lane).name, When::Return, &programs.on_return(lane))?);

@@ -9,7 +9,7 @@ use anyhow::{Result, bail, ensure};
 
 use crate::link::watch::news::Program;
 use crate::link::watch::sys::{Ptrace, ptrace};
-use crate::link::watch::target::{Target, numbered_entries};
+use crate::link::watch::target::Target;
 
 /// System call stops are told from a real SIGTRAP, and new threads and children are traced from their start.
 /// `PTRACE_O_EXITKILL` must never be among these: without it, the kernel lets the program go on when the tracer ends.
@@ -31,7 +31,8 @@ pub fn status_number(thread: u32, name: &str) -> Option<u32> {
 }
 
 fn threads(pid: u32) -> Vec<u32> {
-    numbered_entries(&format!("/proc/{pid}/task"))
+    let entries = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect()
 }
 
 /// Whether a thread is in `tcdrain` on the port, which is the `ioctl` called TCSBRK.

@@ -30,7 +30,7 @@ pub fn strangers(target: &Target) -> Vec<Program> {
 /// Becomes readable when the port is opened.
 fn openings(target: &Target) -> Option<OwnedFd> {
     let openings = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
-    inotify::add_watch(&openings, &target.path, WatchFlags::OPEN).ok()?;
+    inotify::add_watch(&openings, target.path(), WatchFlags::OPEN).ok()?;
     Some(openings)
 }
 

@@ -31,7 +31,7 @@ impl Tracing {
         rustix::io::ioctl_fionbio(&reports, true)?;
         let tracer = Command::new("/proc/self/exe")
             .arg0(TRACER_NAME)
-            .arg(&target.path)
+            .arg(target.path())
             .stdin(Stdio::piped())
             .stdout(tracers_end)
             .stderr(Stdio::null())
