@@ -9,7 +9,7 @@ use super::sighting::{Flow, Sighting, Transfer};
 use crate::base::text::counted;
 use crate::base::time::Stamp;
 use crate::link::Chunk;
-use crate::link::line::Expected;
+use crate::link::line::{Expected, Line};
 use crate::link::marks::Marks;
 use crate::protocol::Origin;
 
@@ -70,6 +70,17 @@ impl Narrator {
         if let Some(settings) = settings.filter(|_| is_retuned) {
             let name = self.program().map_or("the program", |program| &program.name);
             settings.remarks(name, self.expected).into_iter().for_each(|remark| self.remark(remark));
+        }
+    }
+
+    /// The kernel would not show us the program's settings.
+    pub fn note_hidden_settings(&mut self) {
+        if self.settings.is_none() {
+            self.remark(format!(
+                "the program's line settings cannot be read before Linux 5.6, until it next sets them. Meanwhile {} is \
+                 assumed; give -b and --line if you know better",
+                self.expected.over(Line::default())
+            ));
         }
     }
 

@@ -128,5 +128,8 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
         let may_borrow = named != Some(holder.pid) || !holder.has_file_lock();
         let settings = if may_borrow { self.target.borrow(holder.pid, holder.fd).and_then(Settings::of) } else { None };
         self.narrator.update(Some(Program::named(holder.name.as_bytes(), holder.pid)), settings);
+        if settings.is_none() && self.target.is_open_as(holder.pid, holder.fd) {
+            self.narrator.note_hidden_settings();
+        }
     }
 }
