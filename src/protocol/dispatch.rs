@@ -13,10 +13,10 @@ use super::{modbus, text};
 use crate::base::text::counted;
 
 macro_rules! rules_of {
-    ($($variant:ident $name:literal $rules:expr,)+) => {
+    ($($variant:ident $name:literal $module:ident::$rules:ident,)+) => {
         impl Protocol {
             pub(crate) fn rules(self) -> &'static dyn Rules {
-                match self { $(Self::$variant => &$rules),+ }
+                match self { $(Self::$variant => &super::$module::$rules),+ }
             }
         }
     };

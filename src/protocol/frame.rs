@@ -24,7 +24,7 @@ macro_rules! named {
 }
 
 macro_rules! protocol_enum {
-    ($($variant:ident $name:literal $rules:expr,)+) => {
+    ($($variant:ident $name:literal $module:ident::$rules:ident,)+) => {
         /// A protocol that tap485 decodes.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]

@@ -4,9 +4,10 @@
 //! - [`status`]: the 27-byte reply to two of them
 //! - [`values`]: the kinds of value in both
 //! - [`speaker`]: sending commands
-//! - this file: its [`Rules`]
+//! - [`rules`]: finding, pairing and showing its frames
 
 mod command;
+mod rules;
 mod speaker;
 mod status;
 mod values;
@@ -14,121 +15,6 @@ mod values;
 pub use command::{
     COMMAND_LEN, Command, HEADER, address_byte as command_address_byte, checksum as command_checksum, is_query,
 };
+pub use rules::*;
 pub use status::{Alarms, REPLY_HEAD, REPLY_LEN, Status};
 pub use values::{DECIMALS, Limits};
-
-use super::address::{Address, Addressing};
-use super::bcd::{from_bcd, is_bcd};
-use super::field::Field;
-use super::frame::{Frame, Kind, Probe, Shape};
-use super::measurement::{CELSIUS, HUMIDITY, Measurement, PERCENT_RH, SelfReport, TEMPERATURE};
-use super::rules::{FirstByte, Grounds, ReplyDue, Rules, Surroundings};
-
-pub const EVERYONE: Address = Address::Number(99);
-
-pub struct Hh655;
-
-pub fn address(bytes: &[u8], kind: Kind) -> Option<Address> {
-    let byte = if kind == Kind::Reply { status::address_byte(bytes) } else { command::address_byte(bytes) }?;
-    is_bcd(byte).then(|| Address::Number(from_bcd(byte)))
-}
-
-impl Rules for Hh655 {
-    fn short_name(&self) -> &'static str {
-        "hh655"
-    }
-
-    fn description(&self) -> &'static str {
-        "temperature, humidity and clock display"
-    }
-
-    fn addressing(&self) -> Addressing {
-        Addressing::Numbers(0..=98)
-    }
-
-    fn broadcast(&self) -> Option<Address> {
-        Some(EVERYONE)
-    }
-
-    fn first_byte(&self) -> FirstByte {
-        FirstByte::OneOf(&[HEADER, REPLY_HEAD[0]])
-    }
-
-    fn recognise(&self, bytes: &[u8], _: Surroundings) -> Probe<Shape> {
-        if bytes.first() == Some(&HEADER) { command::recognise(bytes) } else { status::recognise(bytes) }
-    }
-
-    /// Also a command that passes its checksum with digits that are not BCD.
-    fn resemble(&self, bytes: &[u8], grounds: Grounds) -> Option<Shape> {
-        // `AA` and a command code alone turn up in noise.
-        let command = command::resemble(bytes).filter(|_| grounds >= Grounds::AtBoundary);
-        command.or_else(|| status::resemble(bytes, grounds == Grounds::ReplyDue))
-    }
-
-    fn passes_check(&self, frame: &[u8]) -> bool {
-        command::sum_matches(frame) || status::sum_matches(frame)
-    }
-
-    fn has_weak_check(&self) -> bool {
-        true
-    }
-
-    fn address(&self, frame: &Frame) -> Option<Address> {
-        address(&frame.bytes, frame.kind)
-    }
-
-    fn reply_due(&self, request: &[u8]) -> ReplyDue {
-        if is_query(request) { ReplyDue::Always } else { ReplyDue::Never }
-    }
-
-    fn is_read(&self, request: &[u8]) -> bool {
-        is_query(request)
-    }
-
-    fn reply_len(&self, _: &[u8]) -> Option<usize> {
-        Some(REPLY_LEN)
-    }
-
-    fn ends_like_reply(&self, tail: &[u8], request: &[u8]) -> bool {
-        tail.iter().rev().nth(1).copied() == command::address_byte(request)
-    }
-
-    fn reply_head(&self, _: &[u8]) -> Vec<u8> {
-        REPLY_HEAD.to_vec()
-    }
-
-    fn could_answer(&self, reply: &Frame, request: &Frame) -> bool {
-        let asked = self.address(request).filter(|address| *address != EVERYONE);
-        reply.protocol == request.protocol && (asked.is_none() || asked == self.address(reply))
-    }
-
-    fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
-        if frame.kind == Kind::Reply { status::dissect(&frame.bytes) } else { command::dissect(&frame.bytes) }
-    }
-
-    fn field_names(&self) -> Vec<&'static str> {
-        let commands = Command::examples().map(|command| command::dissect(&command.build(Address::Number(1))));
-        let fields = commands.into_iter().flatten().chain(status::dissect(&Status::default().build()));
-        fields.map(|field| field.name.base).collect()
-    }
-
-    fn summarize(&self, frame: &Frame, _: Option<&[u8]>, out: &mut String) {
-        let summary = match frame.kind {
-            Kind::Reply => Status::parse(&frame.bytes).map(|status| status.to_string()),
-            _ => Command::parse(&frame.bytes).map(|command| command.to_string()),
-        };
-        out.push_str(summary.as_deref().unwrap_or("the checksum is right but the values are impossible"));
-    }
-
-    fn measurements(&self, reply: &[u8]) -> Vec<Measurement> {
-        let Some(status) = Status::parse(reply) else { return Vec::new() };
-        vec![
-            Measurement::new(TEMPERATURE, status.temperature, DECIMALS, CELSIUS),
-            Measurement::new(HUMIDITY, status.humidity, DECIMALS, PERCENT_RH),
-        ]
-    }
-
-    fn self_report(&self, reply: &[u8]) -> Option<SelfReport> {
-        Status::parse(reply).map(|status| status.self_report())
-    }
-}

@@ -23,4 +23,4 @@ pub use framing::Framing;
 pub use layout::{CRC_LEN, LONGEST, Role, SHORTEST, Table};
 pub use message::{Access, Message, Span};
 pub use rtu::{crc_matches, shape_of};
-pub use rules::Modbus;
+pub use rules::{ASCII, BARE, RTU, TCP};

@@ -17,6 +17,11 @@ const RETRY_AFTER: Duration = Duration::from_millis(900);
 
 pub struct Modbus(pub Framing);
 
+pub const RTU: Modbus = Modbus(Framing::Rtu);
+pub const ASCII: Modbus = Modbus(Framing::Ascii);
+pub const TCP: Modbus = Modbus(Framing::Tcp);
+pub const BARE: Modbus = Modbus(Framing::Bare);
+
 impl Modbus {
     fn message<'a>(&self, frame: &'a [u8]) -> Option<Message<'a>> {
         Message::of(self.0.protocol(), frame)
