@@ -105,6 +105,9 @@ fn dispatch(arguments: Arguments) -> Result<Exit> {
 
 /// Runs the `tap485` program with this process's arguments.
 pub fn run() -> ExitCode {
+    if let Some(exit) = crate::link::watch::serve_as_tracer() {
+        return exit;
+    }
     let is_closed_pipe =
         |error: &anyhow::Error| error.downcast_ref::<io::Error>().is_some_and(|it| it.kind() == ErrorKind::BrokenPipe);
     let exit = dispatch(Arguments::parse()).unwrap_or_else(|error| {

@@ -13,13 +13,13 @@ use super::runner::{MasterArgs, Runner};
 use super::setup::Setup;
 use super::{Exit, say};
 use crate::analysis::Record;
-use crate::base::text::{printable, written};
+use crate::base::text::written;
 use crate::base::time::{Stamp, parse_span};
 use crate::device::Registry;
 use crate::live::{Session, Update};
 use crate::master::poller::Poller;
 use crate::master::{DEFAULT_RETRIES, Job, Tries, poller};
-use crate::protocol::{Check, Kind, Origin, Station};
+use crate::protocol::{Check, Kind, Origin};
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  tap485 poll /dev/ttyUSB0 --device ts-com:1 --device t26:5 --every 5s --csv")]
@@ -46,16 +46,10 @@ pub struct PollArgs {
     pub master: MasterArgs,
 }
 
-fn title(station: Station, registry: &Registry) -> String {
-    let name = registry.named(station).and_then(|device| device.name.as_deref());
-    registry.label(station) + &name.map(|name| format!(" ({})", printable(name))).unwrap_or_default()
-}
-
 fn reading_line(record: &Record, registry: &Registry) -> Option<String> {
-    let is_readable =
-        record.frame.kind == Kind::Reply && (record.frame.check == Check::Ok || !record.readings.is_empty());
+    let is_readable = record.frame.kind == Kind::Reply && (record.frame.is_sound() || !record.readings.is_empty());
     let station = record.station().filter(|_| is_readable && record.answers.is_some())?;
-    let mut line = format!("{} {}", record.frame.time?.clock(), title(station, registry));
+    let mut line = format!("{} {}", record.frame.time?.clock(), registry.title(station));
     for reading in &record.readings {
         let _ = write!(
             line,
@@ -66,6 +60,10 @@ fn reading_line(record: &Record, registry: &Registry) -> Option<String> {
         line += &written(|out| reading.write(out));
     }
     line.extend(record.frame.self_report().and_then(|report| report.alarm).map(|alarm| format!("  ALARM {alarm}")));
+    // A guess can be wrong, so the numbers behind it stay in view.
+    if record.readings.iter().any(|reading| reading.guessed) {
+        line += &format!("  (guessed from {})", written(|out| record.frame.summarize(record.request(), out)));
+    }
     line.extend(record.readings.is_empty().then(|| format!("  {}", record.summary())));
     line.extend((record.frame.check == Check::Bad).then_some("  (unverified)"));
     line.extend(record.is_late().then_some("  (late)"));
@@ -88,7 +86,7 @@ pub fn run(args: PollArgs) -> Result<Exit> {
         match (update, update.record().filter(|_| has_begun)) {
             (Update::PollFailed(station, outcome), _) => {
                 exit = Exit::BusSaidNo;
-                say(format!("{} {}: {}", Stamp::now().clock(), title(*station, registry), outcome.text()));
+                say(format!("{} {}: {}", Stamp::now().clock(), registry.title(*station), outcome.text()));
             }
             (_, Some(record)) if args.json => json::write(&JsonRecord::of(record), out),
             (_, Some(record)) if args.csv => {

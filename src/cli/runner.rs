@@ -181,6 +181,7 @@ impl Runner {
 
     /// Opens the port for a command that is to be the bus's master.
     pub fn take_over(args: &MasterArgs, setup: &Setup) -> Result<Self> {
+        args.port.refuse_watch("this command transmits")?;
         let mut runner = Self::open(&args.name, setup, &args.port)?;
         runner.require_baud(setup)?;
         runner.session.adopt_policy(Policy::unlocked(args.yes, args.listen))?;

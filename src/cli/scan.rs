@@ -19,6 +19,7 @@ use crate::base::time::parse_span;
 use crate::device::bus_file::{self, Listed};
 use crate::link::{Line, PortName};
 use crate::live::Update;
+use crate::master::envelope::carrier;
 use crate::master::scan_plan::{Plan, lines_to_try, parse_addresses, parse_protocol, protocol_names};
 use crate::master::scanner::Scanner;
 use crate::master::{Job, scan_plan};
@@ -62,8 +63,8 @@ fn plan(args: &ScanArgs, line: Line) -> Result<Plan> {
     plan.on_port(&PortName::parse(&args.master.name)?, line).map_err(Error::msg)
 }
 
-fn describe(Listed { device, guessed, line }: &Listed, as_json: bool) -> Vec<u8> {
-    let (protocol, line) = (device.profile.protocol, line.unwrap_or_default());
+fn describe(Listed { device, guessed, line }: &Listed, port: &PortName, as_json: bool) -> Vec<u8> {
+    let (protocol, line) = (carrier(port).unwrap_or(device.protocol), line.unwrap_or_default());
     let is_unidentified = protocol.is_modbus() && device.profile.registers.is_empty();
     if as_json {
         return json::line(&json!({
@@ -96,9 +97,9 @@ pub fn run(args: ScanArgs) -> Result<Exit> {
     let progress = Progress::bar();
     let ending = runner.run(
         args.master.duration,
-        &mut |update, _, out| {
+        &mut |update, session, out| {
             if let Update::DeviceFound(listed) = update {
-                progress.print(describe(listed, args.json), out);
+                progress.print(describe(listed, session.name(), args.json), out);
             }
         },
         &mut |runner| {

@@ -21,8 +21,10 @@ use crate::base::time::{Stamp, parse_span};
 use crate::command::batch::{Batch, read_text};
 use crate::command::line_of;
 use crate::device::Library;
+use crate::link::PortName;
 use crate::live::Update;
 use crate::live::policy::Policy;
+use crate::master::envelope::carrier;
 use crate::master::repeater::{self, Repeater};
 use crate::master::report::Report;
 use crate::master::script::{self, Script};
@@ -78,19 +80,16 @@ pub struct SendArgs {
     pub port: PortArgs,
 }
 
-fn read_batch(path: &Path, library: &Library) -> Result<Batch> {
-    if path == Path::new("-") {
-        return read_text(io::stdin()).and_then(|text| Batch::of_text(&text, library)).context("standard input");
-    }
-    let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
-    read_text(file).and_then(|text| Batch::of_text(&text, library)).with_context(|| path.display().to_string())
-}
-
 fn job(args: &SendArgs, library: &Library) -> Result<Job> {
-    let line = line_of(&args.frame);
-    let batch = match &args.file {
-        Some(path) => read_batch(path, library)?,
-        None => Batch::of_line(&line, library).map_err(|mistake| pointing(&mistake, &line))?,
+    let (line, carrier) = (line_of(&args.frame), carrier(&PortName::parse(&args.name)?));
+    let of_text = |text: String| Batch::of_text_for(&text, library, carrier);
+    let batch = match args.file.as_deref() {
+        None => Batch::of_line_for(&line, library, carrier).map_err(|mistake| pointing(&mistake, &line))?,
+        Some(path) if path == Path::new("-") => read_text(io::stdin()).and_then(of_text).context("standard input")?,
+        Some(path) => {
+            let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
+            read_text(file).and_then(of_text).with_context(|| path.display().to_string())?
+        }
     };
     if args.every.is_some() || args.count.is_some() {
         let period = args.every.unwrap_or(repeater::DEFAULT_PERIOD);
@@ -167,6 +166,7 @@ impl Transcript<'_> {
 }
 
 pub fn run(args: SendArgs) -> Result<Exit> {
+    args.port.refuse_watch("`send` transmits")?;
     let setup = Setup::new(&args.bus)?;
     let job = job(&args, &setup.library)?;
     let is_repeating = matches!(job, Job::Repeat(_));

@@ -9,6 +9,7 @@ use super::{grammar, risk};
 use crate::base::encoding::decode_file;
 use crate::base::text::{counted, printable};
 use crate::device::{Device, Library, Registry};
+use crate::protocol::Protocol;
 use crate::protocol::words::Mistake;
 
 /// Tens of thousands of lines, which is far more than any device has settings.
@@ -27,6 +28,7 @@ pub struct Entry {
 pub struct Batch {
     pub entries: Vec<Entry>,
     library: Library,
+    carrier: Option<Protocol>,
 }
 
 /// The text of a file of frames, in whatever encoding it was saved.
@@ -37,6 +39,16 @@ pub fn read_text(source: impl Read) -> Result<String> {
     decode_file(&bytes).map_err(|line| anyhow!("line {line} is not text; save the file as UTF-8"))
 }
 
+/// The profile that a line names is the user's word on that device. Gives the device as it then stands, unless
+/// `registry` has the user's word already.
+pub fn taking_word(device: &Device, registry: &Registry) -> Option<Device> {
+    match registry.named(device.station()) {
+        None => Some(device.clone()),
+        Some(saved) if saved.guessed => Some(Device { profile: device.profile, guessed: false, ..saved.clone() }),
+        Some(_) => None,
+    }
+}
+
 fn listing(items: Vec<String>, separator: &str) -> String {
     let rest = items.len().saturating_sub(MOST_LINES_NAMED);
     let more = if rest > 0 { format!("{separator}And {rest} more.") } else { String::new() };
@@ -45,16 +57,25 @@ fn listing(items: Vec<String>, separator: &str) -> String {
 
 impl Batch {
     pub fn of_line(text: &str, library: &Library) -> Result<Self, Mistake> {
-        let entry = Entry { number: 1, text: text.to_owned(), order: grammar::parse(text, library)? };
-        Ok(Self { entries: vec![entry], library: library.clone() })
+        Self::of_line_for(text, library, None)
+    }
+
+    /// `carrier` is the only framing that the port carries, if it is that kind of port.
+    pub fn of_line_for(text: &str, library: &Library, carrier: Option<Protocol>) -> Result<Self, Mistake> {
+        let entry = Entry { number: 1, text: text.to_owned(), order: grammar::parse_for(text, library, carrier)? };
+        Ok(Self { entries: vec![entry], library: library.clone(), carrier })
     }
 
     /// One frame a line. The error names every line that is wrong, one a line.
     pub fn of_text(text: &str, library: &Library) -> Result<Self> {
+        Self::of_text_for(text, library, None)
+    }
+
+    pub fn of_text_for(text: &str, library: &Library, carrier: Option<Protocol>) -> Result<Self> {
         let (mut entries, mut mistakes) = (Vec::new(), Vec::new());
         let text = text.replace("\r\n", "\n");
         for (line, number) in text.split(['\n', '\r']).zip(1..).filter(|(line, _)| !grammar::is_empty(line)) {
-            match grammar::parse(line, library) {
+            match grammar::parse_for(line, library, carrier) {
                 Ok(order) => entries.push(Entry { number, text: line.to_owned(), order }),
                 Err(mistake) => mistakes.push(format!("line {number}: {}", printable(&mistake.message))),
             }
@@ -63,13 +84,13 @@ impl Batch {
             bail!("{} wrong, so nothing was sent:\n{}", counted(mistakes.len(), "line"), listing(mistakes, "\n"));
         }
         ensure!(!entries.is_empty(), "there is no frame in it; write one a line, like modbus 1 read-holding 0 2");
-        Ok(Self { entries, library: library.clone() })
+        Ok(Self { entries, library: library.clone(), carrier })
     }
 
     /// The line is read afresh, so that `now` in it is the moment of sending.
     pub fn order(&self, index: usize) -> Order {
         let entry = &self.entries[index];
-        grammar::parse(&entry.text, &self.library).unwrap_or_else(|_| entry.order.clone())
+        grammar::parse_for(&entry.text, &self.library, self.carrier).unwrap_or_else(|_| entry.order.clone())
     }
 
     pub fn orders(&self) -> impl Iterator<Item = &Order> {
@@ -90,8 +111,8 @@ impl Batch {
         // What one line says a device is holds for the raw writes on the others.
         let mut registry = registry.clone();
         for device in self.devices() {
-            if registry.named(device.station()).is_none() {
-                registry.rename(device.clone());
+            if let Some(device) = taking_word(device, &registry) {
+                registry.rename(device);
             }
         }
         if let [only] = &self.entries[..] {

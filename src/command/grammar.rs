@@ -1,8 +1,10 @@
 //! A line's first word chooses the grammar for the rest.
 
 use super::order::Order;
+use super::typed::Typed;
 use super::{profile, raw};
 use crate::device::{Device, Library, Profile};
+use crate::protocol::Protocol;
 use crate::protocol::speaker::{Dialect, Sentence};
 use crate::protocol::words::{Mistake, Next, Words};
 
@@ -26,16 +28,40 @@ fn grammars(library: &Library) -> Vec<(&'static str, Grammar)> {
     protocols.chain(profiles.iter().copied()).chain(raw).collect()
 }
 
+/// `tail` is what follows `as`. It is read first, since it says how to read the values before it.
+fn typed_sentence(words: &mut Words, mut tail: Words, dialect: Dialect) -> Result<(Sentence, Typed), Mistake> {
+    let typed = Typed::parse(&mut tail);
+    let next = tail.next.clone();
+    let typed = typed.inspect_err(|_| words.next.clone_from(&next))?;
+    let Some(sentence) = dialect.speaker.parse_typed(words, &|word| typed.encode(word)) else {
+        return Err(tail.reject("only Modbus registers have types; leave out `as` and what follows it".into()));
+    };
+    let sentence = sentence?;
+    if let Some(span) = dialect.request(&sentence.frames[0]).message().and_then(|message| message.read_span()) {
+        typed.check_count(span.count).map_err(|message| words.reject(message))?;
+    }
+    words.next = next;
+    Ok((sentence, typed))
+}
+
 fn in_protocol(words: &mut Words, dialect: Dialect, library: &Library) -> Result<Order, Mistake> {
-    let Sentence { frames, sequel } = dialect.speaker.parse(words)?;
-    let frames: Vec<_> = frames.iter().map(|bytes| dialect.protocol.request(bytes)).collect();
+    let (Sentence { frames, sequel }, typed) = match words.split_at("as") {
+        Some(tail) => typed_sentence(words, tail, dialect).map(|(sentence, typed)| (sentence, Some(typed)))?,
+        None => (dialect.speaker.parse(words)?, None),
+    };
+    let frames: Vec<_> = frames.iter().map(|bytes| dialect.request(bytes)).collect();
+    let span = frames[0].message().and_then(|message| message.read_span().or(message.write_span()));
+    if typed.is_none() && span.is_some_and(|span| !span.table.holds_bits()) {
+        let more = words.next.take().map_or(String::new(), |next| next.description + ", or ");
+        words.offer(&format!("{more}a type after"), &["as"]);
+    }
     // One byte does not show what it is meant for, so here the keyword is the user's word on the device.
     let profile = library.get(dialect.name()).filter(|_| dialect.protocol.is_one_byte());
     let device = profile.zip(frames[0].own_address()).map(|(profile, address)| Device::new(profile, address));
-    Ok(Order { sequel, device, ..Order::of(frames) })
+    Ok(Order { sequel, device, typed, ..Order::of(frames) })
 }
 
-fn order(words: &mut Words, library: &Library) -> Result<Order, Mistake> {
+fn order(words: &mut Words, library: &Library, carrier: Option<Protocol>) -> Result<Order, Mistake> {
     let grammars = grammars(library);
     let is_bare_hex = |word: &str| raw::is_hex(word) && grammars.iter().all(|(name, _)| *name != word);
     let grammar = if words.peek().is_some_and(is_bare_hex) {
@@ -44,25 +70,33 @@ fn order(words: &mut Words, library: &Library) -> Result<Order, Mistake> {
         words.keyword("a kind of device", &grammars)?
     };
     let order = match grammar {
-        Grammar::Protocol(dialect) => in_protocol(words, dialect, library),
+        Grammar::Protocol(dialect) => {
+            let carrier = carrier.filter(|carrier| carrier.family() == dialect.protocol);
+            in_protocol(words, carrier.map_or(dialect, Dialect::of), library)
+        }
         Grammar::Profile(named) => profile::parse(words, named),
-        Grammar::Hex => raw::parse_hex(words, library),
-        Grammar::Text => raw::parse_text(words, library),
+        Grammar::Hex => raw::parse_hex(words),
+        Grammar::Text => raw::parse_text(words),
     }?;
     words.finish().map(|()| order)
 }
 
 pub fn parse(line: &str, library: &Library) -> Result<Order, Mistake> {
+    parse_for(line, library, None)
+}
+
+/// For a port that carries only the framing `carrier`, whose rules then hold: over TCP, unit 0 can be read.
+pub fn parse_for(line: &str, library: &Library, carrier: Option<Protocol>) -> Result<Order, Mistake> {
     if line.len() > LONGEST_LINE {
         return Err(Mistake::at(0..0, format!("the line is over {LONGEST_LINE} bytes; send one frame a line")));
     }
-    order(&mut Words::new(line), library)
+    order(&mut Words::new(line), library, carrier)
 }
 
 /// What could follow `line`, which must end between words.
 pub fn next(line: &str, library: &Library) -> Option<Next> {
     let mut words = Words::new(line.get(..line.len().min(LONGEST_LINE))?);
-    let _ = order(&mut words, library);
+    let _ = order(&mut words, library, None);
     words.next
 }
 

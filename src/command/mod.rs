@@ -2,6 +2,7 @@
 //!
 //! - [`grammar`]: a line to an [`order`]; [`batch`]: a file of lines
 //! - [`profile`], [`raw`]: the grammars that belong to no protocol. Each protocol's own is in its `speaker`
+//! - [`typed`]: registers as numbers of any type
 //! - [`compose`]: a captured frame back to text
 //! - [`risk`]: which bytes could strand a device
 
@@ -12,10 +13,12 @@ mod order;
 mod profile;
 mod raw;
 pub mod risk;
+mod typed;
 
 pub use compose::compose;
 pub use grammar::{LONGEST_LINE, is_empty, next, parse, starts_with_keyword};
 pub use order::{Order, Setting, caution};
 pub use raw::line_of;
+pub use typed::Typed;
 
 pub use crate::protocol::words::{Mistake, Next};

@@ -1,5 +1,6 @@
 //! What one line asks for.
 
+use super::typed::Typed;
 use crate::device::{Device, Register};
 use crate::protocol::speaker::{Dialect, Sequel};
 use crate::protocol::{Address, Frame};
@@ -18,6 +19,8 @@ pub struct Order {
     pub setting: Option<Setting>,
     /// The profile that the line named, which is the user's word on what the device is.
     pub device: Option<Device>,
+    /// How to read the registers in the reply.
+    pub typed: Option<Typed>,
     /// The user gave the bytes themselves, so they are not to be changed to suit the device.
     pub is_verbatim: bool,
 }

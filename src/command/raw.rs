@@ -2,17 +2,16 @@
 
 use super::order::Order;
 use crate::base::text::{hex, quoted};
-use crate::device::Library;
 use crate::protocol::checksum::{crc8, crc16, lrc, xor};
 use crate::protocol::speaker::Dialect;
 use crate::protocol::words::{Mistake, Words, is_quoted, quote, unquote};
-use crate::protocol::{Check, Frame, identify};
+use crate::protocol::{Check, Frame, custom, identify};
 
 const MOST_BYTES: usize = 1024;
 const CHECKSUMS: [&str; 7] = ["+crc16", "+crc8", "+xor", "+sum", "+sum-hex", "+lrc", "+check"];
 
 /// The checksum called `name` of `bytes`. `is_last`: nothing follows it on the line.
-fn checksum(name: &str, bytes: &[u8], is_last: bool, library: &Library) -> Result<Vec<u8>, String> {
+fn checksum(name: &str, bytes: &[u8], is_last: bool) -> Result<Vec<u8>, String> {
     let sum = lrc(bytes).wrapping_neg();
     Ok(match name {
         "+crc16" => crc16(bytes).to_vec(),
@@ -21,12 +20,9 @@ fn checksum(name: &str, bytes: &[u8], is_last: bool, library: &Library) -> Resul
         "+sum" => vec![sum],
         "+sum-hex" => hex(&[sum]).into(),
         "+lrc" => vec![lrc(bytes)],
-        _ => {
-            let _ = (is_last, library);
-            return Err(
-                "+check needs a framing; give one with --framing FILE, which `tap485 learn --save` writes".into()
-            );
-        }
+        // The framing's trailer comes with it, unless the user has typed an ending.
+        _ => custom::ending(bytes)
+            .map(|(checksum, trailer)| if is_last { [checksum, trailer].concat() } else { checksum })?,
     })
 }
 
@@ -56,12 +52,12 @@ pub fn is_hex(word: &str) -> bool {
 }
 
 /// Takes the rest of the line, which goes on from `bytes`.
-fn rest(words: &mut Words, mut bytes: Vec<u8>, library: &Library) -> Result<Order, Mistake> {
+fn rest(words: &mut Words, mut bytes: Vec<u8>) -> Result<Order, Mistake> {
     const MORE: &str = "more bytes or a checksum";
     while words.peek().is_some() {
         let (is_last, follows_text) = (words.left() == 1, words.last().is_some_and(is_quoted));
         let more = words.take(MORE, &CHECKSUMS, |word| match word {
-            _ if CHECKSUMS.contains(&word) => checksum(word, &bytes, is_last, library),
+            _ if CHECKSUMS.contains(&word) => checksum(word, &bytes, is_last),
             // From a shell, these are words whose spaces were lost.
             _ if follows_text && is_quoted(word) => Err("two texts in a row; put all in one pair of quotes".into()),
             _ => bytes_of(word),
@@ -75,17 +71,17 @@ fn rest(words: &mut Words, mut bytes: Vec<u8>, library: &Library) -> Result<Orde
     Ok(Order { is_verbatim: true, ..Order::of(vec![identify(&bytes)]) })
 }
 
-pub fn parse_hex(words: &mut Words, library: &Library) -> Result<Order, Mistake> {
+pub fn parse_hex(words: &mut Words) -> Result<Order, Mistake> {
     let bytes = words.take("bytes in hex, like 01 03 00 00 00 02", &[], bytes_of)?;
-    rest(words, bytes, library)
+    rest(words, bytes)
 }
 
-pub fn parse_text(words: &mut Words, library: &Library) -> Result<Order, Mistake> {
+pub fn parse_text(words: &mut Words) -> Result<Order, Mistake> {
     let bytes = words.take(r##"the text in double quotes, like "#01\r""##, &[], |word| match is_quoted(word) {
         true => unquote(word),
         false => Err(r##"the text goes in double quotes, like text "#01\r""##.into()),
     })?;
-    rest(words, bytes, library)
+    rest(words, bytes)
 }
 
 /// The line that a shell has divided into `arguments`, with the quotes that it took off a text put back.

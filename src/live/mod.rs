@@ -4,9 +4,11 @@
 //! - [`session`]: bytes in, events out; [`messages`]: what it is told, and what it tells
 //! - [`policy`]: whether a job may transmit, and what the user is asked first; [`overheard`]: who else is talking
 //! - [`sending`]: the jobs that are running; [`transmit`]: the only path by which anything is written to a port
+//! - [`explainer`]: why an exchange failed
 //! - [`journal`]: the log of what was sent
 //! - [`signals`]: being told to stop; [`stdout_writer`]: output that never blocks the engine
 
+mod explainer;
 pub mod journal;
 mod messages;
 mod overheard;

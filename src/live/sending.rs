@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::explainer::{Exchange, Explained};
 use super::journal::Journal;
 use super::messages::Update;
 use super::overheard::Overheard;
@@ -22,7 +23,7 @@ use crate::master::script::Script;
 use crate::master::sweeper::Sweeper;
 use crate::master::transaction::Transactor;
 use crate::master::{Job, Outcome, Tries};
-use crate::protocol::{Check, Kind, identify};
+use crate::protocol::{Kind, identify};
 
 /// Whose request is in hand.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,6 +50,7 @@ pub struct Sending {
     pub(super) envelope: Envelope,
     pub(super) overheard: Overheard,
     pub(super) journal: Journal,
+    explained: Explained,
     last_reads: LastReads,
     turn: Turn,
 }
@@ -66,6 +68,7 @@ impl Sending {
             envelope: Envelope::new(&options.name),
             overheard: Overheard::default(),
             journal: Journal::new(options.name.to_string()),
+            explained: Explained::default(),
             last_reads: LastReads::default(),
             turn: Turn::Nobody,
         }
@@ -114,6 +117,9 @@ impl Sending {
     }
 
     pub(super) fn start(&mut self, job: Job) {
+        if job.takes_over_the_bus() {
+            self.explained = Explained::default();
+        }
         match job {
             Job::Send(script) => self.scripts.push_back(script),
             Job::Repeat(_) | Job::Scan(_) | Job::Sweep(_) => self.long_job = Some(job),
@@ -128,15 +134,18 @@ impl Sending {
         self.transactor.hear_bytes(now);
     }
 
-    pub(super) fn observe(&mut self, record: &Record) {
+    pub(super) fn observe(&mut self, record: &mut Record) {
+        if let Some(request) = self.transactor.request() {
+            request.read_typed(record);
+        }
         self.overheard.observe(record, self.transactor.has_sent());
         self.transactor.observe(record);
         if let Some(Job::Scan(scanner)) = &mut self.long_job {
             scanner.observe(record);
         }
         let is_anothers_reply = record.frame.kind == Kind::Reply && !self.overheard.answers_ours(record);
-        if let (true, Check::Ok, Some(station), Some(request)) =
-            (is_anothers_reply, record.frame.check, record.station(), record.request())
+        if let (true, Some(station), Some(request)) =
+            (is_anothers_reply && record.frame.is_sound(), record.station(), record.request())
         {
             self.last_reads.remember(station, Request::new(identify(request), poller::DEFAULT_TIMEOUT));
         }
@@ -256,9 +265,17 @@ impl Sending {
         {
             self.last_reads.remember(station, request.clone());
         }
+        let line = request.line.unwrap_or(self.home_line);
+        let exchange = Exchange { request: &request.frame, heard: self.transactor.heard(), line, outcome: &outcome };
+        let mut news = None;
         let update = match (self.turn, self.scripts.front_mut(), &mut self.long_job, &mut self.poller) {
-            (Turn::Script, Some(script), ..) => script.finish(request, &outcome).map(Update::Report),
-            (Turn::LongJob, _, Some(Job::Repeat(repeater)), _) => Some(Update::Report(repeater.finish(&outcome))),
+            (Turn::Script, Some(script), ..) => script
+                .finish(request, &outcome)
+                .map(|report| Update::Report(report.explained(|| exchange.explanation()))),
+            (Turn::LongJob, _, Some(Job::Repeat(repeater)), _) => {
+                news = self.explained.news(&exchange);
+                Some(Update::Report(repeater.finish(&outcome)))
+            }
             (Turn::LongJob, _, Some(Job::Scan(scanner)), _) => {
                 scanner.finish(request, &outcome, registry).cloned().map(Update::DeviceFound)
             }
@@ -266,13 +283,15 @@ impl Sending {
                 sweeper.finish(request, &outcome);
                 None
             }
-            (Turn::Poll, .., Some(poller)) => {
-                poller.finish(request, &outcome, now).map(|station| Update::PollFailed(station, outcome.clone()))
-            }
+            (Turn::Poll, .., Some(poller)) => poller.finish(request, &outcome, now).map(|station| {
+                news = self.explained.news(&exchange).map(|news| format!("{}: {news}", registry.title(station)));
+                Update::PollFailed(station, outcome.clone())
+            }),
             _ => None,
         };
-        let is_silence_telling = update.is_some() || (self.turn == Turn::LongJob && self.is_long_job_done());
-        let advice = self.envelope.advice(request, &outcome, is_silence_telling);
-        update.into_iter().chain(advice.map(Update::Info)).collect()
+        let is_silence_telling =
+            !outcome.is_success() && (update.is_some() || (self.turn == Turn::LongJob && self.is_long_job_done()));
+        let advice = self.envelope.advice(request, self.transactor.heard(), is_silence_telling);
+        update.into_iter().chain(news.into_iter().chain(advice).map(Update::Info)).collect()
     }
 }

@@ -8,6 +8,7 @@ use super::session::Session;
 use crate::analysis::{Record, preview};
 use crate::base::time::{Moment, Stamp};
 use crate::capture::{Happening, Input};
+use crate::command::batch::taking_word;
 use crate::link::Line;
 use crate::master::request::{Request, Want};
 use crate::master::transaction::Action;
@@ -21,13 +22,24 @@ fn may_be_echo(request: &Request, reply: &Record, line: Line) -> bool {
 }
 
 impl Session {
+    fn refuse_if_watching(&self) -> Result<(), Refusal> {
+        if self.is_watching() {
+            return Err(Refusal::Impossible(
+                "This port is only watched (--watch), so nothing can be sent on it".into(),
+            ));
+        }
+        Ok(())
+    }
+
     pub fn unlock(&mut self) -> Result<(), Refusal> {
+        self.refuse_if_watching()?;
         self.sending.policy.unlock();
         Ok(())
     }
 
     /// Goes on with a policy that was given its job before the port was opened.
     pub fn adopt_policy(&mut self, policy: Policy) -> Result<(), Refusal> {
+        self.refuse_if_watching()?;
         self.sending.policy = policy;
         Ok(())
     }
@@ -43,6 +55,7 @@ impl Session {
 
     /// Whether a job would be taken on now.
     pub fn may_transmit(&self) -> Result<(), Refusal> {
+        self.refuse_if_watching()?;
         if !self.sending.policy.is_unlocked() {
             Err(Refusal::Locked)
         } else if !self.is_connected() {
@@ -60,14 +73,16 @@ impl Session {
         if job.is_long() && self.sending.has_long_job() {
             return Err(Refusal::Busy);
         }
+        if matches!(&job, Job::Scan(scanner) if scanner.plan().lines != [self.sending.home_line]) {
+            self.can_retune().map_err(|error| Refusal::Impossible(format!("{error:#}")))?;
+        }
         self.sending.policy.propose(job, &self.analyzer.registry)
     }
 
     fn start(&mut self, job: Job) {
-        // The profile that a line names is the user's word on that device, where there is no other.
         for device in job.batch().into_iter().flat_map(|batch| batch.devices()) {
-            if self.analyzer.registry.named(device.station()).is_none() {
-                self.name_device(device.clone());
+            if let Some(device) = taking_word(device, &self.analyzer.registry) {
+                self.name_device(device);
             }
         }
         self.updates.extend(job.caution().map(Update::Info));

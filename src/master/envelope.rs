@@ -2,28 +2,49 @@
 //!
 //! Lines, profiles and the safety rules therefore work alike on a serial bus and on a `modbus-tcp://` port.
 
-use super::request::{Outcome, Request};
+use super::request::Request;
 use crate::device::Registry;
 use crate::link::PortName;
+use crate::protocol::modbus::tcp;
 use crate::protocol::speaker::Dialect;
-use crate::protocol::{Frame, Protocol, Station};
+use crate::protocol::{Frame, Kind, Protocol, Station};
 
 /// The TCP port on which Modbus TCP servers listen.
 const MODBUS_PORT: &str = ":502";
 
-/// The only protocol that `port` carries, if it is that kind of port. Its scheme is the protocol's name.
+/// The framing of a `modbus-tcp://` port.
+const CARRIER: Protocol = Protocol::ModbusTcp;
+
+/// The only framing that `port` carries, if it is that kind of port.
 pub fn carrier(port: &PortName) -> Option<Protocol> {
-    Protocol::from_name(port.to_string().split_once("://")?.0)
+    matches!(port, PortName::ModbusTcp(_)).then_some(CARRIER)
+}
+
+/// Whether `protocol` is a framing that a port demands, and not a device.
+pub fn is_carrier(protocol: Protocol) -> bool {
+    protocol == CARRIER
 }
 
 fn reframed(frame: &Frame, protocol: Protocol, number: u16) -> Option<Frame> {
-    Some(protocol.request(&Dialect::of(protocol).speaker.reframe(frame, number)?))
+    let dialect = Dialect::of(protocol);
+    Some(dialect.request(&dialect.speaker.reframe(frame, number)?))
 }
 
-/// `frame` as the device that it is for wants it.
+/// `frame` as the device that it is for wants it, by the bus file.
 pub fn for_device(frame: Frame, registry: &Registry) -> Frame {
-    let _ = Station::of(frame.protocol, frame.own_address()).and_then(|station| registry.named(station));
-    frame
+    let station = Station::of(frame.protocol, frame.own_address());
+    // A framing that the line itself named is kept.
+    let Some(device) = station.filter(|it| Some(it.protocol) == frame.protocol).and_then(|it| registry.named(it))
+    else {
+        return frame;
+    };
+    if Some(device.protocol) != frame.protocol {
+        return reframed(&frame, device.protocol, 0).unwrap_or(frame);
+    }
+    match Dialect::of(device.protocol).speaker.with_swapped_checksum(&frame.bytes) {
+        Some(swapped) if device.swaps_crc => Frame { bytes: swapped[..].into(), ..frame },
+        _ => frame,
+    }
 }
 
 pub struct Envelope {
@@ -63,21 +84,17 @@ impl Envelope {
 
     /// Says once, if nothing has answered yet, that the server may want the other kind of port.
     /// `is_silence_telling`: a reply was expected, as it is not from most addresses of a scan.
-    pub fn advice(&mut self, request: &Request, outcome: &Outcome, is_silence_telling: bool) -> Option<String> {
-        if self.is_framing_settled || request.frame.message().is_none() {
-            return None;
-        }
-        let heard = outcome.record().map(|record| &record.frame);
-        if heard.is_some_and(|heard| heard.is_sound() && heard.protocol == request.frame.protocol) {
+    pub fn advice(&mut self, request: &Request, heard: &[Frame], is_silence_telling: bool) -> Option<String> {
+        let sent = request.frame.protocol.filter(|protocol| protocol.is_modbus() && !self.is_framing_settled)?;
+        if heard.iter().any(|frame| frame.is_sound() && frame.kind != Kind::Echo && frame.protocol == Some(sent)) {
             self.is_framing_settled = true;
             return None;
         }
-        // A Modbus TCP frame has a protocol number of zero, and then its length.
-        let has_tcp_header = |frame: &Frame| matches!(frame.bytes[..], [_, _, 0, 0, 0, len, ..] if usize::from(len) + 6 == frame.bytes.len());
+        let came_back: Vec<u8> = heard.iter().flat_map(|frame| frame.bytes.iter().copied()).collect();
+        let has_tcp_header = tcp::frame_len(&came_back).found() == Some(came_back.len());
         let advice = match &self.port {
-            _ if outcome.is_success() => return None,
-            PortName::Tcp(_) if has_tcp_header(&request.frame) => return None,
-            PortName::Tcp(host) if heard.is_some_and(has_tcp_header) || host.ends_with(MODBUS_PORT) => {
+            PortName::Tcp(_) if sent == CARRIER => return None,
+            PortName::Tcp(host) if has_tcp_header || host.ends_with(MODBUS_PORT) => {
                 format!("this server seems to want Modbus TCP, and tcp:// sends raw bytes; use modbus-tcp://{host}")
             }
             _ if !is_silence_telling => return None,

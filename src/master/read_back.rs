@@ -56,7 +56,7 @@ impl ReadBack {
     fn read_at(&self, place: Place) -> Result<Frame, &'static str> {
         let dialect = Dialect::of_frame(&self.frame).ok_or("it is in no known protocol")?;
         let Some(Setting::Register { register, .. }) = &self.setting else {
-            return Ok(dialect.protocol.request(&dialect.speaker.read_back(&self.frame.bytes)?));
+            return Ok(dialect.request(&dialect.speaker.read_back(&self.frame.bytes)?));
         };
         match place.address.filter(|address| Some(*address) != dialect.protocol.broadcast()) {
             Some(address) => Ok(identify(&modbus::build_read(address, register.span))),

@@ -9,6 +9,8 @@ pub struct Report {
     pub status: Status,
     /// True where the text only repeats what the frames themselves show.
     pub is_routine: bool,
+    /// False for the verdict on a setting, or on a whole file.
+    is_of_one_exchange: bool,
     /// What came back, if anything did.
     pub reply: Option<Box<Record>>,
 }
@@ -32,7 +34,7 @@ impl Status {
 
 impl Report {
     pub fn new(status: Status, text: impl Into<String>) -> Self {
-        Self { text: text.into(), status, is_routine: false, reply: None }
+        Self { text: text.into(), status, is_routine: false, is_of_one_exchange: false, reply: None }
     }
 
     pub fn of(outcome: &Outcome) -> Self {
@@ -42,7 +44,21 @@ impl Report {
             _ => Status::Refused,
         };
         let text = if let Outcome::Unreachable(reason) = outcome { reason.clone() } else { outcome.text() };
-        Self { text, status, is_routine: outcome.is_success(), reply: outcome.record().cloned().map(Box::new) }
+        Self {
+            text,
+            status,
+            is_routine: outcome.is_success(),
+            is_of_one_exchange: true,
+            reply: outcome.record().cloned().map(Box::new),
+        }
+    }
+
+    /// Adds why the exchange that this reports failed, if `explanation` can tell.
+    pub fn explained(self, explanation: impl FnOnce() -> Option<String>) -> Self {
+        match self.is_of_one_exchange.then(explanation).flatten() {
+            Some(explanation) => self.and(&explanation),
+            None => self,
+        }
     }
 
     /// Adds a sentence.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::analysis::Record;
 use crate::base::text::hex;
 use crate::base::time::Moment;
-use crate::command::Order;
+use crate::command::{Order, Typed};
 use crate::link::Line;
 use crate::protocol::speaker::Dialect;
 use crate::protocol::{Frame, Protocol};
@@ -38,6 +38,8 @@ pub struct Request {
     pub is_guarded: bool,
     /// The user gave the bytes themselves, so they are not to be changed to suit the device.
     pub is_verbatim: bool,
+    /// How to read the registers in the reply, if the user said.
+    pub typed: Option<Typed>,
 }
 
 fn wrong_sender(request: &Frame, reply: &Frame) -> Option<String> {
@@ -57,17 +59,36 @@ pub fn difference(request: &Frame, reply: &Frame) -> Option<String> {
 
 impl Request {
     pub fn new(frame: Frame, timeout: Duration) -> Self {
-        Self { frame, timeout, line: None, is_guarded: true, is_verbatim: false }
+        Self { frame, timeout, line: None, is_guarded: true, is_verbatim: false, typed: None }
     }
 
     pub fn all_of(order: &Order, timeout: Duration) -> Vec<Self> {
-        let request = |frame: &Frame| Self { is_verbatim: order.is_verbatim, ..Self::new(frame.clone(), timeout) };
+        let request = |frame: &Frame| Self {
+            is_verbatim: order.is_verbatim,
+            typed: order.typed,
+            ..Self::new(frame.clone(), timeout)
+        };
         order.frames.iter().map(request).collect()
     }
 
     /// Whether `record` names a sender that this request was not for.
     fn is_from_elsewhere(&self, record: &Record) -> bool {
         wrong_sender(&self.frame, &record.frame).is_some()
+    }
+
+    /// Gives `reply` the readings that the user asked for by type, in place of any from a profile.
+    pub fn read_typed(&self, reply: &mut Record) {
+        let readings = || {
+            let (message, asked) = (reply.frame.message()?, self.frame.message()?);
+            let values = message.values_for(&asked).filter(|_| reply.frame.is_sound())?;
+            Some(self.typed?.readings(message.address(), &values))
+        };
+        if self.typed.is_some()
+            && reply.request() == Some(&self.frame.bytes)
+            && let Some(readings) = readings()
+        {
+            (reply.readings, reply.settings) = (readings, Vec::new());
+        }
     }
 
     pub fn is_read(&self) -> bool {

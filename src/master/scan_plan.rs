@@ -37,7 +37,8 @@ impl Target {
     /// Lower is likelier to be answered.
     pub fn tier(&self) -> u8 {
         match self.address {
-            Address::Number(1) | Address::Digits(_) => 0,
+            Address::Number(1) => 0,
+            Address::Digits(_) => 1,
             Address::Number(number) if LIKELY_ADDRESSES.contains(&number) => 1,
             Address::Number(_) => 2,
         }
@@ -173,7 +174,8 @@ impl Plan {
         if let Some(&first) = one_byte.first() {
             all.extend(targets((one_byte.len() == 1).then_some(first), first));
         }
-        all.sort_by_key(|target| target.address.number());
+        // Meters come among the first few addresses, since asking for them is slow and most buses have none.
+        all.sort_by_key(|target| target.address.number().unwrap_or(10));
         all
     }
 

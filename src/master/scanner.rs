@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::envelope::is_carrier;
 use super::request::{Outcome, Request, Want};
 use super::scan_plan::{Plan, Target};
-use super::transaction::{Transactor, spacing};
+use super::transaction::{LONGEST_REPLY, Transactor, spacing};
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::base::time::{Moment, millis, span_text};
@@ -18,8 +19,6 @@ use crate::protocol::{Address, Check, Frame, Kind, Shape, Station};
 
 /// The least time-out once there is reason to think that something is there.
 const CAREFUL_TIMEOUT: Duration = millis(1000);
-/// For the estimate, where a request does not settle the length of its reply.
-const USUAL_REPLY_LEN: usize = 24;
 const MOST_GARBLED_NAMED: usize = 10;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,11 +45,15 @@ pub struct Scanner {
     current: Option<Attempt>,
     /// Devices that have been given their second try.
     rechecked: Vec<(Station, Line)>,
+    /// The last one-byte request that got no reply in time.
+    last_silent: Option<Target>,
     pub total: usize,
     pub done: usize,
     pub found: Vec<Listed>,
     /// Addresses where something answered twice, unreadably.
     garbled: Vec<Address>,
+    /// A meter answered a wildcard with the wildcard.
+    has_nameless_meter: bool,
     /// Settings that the port refused, and why it refused the last.
     untried: Vec<Line>,
     refusal: String,
@@ -66,7 +69,7 @@ fn frame_for(Target { dialect, address, .. }: Target, stage: Stage) -> Frame {
             }
             _ => dialect.speaker.scan_request(address),
         };
-        Some(dialect.protocol.request(&bytes?))
+        Some(dialect.request(&bytes?))
     };
     dialect.and_then(request).unwrap_or_else(|| Frame::new(&address.to_wire(), Shape::one_byte_request(None)))
 }
@@ -90,10 +93,12 @@ impl Scanner {
             queue: VecDeque::new(),
             current: None,
             rechecked: Vec::new(),
+            last_silent: None,
             total: 0,
             done: 0,
             found: Vec::new(),
             garbled: Vec::new(),
+            has_nameless_meter: false,
             untried: Vec::new(),
             refusal: String::new(),
             failure: None,
@@ -113,12 +118,16 @@ impl Scanner {
 
     fn attempt(&self, target: Target, stage: Stage) -> Attempt {
         let Request { frame, timeout, .. } = self.request(target, stage);
-        let bytes = frame.bytes.len() + frame.as_request().reply_len().unwrap_or(USUAL_REPLY_LEN);
+        let bytes = frame.bytes.len() + frame.as_request().reply_len().unwrap_or(LONGEST_REPLY);
         Attempt { target, stage, duration: timeout + target.line.wire_time(bytes), spacing: spacing(&frame) }
     }
 
     fn ask_next(&mut self, target: Target, stage: Stage) {
         self.queue.push_front(self.attempt(target, stage));
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.plan
     }
 
     pub fn is_done(&self) -> bool {
@@ -140,7 +149,7 @@ impl Scanner {
         let mut text = format!("found {}", counted(self.found.len(), "device"));
         if !self.queue.is_empty() || self.current.is_some() {
             text += &format!(" before the scan was stopped at {}", self.place());
-        } else if self.found.is_empty() && self.failure.is_none() {
+        } else if self.found.is_empty() && self.failure.is_none() && !self.has_nameless_meter {
             text += ". Check A and B and the power, or try other baud rates and parities, or a longer time-out";
         }
         let garbled: Vec<_> = self.garbled.iter().take(MOST_GARBLED_NAMED).map(ToString::to_string).collect();
@@ -149,6 +158,9 @@ impl Scanner {
                 "; something answered unreadably at address {} (two devices on one address, or other line settings)",
                 garbled.join(", ")
             );
+        }
+        if self.has_nameless_meter && self.found.iter().all(|listed| listed.device.address.number().is_some()) {
+            text += "; a meter answered without giving its address, so scan for the number printed on it";
         }
         if !self.untried.is_empty() && self.failure.is_none() {
             let lines: Vec<_> = self.untried.iter().map(ToString::to_string).collect();
@@ -182,7 +194,9 @@ impl Scanner {
         let (Some(attempt), frame) = (self.current.or(self.queue.front().copied()), &record.frame) else { return };
         let is_second_reply = record.answers.is_none() && frame.kind == Kind::Reply && frame.check == Check::Ok;
         let is_extra = record.is_late() || (is_second_reply && attempt.target.address.has_wildcard());
-        if let Some(station) = Station::of(frame.protocol, frame.own_address()).filter(|_| is_extra) {
+        // A late reply with no address is likeliest from the device asked before, which asking it again will show.
+        let sender = frame.own_address().or_else(|| Some(Address::Number(*record.request()?.first()?)));
+        if let Some(station) = Station::of(frame.protocol, sender).filter(|_| is_extra) {
             self.recheck(station, Dialect::of_frame(frame), attempt.target.line);
         }
     }
@@ -249,6 +263,7 @@ impl Scanner {
             (_, Stage::Identifying(_), _) => return self.list(target, Check::Ok, registry),
             (.., Some(answer)) => return self.take_answer(attempt, &answer.frame, registry),
             (Outcome::Damaged(_), ..) => self.take_damage(attempt),
+            (_, Stage::First, _) if request.frame.one_byte_request().is_some() => self.last_silent = Some(target),
             _ => {}
         }
         None
@@ -261,9 +276,17 @@ impl Scanner {
         registry: &Registry,
     ) -> Option<&Listed> {
         let dialect = Dialect::of_frame(answer).filter(|dialect| dialect.speaker.keyword().is_some())?;
-        let sender = answer.own_address().filter(|_| target.address.has_wildcard()).unwrap_or(target.address);
+        let sender = dialect.speaker.sender(answer).filter(|_| target.address.has_wildcard()).unwrap_or(target.address);
+        if sender.has_wildcard() {
+            self.has_nameless_meter = true;
+            return None;
+        }
         let target = Target { dialect: Some(dialect), address: sender, ..target };
         if stage == Stage::First && answer.own_address().is_none() {
+            // With no address in it, this may as well be the late reply of the device asked before.
+            if let Some(earlier) = self.last_silent.take().filter(|earlier| earlier.line == target.line) {
+                self.ask_next(Target { address: earlier.address, ..target }, Stage::Confirming);
+            }
             self.ask_next(target, Stage::Confirming);
         } else if dialect.protocol.is_modbus() {
             self.ask_next(target, Stage::Identifying(0));
@@ -287,13 +310,17 @@ impl Scanner {
         if self.found.iter().any(is_same) {
             return None;
         }
+        let is_carried = is_carrier(dialect.protocol);
         let mut listed = Listed { line: Some(line), ..registry.listed(station) };
-        if let Some(plain) =
-            Library::default().get(dialect.name()).filter(|_| listed.device.profile.registers.is_empty())
-        {
+        let is_unknown = listed.device.profile.registers.is_empty() && !is_carried;
+        if let Some(plain) = Library::default().get(dialect.name()).filter(|_| is_unknown) {
             listed.device = Device { profile: plain, ..listed.device };
         }
         listed.device.ignores_checksum |= check == Check::Bad;
+        // A framing that the port demands is nothing to remember about the device.
+        if !is_carried {
+            listed.device.protocol = dialect.protocol;
+        }
         self.found.push(listed);
         // The devices of one bus share their settings, so the rest are likeliest to be at these.
         self.queue

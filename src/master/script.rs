@@ -48,7 +48,7 @@ pub struct Script {
 fn next_question(request: &Frame, outcome: &Outcome) -> Option<Frame> {
     let (Outcome::Reply(reply) | Outcome::Exception(reply)) = outcome else { return None };
     let dialect = Dialect::of_frame(&reply.frame)?;
-    Some(dialect.protocol.request(&dialect.speaker.follow_up(&request.bytes, &reply.frame.bytes)?))
+    Some(dialect.request(&dialect.speaker.follow_up(&request.bytes, &reply.frame.bytes)?))
 }
 
 /// What to add when a frame that may change a device was not confirmed.

@@ -241,6 +241,9 @@ impl Sweeper {
         if self.unanswered > 0 && self.last_answered.is_some() {
             text += &format!("; {} got no answer either way", self.unanswered);
         }
+        if self.runs.is_empty() && (30_000..50_000).contains(first) {
+            text += "; these look like a manual's numbers, in which 30001 is input 0 and 40001 is holding 0";
+        }
         if self.left() > 0 {
             text += &format!("; stopped with {}-{last} still to try", self.position);
         }

@@ -30,7 +30,7 @@ const LONGEST_SPLITTER_WAIT: Duration = millis(700);
 const LATE_REPLY_WATCH: [Duration; 2] = [millis(400), millis(1500)];
 
 /// Time on the wire is allowed for this many bytes where a request does not settle the length of its reply.
-const LONGEST_REPLY: usize = 264;
+pub const LONGEST_REPLY: usize = 264;
 /// Fewer unreadable bytes than this are strays, and not a damaged reply.
 const SHORTEST_REPLY: usize = 4;
 /// A damaged reply can be cut into several records, but not into this many.
@@ -131,7 +131,7 @@ fn wrong_reply(request: &Frame, record: &Record, is_contested: bool) -> Option<O
     // The reply to a write of one register has the layout of its request, so it is only one if nobody else asks.
     let is_mirror = !is_contested && frame.kind != Kind::Echo && frame.as_request().is_copied_by_reply();
     let could_be_reply = frame.kind.is_answer() || is_mirror;
-    if !could_be_reply || frame.check != Check::Ok || frame.protocol != request.protocol || record.answers.is_some() {
+    if !could_be_reply || !frame.is_sound() || frame.protocol != request.protocol || record.answers.is_some() {
         return None;
     }
     let difference = difference(request, frame)?;
@@ -240,7 +240,8 @@ impl Transactor {
         };
         let answered = record.answers.as_ref().map(|answered| answered.id);
         // Bytes that are no known request have no known reply either, so anything that comes is it.
-        let is_whatever_came = !request.is_sound() && frame.is_sound() && frame.kind != Kind::Echo;
+        let is_whatever_came =
+            !request.is_sound() && frame.is_sound() && !matches!(frame.kind, Kind::Echo | Kind::Request);
         if frame.origin == Origin::Sent {
             wait.sent = Some(record.id);
         } else if is_whatever_came || (answered.is_some() && answered == wait.sent) {

@@ -1,7 +1,7 @@
 //! The half of a protocol that transmits. One that is only listened to keeps every default.
 
 use super::address::Address;
-use super::frame::{Frame, Protocol};
+use super::frame::{Check, Frame, Kind, Protocol};
 use super::words::{Mistake, Words};
 
 /// What a line of the frame language asks for.
@@ -168,6 +168,11 @@ pub trait Speaker: Sync {
         self.poll_requests(address).into_iter().next()
     }
 
+    /// The address of the device that sent `reply` to a wildcard.
+    fn sender(&self, reply: &Frame) -> Option<Address> {
+        reply.own_address()
+    }
+
     /// Whether its devices can be set to this baud rate.
     fn works_at(&self, _baud: u32) -> bool {
         true
@@ -211,7 +216,16 @@ impl Dialect {
         self.speaker.keyword().unwrap_or(self.protocol.name())
     }
 
+    /// The frame of one of its requests, even if those bytes happen to pass as another protocol's too.
+    pub fn request(self, bytes: &[u8]) -> Frame {
+        let frame = self.protocol.request(bytes);
+        if frame.protocol == Some(self.protocol) {
+            return frame;
+        }
+        Frame { protocol: Some(self.protocol), kind: Kind::Request, check: Check::None, ..frame }
+    }
+
     pub fn poll_requests(self, address: Address) -> Vec<Frame> {
-        self.speaker.poll_requests(address).iter().map(|bytes| self.protocol.request(bytes)).collect()
+        self.speaker.poll_requests(address).iter().map(|bytes| self.request(bytes)).collect()
     }
 }

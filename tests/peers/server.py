@@ -1,9 +1,17 @@
-"""A pymodbus RTU server at address 1 on the port given. Holding registers 0 and 1 read like a TS-COM's."""
+"""A pymodbus server at address 1. Holding registers 0 and 1 read like a TS-COM's.
+
+server.py PORT          RTU on a serial port
+server.py PORT ascii    ASCII on a serial port
+server.py NUMBER tcp    Modbus TCP on that port of 127.0.0.1
+"""
 
 import sys
 
+from pymodbus import FramerType, ModbusDeviceIdentification
 from pymodbus.datastore import ModbusDeviceContext, ModbusSequentialDataBlock, ModbusServerContext
-from pymodbus.server import StartSerialServer
+from pymodbus.server import StartSerialServer, StartTcpServer
+
+port, framing = sys.argv[1], (sys.argv[2:] or ["rtu"])[0]
 
 # A block that starts at 1 serves wire address 0.
 device = ModbusDeviceContext(
@@ -12,9 +20,15 @@ device = ModbusDeviceContext(
     co=ModbusSequentialDataBlock(1, [False] * 100),
     di=ModbusSequentialDataBlock(1, [True, False] * 50),
 )
-StartSerialServer(
+shared = dict(
     context=ModbusServerContext(devices={1: device}, single=False),
-    port=sys.argv[1],
-    baudrate=9600,
+    identity=ModbusDeviceIdentification(
+        info_name={"VendorName": "Acme", "ProductCode": "X1", "MajorMinorRevision": "1.2"}
+    ),
+    ignore_missing_devices=framing != "rtu",
     trace_connect=lambda is_connected: print("connected" if is_connected else "closed", flush=True),
 )
+if framing == "tcp":
+    StartTcpServer(address=("127.0.0.1", int(port)), **shared)
+else:
+    StartSerialServer(port=port, baudrate=9600, framer=FramerType(framing), **shared)

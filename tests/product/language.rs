@@ -48,6 +48,22 @@ fn the_manuals_frames_are_built_byte_for_byte() {
         ("hex AA 40 07 00 00 00 00 +crc8", "AA 40 07 00 00 00 00 82"),
         ("hex AA F9 23 DC 23 DC +xor AB", "AA F9 23 DC 23 DC 00 AB"),
         ("hex 01 02 04 +xor", "01 02 04 07"),
+        ("hex 68 01 02 +sum 16", "68 01 02 6B 16"),
+        ("01 03 00 00 00 02 +lrc", "01 03 00 00 00 02 FA"),
+        (r##"text "#01\r" # a comment"##, "23 30 31 0D"),
+        (r#"TEXT "a B\t\\\"\x7f" 00"#, "61 20 42 09 5C 22 7F 00"),
+        (r#"text “$012” +sum-hex "\r""#, "24 30 31 32 42 37 0D"),
+        ("modbus 1 identify", "01 2B 0E 01 00 70 77"),
+        ("modbus 1 read-input 0 2 as f32", "01 04 00 00 00 02 71 CB"),
+        (
+            "modbus-tcp 0 write-registers 8 21.5 -1 as f32",
+            "00 00 00 00 00 0F 00 10 00 08 00 04 08 41 AC 00 00 BF 80 00 00",
+        ),
+        ("modbus-tcp 1 write-registers 8 0x01020304 as u32 badc", "00 00 00 00 00 0B 01 10 00 08 00 02 04 02 01 04 03"),
+        ("modbus-ascii 1 read-holding 0 2", "3A 30 31 30 33 30 30 30 30 30 30 30 32 46 41 0D 0A"),
+        ("dlt645 identify", "FE FE FE FE 68 AA AA AA AA AA AA 68 13 00 DF 16"),
+        ("dlt645 161 read voltage-a", "FE FE FE FE 68 61 01 00 00 00 00 68 11 04 33 34 34 35 17 16"),
+        ("dlt645-1997 000000000161 read 9010", "FE FE FE FE 68 61 01 00 00 00 00 68 01 02 43 C3 3B 16"),
     ];
     for (line, bytes) in examples {
         assert_eq!(spaced(&build(line)), bytes, "{line}");
@@ -55,6 +71,13 @@ fn the_manuals_frames_are_built_byte_for_byte() {
     let home = Home::new();
     assert_eq!(home.run("build modbus 1 write-register 4 -5").expect(0, &[]).stdout, "01 06 00 04 FF FB C8 78\n");
     assert_eq!(home.run_with(&["build", "t26 5 read", "--json"], "").json()[0]["protocol"], "t26");
+    // A shell takes the quotes off.
+    home.run_with(&["build", "text", r"#01 a", "+sum-hex", r"\r"], "").expect(0, &["23 30 31 20 61 30 35 0D\n"]);
+    home.run("build text two words").expect(2, &["one pair of quotes"]);
+    for (line, fix) in [(r#"text "open"#, "closing quote"), (r#"text "\q""#, "backslash"), (r#"text "\x4""#, "two hex")]
+    {
+        assert!(tap485::build(line).unwrap_err().to_string().contains(fix), "{line}");
+    }
 }
 
 #[test]
@@ -80,6 +103,20 @@ fn a_mistake_points_at_its_word_says_the_fix_and_sends_nothing() {
         ("th-transmitter 1 set temperature-offset 4000", "4000", "3276.7"),
         ("th-transmitter 1 set temperature 20", "temperature", "temperature-offset"),
         ("hex 01 3", "3", "two digits"),
+        ("hex 68 01 +check", "+check", "--framing"),
+        ("hh655 23 set-address 24", "set-address", "write `hh655 set-address 24`"),
+        ("hh655 23 identify", "identify", "write `hh655 identify`"),
+        ("modbus 1 read-input 0 3 as f32", "3", "use 4"),
+        ("modbus 1 read-input 0 2 as f33", "f33", "f32"),
+        ("modbus 1 read-input 0 2 as f32 abdc", "abdc", "cdab"),
+        ("modbus 1 read-coils 0 2 as u16", "read-coils", "only registers"),
+        ("modbus 1 write-register 8 21.5 as f32", "21.5", "write-registers"),
+        ("modbus 1 write-registers 8 21.5", "21.5", "as f32"),
+        ("modbus 1 write-registers 8 70000 as u16", "70000", "65535"),
+        ("modbus 1 write-registers 8 1.5 as i32", "1.5", "steps of 1"),
+        ("dlt645 161 write voltage-a", "write", "only ever read"),
+        ("dlt645 161 read 9010", "9010", "dlt645-1997"),
+        ("dlt645 1234567890123 read", "1234567890123", "12 digits"),
         ("modbus 1 read-holding 0", "", "add the count"),
     ];
     let home = Home::new();
@@ -132,9 +169,9 @@ proptest! {
     }
 
     #[test]
-    fn any_line_builds_or_points_inside_itself(line in "(modbus|hh655|hex|ts-com|th-transmitter|t26)( (1|23|-1|0x|set|read|baud|temp-alarm|set-date|write-coils|\\+xor|\\PC{0,6})){0,5}") {
+    fn any_line_builds_or_points_inside_itself(line in "(modbus|modbus-ascii|dlt645|text|01|hh655|hex|ts-com|th-transmitter|t26)( (1|23|-1|0x|as|f32|\"|write-registers|set|read|baud|temp-alarm|set-date|write-coils|\\+xor|\\PC{0,6})){0,7}") {
         match tap485::build(&line) {
-            Ok(frames) => prop_assert!(frames.iter().all(|frame| !frame.is_empty())),
+            Ok(frames) => prop_assert!(!frames.is_empty() && frames.iter().all(|frame| !frame.is_empty())),
             Err(mistake) => prop_assert!(mistake.span().end <= line.chars().count()),
         }
     }

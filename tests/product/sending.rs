@@ -1,11 +1,14 @@
 //! Wrong replies, typed reads, repeats, files of frames and sweeps.
 
-use std::io::Write;
+use std::io::{Read, Write};
+use std::net::TcpListener;
+use std::sync::{Arc, Mutex};
 
 use serde_json::json;
 
 use crate::support::eventually;
 use crate::support::line::Line;
+use crate::support::other_traffic::{dlt645, modbus_tcp};
 use crate::support::program::{Home, readings, text_of};
 use crate::support::traffic::{ascii, bytes, hh655_reply, rtu, spaced, ts_com, ts_com_exchange, with_crc16};
 
@@ -321,4 +324,100 @@ fn text_and_unknown_bytes_are_shown_as_sent_and_what_comes_back_is_their_reply()
         assert!(records[1]["latency_ms"].is_number());
     }
     home.run("send port text anyone --timeout 50ms").expect(1, &["no reply"]);
+}
+
+#[test]
+fn a_meter_is_read_in_either_edition_and_anything_else_is_risky() {
+    let home = Home::new();
+    let (new, old) = ("000000000161", "000000000162");
+    let line = Line::scripted(
+        &home,
+        vec![
+            (dlt645(4, new, 0x11, &["02010100"]), dlt645(2, new, 0x91, &["02010100", "2295"])),
+            (dlt645(4, "AAAAAAAAAA61", 0x11, &["02010100"]), dlt645(0, new, 0x91, &["02010100", "2295"])),
+            (dlt645(4, new, 0x11, &["02010200"]), dlt645(0, new, 0xD1, &["02"])),
+            (dlt645(4, new, 0x11, &["02010300"]), dlt645(0, new, 0x91, &["02010100", "2295"])),
+            (dlt645(4, old, 0x01, &["B611"]), dlt645(0, old, 0x81, &["B611", "0231"])),
+        ],
+    );
+    let read = |words: &str| readings(&home.run(&format!("send port {words} --json")).expect(0, &[]).json());
+    for words in
+        ["dlt645 161 read voltage-a", "dlt645 000000000161 read 02010100", "dlt645 AAAAAAAAAA61 read voltage-a"]
+    {
+        assert_eq!(read(words), ["dlt645:000000000161 voltage-a 229.5 V"]);
+    }
+    assert_eq!(read("dlt645-1997 162 read b611"), ["dlt645:000000000162 voltage-a 231.0 V"]);
+    home.run("send port dlt645 161 read voltage-b").expect(1, &["no such data"]);
+    home.run("send port dlt645 161 read voltage-c").expect(1, &["02010100, not 02010300"]);
+
+    let sent = line.received().len();
+    for control in [0x14, 0x1A, 0x1C, 0x08, 0x04, 0x1F] {
+        home.run(&format!("send port 00 {}", spaced(&dlt645(1, new, control, &["00"])))).expect(2, &["not a read"]);
+    }
+    assert_eq!(line.received().len(), sent);
+}
+
+/// A Modbus TCP server on which `answer` is given each request. Gives its address and the requests so far.
+fn tcp_server(answer: fn(&[u8]) -> Vec<u8>) -> (String, Arc<Mutex<Vec<Vec<u8>>>>) {
+    let (listener, requests) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::<Mutex<Vec<_>>>::default());
+    let (address, log) = (listener.local_addr().unwrap().to_string(), requests.clone());
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten() {
+            let mut buffer = [0; 300];
+            while let Ok(count @ 1..) = stream.read(&mut buffer) {
+                log.lock().unwrap().push(buffer[..count].to_vec());
+                let _ = stream.write_all(&answer(&buffer[..count]));
+            }
+        }
+    });
+    (address, requests)
+}
+
+#[test]
+fn a_modbus_tcp_port_takes_profiles_and_keeps_the_safety_rules() {
+    let (address, requests) = tcp_server(|request| {
+        let number = u16::from_be_bytes([request[0], request[1]]);
+        match request[6..] {
+            [unit @ (0 | 1), 3, 0, 0, 0, 2] => modbus_tcp(number, &[unit, 3, 4, 0x02, 0xB1, 0x01, 0x00]),
+            [2, 3, ..] => modbus_tcp(number + 9, &[2, 3, 4, 0x02, 0xB1, 0x01, 0x00]),
+            [1, 3, 0, 4, 0, 1] => modbus_tcp(number, &[1, 3, 2, 0, 5]),
+            [1, 0x10, ..] => modbus_tcp(number, &request[6..12]),
+            [1, 6, ..] => request.to_vec(),
+            _ => modbus_tcp(number, &[request[6], request[7] | 0x80, 0x0B]),
+        }
+    });
+    let (home, port) = (Home::new(), format!("modbus-tcp://{address}"));
+    let polled = home.run(&format!("poll {port} --device ts-com:1 --count 3 --every 20ms --yes --json"));
+    assert_eq!(
+        readings(&polled.expect(0, &[]).json())[4..],
+        ["ts-com:1 humidity 68.9 %RH", "ts-com:1 temperature 25.6 °C"]
+    );
+    assert_eq!(*requests.lock().unwrap(), [1, 2, 3].map(|number| modbus_tcp(number, &[1, 3, 0, 0, 0, 2])));
+
+    let send = |words: &str| home.run(&format!("send {port} {words}"));
+    send("th-transmitter 1 set temperature-offset 0.5").expect(0, &["it took"]);
+    send("modbus 1 write-register 9 7").expect(0, &["wrote"]);
+    send("modbus 0 read-holding 0 2").expect(0, &["02 B1 01 00"]);
+    send("ts-com 2 read").expect(1, &["transaction 10, not 1"]);
+    send("modbus 3 write-register 9 7").expect(1, &["may still have happened"]);
+    let sent = requests.lock().unwrap().len();
+    send("th-transmitter 1 set baud 19200").expect(2, &["line settings", "--yes"]);
+    send("modbus 0 write-register 9 7").expect(2, &["broadcast", "--yes"]);
+    send("t26 5 read").expect(2, &["only Modbus"]);
+    home.run(&format!("scan {port} --protocol hh655")).expect(2, &["only Modbus"]);
+    assert_eq!(requests.lock().unwrap().len(), sent);
+}
+
+#[test]
+fn a_raw_server_that_wants_modbus_tcp_is_said_to() {
+    let home = Home::new();
+    let (refusing, _) = tcp_server(|_| bytes("01 03 00 00 00 03 C4 8B 01"));
+    home.run(&format!("send tcp://{refusing} ts-com 1 read"))
+        .expect(1, &["seems to want", &format!("modbus-tcp://{refusing}")]);
+    let (silent, _) = tcp_server(|_| Vec::new());
+    for command in ["send", "scan"] {
+        let rest = if command == "send" { "ts-com 1 read" } else { "--protocol modbus --addresses 1-2 --yes" };
+        home.run(&format!("{command} tcp://{silent} {rest} --timeout 50ms"))
+            .expect(1, &[&format!("modbus-tcp://{silent}")]);
+    }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use crate::support::line::Line;
 use crate::support::pause;
 use crate::support::program::{Home, readings, text_of};
-use crate::support::traffic::{bytes, hh655_reply, m5000_reply, rtu, t26_reply, ts_com, ts_com_exchange};
+use crate::support::traffic::{bytes, hh655_reply, m5000_reply, rtu, t26_reply, ts_com};
 
 #[test]
 fn the_exit_status_says_what_the_bus_said_and_the_log_keeps_it() {
@@ -182,19 +182,8 @@ fn a_dead_device_does_not_starve_the_rest() {
             "ts-com:9: no reply",
         ],
     );
-    assert!(line.received().iter().filter(|request| request[0] == 9).count() <= 6);
-}
-
-#[test]
-fn poll_and_scan_do_not_compete_with_another_master_unasked() {
-    for command in ["poll port --device ts-com:1", "scan port"] {
-        let home = Home::new();
-        let line = Line::silent(&home);
-        let running = home.start(command);
-        line.wait_until_open().write(ts_com_exchange());
-        running.finish().expect(2, &["Another master", "--yes"]);
-        line.assert_nothing_was_sent();
-    }
+    let to_the_dead = line.received().iter().filter(|request| request[0] == 9).count();
+    assert!((1..=6).contains(&to_the_dead), "{to_the_dead}");
 }
 
 #[test]

@@ -1,18 +1,195 @@
-//! Asking a DL/T 645 meter.
+//! Asking a DL/T 645 meter. The language has only reads, and any other function is risky.
 
 use super::Dlt645;
 use super::items::{Edition, items};
-use super::message::build_read;
-use crate::protocol::address::Address;
-use crate::protocol::speaker::Speaker;
+use super::message::{
+    ANY_METER, ENVELOPE, EVERY_METER, Message, READ_1997, READ_ADDRESS, build_read, build_read_address, function_name,
+};
+use crate::base::text::{did_you_mean, quoted};
+use crate::protocol::address::{Address, Digits};
+use crate::protocol::frame::{Frame, Protocol};
+use crate::protocol::speaker::{Search, Sentence, Sequel, Speaker};
+use crate::protocol::words::{Mistake, Words};
 
+/// Every meter has this.
+const ENERGY: &str = "forward-active-energy";
 /// What even a single-phase meter has.
-const POLLED: [&str; 6] =
-    ["forward-active-energy", "voltage-a", "current-a", "active-power", "power-factor", "frequency"];
+const POLLED: [&str; 6] = [ENERGY, "voltage-a", "current-a", "active-power", "power-factor", "frequency"];
+
+/// The edition of 1997. [`Dlt645`] itself speaks that of 2007.
+struct Dlt645Of1997;
+
+fn reads_of(edition: Edition, address: Address, names: &[&str]) -> Vec<Vec<u8>> {
+    let named = items(edition).iter().filter(|item| names.contains(&item.name));
+    named.map(|item| build_read(edition, address, item.identifier)).collect()
+}
+
+fn identify(edition: Edition) -> Vec<Vec<u8>> {
+    match edition {
+        Edition::Y2007 => vec![build_read_address()],
+        Edition::Y1997 => reads_of(edition, ANY_METER, &[ENERGY]),
+    }
+}
+
+fn identifier(edition: Edition, word: &str) -> Result<u32, String> {
+    let (items, digits) = (items(edition), word.strip_prefix("0x").unwrap_or(word));
+    if let Some(item) = items.iter().find(|item| item.name == word.replace('_', "-")) {
+        return Ok(item.identifier);
+    }
+    let is_whole = digits.len() == 2 * edition.identifier_len() && digits.chars().all(|c| c.is_ascii_hexdigit());
+    u32::from_str_radix(digits, 16).ok().filter(|_| is_whole).ok_or_else(|| {
+        format!(
+            "{} is not something to read.{} Use a name such as voltage-a, or {} hex digits (dlt645 takes 8, \
+             dlt645-1997 takes 4)",
+            quoted(word),
+            did_you_mean(word, items.iter().map(|item| item.name)),
+            2 * edition.identifier_len()
+        )
+    })
+}
+
+fn parse(edition: Edition, words: &mut Words) -> Result<Sentence, Mistake> {
+    let sentence = |frames| Ok(Sentence { frames, sequel: Sequel::None });
+    if words.accept("identify") {
+        return sentence(identify(edition));
+    }
+    let address = words.take("the meter's 12 digits (AA is any two), or", &["identify"], |word| {
+        Protocol::Dlt645.parse_address(word).map_err(|error| error + &did_you_mean(word, ["identify"]))
+    })?;
+    words.choice("a command for a meter, which is only ever read", &["read"])?;
+    let names: Vec<&str> = items(edition).iter().map(|item| item.name).collect();
+    if words.peek().is_none() {
+        words.offer("what to read", &names);
+        return sentence(reads_of(edition, address, &POLLED));
+    }
+    let identifier = words.take("what to read", &names, |word| identifier(edition, word))?;
+    sentence(vec![build_read(edition, address, identifier)])
+}
+
+fn compose(frame: &Frame) -> Option<String> {
+    let message = Message::parse(&frame.bytes)?;
+    if message.control == READ_ADDRESS {
+        return Some("identify".into());
+    }
+    let (edition, identifier) = message.identifier()?;
+    let item = items(edition).iter().find(|item| item.identifier == identifier);
+    let what = item.map_or_else(|| edition.identifier_text(identifier), |item| item.name.to_owned());
+    Some(format!("{} read {what}", message.address))
+}
+
+fn is_of_1997(frame: &[u8]) -> bool {
+    Message::parse(frame).is_some_and(|message| message.function() == READ_1997)
+}
+
+/// An error reply does not say what was asked for.
+fn is_confusable(one: &[u8], other: &[u8]) -> bool {
+    let messages = Message::parse(one).zip(Message::parse(other));
+    messages.is_some_and(|(one, other)| one.address.matches(other.address) && one.control == other.control)
+}
+
+fn difference(request: &[u8], reply: &[u8]) -> Option<String> {
+    let (request, reply) = (Message::parse(request)?, Message::parse(reply)?);
+    if reply.function() != request.function() {
+        return Some(format!("it is function {:02X}, not {:02X}", reply.function(), request.function()));
+    }
+    let ((edition, asked), (_, given)) = (request.identifier()?, reply.identifier()?);
+    (asked != given)
+        .then(|| format!("it holds {}, not {}", edition.identifier_text(given), edition.identifier_text(asked)))
+}
 
 impl Speaker for Dlt645 {
+    fn keyword(&self) -> Option<&'static str> {
+        Some("dlt645")
+    }
+
+    fn editions(&self) -> &'static [&'static dyn Speaker] {
+        &[&Dlt645Of1997]
+    }
+
+    fn is_own_edition(&self, frame: &[u8]) -> bool {
+        !is_of_1997(frame)
+    }
+
+    fn parse(&self, words: &mut Words) -> Result<Sentence, Mistake> {
+        parse(Edition::Y2007, words)
+    }
+
+    fn compose(&self, frame: &Frame) -> Option<String> {
+        compose(frame)
+    }
+
+    fn request_at(&self, bytes: &[u8]) -> Option<Frame> {
+        let shape = ENVELOPE.recognise(bytes).found()?;
+        Some(Frame::new(&bytes[..shape.len], shape))
+    }
+
+    fn hazard(&self, request: &Frame) -> Option<String> {
+        let message = Message::parse(&request.bytes).filter(|it| !it.is_read() && !it.kind.is_answer())?;
+        let function = function_name(message.function()).unwrap_or("not in the standard");
+        let meters = match message.address {
+            EVERY_METER => "every meter on the bus".to_owned(),
+            address if address.has_wildcard() => format!("every meter that matches {address}"),
+            address => format!("meter {address}"),
+        };
+        Some(format!("Function {:02X} ({function}) is not a read, and can change {meters}.", message.function()))
+    }
+
+    fn is_confusable(&self, one: &[u8], other: &[u8]) -> bool {
+        is_confusable(one, other)
+    }
+
+    fn difference(&self, request: &[u8], reply: &[u8]) -> Option<String> {
+        difference(request, reply)
+    }
+
     fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {
-        let polled = items(Edition::Y2007).iter().filter(|item| POLLED.contains(&item.name));
-        polled.map(|item| build_read(Edition::Y2007, address, item.identifier)).collect()
+        reads_of(Edition::Y2007, address, &POLLED)
+    }
+
+    fn search(&self) -> Option<Search> {
+        Some(Search::Wildcard(ANY_METER))
+    }
+
+    /// Some meters answer with the wildcard, and give their address only as the data.
+    fn sender(&self, reply: &Frame) -> Option<Address> {
+        let message = Message::parse(&reply.bytes)?;
+        let is_in_data = message.function() == READ_ADDRESS && message.data.len() == message.address.to_wire().len();
+        Some(if is_in_data { Address::Digits(Digits::from_wire(&message.data)) } else { message.address })
+    }
+
+    fn scan_request(&self, address: Address) -> Option<Vec<u8>> {
+        let mut reads =
+            if address == ANY_METER { identify(Edition::Y2007) } else { reads_of(Edition::Y2007, address, &[ENERGY]) };
+        reads.pop()
+    }
+}
+
+impl Speaker for Dlt645Of1997 {
+    fn keyword(&self) -> Option<&'static str> {
+        Some("dlt645-1997")
+    }
+
+    fn is_own_edition(&self, frame: &[u8]) -> bool {
+        is_of_1997(frame)
+    }
+
+    fn parse(&self, words: &mut Words) -> Result<Sentence, Mistake> {
+        parse(Edition::Y1997, words)
+    }
+
+    fn compose(&self, frame: &Frame) -> Option<String> {
+        compose(frame)
+    }
+
+    fn difference(&self, request: &[u8], reply: &[u8]) -> Option<String> {
+        difference(request, reply)
+    }
+
+    fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {
+        reads_of(Edition::Y1997, address, &POLLED)
+    }
+
+    fn search(&self) -> Option<Search> {
+        Some(Search::Wildcard(ANY_METER))
     }
 }

@@ -77,7 +77,7 @@ impl Speaker for Hh655 {
     }
 
     fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
-        Some(read_back::shown(Command::parse(setting)?, &Status::parse(reply)?, reply))
+        Some(read_back::shown(Command::parse(setting)?, &Status::parse(reply)?))
     }
 
     fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {

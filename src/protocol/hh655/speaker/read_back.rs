@@ -10,12 +10,14 @@ use crate::protocol::speaker::Shown;
 const HALF_A_DAY: u32 = 12 * 3600;
 /// How many seconds the clock may have run on between being set and being read.
 const MOST_SECONDS_AHEAD: u32 = 10;
-/// Where a reply holds the temperature limits, a byte each.
-const TEMPERATURE_LIMITS: std::ops::Range<usize> = 13..15;
+
+fn clock_text(status: &Status) -> String {
+    status.self_report().clock.map(|clock| clock.to_string()).unwrap_or_default()
+}
 
 /// The manual says that 14:00 is shown as 02:00, and not whether the reply holds it so too.
 fn time(wanted: NaiveTime, status: &Status) -> Shown {
-    let text = status.clock.map_or("an impossible date".to_owned(), |clock| clock.to_string());
+    let text = clock_text(status);
     let Some(clock) = status.clock else { return Shown { has_taken: false, text } };
     let is_just_ahead = |period: u32| {
         (2 * HALF_A_DAY + clock.num_seconds_from_midnight() - wanted.num_seconds_from_midnight()) % period
@@ -30,41 +32,23 @@ fn time(wanted: NaiveTime, status: &Status) -> Shown {
     }
 }
 
-/// The reply has whole units up to 99.
-fn is_near(wanted: f64, shown: f64) -> bool {
-    (wanted.min(99.0) - shown).abs() < 1.0
+/// `possible` is every pair that the reply can mean, the likeliest first. It has whole units up to 99.
+fn limits(wanted: Limits, possible: &[Limits]) -> Shown {
+    let is_near = |wanted: f64, shown: f64| (wanted.min(99.0) - shown).abs() < 1.0;
+    let taken = possible.iter().find(|shown| is_near(wanted.low, shown.low) && is_near(wanted.high, shown.high));
+    let shown = taken.map_or(possible, std::slice::from_ref);
+    let pairs: Vec<String> = shown.iter().map(|Limits { low, high }| format!("{low} to {high}")).collect();
+    Shown { has_taken: taken.is_some(), text: format!("limits {} (it reports whole units)", pairs.join(" or ")) }
 }
 
-/// The top bit of a temperature limit is both its sign and part of 80 to 99, so 85 is also -5.
-fn temperature_limit(wanted: f64, byte: u8) -> Option<f64> {
-    let digits = |byte: u8| f64::from((byte >> 4) * 10 + (byte & 15));
-    let negative = (byte & 0x80 != 0).then(|| 0.0 - digits(byte & 0x7F));
-    negative.into_iter().chain([digits(byte)]).find(|shown| is_near(wanted, *shown))
-}
-
-fn limits(has_taken: bool, Limits { low, high }: Limits) -> Shown {
-    Shown { has_taken, text: format!("limits {low} to {high} (it reports whole units)") }
-}
-
-fn temperature_limits(wanted: Limits, status: &Status, bytes: &[u8]) -> Shown {
-    match (temperature_limit(wanted.low, bytes[0]), temperature_limit(wanted.high, bytes[1])) {
-        (Some(low), Some(high)) => limits(true, Limits { low, high }),
-        _ => limits(false, status.temperature_limits),
-    }
-}
-
-pub fn shown(command: Command, status: &Status, reply: &[u8]) -> Shown {
+pub fn shown(command: Command, status: &Status) -> Shown {
     match command {
-        Command::Date(date) => Shown {
-            has_taken: status.clock.is_some_and(|clock| clock.date() == date),
-            text: status.clock.map_or("an impossible date".to_owned(), |clock| clock.to_string()),
-        },
-        Command::Time(wanted) => time(wanted, status),
-        Command::TemperatureAlarm(wanted) => temperature_limits(wanted, status, &reply[TEMPERATURE_LIMITS]),
-        Command::HumidityAlarm(wanted) => {
-            let shown = status.humidity_limits;
-            limits(is_near(wanted.low, shown.low) && is_near(wanted.high, shown.high), shown)
+        Command::Date(date) => {
+            Shown { has_taken: status.clock.is_some_and(|clock| clock.date() == date), text: clock_text(status) }
         }
+        Command::Time(wanted) => time(wanted, status),
+        Command::TemperatureAlarm(wanted) => limits(wanted, &status.possible_temperature_limits()),
+        Command::HumidityAlarm(wanted) => limits(wanted, &[status.humidity_limits]),
         Command::Emergency(is_raised) => Shown {
             has_taken: is_raised == (status.alarms.0 & Alarms::COMPUTER != 0),
             text: format!("alarms: {}", status.alarms),

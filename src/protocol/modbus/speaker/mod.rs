@@ -11,11 +11,11 @@ use super::build::{build, build_read};
 use super::framing::Framing;
 use super::layout::{self, CRC_LEN, Role, Table};
 use super::message::{Message, Span};
-use super::rtu;
 use super::rules::Modbus;
+use super::{rtu, tcp};
 use crate::protocol::address::Address;
 use crate::protocol::frame::{Frame, Probe};
-use crate::protocol::rules::Surroundings;
+use crate::protocol::rules::{Surroundings, Wait};
 use crate::protocol::speaker::{Encoder, Search, Sentence, Speaker};
 use crate::protocol::words::{Mistake, Words};
 
@@ -37,7 +37,7 @@ fn swapped(frame: &[u8]) -> Option<Vec<u8>> {
 fn rtu_request_at(bytes: &[u8]) -> Option<Frame> {
     let Probe::Yes(len) = layout::measure(bytes, Role::Request, false) else { return None };
     let frame = bytes.get(..len + CRC_LEN)?;
-    (rtu::crc_matches(frame) || rtu::crc_matches(&swapped(frame)?)).then(|| Frame::new(frame, rtu::shape_of(frame)))
+    (rtu::crc_matches(frame) || rtu::swapped_crc_matches(frame)).then(|| Frame::new(frame, rtu::shape_of(frame)))
 }
 
 impl Modbus {
@@ -46,14 +46,18 @@ impl Modbus {
     }
 
     fn sentence(&self, words: &mut Words, encode: Option<Encoder>) -> Result<Sentence, Mistake> {
-        let Sentence { frames, sequel } = verbs::parse(words, encode, false)?;
+        let Sentence { frames, sequel } = verbs::parse(words, encode, !self.0.has_broadcasts())?;
         Ok(Sentence { frames: frames.iter().map(|frame| self.0.reframe(frame)).collect(), sequel })
     }
 }
 
 impl Speaker for Modbus {
     fn keyword(&self) -> Option<&'static str> {
-        Some(if self.0 == Framing::Rtu { "modbus" } else { self.0.protocol().name() })
+        match self.0 {
+            Framing::Rtu => Some("modbus"),
+            Framing::Ascii | Framing::Tcp => Some(self.0.protocol().name()),
+            Framing::Bare => None,
+        }
     }
 
     fn parse(&self, words: &mut Words) -> Result<Sentence, Mistake> {
@@ -72,7 +76,7 @@ impl Speaker for Modbus {
         if self.0 == Framing::Rtu {
             return rtu_request_at(bytes);
         }
-        let around = Surroundings { wait: crate::protocol::rules::Wait::Never, ..Surroundings::default() };
+        let around = Surroundings { wait: Wait::Never, ..Surroundings::default() };
         let shape = self.0.protocol().rules().recognise(bytes, around).found()?;
         Some(Frame::new(&bytes[..shape.len], shape))
     }
@@ -80,6 +84,11 @@ impl Speaker for Modbus {
     fn hazard(&self, request: &Frame) -> Option<String> {
         let message = request.message()?;
         let address = message.address();
+        if address == Address::Number(0) && !message.is_read() && self.0 == Framing::Tcp {
+            return Some(
+                "A gateway sends unit 0 on as a broadcast, which every device behind it will carry out.".into(),
+            );
+        }
         if address == Address::Number(0) && !message.is_read() {
             return Some(
                 "This is a broadcast: every Modbus device on the bus will carry it out, and none will confirm.".into(),
@@ -90,20 +99,27 @@ impl Speaker for Modbus {
         })
     }
 
-    fn reframe(&self, frame: &Frame, _number: u16) -> Option<Vec<u8>> {
-        Some(self.0.wrap(frame.message()?.bytes()))
+    fn reframe(&self, frame: &Frame, number: u16) -> Option<Vec<u8>> {
+        let message = frame.message()?;
+        Some(if self.0 == Framing::Tcp { tcp::wrap(number, message.bytes()) } else { self.0.wrap(message.bytes()) })
     }
 
     fn with_swapped_checksum(&self, frame: &[u8]) -> Option<Vec<u8>> {
         swapped(frame).filter(|_| self.0 == Framing::Rtu)
     }
 
+    /// Over TCP, the transaction number tells them apart.
     fn is_confusable(&self, one: &[u8], other: &[u8]) -> bool {
         let target = |frame| self.message_in(frame).map(|message| (message.address(), message.function()));
-        target(one) == target(other)
+        self.0 != Framing::Tcp && target(one) == target(other)
     }
 
     fn difference(&self, request: &[u8], reply: &[u8]) -> Option<String> {
+        if let (Framing::Tcp, Some(asked), Some(given)) = (self.0, tcp::transaction(request), tcp::transaction(reply))
+            && asked != given
+        {
+            return Some(format!("it is transaction {given}, not {asked}"));
+        }
         difference::difference(&self.message_in(request)?, &self.message_in(reply)?)
     }
 
@@ -132,6 +148,7 @@ impl Speaker for Modbus {
     }
 
     fn search(&self) -> Option<Search> {
-        Some(Search::UpTo(LAST_ADDRESS))
+        // A TCP server that is itself the device often answers only as unit 0 or 255.
+        Some(Search::UpTo(if self.0 == Framing::Tcp { u8::MAX } else { LAST_ADDRESS }))
     }
 }
