@@ -20,6 +20,11 @@ pub fn is_frame(bytes: &[u8]) -> bool {
     passes_checksum(bytes) || is_tcp_message(bytes)
 }
 
+/// Whether `bytes` are a whole frame that is, or may be, a request.
+pub fn is_request(bytes: &[u8]) -> bool {
+    is_frame(bytes) && !identify(bytes).kind.is_answer()
+}
+
 /// Whether `head` begins with a checked frame that is itself text, so that a raw capture of it looks like a log.
 pub fn begins_with_text_frame(head: &[u8]) -> bool {
     let is_here = |protocol: &Protocol| {

@@ -106,6 +106,12 @@ pub fn ends_clause(after: &str) -> bool {
     rest.is_empty() || begins_another_message || !goes_on
 }
 
+/// Whether `after`, the text that follows a run, is a logger's sign that it left the rest out.
+pub fn is_shortened(after: &str) -> bool {
+    let after = after.trim_start_matches([' ', ',']);
+    ["...", "…", "[...]", "(truncated)", "[truncated]"].iter().any(|sign| after.starts_with(sign))
+}
+
 impl<'a> Label<'a> {
     pub fn new(text: &'a str) -> Self {
         Self { text, mark: direction::find(text), words: tokens(text) }
@@ -127,6 +133,19 @@ impl<'a> Label<'a> {
     pub fn is_quoting(&self) -> bool {
         self.words.last().is_some_and(|word| is_among(word, &["to", "for", "was"]))
             && self.mark.as_ref().is_none_or(|mark| mark.origin == Origin::Heard)
+    }
+
+    /// Whether the digits that follow are part of something else, as in `#01` or `+02.5`.
+    pub fn makes_a_number(&self) -> bool {
+        self.text.ends_with(['#', '@', '+', '!', '%', '.'])
+    }
+
+    /// Whether this is only `TX:` or the like, after which even two decimal digits are a byte.
+    fn is_bare_mark(&self) -> bool {
+        let is_short = |mark: &Mark| mark.strength == Strength::Sign || self.text[mark.span.clone()].len() == 2;
+        self.words.len() <= 1
+            && self.lead() == Lead::Mark
+            && self.mark.as_ref().is_some_and(|mark| !mark.is_weak() && is_short(mark))
     }
 
     /// libmodbus puts what it sends in square brackets, and what it receives in angle brackets.
@@ -170,7 +189,10 @@ impl<'a> Label<'a> {
             Look::Frame => return true,
             _ if lead == Lead::OtherNoun => return false,
             Look::List => return true,
-            Look::Number => return false,
+            _ if self.makes_a_number() => return false,
+            Look::Number => {
+                return run.span.len() == 2 && self.is_bare_mark() && !after.contains(char::is_alphanumeric);
+            }
             Look::Possible => {}
         }
         let is_long = run.bytes.len() > SHORTEST_LIST;
@@ -182,7 +204,8 @@ impl<'a> Label<'a> {
                 mark.strength != Strength::Common && self.is_punctuated() && !after.starts_with(':')
             }
             (Writing::Text, _) => false,
-            _ if mark.is_weak() && run.could_be_decimal => false,
+            _ if mark.strength == Strength::Common && run.could_be_decimal => false,
+            _ if mark.is_weak() && run.could_be_decimal && !(self.is_punctuated() && run.bytes.len() > 1) => false,
             (Writing::Unpadded(_), _) if mark.strength == Strength::Common => false,
             (Writing::Hex(Spelling::Block), Lead::Mark) => is_long || self.is_punctuated(),
             (_, Lead::Mark) => !mark.is_weak() || run.bytes.len() > 1 || self.is_punctuated(),

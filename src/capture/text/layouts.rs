@@ -7,16 +7,15 @@ use std::sync::LazyLock;
 
 use regex::RegexSet;
 
-use super::found::{Extent, Role, View};
+use super::found::{Extent, Printed, Role, View};
 use crate::protocol::Origin::{self, Heard, Sent};
 
 #[derive(Clone, Copy)]
-pub struct Meaning {
-    /// `None` where the program prints both directions in the same words.
-    pub origin: Option<Origin>,
-    pub role: Role,
-    pub extent: Extent,
-    pub view: View,
+struct Meaning {
+    origin: Origin,
+    role: Role,
+    extent: Extent,
+    view: View,
 }
 
 const fn traffic(origin: Origin) -> Option<Meaning> {
@@ -24,23 +23,31 @@ const fn traffic(origin: Origin) -> Option<Meaning> {
 }
 
 const fn in_role(role: Role, origin: Origin) -> Option<Meaning> {
-    Some(Meaning { origin: Some(origin), role, extent: Extent::Entry, view: View::Expected })
+    Some(Meaning { origin, role, extent: Extent::Entry, view: View::Expected })
 }
 
 const fn wire(origin: Origin) -> Option<Meaning> {
-    Some(Meaning { origin: Some(origin), role: Role::Traffic, extent: Extent::Entry, view: View::Everything })
+    Some(Meaning { origin, role: Role::Traffic, extent: Extent::Entry, view: View::Everything })
 }
 
 const fn pdu(role: Role, origin: Origin) -> Option<Meaning> {
-    Some(Meaning { origin: Some(origin), role, extent: Extent::Pdu, view: View::Expected })
+    Some(Meaning { origin, role, extent: Extent::Pdu, view: View::Expected })
 }
 
 /// The numbers after these words are no traffic of their own.
 const IGNORED: Option<Meaning> = None;
 
 pub struct Layout {
-    pub pattern: &'static str,
-    pub meaning: Option<Meaning>,
+    pattern: &'static str,
+    meaning: Option<Meaning>,
+}
+
+impl Layout {
+    /// A message of this layout, still without its bytes. `None` if they are no traffic.
+    pub fn describe(&self) -> Option<Printed> {
+        let Meaning { origin, role, extent, view } = self.meaning?;
+        Some(Printed { origin: Some(origin), form: self.pattern.to_owned(), role, extent, view, ..Printed::default() })
+    }
 }
 
 const fn row(pattern: &'static str, meaning: Option<Meaning>) -> Layout {

@@ -3,9 +3,9 @@
 //! Each of the [`lines`] goes to the first reader that knows it, and each reader hands on what it has [`found`]:
 //!
 //! - [`analyser`]: one byte a row; [`table`]: JSON Lines and CSV; [`dump`]: xxd, hexdump and od
-//! - [`log`]: anything else. It takes out the [`clock`], finds the [`runs`] of [`tokens`] and the [`strings`] that
-//!   could be bytes, and asks the known [`layouts`], or else the run's [`label`], whether they are and in which
-//!   [`direction`]. [`rows`] are dumps inside a log, and [`strace`] follows descriptors
+//! - [`log`]: anything else. It takes out the [`clock`], and knows [`strace`] and the [`rows`] of a dump inside a log
+//! - [`messages`]: finds the [`runs`] of [`tokens`] and the [`strings`] that could be bytes, and asks the known
+//!   [`layouts`], or else each run's [`label`], whether they are and in which [`direction`]
 //!
 //! Then [`repeats`] drops bytes that were printed twice, and [`delivery`] marks what the log left out. [`skipped`]
 //! counts the lines that gave nothing.
@@ -20,6 +20,7 @@ mod label;
 mod layouts;
 mod lines;
 mod log;
+mod messages;
 mod repeats;
 mod rows;
 mod runs;

@@ -78,7 +78,7 @@ fn slip_text(token: &Token) -> String {
         _ => "is not a hex byte",
     };
     let text = quoted(token.digits);
-    format!("{text} {what}; write two hex digits a byte, like 0A, or use --format decimal for decimal bytes")
+    format!("{text} {what}; write two hex digits a byte, like 0A, or say what it is with --format hex or decimal")
 }
 
 fn span_of(tokens: &[Token]) -> Range<usize> {
@@ -103,7 +103,11 @@ fn look_of(tokens: &[Token]) -> Look {
     };
     if is_list {
         Look::List
-    } else if is_decimal && !is_padded && (is_joined || tokens.len() < SHORTEST_LIST) {
+    } else if is_decimal
+        && !is_padded
+        && (tokens.len() == 1 || !separator.is_empty())
+        && (is_joined || tokens.len() < SHORTEST_LIST)
+    {
         Look::Number
     } else {
         Look::Possible
@@ -265,24 +269,28 @@ fn number_runs(line: &str, habits: Habits) -> Vec<Run> {
     runs
 }
 
-/// `None` if the string is better read as numbers that happen to stand in quotes.
-fn string_run(string: &Quoted, habits: Habits) -> Option<Run> {
+/// `None` if the string is better read as one of the `numbers` that happen to stand in quotes.
+fn string_run(string: &Quoted, numbers: &[Run], habits: Habits) -> Option<Run> {
     let span = string.span.clone();
-    let as_hex = hex::decode(string.text).ok().or_else(|| plain_pairs(string.text));
-    if let Some(bytes) = as_hex.filter(|bytes| !bytes.is_empty()) {
+    let as_hex = hex::decode(string.text).ok().or_else(|| plain_pairs(string.text)).filter(|bytes| !bytes.is_empty());
+    let as_hex = as_hex.map(|bytes| {
         let is_spaced_list = string.text.contains(' ') && bytes.len() >= SHORTEST_LIST;
-        let run =
-            Run::new(bytes, span.clone(), Writing::QuotedHex, if is_spaced_list { Look::List } else { Look::Possible });
-        if run.look >= Look::List || habits.quotes_hex {
-            return Some(run);
-        }
+        Run::new(bytes, span.clone(), Writing::QuotedHex, if is_spaced_list { Look::List } else { Look::Possible })
+    });
+    let writing = if string.is_binary { Writing::Binary } else { Writing::Text };
+    let run = match as_hex {
+        Some(run) if run.look >= Look::List || habits.quotes_hex => run,
+        _ => Run::new(string.characters(), span.clone(), writing, Look::Possible),
+    };
+    if string.is_binary || run.look >= Look::List {
+        return Some(run);
     }
-    if string.is_binary {
-        return Some(Run::new(string.characters(), span, Writing::Binary, Look::Possible));
-    }
-    let run = Run::new(string.characters(), span, Writing::Text, Look::Possible);
-    let holds_bytes = number_runs(string.text, habits).iter().any(|inner| inner.look >= Look::List);
-    Some(run).filter(|run| run.look == Look::Frame || !holds_bytes)
+    // It may be a sentence with bytes in it, or one item of a list such as `['0x1', '0x3']`.
+    let from = numbers.partition_point(|numbers| numbers.span.end <= span.start);
+    let mut overlapping = numbers[from..].iter().take_while(|numbers| numbers.span.start < span.end);
+    let outweighs =
+        |numbers: &Run| numbers.look >= Look::List || numbers.span.start < span.start || numbers.span.end > span.end;
+    if overlapping.any(outweighs) { None } else { Some(run) }
 }
 
 /// A frame in escapes and characters with no quotes around it, like `\001\003\000 `.
@@ -294,14 +302,8 @@ fn unquoted_run(line: &str) -> Option<Run> {
     Some(run).filter(|run| run.look == Look::Frame)
 }
 
-/// The runs of `line`, in order. Where two readings overlap, the one that starts first and then the longer is kept.
-pub fn find(line: &str, habits: Habits) -> Vec<Run> {
-    let mut runs = Vec::new();
-    if line.contains(['"', '\'']) {
-        runs.extend(strings::find(line).filter_map(|string| string_run(&string, habits)));
-    }
-    runs.extend(unquoted_run(line));
-    runs.extend(number_runs(line, habits));
+/// Puts `runs` in order. Where two readings overlap, the one that starts first and then the longer is kept.
+fn without_overlaps(mut runs: Vec<Run>) -> Vec<Run> {
     runs.sort_by_key(|run| (run.span.start, std::cmp::Reverse(run.span.end)));
     let mut kept: Vec<Run> = Vec::with_capacity(runs.len());
     for run in runs {
@@ -318,4 +320,14 @@ pub fn find(line: &str, habits: Habits) -> Vec<Run> {
         }
     }
     kept
+}
+
+/// The runs of `line`, in order.
+pub fn find(line: &str, habits: Habits) -> Vec<Run> {
+    let numbers = without_overlaps(number_runs(line, habits));
+    if !line.contains(['"', '\'', '\\']) {
+        return numbers;
+    }
+    let strings: Vec<Run> = strings::find(line).filter_map(|string| string_run(&string, &numbers, habits)).collect();
+    without_overlaps(strings.into_iter().chain(unquoted_run(line)).chain(numbers).collect())
 }

@@ -5,8 +5,11 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::found::pattern;
-use super::strings;
+use super::direction;
+use super::found::{Extent, Printed, pattern};
+use super::label::is_shortened;
+use super::strings::{self, Quoted};
+use crate::base::time::Stamp;
 
 static CALL: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"\b(?<name>[a-z_0-9]+)\((?<fd>[0-9]+|AT_FDCWD)?(?:<(?<path>[^>]*)>)?[^=]*.*\) += (?<result>-?[0-9]+)")
@@ -59,4 +62,15 @@ impl Trace {
         }
         Some(Call::Other)
     }
+}
+
+/// The strings of a call on the port. `readv` and `writev` have several.
+pub fn messages_in(line: &str, time: Option<Stamp>) -> Vec<Printed> {
+    let call = line.split('"').next().unwrap_or_default();
+    let origin = direction::find(&call.replace("v(", "(")).map(|mark| mark.origin);
+    let message = |string: Quoted| {
+        let extent = if is_shortened(&line[string.span.end..]) { Extent::Head } else { Extent::Entry };
+        Printed { bytes: string.characters(), time, origin, form: "strace".into(), extent, ..Printed::default() }
+    };
+    strings::find(line).map(message).collect()
 }

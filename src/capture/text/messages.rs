@@ -1,0 +1,233 @@
+//! Picks the messages out of one entry of a log, by the words around each run and by what earlier entries have shown.
+
+use std::collections::HashSet;
+
+use super::clock::Taken;
+use super::direction::{self, Strength};
+use super::found::{Extent, Printed, Problem, Role, Verdict};
+use super::label::{Label, ends_clause, is_shortened, label_text};
+use super::layouts;
+use super::runs::{self, Habits, Look, Radix, Run, SHORTEST_LIST, Writing};
+use super::tokens::Spelling;
+use crate::capture::framing::is_request;
+use crate::protocol::Origin;
+
+/// More forms than any program has print statements. It bounds memory.
+const MOST_FORMS: usize = 256;
+
+/// How this log writes its bytes, as far as its entries have shown.
+#[derive(Default)]
+pub struct Style {
+    pub habits: Habits,
+    /// The forms of the entries that held bytes.
+    forms: HashSet<String>,
+    has_bare_lines: bool,
+    has_directions: bool,
+    has_hex: bool,
+    has_left_arrows: bool,
+}
+
+/// The text of one time stamp and what follows it, with the time blanked out.
+pub struct Entry<'a> {
+    pub text: &'a str,
+    pub taken: &'a Taken,
+    /// The line before has announced bytes, or left a message unfinished.
+    pub is_expected: bool,
+}
+
+/// A run in its place in the entry.
+struct Place<'a> {
+    run: &'a Run,
+    label: Label<'a>,
+    form: String,
+    after: &'a str,
+    /// The last run that was taken for bytes.
+    previous: Option<&'a Run>,
+}
+
+enum Judgement {
+    Message(Printed),
+    /// The message before it, spelled another way.
+    Respelled,
+    Passed(Verdict),
+}
+
+impl Style {
+    pub fn new(radix: Option<Radix>) -> Self {
+        Self { habits: Habits { radix, quotes_hex: false }, ..Self::default() }
+    }
+
+    pub fn has_labels(&self) -> bool {
+        !self.forms.is_empty()
+    }
+
+    pub fn note_hex(&mut self) {
+        self.has_hex = true;
+    }
+
+    pub fn note_message(&mut self, message: &Printed) {
+        self.has_directions |= message.origin.is_some();
+        self.has_bare_lines |= message.form.is_empty() && message.origin.is_none();
+        if !message.form.is_empty() && self.forms.len() < MOST_FORMS && !self.forms.contains(&message.form) {
+            self.forms.insert(message.form.clone());
+        }
+    }
+
+    fn note_run(&mut self, run: &Run) {
+        match run.writing {
+            // Numbers below ten read the same either way, and settle nothing.
+            Writing::Unpadded(radix) if run.bytes.iter().any(|byte| *byte > 9) => {
+                self.habits.radix.get_or_insert(radix);
+            }
+            Writing::QuotedHex => self.habits.quotes_hex = true,
+            Writing::Hex(_) => self.has_hex = true,
+            _ => {}
+        }
+    }
+
+    /// Every message in `entry`, and what the entry is if it holds none.
+    pub fn messages_in(&mut self, entry: &Entry) -> Result<(Vec<Printed>, Verdict), Problem> {
+        let (text, runs) = (entry.text, runs::find(entry.text, self.habits));
+        let (mut messages, mut verdict, mut previous) = (Vec::new(), Verdict::Unrelated, None::<&Run>);
+        for (index, run) in runs.iter().enumerate() {
+            let label = Label::new(label_text(&text[previous.map_or(0, |run| run.span.end)..run.span.start]));
+            // What stands before the time is left out of the form, as it is lost where line breaks are.
+            let form = label.form(entry.taken.end.saturating_sub(run.span.start - label.text.len()));
+            let place = Place { run, label, form, after: &text[run.span.end..], previous };
+            match self.judge(&place, runs.get(index + 1), messages.last(), entry)? {
+                Judgement::Message(mut message) => {
+                    if is_shortened(place.after) && run.look != Look::Frame {
+                        message.extent = Extent::Head;
+                    }
+                    self.note_run(run);
+                    messages.push(Printed { bytes: run.bytes.clone(), time: entry.taken.time, ..message });
+                    previous = Some(run);
+                }
+                Judgement::Respelled => previous = Some(run),
+                Judgement::Passed(passed) => verdict = verdict.max(passed),
+            }
+        }
+        // A mark after the bytes counts only if it is unmistakable.
+        if let ([only @ Printed { origin: None, role: Role::Traffic, .. }], Some(run)) = (&mut messages[..], previous) {
+            let after = text[run.span.end..].trim_start_matches('>');
+            only.origin = direction::find(after).filter(|mark| !mark.is_weak()).map(|mark| mark.origin);
+        }
+        Ok((messages, verdict))
+    }
+
+    fn judge(
+        &mut self,
+        place: &Place,
+        next: Option<&Run>,
+        last: Option<&Printed>,
+        entry: &Entry,
+    ) -> Result<Judgement, Problem> {
+        let Place { run, label, after, .. } = place;
+        let slip = || run.slip.clone().map_or(Ok(()), |slip| Err(Problem::Unreadable(slip)));
+        if let Some(layout) = layouts::of_label(label.text) {
+            let Some(message) = layout.describe() else {
+                return Ok(Judgement::Passed(if run.look >= Look::List {
+                    Verdict::Understood
+                } else {
+                    Verdict::Unrelated
+                }));
+            };
+            return slip().map(|()| Judgement::Message(message));
+        }
+        let follows_ellipsis = last.filter(|last| last.extent == Extent::Head && !label.has_words());
+        if let Some(head) = follows_ellipsis.filter(|_| !after.trim_start().starts_with("more")) {
+            return Ok(Judgement::Message(Printed { extent: Extent::Tail, ..head.clone() }));
+        }
+        let is_accepted = self.accepts(place, entry);
+        if is_accepted || (run.look != Look::Number && (label.mark.is_some() || !label.has_words())) {
+            slip()?;
+        }
+        if !is_accepted || next.is_some_and(|next| is_counter(run, next, entry.text)) {
+            let could_be_bytes = run.bytes.len() > 3 && run.look != Look::Number && run.writing != Writing::Text;
+            return Ok(Judgement::Passed(if could_be_bytes { Verdict::Doubtful } else { Verdict::Unrelated }));
+        }
+        let mut message =
+            Printed { origin: self.origin_of(place, entry), form: place.form.clone(), ..Printed::default() };
+        if label.is_quoting() {
+            (message.role, message.origin) = (Role::Quotation, None);
+        }
+        Ok(match last.zip(place.previous) {
+            Some((last, previous)) => later_on_line(message, place, last, previous),
+            None => Judgement::Message(message),
+        })
+    }
+
+    fn origin_of(&mut self, Place { run, label, .. }: &Place, entry: &Entry) -> Option<Origin> {
+        let Some(mark) = &label.mark else { return label.bracket_origin(&entry.text[run.span.start..]) };
+        let sign = &label.text[mark.span.clone()];
+        self.has_left_arrows |= sign == "<-";
+        // Arduino's serial monitor puts `->` after the time on every line, where it says nothing.
+        let may_be_monitors =
+            sign == "->" && entry.taken.time.is_some() && label.text[..mark.span.start].trim().is_empty();
+        if may_be_monitors && !self.has_left_arrows && !is_request(&run.bytes) {
+            return label.bracket_origin(&entry.text[run.span.start..]);
+        }
+        Some(mark.origin)
+    }
+
+    /// Whether a run is bus bytes, for a tool with no row among the layouts.
+    fn accepts(&self, place: &Place, entry: &Entry) -> bool {
+        let Place { run, label, form, after, previous } = place;
+        if previous.is_some() && label.mark.is_none() {
+            return run.look >= Look::List && label.vouches_for(run, after);
+        }
+        let is_familiar =
+            form.contains(char::is_alphabetic) && self.forms.contains(form) && run.writing != Writing::Text;
+        // In a log that marks its traffic, an unmarked string is something that the program made of it.
+        let is_dumped = run.writing == Writing::Binary && run.bytes.len() > SHORTEST_LIST && !self.has_directions;
+        label.vouches_for(run, after)
+            || (stands_alone(place) && self.accepts_alone(run, entry))
+            || (is_familiar && ends_clause(after))
+            || is_dumped
+    }
+
+    /// In a log of labelled bytes, a number on a line of its own is a value.
+    fn accepts_alone(&self, run: &Run, entry: &Entry) -> bool {
+        match run.writing {
+            Writing::Text => run.bytes.ends_with(b"\r") || run.bytes.ends_with(b"\n") || entry.is_expected,
+            Writing::Unpadded(Radix::Decimal) => !self.has_hex,
+            _ => run.look != Look::Number || !self.has_labels() || self.has_bare_lines || entry.is_expected,
+        }
+    }
+}
+
+/// Whether the run has no words before it, and at most a comment after it.
+fn stands_alone(Place { run, label, after, .. }: &Place) -> bool {
+    if label.has_words() || (run.look < Look::List && label.makes_a_number()) {
+        return false;
+    }
+    let Some(gap) = after.find(char::is_alphanumeric).map(|end| &after[..end]) else { return true };
+    let is_annotated = run.writing == Writing::Hex(Spelling::Marked) && gap.contains(['(', '[']);
+    is_annotated || gap.contains(['#', '/']) || is_shortened(after)
+}
+
+/// Whether a short run is a count or an index in front of the bytes, like the `08` of `tx 08: 01 03 00 00`.
+fn is_counter(run: &Run, next: &Run, text: &str) -> bool {
+    let is_short_number = matches!(run.writing, Writing::Hex(_) | Writing::Unpadded(_))
+        && run.look < Look::List
+        && run.bytes.len() <= SHORTEST_LIST;
+    let between = &text[run.span.end..next.span.start];
+    let leads_to_next = !is_shortened(between) && !between.contains('(') && direction::find(between).is_none();
+    is_short_number && leads_to_next && (next.look > run.look || (run.could_be_decimal && run.bytes.len() == 1))
+}
+
+/// Settles how `message` stands to the `last` one on its line, which was read from the `previous` run.
+fn later_on_line(mut message: Printed, Place { run, label, .. }: &Place, last: &Printed, previous: &Run) -> Judgement {
+    match &label.mark {
+        // In `request -> reply`, the arrow says nothing about which side the log is from.
+        Some(mark) if mark.strength == Strength::Sign && last.origin.is_none() => message.origin = None,
+        Some(_) => {}
+        None if message.origin.is_some() => {}
+        None if run.bytes == previous.bytes && (label.has_words() || run.writing != previous.writing) => {
+            return Judgement::Respelled;
+        }
+        None => message.origin = last.origin,
+    }
+    // Messages on one line come from one print statement, whatever stands before the first.
+    Judgement::Message(Printed { form: last.form.clone(), ..message })
+}
