@@ -4,7 +4,7 @@ use rustix::process::Signal;
 
 use crate::support::line::Line;
 use crate::support::program::{BINARY, Home, readings, text_of};
-use crate::support::traffic::{mixed_bus, spaced, ts_com_exchange};
+use crate::support::traffic::{mixed_bus, rtu, spaced, ts_com_exchange};
 use crate::support::{eventually, pause};
 
 pub fn recorded_bytes(home: &Home, file: &str) -> String {
@@ -166,4 +166,37 @@ fn notes_of_any_size_are_kept() {
     let devices = "--device big.toml:3 --device big.toml:2 --device big.toml:1";
     let live = home.run(&format!("decode bus.bin --json {devices} --record kept.pcapng")).expect(0, &["level"]).json();
     assert_eq!(home.run("decode kept.pcapng --json").json(), live);
+}
+
+#[test]
+fn a_replay_needs_none_of_the_files_that_the_run_was_given() {
+    let home = Home::new();
+    home.write(
+        "framing.toml",
+        "header = \"7B\"\ntrailer = \"7D\"\nlength_at = 1\nlength_plus = 4\nchecksum = \"sum-8\"\n",
+    );
+    let device = |lines: &str| format!("[[device]]\n{lines}\n");
+    let devices = [
+        "profile = \"ts-com\"\naddress = 1\nchecksum = \"swapped\"",
+        "profile = \"ts-com\"\naddress = 2\nguessed = true",
+        "profile = \"dlt645\"\naddress = \"000000000161\"\nname = \"Chiller\"",
+    ];
+    home.write("bus.toml", devices.map(device).concat());
+    let frames = [
+        "7B 02 05 01 83 7D",
+        "01 03 00 00 00 02 0B C4",
+        "01 03 04 02 B1 01 00 3C AA",
+        &spaced(&rtu("02 03 00 00 00 02")),
+        &spaced(&rtu("02 03 04 02 B1 01 00")),
+    ];
+    home.write("bus.log", frames.join("\n"));
+    let live = home
+        .run("decode bus.log --json --bus bus.toml --framing framing.toml --record kept.pcapng")
+        .expect(0, &[])
+        .json();
+    assert_eq!(text_of(&live, "protocol")[0], "custom");
+    assert_eq!(text_of(&live, "check"), ["ok"; 5]);
+    assert_eq!(home.run("decode kept.pcapng --json --save again.toml").json(), live);
+    let saved = home.read("again.toml");
+    assert!(["swapped", "guessed", "000000000161", "Chiller"].iter().all(|word| saved.contains(word)), "{saved}");
 }

@@ -16,6 +16,7 @@ use super::pcapng::Block;
 use crate::base::places::create_new;
 use crate::capture::input::{Happening, Input, Note, WireId};
 use crate::link::Chunk;
+use crate::protocol::custom::{self, framing::Framing};
 
 /// Once a comment is this long, further notes go on an empty packet. It keeps blocks within what readers accept.
 const FULL_COMMENT: usize = 256 << 10;
@@ -29,12 +30,18 @@ struct Tail {
     open: Block,
     /// The wire that a reader will be on at the end of the open block.
     wire: WireId,
+    /// The last framing that this file has noted.
+    framing: Option<&'static Framing>,
 }
 
 impl Tail {
     fn open_next(&mut self, block: Block, wire: WireId) {
         self.closed.extend(std::mem::replace(&mut self.open, block).encode());
         self.wire = wire;
+    }
+
+    fn add_line(&mut self, line: &str) {
+        self.open.comment.extend(["\n", line]);
     }
 
     fn add_note(&mut self, note: &Note, is_repeated: bool, wire: WireId) -> Result<()> {
@@ -45,12 +52,16 @@ impl Tail {
             self.wire = wire;
             self.add_note(&Note { time: None, happening: Happening::Wire(wire) }, false, wire)?;
         }
-        self.open.comment.push('\n');
-        self.open.comment.push_str(&notes::encode(note, is_repeated)?);
+        self.add_line(&notes::encode(note, is_repeated)?);
         Ok(())
     }
 
     fn add(&mut self, input: &Input, wire: WireId) -> Result<()> {
+        // The console can take up a framing in the middle of a run.
+        if let Some(framing) = custom::current().filter(|_| custom::current() != self.framing) {
+            self.framing = Some(framing);
+            self.add_line(&notes::encode_framing(framing)?);
+        }
         match input {
             Input::Chunk(chunk) => self.open_next(unsplit(chunk, wire), wire),
             Input::Frame(frame) => {
@@ -85,7 +96,8 @@ impl RecordingFile {
     /// `context` is the notes from earlier files that still hold.
     pub fn create(path: &Path, part: Part, context: &[Note]) -> Result<Self> {
         let closed = Block::section(comments::of_section()).encode();
-        let mut tail = Tail { start: 0, closed, open: Block::interface(part.comment()), wire: WireId::default() };
+        let mut tail =
+            Tail { start: 0, closed, open: Block::interface(part.comment()), wire: WireId::default(), framing: None };
         context.iter().try_for_each(|note| tail.add_note(note, true, WireId::default()))?;
         let mut made = Self { file: create_new(path)?, written: tail.clone(), tail, len: 0, has_packets: false };
         if let Err(error) = made.write(None) {
@@ -104,13 +116,16 @@ impl RecordingFile {
             self.has_packets |= !matches!(input, Input::Note(_));
             return self.tail.add(input, wire).map(|()| true);
         };
-        let before = (self.tail.closed.len(), self.tail.open.clone(), self.tail.wire);
-        self.tail.add(input, wire)?;
-        if self.tail.end() <= limit {
+        // The closed blocks can be many, so they are set aside and not copied.
+        let closed = std::mem::take(&mut self.tail.closed);
+        let mut longer = self.tail.clone();
+        self.tail.closed = closed;
+        longer.add(input, wire)?;
+        if longer.end() + self.tail.closed.len() as u64 <= limit {
+            self.tail.closed.append(&mut longer.closed);
+            self.tail = Tail { closed: std::mem::take(&mut self.tail.closed), ..longer };
             return Ok(true);
         }
-        self.tail.closed.truncate(before.0);
-        (self.tail.open, self.tail.wire) = (before.1, before.2);
         Ok(false)
     }
 

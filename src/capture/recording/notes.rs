@@ -9,7 +9,8 @@ use crate::base::time::{Calendar, Stamp};
 use crate::capture::input::{Happening, Note, WireId};
 use crate::device::{Device, Library};
 use crate::link::{Line, LineErrors};
-use crate::protocol::Address;
+use crate::protocol::custom::{self, framing::Framing};
+use crate::protocol::{Address, Protocol};
 
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
@@ -25,6 +26,13 @@ struct StoredDevice {
     address: StoredAddress,
     name: Option<String>,
     ignore_checksum: bool,
+    #[serde(default)]
+    swapped_crc: bool,
+    #[serde(default)]
+    guessed: bool,
+    /// The framing that it is spoken to in, where that is not its profile's.
+    #[serde(default)]
+    protocol: Option<String>,
     /// The whole text of a user's profile.
     source: Option<String>,
 }
@@ -40,6 +48,8 @@ enum StoredHappening {
     GaveUp,
     Wire(u32),
     MastersLog,
+    /// The text of a framing file.
+    Framing(String),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -68,6 +78,9 @@ pub fn encode(note: &Note, is_repeated: bool) -> Result<String> {
             },
             name: device.name.clone(),
             ignore_checksum: device.ignores_checksum,
+            swapped_crc: device.swaps_crc,
+            guessed: device.guessed,
+            protocol: (device.protocol != device.profile.protocol).then(|| device.protocol.name().to_owned()),
             source: device.profile.source.clone(),
         }),
         Happening::Lost(reason) => StoredHappening::Lost(reason.clone()),
@@ -81,6 +94,14 @@ pub fn encode(note: &Note, is_repeated: bool) -> Result<String> {
     Ok(serde_json::to_string(&StoredNote { time, note: happening, repeated: is_repeated })?)
 }
 
+pub fn encode_framing(framing: &Framing) -> Result<String> {
+    Ok(serde_json::to_string(&StoredNote {
+        time: None,
+        note: StoredHappening::Framing(framing.to_toml()),
+        repeated: false,
+    })?)
+}
+
 fn device_of(stored: StoredDevice, library: &mut Library) -> Result<Device> {
     let profile = match stored.source {
         Some(source) => library.add(&SettingsFile::embedded("a profile in the recording", &source))?,
@@ -92,11 +113,17 @@ fn device_of(stored: StoredDevice, library: &mut Library) -> Result<Device> {
         StoredAddress::Number(number) => Address::Number(number),
         StoredAddress::Digits(digits) => profile.protocol.parse_address(&digits).map_err(anyhow::Error::msg)?,
     };
-    let device = Device::new(profile, address);
-    Ok(Device { name: stored.name, ignores_checksum: stored.ignore_checksum, ..device })
+    Ok(Device {
+        name: stored.name,
+        ignores_checksum: stored.ignore_checksum,
+        swaps_crc: stored.swapped_crc,
+        guessed: stored.guessed,
+        protocol: stored.protocol.and_then(|name| Protocol::from_name(&name)).unwrap_or(profile.protocol),
+        ..Device::new(profile, address)
+    })
 }
 
-/// `None` for a line that is no note, such as one that a person added to the comment.
+/// `None` for a line that a person added to the comment, and for a framing, which is put to use at once.
 pub fn decode(line: &str, library: &mut Library) -> Result<Option<Stored>> {
     let Ok(StoredNote { time, note, repeated }) = serde_json::from_str(line) else { return Ok(None) };
     let happening = match note {
@@ -108,6 +135,7 @@ pub fn decode(line: &str, library: &mut Library) -> Result<Option<Stored>> {
         StoredHappening::GaveUp => Happening::GaveUp,
         StoredHappening::Wire(wire) => Happening::Wire(WireId(wire)),
         StoredHappening::MastersLog => Happening::MastersLog,
+        StoredHappening::Framing(text) => return custom::adopt_recorded(&text).map(|()| None),
     };
     let stamp =
         |(wall, at): (i64, i64)| Stamp { wall, ..Stamp::new(at.clamp(-LATEST_MICROS, LATEST_MICROS), Calendar::Utc) };
