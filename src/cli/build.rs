@@ -6,7 +6,7 @@ use clap::Args;
 use super::args::BusArgs;
 use super::output::json::{self, JsonRecord};
 use super::setup::Setup;
-use super::{Exit, pointing, print, say};
+use super::terminal::{Exit, pointing, print, say};
 use crate::analysis::preview;
 use crate::base::text::hex;
 use crate::command::{self, Order};

@@ -11,7 +11,7 @@ use super::output::csv::{READING_COLUMNS, Rows};
 use super::output::json::{self, JsonRecord};
 use super::runner::{MasterArgs, Runner};
 use super::setup::Setup;
-use super::{Exit, say};
+use super::terminal::{Exit, say};
 use crate::analysis::Record;
 use crate::base::text::written;
 use crate::base::time::{Stamp, parse_span};

@@ -1,7 +1,5 @@
 //! A command's time on a port: the event loop, and the steps that several commands share.
 
-pub mod progress;
-
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -14,7 +12,7 @@ use clap::Args;
 use super::args::{BusArgs, spelled};
 use super::port_args::PortArgs;
 use super::setup::Setup;
-use super::{Exit, pose, read_agreement, say};
+use super::terminal::{Exit, pose, read_agreement, say};
 use crate::base::time::{Moment, parse_span};
 use crate::live::policy::Policy;
 use crate::live::signals::{self, Stop};
@@ -78,13 +76,8 @@ pub struct Runner {
     stdout: StdoutWriter,
     answer: Option<Result<()>>,
     is_interrupted: bool,
-}
-
-/// Prepares to ask a question of one or more lines, or refuses where there is nobody to ask.
-pub fn pose_lines(question: &str) -> Result<()> {
-    let Some((head, last)) = question.rsplit_once('\n') else { return pose(question) };
-    head.lines().for_each(say);
-    pose(last)
+    /// Work that must not stop half done goes on even if nobody reads its output any more.
+    pub outlasts_its_reader: bool,
 }
 
 impl Runner {
@@ -96,7 +89,7 @@ impl Runner {
         let session = Session::open(setup.port_options(name, args)?, setup.registry(), args.recording(), post)?;
         let stdout =
             StdoutWriter::new(move |result| drop(result.map_err(|error| for_output.send(Wake::OutputFailed(error)))))?;
-        Ok(Self { session, wakes, waker, stdout, answer: None, is_interrupted: false })
+        Ok(Self { session, wakes, waker, stdout, answer: None, is_interrupted: false, outlasts_its_reader: false })
     }
 
     fn pass_on(&mut self, listener: Listener) {
@@ -118,6 +111,7 @@ impl Runner {
             Wake::Notice(notice) => self.session.handle(notice),
             Wake::Stop(Stop::Signal) => self.is_interrupted = true,
             Wake::Stop(Stop::Panic) => bail!("stopped by an internal error"),
+            Wake::OutputFailed(error) if self.outlasts_its_reader && error.kind() == io::ErrorKind::BrokenPipe => {}
             Wake::OutputFailed(error) => return Err(anyhow!(error).context("cannot write to standard output")),
             Wake::Answer(answer) => self.answer = Some(answer),
         }
@@ -205,7 +199,7 @@ impl Runner {
                 }
             }
             let Some(question) = self.session.sending.policy.question() else { return Ok(()) };
-            pose_lines(question)?;
+            pose(question)?;
             // The port is still read and recorded while the user thinks.
             let waker = self.waker.clone();
             std::thread::spawn(move || waker.send(Wake::Answer(read_agreement())).is_ok());

@@ -9,10 +9,10 @@ use serde_json::json;
 
 use super::args::spelled;
 use super::output::json;
-use super::runner::progress::Progress;
+use super::progress::Progress;
 use super::runner::{Ending, MasterArgs, Runner};
 use super::setup::Setup;
-use super::{Exit, say};
+use super::terminal::{Exit, say};
 use crate::base::places::check_creatable;
 use crate::base::text::counted;
 use crate::base::time::parse_span;

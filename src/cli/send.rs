@@ -12,10 +12,10 @@ use super::args::{BusArgs, spelled};
 use super::build::FRAME_HELP;
 use super::output::Printer;
 use super::port_args::PortArgs;
-use super::runner::progress::Progress;
-use super::runner::{Ending, Runner, pose_lines};
+use super::progress::Progress;
+use super::runner::{Ending, Runner};
 use super::setup::Setup;
-use super::{Exit, pointing, read_agreement, say};
+use super::terminal::{Exit, pointing, pose, read_agreement, say};
 use crate::analysis::{Record, RecordId};
 use crate::base::time::{Stamp, parse_span};
 use crate::command::batch::{Batch, read_text};
@@ -174,10 +174,11 @@ pub fn run(args: SendArgs) -> Result<Exit> {
     let mut policy = Policy::unlocked(args.yes, args.listen);
     policy.propose(job, &setup.registry())?;
     if let Some(question) = policy.question() {
-        pose_lines(question).and_then(|()| read_agreement())?;
+        pose(question).and_then(|()| read_agreement())?;
         policy.answer(true);
     }
     let mut runner = Runner::open(&args.name, &setup, &args.port)?;
+    runner.outlasts_its_reader = !is_repeating;
     runner.require_baud(&setup)?;
     runner.session.adopt_policy(policy)?;
 

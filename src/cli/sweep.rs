@@ -9,10 +9,10 @@ use serde_json::json;
 
 use super::args::spelled;
 use super::output::json;
-use super::runner::progress::Progress;
+use super::progress::Progress;
 use super::runner::{Ending, MasterArgs, Runner};
 use super::setup::Setup;
-use super::{Exit, print, say};
+use super::terminal::{Exit, print, say};
 use crate::base::time::parse_span;
 use crate::master::sweeper::{self, Run, Sweeper, parse_range, parse_table};
 use crate::master::{DEFAULT_RETRIES, Job, Tries};

@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::support::eventually;
 use crate::support::line::Line;
 use crate::support::other_traffic::{dlt645, modbus_tcp};
-use crate::support::program::{Home, readings, text_of};
+use crate::support::program::{BINARY, Home, readings, text_of};
 use crate::support::traffic::{ascii, bytes, hh655_reply, rtu, spaced, ts_com, ts_com_exchange, with_crc16};
 
 /// Device 1, which confirms every write but one to register 13, and holds each register's own number where `has` it.
@@ -184,6 +184,20 @@ fn a_file_stops_at_its_first_failure_and_says_what_was_done() {
     assert_eq!(line.received().iter().map(|request| request[3]).collect::<Vec<_>>(), [11, 12, 13]);
     home.run_with(&["send", "port", "--file", "-"], "modbus 1 read-holding 4 1\nmodbus 1 read-holding 5 1\n")
         .expect(0, &["holding 5 = 5", "all 2 lines were sent"]);
+}
+
+#[test]
+fn a_file_is_sent_to_its_end_though_nobody_reads_the_output() {
+    let home = Home::new();
+    let line = device(&home, |_, _| true);
+    home.write(
+        "set.txt",
+        "modbus 1 write-registers 11 1\nmodbus 1 write-registers 12 1\nmodbus 1 write-registers 13 1",
+    );
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = home.command(BINARY).args(["send", "port", "--file", "set.txt"]).stdout(writer).output().unwrap();
+    assert_eq!((output.status.code(), line.received().len()), (Some(1), 3));
 }
 
 #[test]

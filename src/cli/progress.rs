@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::cli::{print, say};
+use super::terminal::{print, say};
 
 pub struct Progress {
     bar: ProgressBar,
