@@ -1,6 +1,6 @@
 //! `tap485 learn`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::output::json;
 use super::setup::Setup;
-use super::source::SourceArgs;
+use super::source::{Opened, SourceArgs};
 use super::{Exit, print, say, source};
 use crate::analysis::Event;
 use crate::analysis::learn::{Changes, Effort, Lesson, Samples, learn};
@@ -69,8 +69,8 @@ pub fn run(args: LearnArgs) -> Result<Exit> {
 }
 
 fn gather(args: &SourceArgs, setup: &Setup, samples: &mut Samples) -> Result<Exit> {
-    let path = args.source.as_deref().unwrap_or(Path::new("-"));
-    if PortName::is_port(path) || args.duration.is_some() || args.port.record.is_some() {
+    let needs_pipeline = args.duration.is_some() || args.from.is_some() || args.to.is_some() || args.port.record.is_some();
+    if PortName::is_port(args.path()) || needs_pipeline {
         let heard = source::read(args, setup, Some(LISTEN_FOR), &mut |event, _, _| match event {
             Event::Record(record) => samples.add_frame(&record.frame),
             Event::Note(note) => heed(&note.happening, samples),
@@ -88,14 +88,9 @@ fn gather(args: &SourceArgs, setup: &Setup, samples: &mut Samples) -> Result<Exi
         }
         Ok(())
     };
-    let summary = match &args.hex {
-        Some(text) => {
-            capture::read(text.as_bytes(), args.format.or(Some(capture::Format::Log)), &mut take).context("--hex")
-        }
-        None => capture::read(source::open_file(path)?, args.format, &mut take).context(path.display().to_string()),
-    };
-    for warning in summary?.warnings {
-        say(format!("warning: {warning}"));
+    let Opened { name, reader, format, .. } = args.open()?;
+    for warning in capture::read(reader, format, &mut take).context(name.clone())?.warnings {
+        say(format!("{name}: warning: {warning}"));
     }
     Ok(Exit::Done)
 }

@@ -3,14 +3,14 @@
 //! For each combination, each frame gives the constant that would make it fit. Where many frames give the same
 //! constant, that is a candidate.
 
-use super::evidence::{FEWEST_FRAMES, has_usual_constant, is_beyond_chance};
+use super::evidence::{FEWEST_FRAMES, FEWEST_VALUES, has_usual_constant, is_beyond_chance};
 use crate::protocol::custom::algorithm::Algorithm;
 use crate::protocol::custom::checksum::{ByteOrder, Checksum, Digits, Over, Tally};
 
 /// The most leading bytes that a checksum may skip. Preambles and addresses of up to this length are met in practice.
-pub const MOST_SKIPPED: usize = 8;
+const MOST_SKIPPED: usize = 8;
 /// The most bytes after a checksum, as in a trailer of two bytes and CR LF.
-pub const MOST_AFTER: usize = 4;
+const MOST_AFTER: usize = 4;
 /// The most fixed bytes between the covered ones and the checksum, such as a `*` or DLE ETX.
 const MOST_GAP: usize = 2;
 
@@ -74,7 +74,7 @@ fn positions(frames: &[&[u8]], bytes: usize) -> Vec<Position> {
             let mut different: Vec<u32> = values.iter().flatten().copied().collect();
             different.sort_unstable();
             different.dedup();
-            if different.len() < FEWEST_FRAMES {
+            if different.len() < FEWEST_VALUES {
                 continue;
             }
             let fixed_before = (0..MOST_GAP).take_while(|gap| is_mostly_fixed(placed.tail() + gap)).count();
@@ -186,9 +186,9 @@ fn cost(checksum: &Checksum, frames: &[&[u8]], values: &[u32]) -> usize {
         _ => 8 + usize::from(checksum.algorithm.bits()) / 4,
     };
     // High bytes that are always zero are as likely to be data.
-    let is_needlessly_wide =
-        values.iter().all(|value| value >> (8 * checksum.algorithm.bytes().div_ceil(2) - 1) >> 1 == 0);
-    let width = if checksum.algorithm.bytes() > 1 && is_needlessly_wide { 3 } else { 0 };
+    let low_half_bits = 8 * checksum.algorithm.bytes().div_ceil(2);
+    let is_needlessly_wide = checksum.algorithm.bytes() > 1 && values.iter().all(|value| value >> low_half_bits == 0);
+    let width = if is_needlessly_wide { 3 } else { 0 };
     let ends = checksum.from + 2 * checksum.gap + checksum.after + 12 * changing_after(checksum, frames);
     algorithm + constant + width + ends
 }
