@@ -171,6 +171,23 @@ fn nothing_is_found_in_frames_that_have_no_checksum() {
 }
 
 #[test]
+fn damage_that_repeats_or_that_the_checksum_cannot_see_is_not_learned() {
+    let random = &mut Rng::with_seed(3);
+    let frame = |data: Vec<u8>| [vec![0xA6], data.clone(), vec![sum(&data) as u8, 0x16]].concat();
+    let sound: Vec<Vec<u8>> = (0..40).map(|_| frame(random_bytes(random, 5))).collect();
+    let flipped = |index: usize, at: usize| {
+        let mut frame = sound[index].clone();
+        frame[at] ^= 0x80;
+        frame
+    };
+    let damaged: Vec<Vec<u8>> = (0..12).map(|index| flipped(index, 3)).chain([flipped(0, 0), flipped(1, 7)]).collect();
+    let home = Home::new();
+    let learned = home.write("log", log_of(&[sound, damaged].concat())).run("learn log --json").json().remove(0);
+    assert_eq!((&learned["agreeing"], learned["layouts"].as_array().unwrap().len()), (&json!(40), 1));
+    assert_eq!([&learned["layouts"][0]["header"], &learned["layouts"][0]["trailer"]], ["A6", "16"]);
+}
+
+#[test]
 fn a_few_frames_or_one_repeated_could_be_chance() {
     let home = Home::new();
     home.write("few", log_of(&sensor_frames()[..4])).write("same", log_of(&vec![sensor_frame(1); 50])).write("empty", "");

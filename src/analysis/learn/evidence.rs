@@ -14,7 +14,7 @@ const SEARCH_BITS: f64 = 17.0;
 /// Chance must explain the fit less than once in 2^12 searches. The estimate is cautious, so it is in fact far rarer.
 const MARGIN_BITS: f64 = 12.0;
 /// A checksum that skips more than this, with only one byte changing, has been fitted to that byte.
-const LONGEST_USUAL_HEADER: usize = 2;
+const LONGEST_USUAL_HEADER: usize = 4;
 
 /// Designers choose no constant, or all ones. Any other was fitted to the frames, and uses one of them up.
 pub fn has_usual_constant(checksum: &Checksum) -> bool {

@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::evidence::FEWEST_FRAMES;
+use super::evidence::has_usual_constant;
+use super::flukes::without_flukes;
 use super::layouts::layouts_of;
 use super::lesson::{Count, Learned, Lesson};
 use super::samples::{Cut, Samples};
 use super::search::{best_checksum, related_checksum};
 use crate::protocol::custom::checksum::Checksum;
-use crate::protocol::custom::framing::{Found, Framing, LONGEST};
+use crate::protocol::custom::framing::{Found, Framing, LONGEST, Layout};
 use crate::protocol::{Check, Protocol, identify, is_idle_glitch};
 
 /// A header or an address, one byte of data and a checksum.
@@ -17,9 +18,13 @@ const SHORTEST: usize = 3;
 const MOST_CHECKSUMS: usize = 3;
 /// The most stray bytes on either side of a frame that still counts as agreeing.
 const MOST_STRAYS: usize = 3;
+/// Masters send up to this many bytes to wake a device.
+const MOST_WAKE_UP_BYTES: usize = 16;
+/// A byte that all but one frame in this many have is taken to belong to them.
+const ODD_ONE_IN: usize = 24;
 /// A framing must hold for this percentage of the frames that start with its headers. The rest may be damaged, but a
 /// checksum that fails more often than that is more likely a coincidence among similar frames.
-const LEAST_AGREEMENT: usize = 60;
+const LEAST_AGREEMENT: usize = 55;
 /// With this percentage of the bytes explained, other ways of cutting them are not tried.
 const SETTLED: usize = 90;
 /// When known protocols make up this percentage of the frames, the rest is taken for damage to them.
@@ -108,7 +113,7 @@ fn without_strays(frames: &[Vec<u8>]) -> Option<Vec<&[u8]>> {
     let own = [0, 1].map(|side| {
         let mut lengths: Vec<usize> = frames.iter().map(|frame| runs(frame)[side]).collect();
         lengths.sort_unstable();
-        lengths.get(lengths.len() / 8).copied().unwrap_or(0)
+        lengths.get(lengths.len() / ODD_ONE_IN).copied().unwrap_or(0)
     });
     let trim = |frame| {
         let [before, after] = runs(frame);
@@ -174,22 +179,34 @@ fn chosen<'a>(frames: &[Seen<'a>], effort: Effort) -> Vec<&'a [u8]> {
     chosen
 }
 
+fn layouts_passing(checksum: Checksum, frames: &[Seen]) -> Vec<Layout> {
+    let passes = |bytes: &&[u8]| bytes.len() > checksum.tail() && checksum.matches(bytes);
+    let (passing, failing): (Vec<&[u8]>, Vec<&[u8]>) = frames.iter().map(|seen| seen.bytes).partition(passes);
+    if passing.is_empty() { Vec::new() } else { layouts_of(checksum, &without_flukes(&checksum, passing, &failing)) }
+}
+
+/// Whether the first bytes of two layouts are the same but for at most one bit, or are not fixed.
+fn starts_alike(one: &Layout, other: &Layout) -> bool {
+    one.header.first().zip(other.header.first()).is_none_or(|(one, other)| (one ^ other).count_ones() <= 1)
+}
+
 fn framing_of(frames: &[Seen], effort: Effort) -> Option<Framing> {
     let mut left: Vec<Seen> = frames.iter().copied().filter(|seen| seen.bytes.len() <= LONGEST).collect();
     let mut framing = Framing { layouts: Vec::new() };
-    let adopt = |checksum: Checksum, among: &[Seen], framing: &mut Framing| {
-        let passes = |bytes: &&[u8]| bytes.len() > checksum.tail() && checksum.matches(bytes);
-        let agreeing: Vec<&[u8]> = among.iter().map(|seen| seen.bytes).filter(passes).collect();
-        if !agreeing.is_empty() {
-            framing.layouts.extend(layouts_of(checksum, &agreeing));
-        }
-    };
     for _ in 0..MOST_CHECKSUMS {
-        if left.len() < FEWEST_FRAMES {
+        let Some(checksum) = best_checksum(&chosen(&left, effort)) else { break };
+        let layouts = layouts_passing(checksum, &left);
+        // Frames with the same bit flipped all pass the true checksum plus a constant.
+        let is_damage = |layout: &Layout| {
+            let is_like = |known: &Layout| {
+                known.checksum.algorithm.bytes() == checksum.algorithm.bytes() && starts_alike(known, layout)
+            };
+            !has_usual_constant(&checksum) && framing.layouts.iter().any(is_like)
+        };
+        if layouts.is_empty() || layouts.iter().any(is_damage) {
             break;
         }
-        let Some(checksum) = best_checksum(&chosen(&left, effort)) else { break };
-        adopt(checksum, &left, &mut framing);
+        framing.layouts.extend(layouts);
         left.retain(|seen| frames_in(&framing, seen.bytes).is_none());
     }
     let first = framing.layouts.first()?.checksum;
@@ -197,10 +214,14 @@ fn framing_of(frames: &[Seen], effort: Effort) -> Option<Framing> {
     for seen in left.iter().filter(|seen| framing.layout_of(seen.bytes).is_none()) {
         by_first_byte.entry(seen.bytes[0]).or_default().push(*seen);
     }
-    // One frame seen once may be another whose header was damaged.
-    for group in by_first_byte.values().filter(|group| count_of(*group).all > 1) {
+    // One frame seen once, or any with a header one bit away from a known one, may be damaged.
+    by_first_byte.retain(|&byte, group| {
+        let is_near = |layout: &Layout| layout.header.first().is_some_and(|known| (known ^ byte).is_power_of_two());
+        count_of(&*group).all > 1 && !framing.layouts.iter().any(is_near)
+    });
+    for group in by_first_byte.values() {
         if let Some(checksum) = related_checksum(&first, &chosen(group, effort)) {
-            adopt(checksum, group, &mut framing);
+            framing.layouts.extend(layouts_passing(checksum, group));
         }
     }
     Some(framing)
@@ -218,7 +239,7 @@ fn frames_in<'a>(framing: &Framing, burst: &'a [u8]) -> Option<Vec<&'a [u8]>> {
         if let Found::Frame { len, .. } = framing.find(rest) {
             frames.push(&rest[..len]);
             (rest, strays) = (&rest[len..], 0);
-        } else if strays < MOST_STRAYS && (has_headers || is_idle_glitch(*first)) {
+        } else if (has_headers && strays < MOST_STRAYS) || (is_idle_glitch(*first) && strays < MOST_WAKE_UP_BYTES) {
             (rest, strays) = (after_first, strays + 1);
         } else {
             return None;

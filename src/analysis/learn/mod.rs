@@ -2,11 +2,12 @@
 //!
 //! - [`samples`]: the traffic, and the ways of cutting it into frames
 //! - [`search`]: the checksum; [`evidence`]: whether it could be chance
-//! - [`layouts`]: the header, trailer and length of the frames that pass it
+//! - [`layouts`]: the header, trailer and length of the frames that pass it, less the [`flukes`]
 //! - [`learner`]: runs those, and keeps the framing that explains the most
 //! - [`lesson`]: the result; [`words`]: the result for people
 
 mod evidence;
+mod flukes;
 mod layouts;
 mod learner;
 mod lesson;

@@ -34,6 +34,9 @@ struct Candidate {
 
 /// The checksum that best explains `frames`, which all differ, if chance does not.
 pub fn best_checksum(frames: &[&[u8]]) -> Option<Checksum> {
+    if frames.len() < FEWEST_FRAMES {
+        return None;
+    }
     let mut search = Search { frames, positions: [1, 2, 3, 4].map(|bytes| positions(frames, bytes)), best: None };
     for algorithm in Algorithm::ARITHMETIC {
         search.try_algorithm(algorithm);
