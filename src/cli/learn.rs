@@ -69,7 +69,8 @@ pub fn run(args: LearnArgs) -> Result<Exit> {
 }
 
 fn gather(args: &SourceArgs, setup: &Setup, samples: &mut Samples) -> Result<Exit> {
-    let needs_pipeline = args.duration.is_some() || args.from.is_some() || args.to.is_some() || args.port.record.is_some();
+    let needs_pipeline =
+        args.duration.is_some() || args.from.is_some() || args.to.is_some() || args.port.record.is_some();
     if PortName::is_port(args.path()) || needs_pipeline {
         let heard = source::read(args, setup, Some(LISTEN_FOR), &mut |event, _, _| match event {
             Event::Record(record) => samples.add_frame(&record.frame),

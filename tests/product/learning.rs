@@ -98,7 +98,11 @@ impl Invented {
     }
 
     fn number(&self, value: u32, size: usize) -> Vec<u8> {
-        if self.low_byte_first { value.to_le_bytes()[..size].to_vec() } else { value.to_be_bytes()[4 - size..].to_vec() }
+        if self.low_byte_first {
+            value.to_le_bytes()[..size].to_vec()
+        } else {
+            value.to_be_bytes()[4 - size..].to_vec()
+        }
     }
 
     /// Headers take turns, as requests and replies do, and each goes through every length.
@@ -190,7 +194,9 @@ fn damage_that_repeats_or_that_the_checksum_cannot_see_is_not_learned() {
 #[test]
 fn a_few_frames_or_one_repeated_could_be_chance() {
     let home = Home::new();
-    home.write("few", log_of(&sensor_frames()[..4])).write("same", log_of(&vec![sensor_frame(1); 50])).write("empty", "");
+    home.write("few", log_of(&sensor_frames()[..4]))
+        .write("same", log_of(&vec![sensor_frame(1); 50]))
+        .write("empty", "");
     home.run("learn few").expect(1, &["none found", "only 4 different frames"]);
     assert_eq!(home.run("learn same --json").expect(1, &[]).json()[0]["found"], false);
     home.run("learn empty").expect(1, &["there are no frames"]);
@@ -214,7 +220,10 @@ fn what_was_found_is_said_in_words_and_in_json() {
         assert!(said.contains(phrase), "`{phrase}` is not in: {said}");
     }
     let layout = home.run("learn log --json").json()[0]["layouts"][0].clone();
-    assert_eq!([&layout["header"], &layout["checksum"]["order"], &layout["changing"]], [&json!("7B"), &json!("little"), &json!([1, 3, 4, 5])]);
+    assert_eq!(
+        [&layout["header"], &layout["checksum"]["order"], &layout["changing"]],
+        [&json!("7B"), &json!("little"), &json!([1, 3, 4, 5])]
+    );
     home.write("taken.toml", "mine").run("learn log --save taken.toml").expect(2, &["never overwritten"]);
     assert_eq!(home.read("taken.toml"), "mine");
 }
@@ -258,7 +267,8 @@ fn a_framing_finds_verifies_and_completes_frames_among_modbus_and_survives_a_rec
     damaged[3] ^= 0x10;
     let stream = [sensor_frame(20), rtu("01 03 00 00 00 01"), rtu("01 03 02 00 07"), damaged.clone(), sensor_frame(22)];
     home.write("stream", stream.concat());
-    let records = home.run("decode stream --format raw --bus site/bus.toml --json --record r.pcapng --save b.toml").json();
+    let records =
+        home.run("decode stream --format raw --bus site/bus.toml --json --record r.pcapng --save b.toml").json();
     assert_eq!(text_of(&records, "protocol"), ["custom", "modbus-rtu", "modbus-rtu", "custom", "custom"]);
     assert_eq!(custom_frames(&records, "bad"), [damaged]);
     assert_eq!((field(&records[0], "length"), field(&records[0], "trailer")), (&json!(6), &json!("7D")));
@@ -311,5 +321,8 @@ fn a_framing_leaves_modbus_alone_and_finds_next_to_nothing_in_noise() {
     assert_eq!(custom_frames(&records, "ok").len(), 0);
     let modbus: BTreeSet<Vec<u8>> = (0..20).map(|number| rtu(&format!("7B 03 00 {number:02X} 00 02"))).collect();
     home.write("modbus", modbus.into_iter().flatten().collect::<Vec<u8>>());
-    assert_eq!(text_of(&home.run("decode modbus --format raw --framing f.toml --json").json(), "protocol"), ["modbus-rtu"; 20]);
+    assert_eq!(
+        text_of(&home.run("decode modbus --format raw --framing f.toml --json").json(), "protocol"),
+        ["modbus-rtu"; 20]
+    );
 }

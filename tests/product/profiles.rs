@@ -74,7 +74,10 @@ fn keys_that_contradict_each_other_are_refused_with_their_line() {
         ("type = \"flaot32\"", "line 5: key `type`"),
     ];
     for (keys, message) in mistakes {
-        Home::new().write("p.toml", profile("p", "a") + keys).run("decode --hex 00 --profile p.toml").expect(2, &[message]);
+        Home::new()
+            .write("p.toml", profile("p", "a") + keys)
+            .run("decode --hex 00 --profile p.toml")
+            .expect(2, &[message]);
     }
 }
 
@@ -103,10 +106,18 @@ fn the_simulator_serves_the_common_devices_with_believable_values() {
     let home = Home::new();
     let devices: String = COMMON.iter().zip(1..).map(|(name, address)| format!(" --device {name}:{address}")).collect();
     let _sim = home.simulate(&format!("-b 115200 {devices}"));
-    let records = home.run(&format!("poll bus -b 115200 --count 1 --timeout 5s --json {devices}")).expect(0, &[]).json();
+    let records =
+        home.run(&format!("poll bus -b 115200 --count 1 --timeout 5s --json {devices}")).expect(0, &[]).json();
     let all = readings(&records);
     let value = |start: &str| -> f64 {
-        all.iter().find_map(|reading| reading.strip_prefix(start)).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+        all.iter()
+            .find_map(|reading| reading.strip_prefix(start))
+            .unwrap()
+            .split_whitespace()
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap()
     };
     let names: std::collections::BTreeSet<_> = all.iter().map(|it| it.split(' ').take(2).collect::<Vec<_>>()).collect();
     assert_eq!(names.len(), 10 + 23 + 7 + 6 + 2 + 8 + 13);
@@ -136,7 +147,9 @@ fn a_users_profile_outranks_a_newer_built_in_name_however_it_is_found() {
 
 #[test]
 fn a_saved_bus_file_loads_the_same_profile_from_any_folder() {
-    for (path, saved) in [("a/v2.toml", "bus.toml"), ("a/v2.toml", "site/bus.toml"), ("site/v2 \"new\".txt", "site/bus.toml")] {
+    for (path, saved) in
+        [("a/v2.toml", "bus.toml"), ("a/v2.toml", "site/bus.toml"), ("site/v2 \"new\".txt", "site/bus.toml")]
+    {
         let home = home_with_a_read_of_holding_0();
         home.write(path, profile("meter", "right"));
         for rival in ["meter.toml", "site/meter.toml", "config/tap485/profiles/meter.toml"] {
@@ -182,11 +195,15 @@ fn a_guess_shows_its_registers_and_stays_a_guess_through_saving_and_polling() {
 fn no_control_character_gets_from_a_profile_or_a_bus_file_into_any_output() {
     let home = home_with_a_read_of_holding_0();
     let evil = r#""a\u009B\u001B[2J\u007F\u0085\u202E""#;
-    let keys = format!("unit = {evil}\nvalues = {{ 7 = {evil} }}\n[[register]]\nname = \"f\"\naddress = 0\nflags = {{ 0 = {evil} }}");
+    let keys = format!(
+        "unit = {evil}\nvalues = {{ 7 = {evil} }}\n[[register]]\nname = \"f\"\naddress = 0\nflags = {{ 0 = {evil} }}"
+    );
     home.write("p.toml", format!("description = {evil}\n{}{keys}", profile("p", "a")));
     home.write("bus.toml", format!("[[device]]\nprofile = \"p.toml\"\naddress = 9\nname = {evil}"));
-    let commands = ["decode log --json", "decode log --csv", "decode log --save b.toml", "doctor log --json", "doctor log"];
-    let said = commands.map(|command| home.run(&format!("{command} --bus bus.toml")).stdout).concat() + &home.read("b.toml");
+    let commands =
+        ["decode log --json", "decode log --csv", "decode log --save b.toml", "doctor log --json", "doctor log"];
+    let said =
+        commands.map(|command| home.run(&format!("{command} --bus bus.toml")).stdout).concat() + &home.read("b.toml");
     assert!(said.contains("a\\x9B") && said.contains("a\\u009B"), "{said}");
     assert!(!said.chars().any(|c| c == '\u{202E}' || (c.is_control() && !"\r\n".contains(c))), "{said:?}");
 }

@@ -24,7 +24,8 @@ pub fn has_usual_constant(checksum: &Checksum) -> bool {
 /// `agreeing` are those of `tried` different frames that pass `checksum`.
 pub fn is_beyond_chance<'a>(checksum: &Checksum, agreeing: &[&'a [u8]], tried: usize) -> bool {
     // Frames that differ only where the checksum does not look count as one.
-    let covered = |frame: &&'a [u8]| Some((frame.get(checksum.from..frame.len() - checksum.tail())?, checksum.actual(frame)?));
+    let covered =
+        |frame: &&'a [u8]| Some((frame.get(checksum.from..frame.len() - checksum.tail())?, checksum.actual(frame)?));
     let different: BTreeSet<(&[u8], u32)> = agreeing.iter().filter_map(covered).collect();
     let mut times_seen: BTreeMap<u32, usize> = BTreeMap::new();
     for (_, value) in &different {
@@ -37,9 +38,8 @@ pub fn is_beyond_chance<'a>(checksum: &Checksum, agreeing: &[&'a [u8]], tried: u
     let spread = times_seen.keys().max().zip(times_seen.keys().min()).map_or(0, |(most, least)| most - least);
     let bits_for_new_value = (f64::from(spread) + 1.0).log2();
     // And a value that half the frames have is matched every other time.
-    let bits_for_repeats = |&times: &usize| {
-        (times - 1) as f64 * (different.len() as f64 / times as f64).log2().min(bits_for_new_value)
-    };
+    let bits_for_repeats =
+        |&times: &usize| (times - 1) as f64 * (different.len() as f64 / times as f64).log2().min(bits_for_new_value);
     let new_values = times_seen.len() - usize::from(!has_usual_constant(checksum));
     let bits = new_values as f64 * bits_for_new_value + times_seen.values().map(bits_for_repeats).sum::<f64>();
     bits - ways_to_choose(tried, agreeing.len()) >= SEARCH_BITS + MARGIN_BITS

@@ -17,4 +17,4 @@ mod words;
 
 pub use learner::{Effort, learn};
 pub use lesson::{Changes, Learned, Lesson};
-pub use samples::{Cut, Samples};
+pub use samples::Samples;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::unit::{Behaviour, Place};
-use crate::device::{Amount, Profile, Register, library};
+use crate::device::{Amount, Device, Profile, Register, library};
 use crate::link::uart::Nanos;
 use crate::protocol::modbus::layout::{EXCEPTION_BIT, WRITE_REGISTER};
 use crate::protocol::modbus::{self, Framing, Message, Role, Span, Table};
@@ -49,16 +49,26 @@ pub struct ModbusDevice {
     profile: &'static Profile,
     /// The one framing that it answers in.
     protocol: Protocol,
+    swaps_crc: bool,
     stored: HashMap<(Table, u16), u16>,
 }
 
 impl ModbusDevice {
     pub fn new(profile: &'static Profile) -> Self {
-        Self { profile, protocol: profile.protocol, stored: HashMap::new() }
+        Self { profile, protocol: profile.protocol, swaps_crc: false, stored: HashMap::new() }
+    }
+
+    pub fn of(device: &Device) -> Self {
+        Self { swaps_crc: device.swaps_crc, ..Self::new(device.profile).speaking(device.protocol) }
     }
 
     pub fn speaking(self, protocol: Protocol) -> Self {
         Self { protocol, ..self }
+    }
+
+    fn in_own_crc_order(&self, frame: &[u8]) -> Vec<u8> {
+        let swapped = self.protocol.rules().with_swapped_checksum(frame).filter(|_| self.swaps_crc);
+        swapped.unwrap_or_else(|| frame.to_vec())
     }
 
     fn stored_words(&self, span: Span) -> Option<Vec<u16>> {
@@ -189,7 +199,7 @@ impl ModbusDevice {
 
 impl Behaviour for ModbusDevice {
     fn answer(&mut self, place: &mut Place, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
-        let frame = identify(frame);
+        let frame = identify(&self.in_own_crc_order(frame));
         let framing = frame
             .protocol
             .and_then(Framing::of)
@@ -205,6 +215,6 @@ impl Behaviour for ModbusDevice {
             Ok(data) => modbus::build(asked, request.function(), &data),
             Err(code) => modbus::build(asked, request.function() | EXCEPTION_BIT, &[code]),
         };
-        request.expects_reply().then(|| framing.reframe(&reply))
+        request.expects_reply().then(|| self.in_own_crc_order(&framing.reframe(&reply)))
     }
 }
