@@ -1,8 +1,8 @@
-//! Text files as people save them: UTF-8, UTF-16 with or without a byte-order mark, and GBK.
+//! Text files as people save them: UTF-8, UTF-16 with or without a byte-order mark, GBK, and Windows-1252.
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, GB18030, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, GB18030, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// The UTF-16 flavour of a file that begins with `head`, if it is UTF-16.
 pub fn utf16_of(head: &[u8]) -> Option<&'static Encoding> {
@@ -33,6 +33,14 @@ pub fn decode_8bit(bytes: &[u8]) -> (Cow<'_, str>, bool) {
     }
 }
 
+/// Whether each byte outside ASCII is a lone accented letter or sign, as in `°C`. GBK would read that as one rare
+/// character; its common ones, and all of UTF-8's, are two or more such bytes together.
+fn is_western(bytes: &[u8]) -> bool {
+    let is_letter_or_sign = |byte: u8| matches!(byte, 0xA0 | 0xB0..=0xB3 | 0xB5 | 0xB7 | 0xC0..=0xFC);
+    let mut runs = bytes.split(u8::is_ascii).filter(|run| !run.is_empty());
+    !bytes.is_ascii() && runs.all(|run| matches!(run, [byte] if is_letter_or_sign(*byte)))
+}
+
 /// A whole file as text, or the number of the first line that no supported encoding explains.
 pub fn decode_file(bytes: &[u8]) -> Result<String, usize> {
     let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
@@ -41,6 +49,7 @@ pub fn decode_file(bytes: &[u8]) -> Result<String, usize> {
             let (text, had_errors) = encoding.decode_with_bom_removal(bytes);
             (text, !had_errors)
         }
+        None if is_western(bytes) => (WINDOWS_1252.decode_without_bom_handling(bytes).0, true),
         None => decode_8bit(bytes),
     };
     let text = text.replace("\r\n", "\n").replace('\r', "\n");

@@ -13,7 +13,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::encoding::decode_file;
-use super::text::{did_you_mean, parse_number, printable, quoted};
+use super::text::{did_you_mean, parse_number, plain_char, printable, quoted};
 
 const LARGEST_FILE: u64 = 1 << 20;
 /// Every kind of settings file is at its first format version. Keys have been added, but none has changed its meaning.
@@ -39,6 +39,7 @@ impl SettingsFile {
         );
         let text = decode_file(&bytes)
             .map_err(|line| anyhow!("{name}, line {line}: not UTF-8, UTF-16 or GBK text; save the file as UTF-8"))?;
+        let text = with_plain_spaces(text);
         Ok(Self { name, text, path: path.canonicalize().ok().filter(|path| path.is_file()) })
     }
 
@@ -75,15 +76,23 @@ impl SettingsFile {
     }
 }
 
+/// Text pasted from a web page or typed with a Chinese input method has spaces that TOML does not allow.
+fn with_plain_spaces(text: String) -> String {
+    if text.is_ascii() || DeTable::parse(&text).is_ok() {
+        return text;
+    }
+    text.replace(|c| plain_char(c) == ' ', " ")
+}
+
 /// The path that `word` names in a settings file in `folder`. It may have been written on Windows.
 pub fn path_from(folder: &Path, word: &str) -> PathBuf {
     let as_written = folder.join(word);
     if as_written.exists() { as_written } else { folder.join(word.replace('\\', "/")) }
 }
 
-/// Keys match whatever their letter case, and `-` counts as `_`.
+/// Keys match whatever their letter case or width, and `-` counts as `_`.
 fn canonical(key: &str) -> String {
-    key.trim().to_lowercase().replace('-', "_")
+    key.trim().chars().map(plain_char).collect::<String>().to_lowercase().replace('-', "_")
 }
 
 pub struct Table<'a> {

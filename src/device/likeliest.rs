@@ -74,8 +74,11 @@ fn text_type(words: &[u16]) -> Option<NumberType> {
     let is_character = |byte: u8| byte.is_ascii_alphanumeric() || b" -_./:".contains(&byte);
     let full = words.iter().take_while(|word| word.to_be_bytes().into_iter().all(is_character)).count();
     let has_odd_end = words.get(full).is_some_and(|word| matches!(word.to_be_bytes(), [last, 0] if is_character(last)));
-    // Floats between 32 and 2000 start with a capital letter, every second register.
-    let is_floats = words[..full].chunks_exact(2).all(|pair| (0x4200..0x4500).contains(&pair[0]));
+    // The shortest text gives way to two usual floats.
+    let is_floats = [ABCD, CDAB, BADC, DCBA].iter().any(|order| {
+        let mut pairs = words.chunks_exact(2).take(2);
+        pairs.all(|pair| USUAL_FLOATS.contains(&order.decode(NumberType::F32, pair).value()))
+    });
     if full < SHORTEST_TEXT || (is_floats && full == SHORTEST_TEXT && !has_odd_end) {
         return None;
     }

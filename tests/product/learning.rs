@@ -192,6 +192,19 @@ fn damage_that_repeats_or_that_the_checksum_cannot_see_is_not_learned() {
 }
 
 #[test]
+fn known_frames_are_left_out_even_where_several_came_in_one_read() {
+    let exchange = |value: u8| [rtu("01 03 00 00 00 01"), rtu(&format!("01 03 02 00 {value:02X}"))].concat();
+    let known: Vec<Vec<u8>> = (0..30).map(exchange).collect();
+    let mixed: Vec<Vec<u8>> = (0..14).map(|number| [exchange(number), sensor_frame(number)].concat()).collect();
+    let home = Home::new();
+    home.write("known", log_of(&known) + &"5A 01 02 03 04\n".repeat(30)).write("mixed", log_of(&mixed));
+    home.run("learn known").expect(1, &["only 1 different frame", "60"]);
+    home.run("learn mixed").expect(0, &["14 of 14 frames agree", "Left out: 28"]);
+    let vendors: Vec<Vec<u8>> = (0..14).map(|value| rtu(&format!("01 78 10 00 {value:02X} A0"))).collect();
+    home.write("vendor", log_of(&vendors)).run("learn vendor").expect(0, &["CRC-16/MODBUS", "pass as modbus-rtu"]);
+}
+
+#[test]
 fn a_few_frames_or_one_repeated_could_be_chance() {
     let home = Home::new();
     home.write("few", log_of(&sensor_frames()[..4]))

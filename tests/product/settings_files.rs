@@ -44,6 +44,15 @@ fn a_version_1_profile_and_bus_file_open_whole_however_they_were_saved() {
 }
 
 #[test]
+fn a_profile_saved_by_a_western_windows_or_pasted_from_a_web_page_means_the_same() {
+    let western = encoding_rs::WINDOWS_1252.encode(PROFILE_V1).0.into_owned();
+    for saved in [western, PROFILE_V1.replace(" = ", "\u{A0}=\u{3000}").into()] {
+        let home = Home::new();
+        assert_eq!(meter_readings(home.write("m.toml", saved), "--device m.toml:9")[4], "meter:9 cabinet 0.0 °C");
+    }
+}
+
+#[test]
 fn a_profile_is_found_by_path_by_flag_or_in_the_users_folder_and_can_be_simulated() {
     let home = Home::new();
     home.write("m.toml", PROFILE_V1);

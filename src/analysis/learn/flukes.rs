@@ -4,7 +4,7 @@
 use crate::protocol::custom::checksum::Checksum;
 
 /// What fewer than one frame in this many has is rare.
-const RARE: usize = 8;
+const RARE: usize = 6;
 /// Among this many frames that fail an 8-bit checksum, one more that passes it may well be luck.
 const MANY_FAILURES: usize = 8;
 /// A first byte that at least this many passing frames have is established as a header.
@@ -28,7 +28,7 @@ fn is_flipped(byte: u8, counts: &[usize; 256]) -> bool {
 pub fn without_flukes<'a>(checksum: &Checksum, passing: Vec<&'a [u8]>, failing: &[&[u8]]) -> Vec<&'a [u8]> {
     let (passed, failed) = (tally(&passing, |frame| frame[0]), tally(failing, |frame| frame[0]));
     let outside_headers: usize = passed.iter().filter(|&&count| count < ESTABLISHED).sum();
-    let has_headers = RARE * outside_headers <= 2 * passing.len();
+    let has_headers = ESTABLISHED * outside_headers <= passing.len();
     let is_lucky = |first: usize| {
         let is_alone_among_junk = passed[first] == 1 && failing.len() >= MANY_FAILURES;
         has_headers && passed[first] < ESTABLISHED && (is_alone_among_junk || failed[first] > passed[first])

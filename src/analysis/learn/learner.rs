@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::evidence::has_usual_constant;
 use super::flukes::without_flukes;
+use super::known::{MOST_STRAYS, Parted, part};
 use super::layouts::layouts_of;
 use super::lesson::{Count, Learned, Lesson};
 use super::samples::{Cut, Samples};
@@ -16,8 +17,6 @@ use crate::protocol::{Check, Protocol, identify, is_idle_glitch};
 const SHORTEST: usize = 3;
 /// Requests, replies and one more kind may each have a checksum of their own.
 const MOST_CHECKSUMS: usize = 3;
-/// The most stray bytes on either side of a frame that still counts as agreeing.
-const MOST_STRAYS: usize = 3;
 /// Masters send up to this many bytes to wake a device.
 const MOST_WAKE_UP_BYTES: usize = 16;
 /// A byte that all but one frame in this many have is taken to belong to them.
@@ -27,8 +26,10 @@ const ODD_ONE_IN: usize = 24;
 const LEAST_AGREEMENT: usize = 55;
 /// With this percentage of the bytes explained, other ways of cutting them are not tried.
 const SETTLED: usize = 90;
-/// When known protocols make up this percentage of the frames, the rest is taken for damage to them.
-const MOSTLY_KNOWN: usize = 80;
+/// With this percentage of the bytes in known frames, the user may be asking about those.
+const MOSTLY_KNOWN: usize = 50;
+/// With this percentage of the bytes outside known frames, those may be only the inside of the true frames.
+const LEAST_WRAPPING: usize = 10;
 
 /// How much work to spend. Either way it is bounded, however much was sampled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,31 +78,40 @@ fn different<'a>(frames: impl IntoIterator<Item = &'a [u8]>) -> Vec<Seen<'a>> {
 /// Works out the framing of the traffic in `samples`. Frames of a protocol that tap485 knows are left out, unless
 /// there is little else.
 pub fn learn(samples: &Samples, effort: Effort) -> Lesson {
-    let cuttings = samples.cuttings();
+    let Parted { unknown, known } = part(samples);
+    if let Some(attempt) = best_attempt(&unknown, effort) {
+        return Lesson::Learned(Learned { known, ..attempt.learned });
+    }
+    let is_share = |bytes: usize, percent: usize| 100 * bytes >= percent * samples.bytes;
+    if known.all > 0
+        && is_share(samples.bytes - unknown.bytes, MOSTLY_KNOWN)
+        && let Some(whole) = best_attempt(samples, effort)
+        && is_share(whole.bytes_explained, SETTLED)
+        && (whole.learned.already_known.is_some() || is_share(unknown.bytes, LEAST_WRAPPING))
+    {
+        return Lesson::Learned(whole.learned);
+    }
+    let frames = unknown.cuttings().into_iter().next().map(|(_, frames)| frames).unwrap_or_default();
+    Lesson::NoneFound { unknown: count_of(&different(frames.iter().map(Vec::as_slice))), known }
+}
+
+fn best_attempt(samples: &Samples, effort: Effort) -> Option<Attempt> {
     let mut best: Option<Attempt> = None;
-    for (cut, frames) in cuttings.iter().take(effort.most_cuttings()) {
+    for (cut, frames) in samples.cuttings().iter().take(effort.most_cuttings()) {
         let as_cut = different(frames.iter().map(Vec::as_slice));
         let trimmed = without_strays(frames).map(different);
         for frames in [Some(as_cut), trimmed].into_iter().flatten() {
-            if let Some(attempt) = attempt(*cut, &frames, effort)
+            if let Some(attempt) = framing_of(&frames, effort).and_then(|framing| verify(framing, *cut, &frames))
                 && best.as_ref().is_none_or(|best| attempt.is_better_than(best))
             {
                 best = Some(attempt);
             }
         }
-        let bytes: usize = frames.iter().map(Vec::len).sum();
-        if best.as_ref().is_some_and(|best| 100 * (best.bytes_explained + best.bytes_known) >= SETTLED * bytes) {
+        if best.as_ref().is_some_and(|best| 100 * best.bytes_explained >= SETTLED * samples.bytes) {
             break;
         }
     }
-    match (best, cuttings.first()) {
-        (Some(best), _) => Lesson::Learned(best.learned),
-        (None, first) => {
-            let frames = different(first.into_iter().flat_map(|(_, frames)| frames).map(Vec::as_slice));
-            let (known, unknown): (Vec<Seen>, Vec<Seen>) = frames.iter().partition(|it| known_protocol(it).is_some());
-            Lesson::NoneFound { unknown: count_of(&unknown), known: count_of(&known) }
-        }
-    }
+    best
 }
 
 /// A floating line puts `00`, `FE` or `FF` beside frames, and some masters send them to wake a device. Those that
@@ -123,16 +133,17 @@ fn without_strays(frames: &[Vec<u8>]) -> Option<Vec<&[u8]>> {
     if trimmed == frames { None } else { Some(trimmed) }
 }
 
-fn known_protocol(seen: &Seen) -> Option<Protocol> {
-    let frame = identify(seen.bytes);
-    frame.protocol.filter(|_| frame.check == Check::Ok)
+/// The known protocol that nearly all of `frames` pass as.
+fn known_protocol(frames: &[&[u8]]) -> Option<Protocol> {
+    let known = frames.iter().map(|bytes| identify(bytes)).filter(|frame| frame.check == Check::Ok);
+    let protocols: Vec<Protocol> = known.filter_map(|frame| frame.protocol).collect();
+    protocols.first().copied().filter(|_| 100 * protocols.len() >= SETTLED * frames.len())
 }
 
 struct Attempt {
     learned: Learned,
-    /// Those in frames that agree, and in frames of known protocols that were left out.
+    /// Those in frames that agree.
     bytes_explained: usize,
-    bytes_known: usize,
 }
 
 impl Attempt {
@@ -144,20 +155,6 @@ impl Attempt {
         let rank = |it: &Self| (it.learned.agreeing.all, std::cmp::Reverse(it.learned.framing.layouts.len()));
         rank(self) > rank(other)
     }
-}
-
-fn attempt(cut: Cut, frames: &[Seen], effort: Effort) -> Option<Attempt> {
-    let (known, unknown): (Vec<Seen>, Vec<Seen>) = frames.iter().partition(|seen| known_protocol(seen).is_some());
-    if let Some(attempt) = framing_of(&unknown, effort).and_then(|framing| verify(framing, cut, frames)) {
-        return Some(attempt);
-    }
-    if known.is_empty() || 100 * count_of(&known).all < MOSTLY_KNOWN * count_of(frames).all {
-        return None;
-    }
-    let mut attempt = verify(framing_of(frames, effort)?, cut, frames)?;
-    let is_explained = |seen: &&Seen| attempt.learned.framing.verifies(seen.bytes);
-    attempt.learned.already_known = known.iter().find(is_explained).and_then(known_protocol);
-    Some(attempt)
 }
 
 /// The frames to search on. Those that were repeated come first, since damage seldom repeats; then the frames are
@@ -250,7 +247,7 @@ fn frames_in<'a>(framing: &Framing, burst: &'a [u8]) -> Option<Vec<&'a [u8]>> {
 
 /// Runs `framing` over all the frames, as the splitter would. `None` if too many of those that it should fit do not.
 fn verify(framing: Framing, cut: Cut, frames: &[Seen]) -> Option<Attempt> {
-    let (mut agreeing, mut failing, mut known) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut agreeing, mut failing) = (Vec::new(), Vec::new());
     let mut found: Vec<&[u8]> = Vec::new();
     for seen in frames {
         match frames_in(&framing, seen.bytes) {
@@ -258,7 +255,6 @@ fn verify(framing: Framing, cut: Cut, frames: &[Seen]) -> Option<Attempt> {
                 found.extend(parts);
                 agreeing.push(*seen);
             }
-            None if known_protocol(seen).is_some() => known.push(*seen),
             None => failing.push(*seen),
         }
     }
@@ -268,7 +264,7 @@ fn verify(framing: Framing, cut: Cut, frames: &[Seen]) -> Option<Attempt> {
     if !is_enough(passed.all, failed.all) && !is_enough(passed.different, failed.different) {
         return None;
     }
-    let bytes_of = |frames: &[Seen]| frames.iter().map(|seen| seen.bytes.len() * seen.times).sum();
+    let bytes_explained = agreeing.iter().map(|seen| seen.bytes.len() * seen.times).sum();
     let found: Vec<&[u8]> = different(found).iter().map(|seen| seen.bytes).collect();
     let learned = Learned {
         changes: Learned::changes_in(&framing, &found),
@@ -277,8 +273,8 @@ fn verify(framing: Framing, cut: Cut, frames: &[Seen]) -> Option<Attempt> {
         agreeing: passed,
         failing: count_of(&failing),
         first_failing: failing.first().map(|seen| seen.bytes.to_vec()),
-        known: count_of(&known),
-        already_known: None,
+        known: Count::default(),
+        already_known: known_protocol(&found),
     };
-    Some(Attempt { learned, bytes_explained: bytes_of(&agreeing), bytes_known: bytes_of(&known) })
+    Some(Attempt { learned, bytes_explained })
 }

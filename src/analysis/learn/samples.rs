@@ -27,21 +27,22 @@ pub enum Cut {
 
 /// One read, log line or record.
 #[derive(Clone, Debug)]
-struct Piece {
-    bytes: Vec<u8>,
-    origin: Origin,
+pub(super) struct Piece {
+    pub bytes: Vec<u8>,
+    pub origin: Origin,
     /// How long the line was quiet before it, where the source's clock can tell.
-    idle: Option<Duration>,
+    pub idle: Option<Duration>,
     /// It came in the same read as the end of the piece before.
-    continues: bool,
+    pub continues: bool,
 }
 
 /// Feed it the chunks of a source or its frames, but not both.
 #[derive(Clone, Debug, Default)]
 pub struct Samples {
     pub line: Line,
-    pieces: VecDeque<Piece>,
-    bytes: usize,
+    pub(super) pieces: VecDeque<Piece>,
+    /// In all the pieces.
+    pub(super) bytes: usize,
     last_read: Option<Moment>,
     ends_in_long_noise: bool,
     /// Older traffic has been dropped to stay within the limits.
@@ -51,15 +52,6 @@ pub struct Samples {
 impl Samples {
     pub fn new(line: Line) -> Self {
         Self { line, ..Self::default() }
-    }
-
-    /// For frames whose boundaries are known.
-    pub fn of_frames(frames: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
-        let mut samples = Self::default();
-        for frame in frames {
-            samples.add_chunk(&Chunk::heard(frame.as_ref(), None));
-        }
-        samples
     }
 
     pub fn add_chunk(&mut self, chunk: &Chunk) {
@@ -88,10 +80,13 @@ impl Samples {
         Some(waited.saturating_sub(self.line.wire_time(len)))
     }
 
-    fn keep(&mut self, piece: Piece) {
+    pub(super) fn keep(&mut self, mut piece: Piece) {
         if piece.bytes.is_empty() {
             return;
         }
+        // Only the end of a piece that is too long by itself is kept.
+        let excess = piece.bytes.len().saturating_sub(MOST_BYTES);
+        piece.bytes.drain(..excess);
         self.bytes += piece.bytes.len();
         self.pieces.push_back(piece);
         while self.bytes > MOST_BYTES || self.pieces.len() > MOST_PIECES {

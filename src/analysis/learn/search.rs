@@ -3,6 +3,8 @@
 //! For each combination, each frame gives the constant that would make it fit. Where many frames give the same
 //! constant, that is a candidate.
 
+use std::collections::BTreeSet;
+
 use super::evidence::{FEWEST_FRAMES, FEWEST_VALUES, has_usual_constant, is_beyond_chance};
 use crate::protocol::custom::algorithm::Algorithm;
 use crate::protocol::custom::checksum::{ByteOrder, Checksum, Digits, Over, Tally};
@@ -168,7 +170,9 @@ fn judge(checksum: Checksum, frames: &[&[u8]]) -> Option<Candidate> {
     let values: Vec<u32> = agreeing.iter().filter_map(|frame| checksum.actual(frame)).collect();
     let changed_bits = values.iter().fold(0, |changed, value| changed | (value ^ values[0]));
     let changing_bytes = changed_bits.to_le_bytes().iter().filter(|&&byte| byte != 0).count();
-    let merit = (agreeing.len() * 8 * changing_bytes) as i64 - cost(&checksum, &agreeing, &values) as i64;
+    // Skipping a byte explains nothing more if it only lets in copies that are damaged there.
+    let covered: BTreeSet<&[u8]> = agreeing.iter().map(|frame| &frame[checksum.from..]).collect();
+    let merit = (covered.len() * 8 * changing_bytes) as i64 - cost(&checksum, &agreeing, &values) as i64;
     let has_lower_case =
         agreeing.iter().any(|frame| frame[checksum.place(frame.len())].iter().any(u8::is_ascii_lowercase));
     let digits = if checksum.digits == Digits::Hex && has_lower_case { Digits::LowerHex } else { checksum.digits };
