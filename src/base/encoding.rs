@@ -35,10 +35,10 @@ pub fn decode_8bit(bytes: &[u8]) -> (Cow<'_, str>, bool) {
 
 /// Whether each byte outside ASCII is a lone accented letter or sign, as in `°C`. GBK would read that as one rare
 /// character; its common ones, and all of UTF-8's, are two or more such bytes together.
-fn is_western(bytes: &[u8]) -> bool {
+pub fn is_western(bytes: &[u8]) -> bool {
     let is_letter_or_sign = |byte: u8| matches!(byte, 0xA0 | 0xB0..=0xB3 | 0xB5 | 0xB7 | 0xC0..=0xFC);
     let mut runs = bytes.split(u8::is_ascii).filter(|run| !run.is_empty());
-    !bytes.is_ascii() && runs.all(|run| matches!(run, [byte] if is_letter_or_sign(*byte)))
+    !bytes.is_ascii() && utf16_of(bytes).is_none() && runs.all(|run| matches!(run, [byte] if is_letter_or_sign(*byte)))
 }
 
 /// A whole file as text, or the number of the first line that no supported encoding explains.
