@@ -16,7 +16,7 @@ use unit::{Behaviour, Place};
 /// `None` for a protocol that is only listened to.
 fn behaviour_of(device: &Device) -> Option<Box<dyn Behaviour>> {
     Some(match device.profile.protocol.family() {
-        Protocol::ModbusRtu => Box::new(modbus::ModbusDevice::new(device.profile).speaking(device.protocol)),
+        Protocol::ModbusRtu => Box::new(modbus::ModbusDevice::of(device)),
         Protocol::Hh655 => Box::new(hh655::Hh655::new()),
         Protocol::T26 => Box::new(t26::T26),
         Protocol::M5000 => Box::new(m5000::M5000),
