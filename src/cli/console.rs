@@ -15,15 +15,17 @@ use super::source::open_file;
 use super::{Exit, say};
 use crate::base::time::parse_span;
 use crate::capture;
-use crate::console::{self, Options, Start, Themes};
+use crate::capture::rotation::Set;
+use crate::console::{self, Capture, Content, Options, Start, Themes};
 use crate::link::Fault;
 use crate::link::{PortName, ports};
 
 #[derive(Args)]
 pub struct ConsoleArgs {
-    /// A serial port, tcp://host:port, rfc2217://host:port, a capture file, or - for standard input
+    /// A serial port, tcp://, rfc2217:// or modbus-tcp://host:port, a capture file, the files of a rotated
+    /// recording, or - for standard input
     #[arg(conflicts_with = "demo")]
-    pub source: Option<PathBuf>,
+    pub source: Vec<PathBuf>,
     /// Run on a simulated bus with all five devices
     #[arg(long)]
     pub demo: bool,
@@ -31,7 +33,7 @@ pub struct ConsoleArgs {
     #[arg(long, value_name = "NAME", requires = "demo", ignore_case = true)]
     pub fault: Option<Fault>,
     /// Start with transmitting unlocked
-    #[arg(long)]
+    #[arg(long, conflicts_with = "watch")]
     pub tx: bool,
     /// Agree to risky frames with no prompt
     #[arg(long)]
@@ -63,28 +65,42 @@ fn has_utf8_locale() -> bool {
     locale.to_lowercase().replace('-', "").contains("utf8")
 }
 
+/// Any one file of a rotated recording stands for all of it.
+fn capture(paths: &[PathBuf], format: Option<capture::Format>) -> Result<Capture> {
+    if paths.len() > 1 {
+        // A mistyped command arrives here as a file, and this names the command that was meant.
+        open_file(&paths[0])?;
+    }
+    if let Some(set) = Set::named(paths)?.or_else(|| Set::around(&paths[0])) {
+        return Ok(Capture { name: set.description(), content: Content::Set(set), format });
+    }
+    let file = open_file(&paths[0])?;
+    ensure!(!file.is_terminal(), "standard input is this terminal; pipe a capture in, or run `tap485` and paste it");
+    Ok(Capture { name: paths[0].display().to_string(), content: Content::File(file.into()), format })
+}
+
 fn start(args: &ConsoleArgs, setup: &Setup) -> Result<Start> {
-    Ok(match &args.source {
-        None if args.demo => Start::Demo(args.fault),
-        None => Start::Picker(ports::list()),
-        Some(path) if PortName::is_port(path) => {
+    Ok(match &args.source[..] {
+        [] if args.demo => {
+            args.port.refuse_watch("the demo is a simulated bus")?;
+            Start::Demo(args.fault)
+        }
+        [] => Start::Picker(ports::list()),
+        [path, others @ ..] if PortName::is_port(path) => {
+            ensure!(others.is_empty(), "the console opens one port; to give its baud rate, use -b");
             let name = PortName::parse(path)?;
             // The likeliest mistake is named even where there is no terminal.
             ensure!(!matches!(name, PortName::Serial(_)) || path.exists(), ports::missing(path));
-            Start::Port(name)
+            Start::Port(setup.port_options(path, &args.port)?)
         }
-        Some(path) => {
+        paths => {
             setup.refuse_auto()?;
+            args.port.refuse_watch("this is a file")?;
             ensure!(
                 args.port.record.is_none(),
                 "--record needs a port; to convert a file, use `tap485 decode FILE --record NEW`"
             );
-            let file = open_file(path)?;
-            ensure!(
-                !file.is_terminal(),
-                "standard input is this terminal; pipe a capture in, or run `tap485` and paste it"
-            );
-            Start::File { name: path.display().to_string(), file, format: args.format }
+            Start::File(capture(paths, args.format)?)
         }
     })
 }
@@ -96,7 +112,7 @@ pub fn run(args: ConsoleArgs) -> Result<Exit> {
     let filter = setup.filter(&text)?;
     let start = start(&args, &setup)?;
     if !io::stdout().is_terminal() || variable("TERM").is_some_and(|term| term == "dumb") {
-        let source = args.source.as_ref().map_or("PORT".to_owned(), |source| source.display().to_string());
+        let source = args.source.first().map_or("PORT".to_owned(), |source| source.display().to_string());
         let demo = if args.demo { " For the demo's bus, `tap485 sim --link PORT --master` makes one." } else { "" };
         bail!(
             "the console needs a terminal (over SSH, use `ssh -t`). Without one, use `tap485 decode \
@@ -107,7 +123,7 @@ pub fn run(args: ConsoleArgs) -> Result<Exit> {
         port: setup.port_template(&args.port)?,
         library: setup.library,
         devices: setup.devices,
-        line: setup.line,
+        watch: args.port.watch,
         finds_baud: setup.finds_baud,
         recording: args.port.recording(),
         starts_unlocked: args.tx,

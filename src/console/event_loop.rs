@@ -77,6 +77,10 @@ impl EventLoop {
                 source::load_more(&mut self.app);
                 self.redraw.want(Cause::Bus);
             }
+            Wake::Learned(lesson) => {
+                self.app.state.lesson = Some(lesson);
+                self.redraw.want(Cause::Key);
+            }
             Wake::Drawn => {}
             Wake::Stop(stop) => self.stopped = Some(stop),
         }

@@ -7,9 +7,10 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use unicode_width::UnicodeWidthStr;
 
-use super::actions::{input, source};
+use super::actions::{input, search, source};
 use super::state::app::App;
 use super::state::editor::Editor;
+use super::state::loader::{Capture, Content};
 use super::state::model::Model;
 use super::state::options::{Options, Start};
 use super::state::source::Source;
@@ -33,7 +34,7 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
     let options = Options {
         library: Library::default(),
         devices: devices.iter().map(named).collect(),
-        line: Line::default(),
+        watch: None,
         finds_baud: false,
         port: PortOptions::default(),
         recording: None,
@@ -43,18 +44,20 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
         filter: None,
         is_ascii: false,
     };
-    let (mut analyzer, mut events) = (Analyzer::new(options.line, Registry::new(&options.devices)), Vec::new());
+    let (mut analyzer, mut events) = (Analyzer::new(options.port.line, Registry::new(&options.devices)), Vec::new());
     let mut app = App::new(options, mpsc::channel().0);
     app.panes.editor = Editor::new(Vec::new());
-    app.state.model = Model::new(Line::default(), &analyzer.registry, false);
+    app.state.model = Model::of_capture(Line::default(), &analyzer.registry);
     for (milliseconds, bytes) in traffic {
         let time = Stamp::new(START + milliseconds * 1000, Calendar::NoZone);
         analyzer.feed(capture::Input::Chunk(Chunk::heard(&bytes, Some(time))), &mut events);
     }
     analyzer.finish(&mut events);
-    events.into_iter().for_each(|event| app.state.model.observe(event, &analyzer.registry, false));
+    app.state.model.observe_all(events, &analyzer.registry);
     app.state.model.conclude();
-    app.state.source = Source::File { name: "site.pcapng".into(), analyzer: Box::new(analyzer), loader: None };
+    let content = Content::File(tempfile::tempfile().unwrap().into());
+    let capture = Capture { name: "site.pcapng".into(), content, format: None };
+    app.state.source = Source::File { capture, analyzer: Box::new(analyzer), loader: None };
     app
 }
 
@@ -107,12 +110,15 @@ fn press(mut app: App, keys: &str) -> App {
         let code = [('\r', KeyCode::Enter), ('\t', KeyCode::Tab), ('\x1b', KeyCode::Esc)]
             .into_iter()
             .find(|(it, _)| *it == key);
+        // As on a user's screen, each key finds the picture that the one before it left.
+        screen(&mut app, 80, 24);
         input::handle(&mut app, Input::Key(code.map_or(KeyCode::Char(key), |(_, code)| code).into()));
     }
     app
 }
 
 fn screen(app: &mut App, width: u16, height: u16) -> String {
+    while search::work(app) {}
     let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
     layout::draw(&app.state, &mut app.panes, &mut buffer);
     let row = |y| {
@@ -127,17 +133,17 @@ const SCREENS: [(&str, &str); 14] = [
     ("overview", ""),
     ("damaged_frame", "/bad\r\rj"),
     ("filter_mistake", "/adress 5"),
-    ("following_one_device_folded", "\t\t\t\teaftz"),
+    ("following_one_device_folded", "\teaftz"),
     ("health", "h"),
     ("evidence", "h\r"),
-    ("display_detail", "\t\t\t\tjj\r"),
-    ("chart_with_gaps", "\t\t\t\tjjj\r"),
-    ("registers", "\t\t\t\tj\r"),
+    ("display_detail", "\tjj\r"),
+    ("chart_with_gaps", "\tjjj\r"),
+    ("registers", "\tj\r"),
     ("editor_hint", ":hh655 23 temp-alarm 25 "),
     ("editor_mistake", ":hh655 23 set-date 2010-02-30"),
     ("editor_risk", ":th-transmitter 1 set baud 19200"),
     ("help", "?"),
-    ("sensors_zoomed", "\t\t\t\tz"),
+    ("sensors_zoomed", "\tz"),
 ];
 
 #[test]
@@ -170,7 +176,7 @@ fn every_screen_is_drawn_inside_any_size() {
 }
 
 #[test]
-fn the_picker_lists_usb_names_and_stable_paths() {
+fn the_picker_lists_ports_with_their_marks_and_offers_to_watch_a_held_one() {
     let mut app = app_on(&[], []);
     let stable_path = Some("/dev/serial/by-id/usb-FTDI_FT232R_A1-if00-port0".into());
     let port = PortInfo {
@@ -180,8 +186,15 @@ fn the_picker_lists_usb_names_and_stable_paths() {
         usb_id: Some("0403:6001".into()),
         ..Default::default()
     };
-    source::open(&mut app, Start::Picker(vec![port])).unwrap();
-    insta::assert_snapshot!(screen(&mut app, 80, 12));
+    let console =
+        PortInfo { path: "/dev/ttyAMA0".into(), description: "PL011".into(), is_console: true, ..Default::default() };
+    let holder = Some("gateway (process 812)".into());
+    let held = PortInfo { path: "/dev/ttyAMA1".into(), description: "PL011".into(), holder, ..Default::default() };
+    source::open(&mut app, Start::Picker(vec![port, console, held])).unwrap();
+    insta::assert_snapshot!(screen(&mut app, 80, 14));
+    let mut app = press(app, "jj\r");
+    assert!(screen(&mut app, 80, 24).contains("in use by gateway (process 812). tap485 can watch"));
+    assert!(screen(&mut press(app, "n"), 80, 24).contains("Choose a port"));
 }
 
 #[test]
@@ -191,7 +204,7 @@ fn the_one_device_in_trouble_is_found_among_128_and_full_collectors() {
     let transmitters =
         (1..=124).flat_map(|address| read(address, 0, &[689, 256]).into_iter().take(if address == 97 { 1 } else { 2 }));
     let traffic = transmitters.chain((1..=4).flat_map(|address| [vec![address], collector.clone()]));
-    let text = screen(&mut press(app_on(&[], (0..).zip(traffic)), "\t\t\t\te"), 80, 24);
+    let text = screen(&mut press(app_on(&[], (0..).zip(traffic)), "\te"), 80, 24);
     assert!(text.contains("128 devices, 1 in trouble, rows 89-97 of 252") && text.contains(">modbus:97"), "{text}");
 }
 

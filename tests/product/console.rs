@@ -1,5 +1,9 @@
 //! The console, driven by keys on a pseudo-terminal. Its screens are pinned in src/console/tests.rs.
 
+mod commissioning;
+mod history;
+mod protocols;
+
 use crate::recording::recorded_bytes;
 use crate::support::line::Line;
 use crate::support::program::Home;
@@ -220,7 +224,7 @@ fn colours_and_characters_follow_the_theme_and_the_environment() {
     assert!(colours(&console).iter().any(|codes| codes.contains("48;5;234")));
 
     let mut plain = Console::start_with(&home, "log", (80, 24), &[("NO_COLOR", "1"), ("LC_ALL", "C")]);
-    plain.sees("25.6").press("\t\t\t\t\r").sees("min 68.9");
+    plain.sees("25.6").press("\t\r").sees("min 68.9");
     assert!(plain.raw().is_ascii() && colours(&plain).is_empty());
 
     assert!(

@@ -1,35 +1,105 @@
-//! Naming devices, and saving them as a bus file.
+//! Naming devices and their registers, and saving them.
 
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Error, Result, ensure};
 
-use super::port;
+use super::navigate::NO_DEVICE;
 use crate::base::text::counted;
+use crate::console::state::app::App;
+use crate::console::state::naming::RegisterNaming;
 use crate::console::state::overlay::Prompt;
 use crate::console::state::shared::State;
+use crate::console::state::source::Source;
 use crate::console::theme::Tone;
-use crate::device::{Device, bus_file};
+use crate::device::fitting::fitting;
+use crate::device::{Device, bus_file, library, naming};
 
-pub fn ask_name(state: &mut State) -> Result<()> {
-    port::session(state)?;
-    let label = state.selected_station().map(|station| state.registry().label(station));
-    state.ask(Prompt::Name, &label.unwrap_or_default().replace('?', " "));
-    Ok(())
+/// What a profile is called when its device has no name.
+const NEW_PROFILE: &str = "my-device";
+
+/// Takes the user's word on what `devices` are, and reads what was already heard from them again.
+fn adopt(state: &mut State, devices: Vec<Device>) {
+    for device in devices {
+        match (&mut state.pasted, &mut state.source) {
+            (Some(pasted), _) => pasted.registry.rename(device),
+            (None, Source::Port { session, .. }) => session.name_device(device),
+            (None, Source::File { analyzer, .. }) => analyzer.registry.rename(device),
+            (None, Source::Picker(_)) => {}
+        }
+    }
+    let (registry, is_running) = (state.registry().clone(), state.source.is_running());
+    let archive = &mut state.shown_mut().archive;
+    // Reading again would cut every chart back to the rows in reach, and the next poll brings the values anyway.
+    if !is_running || archive.shortfall().is_none() {
+        archive.reread(&registry);
+    }
+    state.frozen = None;
+}
+
+pub fn ask_name(state: &mut State) {
+    let Some(station) = state.selected_station() else { return state.ask(Prompt::Name(Vec::new()), "") };
+    let sensor = state.sensor_table().sensors.devices.get(&station);
+    let fits = sensor.map(|sensor| fitting(|span| sensor.words(span))).unwrap_or_default();
+    let identity = state.registry().identity(station);
+    let profile = fits.first().filter(|_| identity.profile.registers.is_empty()).unwrap_or(&identity.profile);
+    let suggestion = format!("{} ", profile.id(station.address));
+    state.ask(Prompt::Name(fits), &suggestion);
 }
 
 /// Takes `PROFILE:ADDRESS`, and after it a name if there is one.
 pub fn name(state: &mut State, text: &str) -> Result<()> {
     let (id, name) = text.split_once(' ').map_or((text, None), |(id, name)| (id, Some(name.trim().to_owned())));
     let device = state.options.library.device(id)?;
-    let session = port::session(state)?;
-    let before = session.analyzer.registry.named(device.station()).cloned().unwrap_or_else(|| device.clone());
-    session.name_device(Device { profile: device.profile, name: name.or(before.name), ..before });
+    let before = state.registry().named(device.station()).cloned().unwrap_or_else(|| device.clone());
+    // A profile does not say which framing its device speaks, so one that was named before stays.
+    let protocol = if device.profile.registers.is_empty() { device.protocol } else { before.protocol };
+    adopt(
+        state,
+        vec![Device { profile: device.profile, protocol, name: name.or(before.name), guessed: false, ..before }],
+    );
+    Ok(())
+}
+
+pub fn ask_register(app: &mut App) -> Result<()> {
+    let (key, sensor) = app.state.selected_sensor().context(NO_DEVICE)?;
+    let selected = sensor.registers.keys().nth(app.panes.registers.cursor(sensor.registers.len()));
+    let &(table, start) = selected.context("No register has been read yet; S finds those that exist")?;
+    let naming = RegisterNaming::new(key.station, sensor, table, start);
+    app.state.ask(Prompt::Register(naming.into()), "");
+    Ok(())
+}
+
+pub fn name_register(app: &mut App, naming: &RegisterNaming, text: &str) -> Result<()> {
+    let (state, station) = (&mut app.state, naming.station);
+    let register = naming.register(text).map_err(Error::msg)?;
+    let (device, identity) = (state.registry().listed(station).device, state.registry().identity(station));
+    // A guess is not the user's word, so it does not go into their profile.
+    let base = if identity.guessed { library::plain(station.protocol) } else { identity.profile };
+    let new_name = device.name.as_deref().unwrap_or(NEW_PROFILE);
+    let profile = naming::add_register(&mut state.options.library, base, new_name, &register)?;
+
+    let shares_the_file = |other: &&Device| other.station() != station && other.profile.name == profile.name;
+    let mut devices: Vec<Device> = state.registry().devices().filter(shares_the_file).cloned().collect();
+    devices.push(Device { guessed: false, ..device });
+    adopt(state, devices.into_iter().map(|device| Device { profile, ..device }).collect());
+
+    let place = profile.path.as_ref().map_or(profile.name.clone(), |path| path.display().to_string());
+    let id = profile.id(station.address);
+    state.tell(
+        Tone::Good,
+        format!("Saved {} in {place}. It shows in Sensors, and next time with --device {id}", register.name),
+    );
+    if let Some((_, sensor)) = state.selected_sensor() {
+        let end = (register.span.table, register.span.end());
+        let passed = sensor.registers.keys().take_while(|(table, number)| (*table, u32::from(*number)) < end).count();
+        app.panes.registers.move_to(passed);
+    }
     Ok(())
 }
 
 pub fn save_bus(state: &mut State, path: &Path) -> Result<()> {
-    let devices = state.shown().sensors.listing(state.registry());
+    let devices = state.shown().archive.sensors().listing(state.registry());
     ensure!(!devices.is_empty(), "No device has answered yet, so there is nothing to save");
     bus_file::save(path, state.shown().statistics.line, &devices)?;
     state.tell(Tone::Good, format!("Saved {} to {}", counted(devices.len(), "device"), path.display()));

@@ -1,16 +1,18 @@
 //! Sends each key and paste to whatever has the focus.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
-use super::search::{self, Direction};
-use super::{devices, navigate, paste, port, prompts, record, source, transmit};
+use super::{devices, history, learning, navigate, paste, picker, port, prompts, record, search, transmit};
+use crate::archive::Direction;
 use crate::console::keys::{self, Action};
 use crate::console::state::app::App;
+use crate::console::state::list::Move;
 use crate::console::state::overlay::{Overlay, Prompt, Question};
 use crate::console::state::panes::Pane;
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
+use crate::link::watch::Method;
 
 #[derive(PartialEq)]
 pub enum Redraw {
@@ -34,6 +36,8 @@ pub fn handle(app: &mut App, event: Event) -> Redraw {
         Event::Key(key) => handle_key(app, key),
         _ => {}
     }
+    // The next key may be here already, and must find the rows that this one asked for.
+    search::work(app);
     Redraw::Changes
 }
 
@@ -46,6 +50,10 @@ fn handle_key(app: &mut App, key: KeyEvent) {
         return;
     }
     state.message = None;
+    // Any key calls off a jump that is waiting, and Esc does no more than that.
+    if state.seek.take().is_some() && action == Some(Action::Back) {
+        return;
+    }
     if let Err(error) = route(app, key, action) {
         app.state.tell(Tone::Bad, format!("{error:#}"));
     }
@@ -55,8 +63,7 @@ fn handle_key(app: &mut App, key: KeyEvent) {
 fn route(app: &mut App, key: KeyEvent, action: Option<Action>) -> Result<()> {
     match (app.state.overlay.take(), action) {
         (Some(Overlay::Help), Some(Action::Move(step))) => {
-            let help = &mut app.panes.help;
-            help.top = step.apply(help.top, help.hidden + 1, help.page);
+            app.panes.page.scroll(step);
             app.state.overlay = Some(Overlay::Help);
         }
         (Some(Overlay::Help), Some(Action::Help | Action::Back | Action::Open | Action::Freeze) | None) => {}
@@ -74,6 +81,9 @@ fn route(app: &mut App, key: KeyEvent, action: Option<Action>) -> Result<()> {
 
 fn answer(app: &mut App, question: Question, is_agreed: bool) -> Result<()> {
     match question {
+        Question::Watch(_) | Question::Trace(_) if !is_agreed => {}
+        Question::Watch(port) => picker::watch(app, &port)?,
+        Question::Trace(port) => picker::watch_by(app, &port, Method::Trace)?,
         Question::Transmit => transmit::answer(&mut app.state, is_agreed)?,
         Question::SendLine => {
             transmit::answer(&mut app.state, is_agreed)?;
@@ -86,9 +96,41 @@ fn answer(app: &mut App, question: Question, is_agreed: bool) -> Result<()> {
 fn act_in_picker(app: &mut App, action: Action) -> Result<()> {
     match (action, &app.state.source) {
         (Action::Move(step), Source::Picker(ports)) => app.panes.picker.step(step, ports.len() + 1),
-        (Action::Open, _) => source::open_picked(app)?,
+        (Action::Open, _) => picker::open_selected(app)?,
+        (Action::Watch, _) => picker::watch_selected(app)?,
         (Action::Help | Action::Theme | Action::Line, _) => act(app, action)?,
         _ => {}
+    }
+    Ok(())
+}
+
+/// Along a timeline or a chart. Elsewhere, left and right are up and down.
+fn step_sideways(app: &mut App, step: Move) {
+    match app.state.focus {
+        Pane::Health => history::step_along_timeline(app, step),
+        Pane::Device => history::step_along_chart(app, step),
+        _ => navigate::step(app, step),
+    }
+}
+
+fn next_error(app: &mut App, direction: Direction) -> Result<()> {
+    match app.state.focus {
+        Pane::Sensors => search::jump_to_device_in_trouble(&mut app.state, direction)?,
+        _ if history::is_on_timeline(app) => history::jump_to_bad_column(app, direction)?,
+        _ => search::seek_error(&mut app.state, direction),
+    }
+    Ok(())
+}
+
+fn open_selection(app: &mut App) -> Result<()> {
+    match app.state.focus {
+        Pane::Sensors => navigate::open_device(app)?,
+        Pane::Bus => navigate::open_frame(&mut app.state),
+        Pane::Device => history::open_chart(app)?,
+        Pane::Health => history::open_health_item(app)?,
+        Pane::Registers => devices::ask_register(app)?,
+        Pane::Learn => learning::put_to_use(app)?,
+        Pane::Frame | Pane::Command => {}
     }
     Ok(())
 }
@@ -99,12 +141,16 @@ fn act(app: &mut App, action: Action) -> Result<()> {
         // These two act on the whole console, before any pane is asked.
         Action::Quit | Action::Redraw => {}
 
-        Action::Help => (state.overlay, app.panes.help.top) = (Some(Overlay::Help), 0),
+        Action::Help => (state.overlay, app.panes.page.top) = (Some(Overlay::Help), 0),
         Action::Back => navigate::back(app),
         Action::NextPane => navigate::next_pane(state),
         Action::PreviousPane => navigate::previous_pane(state),
         Action::Move(step) => navigate::step(app, step),
-        Action::Open => navigate::open_selection(app)?,
+        Action::Left => step_sideways(app, Move::Up),
+        Action::Right => step_sideways(app, Move::Down),
+        Action::Sensors => state.focus = if state.focus == Pane::Sensors { Pane::Bus } else { Pane::Sensors },
+        Action::HexOrText => navigate::toggle_byte_view(state),
+        Action::Open => open_selection(app)?,
         Action::Zoom => state.is_zoomed ^= true,
         Action::Freeze => navigate::toggle_freeze(state),
         Action::Filter => state.ask(Prompt::Filter, ""),
@@ -118,8 +164,10 @@ fn act(app: &mut App, action: Action) -> Result<()> {
         Action::Edit => state.focus = Pane::Command,
         Action::Theme => navigate::next_theme(state),
 
-        Action::NextError => search::jump_to_error(app, Direction::Forward)?,
-        Action::PreviousError => search::jump_to_error(app, Direction::Backward)?,
+        Action::NextError => next_error(app, Direction::Forward)?,
+        Action::GoToTime => state.ask(Prompt::Time, ""),
+        Action::Extreme => history::pick_extreme(app),
+        Action::PreviousError => next_error(app, Direction::Backward)?,
         Action::OtherHalf => search::jump_to_other_half(app)?,
 
         Action::Complete if editor.line().is_empty() => navigate::next_pane(state),
@@ -137,9 +185,12 @@ fn act(app: &mut App, action: Action) -> Result<()> {
         Action::Poll => transmit::toggle_polling(state)?,
         Action::Scan => transmit::toggle_scan(state)?,
         Action::Line => port::ask_line(state)?,
+        Action::Watch => bail!("To watch a port that another program holds, start tap485 with --watch"),
         Action::FindBaud => port::toggle_baud_search(state)?,
 
-        Action::Name => devices::ask_name(state)?,
+        Action::Name => devices::ask_name(state),
+        Action::Learn => learning::start(app),
+        Action::SaveFraming => learning::ask_to_save(state)?,
         Action::SaveBus => state.ask(Prompt::SaveBus, "bus.toml"),
         Action::Record => record::toggle(state),
     }

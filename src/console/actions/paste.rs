@@ -43,12 +43,12 @@ pub fn paste(app: &mut App, text: &str) {
     }
 }
 
-fn decode(app: &mut App, text: &str) -> Result<()> {
+pub fn decode(app: &mut App, text: &str) -> Result<()> {
     let state = &mut app.state;
     let line = state.model.statistics.line;
     let devices: Vec<_> = state.source.registry().devices().cloned().collect();
     let mut analyzer = Analyzer::new(line, Registry::new(&devices));
-    let (mut model, mut events) = (Model::new(line, &Registry::default(), false), Vec::new());
+    let (mut model, mut events) = (Model::of_capture(line, &Registry::default()), Vec::new());
     let summary = capture::read(text.as_bytes(), Some(Format::Log), &mut |input| {
         analyzer.feed(input, &mut events);
         model.observe_all(events.drain(..), &analyzer.registry);
@@ -59,7 +59,7 @@ fn decode(app: &mut App, text: &str) -> Result<()> {
     model.conclude();
     let warnings: String = summary.warnings.iter().map(|warning| format!("; {warning}")).collect();
     state.tell(Tone::Warning, format!("Pasted {}{warnings}. Nothing was sent. Esc goes back", summary.format));
-    state.pasted = Some(Pasted { model, registry: analyzer.registry });
+    state.pasted = Some(Pasted { model, registry: analyzer.registry, text: text.to_owned() });
     (state.overlay, state.frozen, state.focus) = (None, None, Pane::Bus);
     app.reset_cursors();
     Ok(())

@@ -5,6 +5,7 @@ use anyhow::{Context, Error, Result, ensure};
 use crate::console::state::overlay::Prompt;
 use crate::console::state::shared::State;
 use crate::console::state::source::Source;
+use crate::link::line::Expected;
 use crate::live::Session;
 
 pub fn session(state: &mut State) -> Result<&mut Session> {
@@ -12,14 +13,23 @@ pub fn session(state: &mut State) -> Result<&mut Session> {
 }
 
 pub fn ask_line(state: &mut State) -> Result<()> {
-    let line = if matches!(state.source, Source::Picker(_)) { state.options.line } else { session(state)?.line() };
+    let line = match state.source {
+        Source::Picker(_) => state.options.port.line,
+        _ => {
+            let session = session(state)?;
+            session.can_retune()?;
+            session.line()
+        }
+    };
     state.ask(Prompt::Line, &format!("{line} "));
     Ok(())
 }
 
 pub fn set_line(state: &mut State, words: &str) -> Result<()> {
     if matches!(state.source, Source::Picker(_)) {
-        state.options.line = state.options.line.changed_by(words).map_err(Error::msg)?;
+        let port = &mut state.options.port;
+        port.line = port.line.changed_by(words).map_err(Error::msg)?;
+        port.expected = Expected { baud: Some(port.line.baud), format: Some(port.line.format) };
         return Ok(());
     }
     if words.ends_with("auto") {

@@ -5,12 +5,24 @@ use std::sync::mpsc;
 
 use anyhow::{Result, bail};
 
+use crate::analysis::Event;
+use crate::archive::{Archive, Position};
+use crate::base::text::counted;
 use crate::capture::recorder;
 use crate::console::state::overlay::Prompt;
 use crate::console::state::shared::State;
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
 use crate::live::start_recording;
+
+/// How many rows already heard go into a new recording. They are held in memory until they are written.
+const MOST_EARLIER_ROWS: u64 = 30_000;
+
+fn earlier_rows(archive: &Archive) -> (Position, Vec<Event>) {
+    let reach = archive.reach();
+    let first = reach.start.max(Position(reach.end.0.saturating_sub(MOST_EARLIER_ROWS)));
+    (first, archive.events(first).map(|entry| Event::clone(&entry)).collect())
+}
 
 pub fn toggle(state: &mut State) {
     match state.source.session_mut().and_then(|session| session.stop_recording()) {
@@ -22,22 +34,28 @@ pub fn toggle(state: &mut State) {
 pub fn start(state: &mut State, path: &Path) -> Result<()> {
     let plan = recorder::Plan { path: path.into(), rotate_at: None, keep: None };
     let path = path.display();
+    let (first, events) = earlier_rows(&state.shown().archive);
+    let line = state.shown().archive.line_at(first);
+    let earlier = if first == Position::default() {
+        "the scrollback".to_owned()
+    } else {
+        format!("the last {}", counted(events.len(), "row"))
+    };
     if let (Source::Port { session, .. }, None) = (&mut state.source, &state.pasted) {
-        session.record(plan, state.model.scrollback.first_line, state.model.scrollback.events())?;
-        state.tell(Tone::Good, format!("Recording to {path}, starting with the scrollback. R stops"));
+        session.record(plan, line, &events)?;
+        state.model.archive.keep_everything();
+        state.tell(Tone::Good, format!("Recording to {path}, starting with {earlier}. R stops"));
         return Ok(());
     }
     let (report, failures) = mpsc::channel();
-    let scrollback = &state.shown().scrollback;
-    let recorder =
-        start_recording(plan, scrollback.first_line, state.registry(), scrollback.events(), move |failure| {
-            drop(report.send(failure))
-        })?;
+    let recorder = start_recording(plan, line, state.registry(), &events, move |failure| drop(report.send(failure)))?;
     // Dropping it waits until everything is written.
     drop(recorder);
     if let Some(failure) = failures.try_iter().flatten().next() {
         bail!(failure);
     }
-    state.tell(Tone::Good, format!("Saved the scrollback to {path}"));
+    let advice =
+        if first == Position::default() { "" } else { ". `tap485 decode FILE --record NEW` converts all of it" };
+    state.tell(Tone::Good, format!("Saved {earlier} to {path}{advice}"));
     Ok(())
 }

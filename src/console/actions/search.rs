@@ -1,77 +1,151 @@
-//! The keys that look for a row.
+//! The keys that look for a row, anywhere in the source, and the work that goes on between keys.
 
-use anyhow::{Context, Result};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Error, Result, bail};
 
 use super::navigate::NO_FRAME;
-use crate::analysis::Event;
-use crate::capture::Happening;
+use crate::analysis::filter::ClockTime;
+use crate::archive::{Direction, Lookup, Position, Selection, Wanted};
+use crate::base::time::millis;
 use crate::console::state::app::App;
-use crate::console::state::panes::Pane;
-use crate::console::state::scrollback::RowFilter;
+use crate::console::state::frozen::AtFrame;
+use crate::console::state::list::next_round;
+use crate::console::state::seek::Seek;
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Direction {
-    Forward,
-    Backward,
-}
+/// How long a search holds up the keys and the port at a time.
+const SLICE: Duration = millis(20);
 
-fn is_error(event: &Event) -> bool {
-    match event {
-        Event::Record(record) => record.is_error(),
-        Event::Unanswered(_) => true,
-        Event::Note(note) => matches!(note.happening, Happening::Lost(_)),
-    }
-}
-
-/// Each of `count` positions in turn, starting next to `from` and going round at the end.
-fn round_from(from: usize, count: usize, direction: Direction) -> impl Iterator<Item = usize> {
-    (1..=count).map(move |offset| match direction {
-        Direction::Forward => (from + offset) % count,
-        Direction::Backward => (from + count - offset) % count,
-    })
-}
-
-fn jump_to_device_in_trouble(state: &mut State, direction: Direction) -> Result<()> {
-    let (keys, selected) = (state.sensor_keys(), state.selected_sensor_key());
+pub fn jump_to_device_in_trouble(state: &mut State, direction: Direction) -> Result<()> {
+    let (table, selected) = (state.sensor_table(), state.selected_sensor_key());
+    let keys = table.keys();
     let from = keys.iter().position(|key| Some(*key) == selected).unwrap_or(0);
-    let found = round_from(from, keys.len(), direction).find(|&at| state.sensor_table().is_in_trouble(keys[at]));
+    let found = next_round(from, keys.len(), direction, |at| table.is_in_trouble(keys[at]));
     state.picked_sensor = Some(keys[found.context("No device is in trouble")?]);
     Ok(())
 }
 
-pub fn jump_to_error(app: &mut App, direction: Direction) -> Result<()> {
+pub fn seek_error(state: &mut State, direction: Direction) {
+    let (from, direction) = match (state.picked_row.and(state.selected_row()), direction) {
+        // From the live end, the error of interest is the latest.
+        (None, _) => (state.end(), Direction::Backward),
+        (Some(row), Direction::Forward) => (row.next(), direction),
+        (Some(row), Direction::Backward) => (row, direction),
+    };
+    state.seek = Some(Seek::Error { from, direction, may_wrap: true });
+}
+
+pub fn seek_time(state: &mut State, text: &str) -> Result<()> {
+    let time: ClockTime = text.parse().map_err(Error::msg)?;
+    if !state.source.is_loading() {
+        // Refused here, a time outside the capture stays at the prompt to be corrected.
+        state.shown().archive.find_time(&time).map_err(Error::msg)?;
+    }
+    state.seek = Some(Seek::Time(time));
+    Ok(())
+}
+
+/// The nearest error among the rows, or the nearest frame before an outage.
+fn find_error(state: &State, from: Position, direction: Direction) -> Lookup {
+    let model = state.shown();
+    let error = match model.selection.find(&model.archive, from, direction, Wanted::Error) {
+        Lookup::NotYet => return Lookup::NotYet,
+        Lookup::Found(row) => Some(row),
+        Lookup::Nothing => None,
+    };
+    let outages = model.outages().filter_map(|outage| model.archive.position_of(outage.first));
+    let stops = outages.filter(|row| model.selection.contains(&model.archive, *row)).chain(error);
+    let stops = stops.filter(|row| *row < state.end());
+    let nearest = match direction {
+        Direction::Forward => stops.filter(|row| *row >= from).min(),
+        Direction::Backward => stops.filter(|row| *row < from).max(),
+    };
+    nearest.map_or(Lookup::Nothing, Lookup::Found)
+}
+
+/// Makes the jump that is waiting if it can be made by now, or else leaves it waiting.
+fn try_seek(app: &mut App, seek: Seek) -> Result<()> {
     let state = &mut app.state;
-    if state.focus == Pane::Sensors {
-        return jump_to_device_in_trouble(state, direction);
+    let (model, is_loading) = (state.shown(), state.source.is_loading() && state.pasted.is_none());
+    let start = model.archive.reach().start;
+    let lookup = match &seek {
+        Seek::FirstRow => model.selection.find(&model.archive, start, Direction::Forward, Wanted::Row),
+        Seek::Error { from, direction, .. } => find_error(state, *from, *direction),
+        Seek::Time(time) => match model.archive.find_time(time) {
+            Ok(row) => Lookup::Found(row),
+            Err(_) if is_loading => Lookup::NotYet,
+            Err(reason) => bail!(reason),
+        },
+    };
+    match (lookup, seek) {
+        (Lookup::Found(row), _) => app.jump_to(row),
+        (Lookup::NotYet, seek) => state.seek = Some(seek),
+        (Lookup::Nothing, Seek::Error { direction: Direction::Backward, may_wrap: true, .. }) => {
+            state.seek = Some(Seek::Error { from: state.end(), direction: Direction::Backward, may_wrap: false });
+        }
+        // There is nothing behind, so the next error of a file that is still being read lies ahead.
+        (Lookup::Nothing, Seek::Error { direction: Direction::Backward, from, .. }) if is_loading => {
+            state.seek = Some(Seek::Error { from, direction: Direction::Forward, may_wrap: true });
+        }
+        (Lookup::Nothing, seek) if is_loading => state.seek = Some(seek),
+        (Lookup::Nothing, Seek::Error { direction, may_wrap: true, .. }) => {
+            state.seek = Some(Seek::Error { from: start, direction, may_wrap: false });
+        }
+        (Lookup::Nothing, Seek::Error { .. }) => {
+            let shortfall = model.archive.shortfall().map(|shortfall| format!(". {shortfall}"));
+            bail!("No errors in the Bus pane{}", shortfall.unwrap_or_default());
+        }
+        (Lookup::Nothing, _) => {}
     }
-    let (scrollback, count) = (&state.shown().scrollback, state.row_count());
-    // From the live end, the error of interest is the latest.
-    let (from, direction) =
-        state.picked_row.and(state.row_position()).map_or((0, Direction::Backward), |from| (from, direction));
-    let found = round_from(from, count, direction)
-        .map(|at| scrollback.visible[at])
-        .find(|&id| scrollback.get(id).is_some_and(|row| is_error(&row.event)))
-        .context("No errors in the Bus pane")?;
-    if state.focus != Pane::Frame {
-        state.focus = Pane::Bus;
+    Ok(())
+}
+
+/// Searches for a moment, and then makes any jump that was waiting for it. True while there is more to do.
+pub fn work(app: &mut App) -> bool {
+    let state = &mut app.state;
+    let near = match state.seek {
+        Some(Seek::FirstRow) => Some(Position::default()),
+        Some(Seek::Error { from, .. }) => Some(from),
+        Some(Seek::Time(_)) | None => state.picked_row.or(state.frozen.as_ref().map(|frozen| frozen.end)),
+    };
+    let (model, deadline) = (state.shown_mut(), Instant::now() + SLICE);
+    let has_more = model.selection.work(&model.archive, near, deadline) | model.archive.work(deadline);
+    // A search for an error can change its course twice before it has to wait.
+    for _ in 0..3 {
+        if let Some(seek) = app.state.seek.take()
+            && let Err(error) = try_seek(app, seek)
+        {
+            app.state.tell(Tone::Bad, format!("{error:#}"));
+        }
     }
-    app.pick_row(Some(found));
+    let state = &mut app.state;
+    state.at_frame = state.picked_row.and(state.selected_row()).map(|row| AtFrame::of(state.shown(), row));
+    has_more
+}
+
+/// Jumps to `row`, turning off whatever hides it.
+pub fn reveal(app: &mut App, row: Position) -> Result<()> {
+    let model = app.state.shown_mut();
+    if row < model.archive.reach().start {
+        bail!(model.archive.shortfall().unwrap_or_default());
+    }
+    if !model.selection.contains(&model.archive, row) {
+        model.selection = Selection::default();
+        app.state.tell(Tone::Warning, "That row was hidden, so the filter and folding are off");
+    }
+    app.state.frozen.take_if(|frozen| row >= frozen.end);
+    app.jump_to(row);
     Ok(())
 }
 
 pub fn jump_to_other_half(app: &mut App) -> Result<()> {
-    let state = &mut app.state;
-    let (scrollback, row) = (&state.shown().scrollback, state.selected_row().context(NO_FRAME)?);
-    let other = scrollback
-        .request_of(row)
-        .or_else(|| scrollback.outcome_of(row))
-        .context("This frame has no request or reply in the scrollback")?;
-    if scrollback.visible.binary_search(&other).is_err() {
-        state.shown_mut().scrollback.show(RowFilter::Everything, false);
-        state.tell(Tone::Warning, "The other half was hidden, so the filter and folding are off");
-    }
-    app.pick_row(Some(other));
+    let (archive, row) = (&app.state.shown().archive, app.state.selected_row().context(NO_FRAME)?);
+    let other = archive.request_of(row).or_else(|| archive.outcome_of(row));
+    let top = app.panes.bus.top;
+    reveal(app, other.context("This frame has no request or reply that was heard")?)?;
+    // The other half is a row or two away, so the pane need not move.
+    app.panes.bus.top = top;
     Ok(())
 }

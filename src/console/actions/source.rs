@@ -5,21 +5,21 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 
-use super::transmit;
+use super::{search, transmit};
 use crate::analysis::Analyzer;
+use crate::archive::{Keep, Selection, Sieve};
 use crate::base::time::{Moment, millis};
 use crate::capture::Summary;
 use crate::console::state::app::App;
 use crate::console::state::loader::{Loader, Piece};
-use crate::console::state::model::Model;
+use crate::console::state::model::{Model, Probing};
 use crate::console::state::options::Start;
-use crate::console::state::scrollback::RowFilter;
 use crate::console::state::shared::State;
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
 use crate::console::wake::Wake;
 use crate::device::{Device, Registry};
-use crate::link::{Line, PortName, PortOptions};
+use crate::link::{PortName, PortOptions};
 use crate::live::{Notice, Session, Update, signals};
 use crate::master::report::Status;
 use crate::sim::{self, Scenario, Server};
@@ -27,9 +27,8 @@ use crate::sim::{self, Scenario, Server};
 /// How often to look again at something that is waiting for time to pass.
 const RECHECK: Duration = millis(100);
 
-fn open_port(app: &App, name: PortName, line: Line, devices: &[Device], demo: Option<Server>) -> Result<Source> {
+fn open_port(app: &App, port: PortOptions, devices: &[Device], demo: Option<Server>) -> Result<Source> {
     let (options, waker) = (&app.state.options, app.waker.clone());
-    let port = PortOptions { name, line, ..options.port.clone() };
     let post = Arc::new(move |notice| drop(waker.send(Wake::Notice(notice))));
     let mut session = Box::new(Session::open(port, Registry::new(devices), options.recording.clone(), post)?);
     session.sending.policy.agrees = options.agrees;
@@ -43,40 +42,53 @@ fn open_port(app: &App, name: PortName, line: Line, devices: &[Device], demo: Op
 }
 
 pub fn open(app: &mut App, start: Start) -> Result<()> {
-    let (devices, line) = (&app.state.options.devices, app.state.options.line);
+    let (devices, line) = (&app.state.options.devices, app.state.options.port.line);
     let source = match start {
         Start::Picker(ports) => Source::Picker(ports),
-        Start::Port(name) => open_port(app, name, line, devices, None)?,
+        Start::Port(port) => open_port(app, port, devices, None)?,
         Start::Demo(fault) => {
             let devices = if devices.is_empty() { sim::all_five() } else { devices.clone() };
             let scenario = Scenario { devices, line, has_master: true, fault, seed: 0 };
             let server = Server::start(&scenario)?;
             let name = PortName::Serial(server.port.clone());
-            open_port(app, name, scenario.adapter_line(), &scenario.devices, Some(server))?
+            let port = PortOptions { name, line: scenario.adapter_line(), ..app.state.options.port.clone() };
+            open_port(app, port, &scenario.devices, Some(server))?
         }
-        Start::File { name, file, format } => {
+        Start::File(capture) => {
             let analyzer = Box::new(Analyzer::new(line, Registry::new(devices)));
-            Source::File { name, analyzer, loader: Some(Loader::start(file, format, app.waker.clone())) }
+            Source::File { loader: Some(Loader::start(&capture, app.waker.clone())), capture, analyzer }
         }
     };
     let state = &mut app.state;
-    let line = source.session().map_or(line, Session::line);
-    state.model = Model::new(line, source.registry(), source.session().is_some());
+    state.model = match source.session() {
+        Some(session) => {
+            let keep = if session.recorder.is_some() { Keep::Everything } else { Keep::Recent };
+            Model::of_port(session.line(), source.registry(), keep)
+        }
+        None => Model::of_capture(line, source.registry()),
+    };
     state.source = source;
     if let Some((text, filter)) = state.options.filter.clone() {
-        state.model.scrollback.show(RowFilter::Filter(text, filter), false);
+        state.model.selection = Selection::new(Sieve::Filter(text, filter), false);
     }
     Ok(())
 }
 
-pub fn open_picked(app: &mut App) -> Result<()> {
-    let Source::Picker(ports) = &app.state.source else { return Ok(()) };
-    let start = match ports.get(app.panes.picker.cursor(ports.len() + 1)) {
-        // By its stable name, an adapter is found again even if it comes back as another ttyUSB.
-        Some(port) => Start::Port(PortName::Serial(port.stable_path.as_ref().unwrap_or(&port.path).clone())),
-        None => Start::Demo(None),
+/// Reads the file again from its start, keeping the devices named. False if it is no such source.
+pub fn read_again(app: &mut App) -> bool {
+    let State { source: Source::File { capture, analyzer, loader }, model, options, .. } = &mut app.state else {
+        return false;
     };
-    open(app, start)
+    if capture.size().is_none() {
+        return false;
+    }
+    let devices: Vec<Device> = analyzer.registry.devices().cloned().collect();
+    **analyzer = Analyzer::new(options.port.line, Registry::new(&devices));
+    *model = Model::of_capture(options.port.line, &analyzer.registry);
+    *loader = Some(Loader::start(capture, app.waker.clone()));
+    app.state.frozen = None;
+    app.reset_cursors();
+    true
 }
 
 pub fn handle_notice(app: &mut App, notice: Notice) {
@@ -94,18 +106,32 @@ fn end_of_file_message(name: &str, summary: Result<Summary>) -> (String, Tone) {
 }
 
 pub fn load_more(app: &mut App) {
-    let State { source: Source::File { name, analyzer, loader }, model, message, .. } = &mut app.state else { return };
+    let State { source: Source::File { capture, analyzer, loader }, model, message, .. } = &mut app.state else {
+        return;
+    };
     let (mut events, now) = (Vec::new(), Moment::now());
     match loader.as_ref().and_then(Loader::next) {
         Some(Piece::Inputs(inputs)) => {
             inputs.into_iter().for_each(|input| analyzer.feed_live(input, now, &mut events));
             model.observe_all(events, &analyzer.registry);
+            model.refresh(now);
         }
         Some(Piece::End(summary)) => {
             analyzer.finish(&mut events);
             model.observe_all(events, &analyzer.registry);
             model.conclude();
-            (*loader, *message) = (None, Some(end_of_file_message(name, summary)));
+            *loader = None;
+            let (text, tone) = end_of_file_message(&capture.name, summary);
+            // Plain news of the format does not push out the answer to a key.
+            if message.is_none() || tone != Tone::Dim {
+                *message = Some((text, tone));
+            }
+            if let Sieve::Filter(_, filter) = model.selection.sieve()
+                && tone != Tone::Bad
+                && let Err(reason) = filter.check_times(model.archive.extent())
+            {
+                *message = Some((reason, Tone::Warning));
+            }
         }
         None => {}
     }
@@ -116,11 +142,16 @@ fn take_updates(state: &mut State) -> bool {
     let Source::Port { session, .. } = &mut state.source else { return false };
     let updates = std::mem::take(&mut session.updates);
     let has_news = !updates.is_empty();
+    let probing = match (session.sending.scanner(), session.sending.sweeper()) {
+        (Some(_), _) => Probing::Addresses,
+        (_, Some(_)) => Probing::Registers,
+        _ => Probing::Nothing,
+    };
     for update in updates {
         state.message = Some(match update {
             Update::Event(event) => {
                 signals::panic_if_asked(&event);
-                state.model.observe(event, &session.analyzer.registry, session.sending.scanner().is_some());
+                state.model.observe(event, &session.analyzer.registry, probing);
                 continue;
             }
             Update::PollFailed(..) | Update::DeviceFound(_) => continue,
@@ -145,13 +176,17 @@ pub struct Progress {
     pub due: Option<Moment>,
 }
 
-/// Acts on the time.
+/// Acts on the time, and searches for a moment if a search is on.
 pub fn advance(app: &mut App, now: Moment) -> Progress {
-    if !app.state.source.is_running() {
-        return Progress::default();
-    }
+    let progress = if app.state.source.is_running() { listen(&mut app.state, now) } else { Progress::default() };
+    let was_searching = app.is_searching || app.state.seek.is_some();
+    app.is_searching = search::work(app);
+    let due = if app.is_searching { Some(now) } else { progress.due };
+    Progress { has_news: progress.has_news || was_searching, due }
+}
+
+fn listen(state: &mut State, now: Moment) -> Progress {
     let mut has_news = false;
-    let state = &mut app.state;
     let due = match &mut state.source {
         Source::Port { session, .. } => session.advance(),
         Source::File { analyzer, .. } => {
@@ -174,7 +209,7 @@ pub fn advance(app: &mut App, now: Moment) -> Progress {
 pub fn close(app: &mut App, notices: impl Fn() -> Vec<Notice>) -> Result<Vec<String>> {
     let state = &mut app.state;
     if let (Source::File { .. }, Some((failure, Tone::Bad))) = (&state.source, state.message.take())
-        && state.model.scrollback.is_empty()
+        && state.model.archive.is_empty()
     {
         bail!(failure);
     }

@@ -16,33 +16,14 @@ use crate::console::state::panes::Pane;
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 use crate::console::wording::capitalised;
-use crate::link::Line;
 use crate::live::policy::Refusal;
 use crate::master::repeater::{self, Repeater};
-use crate::master::scan_plan::{self, Plan};
+use crate::master::scan_plan::Plan;
 use crate::master::scanner::Scanner;
 use crate::master::script::Script;
 use crate::master::sweeper::{self, Sweeper};
 use crate::master::{Job, poller};
-use crate::protocol::Protocol;
 use crate::protocol::modbus::Table;
-
-/// Reads words like `modbus t26 1-20 19200 even`, in any order.
-fn scan_plan(text: &str, line: Line) -> Result<Plan, String> {
-    let mut plan =
-        Plan { protocols: Vec::new(), addresses: None, lines: Vec::new(), timeout: scan_plan::DEFAULT_TIMEOUT };
-    let (mut bauds, mut parities) = (Vec::new(), Vec::new());
-    for word in text.to_lowercase().split_whitespace() {
-        match (Protocol::ALL.iter().find(|it| it.short_name() == word && **it != Protocol::ModbusAscii), word) {
-            (Some(protocol), _) => plan.protocols.push(*protocol),
-            (_, "all-bauds") => bauds.push("all".to_owned()),
-            (_, "none" | "even" | "odd") => parities.push(word.to_owned()),
-            _ if word.parse::<u32>().is_ok_and(|number| number > 255) => bauds.push(word.to_owned()),
-            _ => plan.addresses.get_or_insert_default().extend(scan_plan::parse_addresses(word)?),
-        }
-    }
-    Ok(Plan { lines: scan_plan::lines_to_try(&bauds, &parities, line)?, ..plan })
-}
 
 /// Adds the key that lifts a refusal.
 fn with_remedy(refusal: Refusal, focus: Pane) -> Error {
@@ -177,7 +158,7 @@ pub fn toggle_polling(state: &mut State) -> Result<()> {
         return Ok(());
     }
     check_may_transmit(state)?;
-    let listing = state.model.sensors.listing(state.source.registry());
+    let listing = state.model.archive.sensors().listing(state.source.registry());
     let devices: Vec<_> = listing.into_iter().map(|listed| listed.device).collect();
     ensure!(!devices.is_empty(), "No devices to poll yet. Scan for them with s, or name one with n");
     let job = session(state)?.sending.poll_job(&devices, poller::DEFAULT_PERIOD);
@@ -219,7 +200,9 @@ pub fn toggle_scan(state: &mut State) -> Result<()> {
 }
 
 pub fn scan(state: &mut State, words: &str) -> Result<()> {
-    let plan = scan_plan(words, session(state)?.line()).map_err(Error::msg)?;
+    let session = session(state)?;
+    let plan = Plan::from_words(words, session.line()).and_then(|plan| plan.on_port(session.name(), session.line()));
+    let plan = plan.map_err(Error::msg)?;
     propose(state, Job::Scan(Scanner::new(plan)))
 }
 

@@ -1,28 +1,44 @@
-//! What the screen showed when it was frozen. Capturing goes on behind it.
+//! What the screen shows in place of the present: a frozen view, or the sensors as they were at a frame.
+
+use std::rc::Rc;
 
 use super::model::Model;
-use super::scrollback::RowId;
-use super::sensor_rows::{self, SensorRow};
 use crate::analysis::doctor::Diagnosis;
+use crate::analysis::sensors::Sensors;
 use crate::analysis::statistics::Totals;
-use crate::device::Registry;
+use crate::archive::Position;
+use crate::base::time::{Moment, Stamp};
 
+/// Capturing goes on behind it.
 pub struct Frozen {
     /// The first row that came after the freeze.
-    pub end: RowId,
-    pub sensors: Vec<SensorRow>,
+    pub end: Position,
+    pub sensors: Rc<Sensors>,
+    pub now: Option<Moment>,
     pub diagnosis: Diagnosis,
     pub totals: Totals,
 }
 
 impl Frozen {
-    pub fn of(model: &Model, registry: &Registry) -> Self {
-        let table = sensor_rows::SensorTable { sensors: &model.sensors, registry, now: model.now };
+    pub fn of(model: &Model) -> Self {
+        let end = model.archive.reach().end;
         Self {
-            end: model.scrollback.end(),
-            sensors: table.keys().into_iter().map(|key| table.row(key)).collect(),
+            end,
+            sensors: model.archive.sensors_at(Position(end.0.saturating_sub(1))),
+            now: model.now,
             diagnosis: model.diagnosis.clone(),
             totals: model.statistics.totals,
         }
+    }
+}
+
+pub struct AtFrame {
+    pub sensors: Rc<Sensors>,
+    pub time: Option<Stamp>,
+}
+
+impl AtFrame {
+    pub fn of(model: &Model, row: Position) -> Self {
+        Self { sensors: model.archive.sensors_at(row), time: model.time_at(row) }
     }
 }

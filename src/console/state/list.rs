@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::archive::Direction;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Move {
     Up,
@@ -27,6 +29,15 @@ impl Move {
     }
 }
 
+/// The next of `len` positions after `from` that `is_wanted`, going round at the end.
+pub fn next_round(from: usize, len: usize, direction: Direction, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
+    let position = |offset: usize| match direction {
+        Direction::Forward => (from + offset) % len,
+        Direction::Backward => (from + len - offset) % len,
+    };
+    (1..=len).map(position).find(|&at| is_wanted(at))
+}
+
 /// The first line to show so that `cursor` is among `height` lines, moving from `top` no more than it must.
 pub fn scroll(top: usize, cursor: usize, height: usize, len: usize) -> usize {
     top.min(cursor).max((cursor + 1).saturating_sub(height.max(1))).min(len.saturating_sub(height))
@@ -44,6 +55,12 @@ impl Window {
     pub fn show(&mut self, cursor: usize, height: usize, len: usize) -> Range<usize> {
         *self = Self { top: scroll(self.top, cursor, height, len), height };
         self.top..len.min(self.top + height)
+    }
+
+    /// Like [`show`](Self::show), for a selection of several lines. Its first line matters most.
+    pub fn show_block(&mut self, block: Range<usize>, height: usize, len: usize) -> Range<usize> {
+        self.show(block.end.saturating_sub(1), height, len);
+        self.show(block.start, height, len)
     }
 
     /// How far PgUp and PgDn move: one line of the page before stays in view.
@@ -66,6 +83,10 @@ impl List {
     /// The cursor, in a list that may have shrunk to `len`.
     pub fn cursor(&self, len: usize) -> usize {
         self.cursor.min(len.saturating_sub(1))
+    }
+
+    pub fn move_to(&mut self, cursor: usize) {
+        self.cursor = cursor;
     }
 
     pub fn step(&mut self, step: Move, len: usize) {

@@ -1,17 +1,80 @@
-//! Reads a file or a pipe on a thread of its own, a little ahead of the console.
+//! Reads a file, a rotated set of files or a pipe on a thread of its own, a little ahead of the console.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
+use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver};
 
 use anyhow::{Result, anyhow};
 
+use crate::capture::rotation::Set;
 use crate::capture::{self, Format, Input, Summary};
-use crate::console::wake::Wake;
+use crate::console::wake::{Wake, Waker};
 
-const BATCH: usize = 256;
+/// A batch is handed over at this many inputs or bytes: a few milliseconds of work, so keys are not kept waiting.
+const BATCH_INPUTS: usize = 1024;
+const BATCH_BYTES: usize = 16 << 10;
+
+pub enum Content {
+    File(Arc<File>),
+    Set(Set),
+}
+
+/// Something to read that is not a port.
+pub struct Capture {
+    pub name: String,
+    pub content: Content,
+    pub format: Option<Format>,
+}
+
+impl Capture {
+    /// `None` for a pipe, which can be read only once.
+    pub fn size(&self) -> Option<u64> {
+        match &self.content {
+            Content::File(file) => file.metadata().ok().filter(|it| it.is_file()).map(|it| it.len()),
+            Content::Set(set) => Some(set.len_bytes()),
+        }
+    }
+
+    fn reader(&self) -> Box<dyn Read + Send> {
+        match &self.content {
+            Content::Set(set) => Box::new(set.reader()),
+            Content::File(file) => match file.as_ref().stream_position() {
+                Ok(offset) if self.size().is_some() => Box::new(FileReader { file: file.clone(), offset }),
+                _ => Box::new(file.clone()),
+            },
+        }
+    }
+}
+
+/// Leaves the file's own position alone, so that the file can be read again with a new framing.
+struct FileReader {
+    file: Arc<File>,
+    offset: u64,
+}
+
+impl Read for FileReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read_at(buffer, self.offset)?;
+        self.offset += count as u64;
+        Ok(count)
+    }
+}
+
+struct CountingReader {
+    inner: Box<dyn Read + Send>,
+    count: Arc<AtomicU64>,
+}
+
+impl Read for CountingReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.inner.read(buffer)?;
+        self.count.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}
 
 pub enum Piece {
     Inputs(Vec<Input>),
@@ -20,43 +83,37 @@ pub enum Piece {
 
 pub struct Loader {
     pieces: Receiver<Piece>,
-    position: Arc<AtomicU64>,
+    bytes_read: Arc<AtomicU64>,
     /// `None` for a pipe.
     size: Option<u64>,
 }
 
-struct Counted(File, Arc<AtomicU64>);
-
-impl Read for Counted {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        self.1.fetch_add(count as u64, Ordering::Relaxed);
-        Ok(count)
-    }
-}
-
 impl Loader {
-    pub fn start(file: File, format: Option<Format>, waker: Sender<Wake>) -> Self {
-        let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
-        let ((queue, pieces), position) = (mpsc::sync_channel(2), Arc::new(AtomicU64::new(0)));
-        let source = Counted(file, position.clone());
+    pub fn start(capture: &Capture, waker: Waker) -> Self {
+        let (size, format, bytes_read) = (capture.size(), capture.format, Arc::new(AtomicU64::new(0)));
+        let reader = CountingReader { inner: capture.reader(), count: bytes_read.clone() };
+        let (queue, pieces) = mpsc::sync_channel(2);
         std::thread::spawn(move || {
             let give = |piece| {
-                queue.send(piece).ok().and_then(|()| waker.send(Wake::Loaded).ok()).ok_or_else(|| anyhow!("stopped"))
+                let is_taken = queue.send(piece).is_ok() && waker.send(Wake::Loaded).is_ok();
+                if is_taken { Ok(()) } else { Err(anyhow!("the console has closed this file")) }
             };
-            let mut batch = Vec::new();
-            let summary = capture::read(source, format, &mut |input| {
-                let is_large = matches!(&input, Input::Chunk(chunk) if chunk.bytes.len() > BATCH);
-                batch.push(input);
-                if batch.len() >= BATCH || is_large || size.is_none() {
-                    give(Piece::Inputs(std::mem::take(&mut batch)))
-                } else {
-                    Ok(())
+            let (mut batch, mut batch_bytes) = (Vec::new(), 0);
+            let summary = capture::read(reader, format, &mut |input| {
+                if let Input::Chunk(chunk) = &input {
+                    batch_bytes += chunk.bytes.len();
                 }
+                batch.push(input);
+                // A pipe may pause at any moment, so nothing of it is held back.
+                if size.is_some() && batch.len() < BATCH_INPUTS && batch_bytes < BATCH_BYTES {
+                    return Ok(());
+                }
+                batch_bytes = 0;
+                give(Piece::Inputs(std::mem::take(&mut batch)))
             });
             give(Piece::Inputs(batch)).and_then(|()| give(Piece::End(summary)))
         });
-        Self { pieces, position, size }
+        Self { pieces, bytes_read, size }
     }
 
     pub fn next(&self) -> Option<Piece> {
@@ -68,7 +125,7 @@ impl Loader {
     }
 
     pub fn progress(&self) -> String {
-        let position = self.position.load(Ordering::Relaxed);
-        self.size.map_or("READING".to_owned(), |size| format!("LOADING {}%", (position * 100 / size.max(1)).min(100)))
+        let read = self.bytes_read.load(Ordering::Relaxed);
+        self.size.map_or("READING".to_owned(), |size| format!("LOADING {}%", (read * 100 / size.max(1)).min(100)))
     }
 }

@@ -2,9 +2,10 @@
 //!
 //! - [`options`]: what the command line asked for
 //! - [`source`]: the port, file or picker that is open; [`loader`]: a file being read
-//! - [`model`]: what has been heard from it; [`scrollback`]: the rows of the Bus pane
-//! - [`sensor_rows`]: the rows of the Sensors pane; [`frozen`]: what a frozen screen keeps showing
-//! - [`overlay`]: the help, a prompt or a question, over the panes
+//! - [`model`]: what has been heard from it
+//! - [`sensor_rows`]: the rows of the Sensors pane; [`timeline`]: the lanes of the Health pane
+//! - [`frozen`]: what is shown in place of the present; [`seek`]: a jump that is waiting
+//! - [`overlay`]: the help, a prompt or a question, over the panes; [`naming`]: a register being named
 //! - [`shared`]: all of the above, which every view reads
 //! - [`panes`]: what each pane keeps for itself, such as a [`list`]'s cursor or the [`editor`]
 //! - [`app`]: the two together
@@ -15,10 +16,12 @@ pub mod frozen;
 pub mod list;
 pub mod loader;
 pub mod model;
+pub mod naming;
 pub mod options;
 pub mod overlay;
 pub mod panes;
-pub mod scrollback;
+pub mod seek;
 pub mod sensor_rows;
 pub mod shared;
 pub mod source;
+pub mod timeline;

@@ -1,85 +1,145 @@
 //! Everything that has been heard from one source.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use super::scrollback::Scrollback;
 use crate::analysis::Event;
-use crate::analysis::doctor::{Diagnosis, Doctor};
-use crate::analysis::sensors::Sensors;
+use crate::analysis::doctor::{Diagnosis, Doctor, Episode};
 use crate::analysis::statistics::Statistics;
-use crate::base::time::{Moment, millis};
+use crate::archive::{Archive, Keep, Position, Selection};
+use crate::base::time::{Moment, Stamp, millis};
 use crate::device::Registry;
-use crate::link::Line;
-use crate::protocol::Origin;
+use crate::link::{Fault, Line};
+use crate::protocol::{Kind, Origin, Station};
+
+/// The doctor rests this many times as long as it took, because a small box has other work.
+const REST_FACTOR: u32 = 100;
+const SHORTEST_REST: Duration = millis(700);
+const LONGEST_REST: Duration = millis(4000);
+
+/// A job of ours in which failures are expected, and are no sign of trouble.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Probing {
+    Nothing,
+    /// A scan, which asks addresses that may be empty.
+    Addresses,
+    /// A sweep, which asks for registers that may not exist.
+    Registers,
+}
 
 pub struct Model {
-    pub scrollback: Scrollback,
-    pub sensors: Sensors,
+    pub archive: Archive,
+    /// The rows of the Bus pane.
+    pub selection: Selection,
     pub statistics: Statistics,
     pub diagnosis: Diagnosis,
+    /// Addresses that a scan asked and that never answered. They are no devices, so no pane lists them.
+    pub only_probed: BTreeSet<Station>,
+    /// What ages are measured against: the clock on a port, the last frame in a file.
+    pub now: Option<Moment>,
     doctor: Doctor,
     is_live: bool,
     next_diagnosis: Moment,
     has_news: bool,
-    /// What ages are measured against: the clock on a port, the last frame in a file.
-    pub now: Option<Moment>,
 }
 
 impl Model {
-    pub fn new(line: Line, registry: &Registry, is_live: bool) -> Self {
+    fn new(line: Line, registry: &Registry, is_live: bool, keep: Keep) -> Self {
         let mut doctor = Doctor::new(line, is_live);
         Self {
-            scrollback: Scrollback::new(line),
-            sensors: Sensors::new(registry),
+            archive: Archive::new(line, registry, keep),
+            selection: Selection::default(),
             statistics: Statistics::new(line, is_live),
             diagnosis: doctor.overall(),
+            only_probed: BTreeSet::new(),
+            now: None,
             doctor,
             is_live,
             next_diagnosis: Moment::default(),
             has_news: false,
-            now: None,
         }
     }
 
-    /// While `is_scanning`, our requests to empty addresses are not devices in trouble.
-    pub fn observe(&mut self, event: Event, registry: &Registry, is_scanning: bool) {
-        let is_probe = is_scanning
-            && event
-                .record()
-                .map_or(matches!(event, Event::Unanswered(_)), |record| record.frame.origin == Origin::Sent);
-        if is_probe {
-            self.statistics.totals.frames += u64::from(event.record().is_some());
-        } else {
-            self.sensors.observe(&event, registry);
-            self.statistics.observe(&event);
-            self.doctor.observe(&event);
-        }
-        self.now = if self.is_live { self.now } else { self.statistics.last };
+    pub fn of_port(line: Line, registry: &Registry, keep: Keep) -> Self {
+        Self::new(line, registry, true, keep)
+    }
+
+    pub fn of_capture(line: Line, registry: &Registry) -> Self {
+        Self::new(line, registry, false, Keep::Everything)
+    }
+
+    pub fn observe(&mut self, event: Event, registry: &Registry, probing: Probing) {
+        let frame = event.record().map(|record| &record.frame);
         self.has_news = true;
-        self.scrollback.push(event);
+        if probing == Probing::Registers && frame.is_some_and(|frame| frame.kind == Kind::Exception) {
+            self.statistics.totals.observe(&event);
+            return self.archive.push_probe(event, registry);
+        }
+        self.statistics.observe(&event);
+        self.doctor.observe(&event);
+        if !self.is_live {
+            self.now = self.statistics.last;
+        }
+        let is_ours = frame.map_or(matches!(event, Event::Unanswered(_)), |frame| frame.origin == Origin::Sent);
+        if probing == Probing::Addresses && is_ours {
+            self.archive.push_probe(event, registry);
+        } else {
+            self.archive.push(event, registry);
+        }
     }
 
     pub fn observe_all(&mut self, events: impl IntoIterator<Item = Event>, registry: &Registry) {
-        events.into_iter().for_each(|event| self.observe(event, registry, false));
+        events.into_iter().for_each(|event| self.observe(event, registry, Probing::Nothing));
     }
 
     /// Judges everything observed, as `tap485 doctor` would.
     pub fn conclude(&mut self) {
         self.diagnosis = self.doctor.overall();
+        self.only_probed = self.statistics.only_probed();
+        self.has_news = false;
     }
 
     /// Brings ages and the diagnosis up to `now`. True if the headline has changed.
     pub fn refresh(&mut self, now: Moment) -> bool {
-        const SHARE_OF_TIME: u32 = 100;
-        self.now = if self.is_live { Some(now) } else { self.now };
+        if self.is_live {
+            self.now = Some(now);
+        }
         if now < self.next_diagnosis || !(self.has_news || self.is_live) {
             return false;
         }
         let (began, before) = (Instant::now(), self.diagnosis.headline());
         self.diagnosis = if self.is_live { self.doctor.current(now) } else { self.doctor.overall() };
-        // Searching garbled bytes is costly, and a small box has other work.
-        let rest = (began.elapsed() * SHARE_OF_TIME).clamp(millis(700), Duration::from_secs(4));
+        self.only_probed = self.statistics.only_probed();
+        let rest = (began.elapsed() * REST_FACTOR).clamp(SHORTEST_REST, LONGEST_REST);
         (self.next_diagnosis, self.has_news) = (now + rest, false);
         before != self.diagnosis.headline()
+    }
+
+    /// The silences of the whole bus. They hold no rows, so the archive does not count them as errors.
+    pub fn outages(&self) -> impl Iterator<Item = &Episode> {
+        let findings = self.diagnosis.findings.iter().filter(|finding| finding.fault == Fault::Outage);
+        findings.flat_map(|finding| &finding.episodes)
+    }
+
+    /// When the event at `position` happened, or the one that it is about.
+    pub fn time_at(&self, position: Position) -> Option<Stamp> {
+        self.archive.get(position)?.time()
+    }
+
+    /// `12-20`, where the source runs over more than one day.
+    pub fn day_text(&self, time: Stamp) -> Option<String> {
+        let extent = self.archive.extent()?;
+        let day = |time: Stamp| time.local().map(|local| local.date());
+        if day(extent.first) == extent.last.and_then(day) {
+            return None;
+        }
+        Some(day(time)?.format("%m-%d").to_string())
+    }
+
+    /// `22:37:10`, after the day where that is needed.
+    pub fn time_text(&self, time: Stamp) -> String {
+        let clock = time.clock();
+        let seconds = clock.split_once('.').map_or(clock.as_str(), |(seconds, _)| seconds);
+        self.day_text(time).map_or_else(|| seconds.to_owned(), |day| format!("{day} {seconds}"))
     }
 }

@@ -1,21 +1,21 @@
 //! What the command line asked for.
 
-use std::fs::File;
-
+use super::loader::Capture;
 use crate::analysis::filter::Filter;
-use crate::capture::{Format, recorder};
+use crate::capture::recorder;
 use crate::console::theme::Themes;
 use crate::device::{Device, Library};
 use crate::link::ports::PortInfo;
-use crate::link::{Fault, Line, PortName, PortOptions};
+use crate::link::{Fault, PortOptions, watch};
 
 pub struct Options {
     pub library: Library,
     pub devices: Vec<Device>,
-    pub line: Line,
     pub finds_baud: bool,
-    /// How to open a port. Its name and line are filled in when one is chosen.
+    /// How to open a port. Its name is filled in when one is chosen.
     pub port: PortOptions,
+    /// `--watch`, for a port that is yet to be picked.
+    pub watch: Option<watch::Request>,
     pub recording: Option<recorder::Plan>,
     pub starts_unlocked: bool,
     /// `--yes`: risky frames are sent without a question.
@@ -29,7 +29,7 @@ pub struct Options {
 /// What to open first.
 pub enum Start {
     Picker(Vec<PortInfo>),
-    Port(PortName),
+    Port(PortOptions),
     Demo(Option<Fault>),
-    File { name: String, file: File, format: Option<Format> },
+    File(Capture),
 }

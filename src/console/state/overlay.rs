@@ -1,17 +1,25 @@
 //! What takes the keys away from the panes for a moment.
 
+use std::path::PathBuf;
+
 use tui_textarea::TextArea;
 
+use super::naming::RegisterNaming;
+use crate::device::Profile;
+
 /// What a line of text is being asked for.
-#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Prompt {
     Filter,
+    Time,
     Line,
     Scan,
     Sweep,
     Repeat,
     SendFile,
-    Name,
+    /// With the built-in profiles that fit the device, which Tab goes through.
+    Name(Vec<&'static Profile>),
+    Register(Box<RegisterNaming>),
+    SaveFraming,
     SaveBus,
     Record,
 }
@@ -21,6 +29,10 @@ pub enum Question {
     SendLine,
     /// The transmit policy's, about any other job.
     Transmit,
+    /// Whether to watch this port, which another program holds.
+    Watch(PathBuf),
+    /// Whether to watch it by tracing, which slows that program.
+    Trace(PathBuf),
 }
 
 pub enum Overlay {

@@ -1,5 +1,6 @@
 //! The rows of the Sensors pane: one for each device, or for each channel of a device that has channels.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use crate::analysis::sensors::{Condition, Sensor, Sensors};
@@ -9,10 +10,10 @@ use crate::base::time::Moment;
 use crate::console::theme::Tone;
 use crate::device::{Amount, Registry};
 use crate::protocol::Station;
+use crate::protocol::modbus::Table;
 
 /// A device with no profile has no period of its own to go by.
 const RAW_SHELF_LIFE: Duration = Duration::from_secs(10);
-const MOST_VALUES: usize = 12;
 /// A DS18B20 reports this until it has made its first measurement.
 const POWER_ON_CELSIUS: f64 = 85.0;
 
@@ -22,12 +23,11 @@ pub struct SensorKey {
     pub channel: Option<u16>,
 }
 
-#[derive(Clone)]
 pub struct SensorRow {
     pub key: SensorKey,
     pub name: String,
     pub id: String,
-    pub values: String,
+    pub values: Vec<String>,
     pub recent: Vec<Option<f32>>,
     /// The smallest change that the device can report.
     pub step: f32,
@@ -52,18 +52,39 @@ fn series_of(sensor: &Sensor, channel: Option<u16>) -> impl Iterator<Item = &Ser
     sensor.series.iter().filter(move |series| series.latest.channel == channel)
 }
 
+/// Brackets mark a stale value where dim text cannot be seen.
+fn bracketed_if(is_stale: bool, text: String) -> String {
+    if is_stale { format!("({text})") } else { text }
+}
+
+/// `0=689`, with the table's name in front of the first register of any table but the usual one.
+fn raw_registers(sensor: &Sensor) -> Vec<String> {
+    let (mut texts, mut last_table) = (Vec::new(), Table::Holding);
+    for (&(table, number), seen) in &sensor.registers {
+        let heading = if table == last_table { String::new() } else { format!("{} ", table.name()) };
+        texts.push(format!("{heading}{number}={}", seen.value));
+        last_table = table;
+    }
+    texts
+}
+
 /// The devices as they stand at `now`.
 #[derive(Clone, Copy)]
 pub struct SensorTable<'a> {
     pub sensors: &'a Sensors,
     pub registry: &'a Registry,
     pub now: Option<Moment>,
+    pub only_probed: &'a BTreeSet<Station>,
 }
 
 impl SensorTable<'_> {
+    fn is_listed(&self, station: Station) -> bool {
+        !self.only_probed.contains(&station) || self.registry.named(station).is_some()
+    }
+
     pub fn keys(&self) -> Vec<SensorKey> {
         let mut keys = Vec::new();
-        for (&station, sensor) in &self.sensors.devices {
+        for (&station, sensor) in self.sensors.devices.iter().filter(|(station, _)| self.is_listed(**station)) {
             keys.extend(sensor.series.iter().map(|series| SensorKey { station, channel: series.latest.channel }));
             if sensor.series.is_empty() {
                 keys.push(SensorKey { station, channel: None });
@@ -109,31 +130,21 @@ impl SensorTable<'_> {
     pub fn row(&self, key @ SensorKey { station, channel }: SensorKey) -> SensorRow {
         let empty = Sensor::default();
         let sensor = self.sensors.devices.get(&station).unwrap_or(&empty);
-        let series: Vec<&Series> = series_of(sensor, channel).take(MOST_VALUES).collect();
-
-        // Brackets mark a stale value where dim text cannot be seen.
-        let value = |series: &&Series| {
-            let text = written(|out| series.latest.write_named(out));
-            if series.is_stale(self.now) { format!("({text})") } else { text }
-        };
+        let series: Vec<&Series> = series_of(sensor, channel).collect();
         let is_stale = self.is_stale(sensor, channel);
-        let raw = sensor
-            .registers
+        let mut values: Vec<String> = series
             .iter()
-            .take(MOST_VALUES)
-            .map(|((_, number), seen)| format!("{number}={}", seen.value))
-            .collect::<Vec<_>>()
-            .join(" ");
-        let raw = if is_stale { format!("({raw})") } else { raw };
+            .map(|series| bracketed_if(series.is_stale(self.now), written(|out| series.latest.write_named(out))))
+            .collect();
+        // A guess can be wrong, so the numbers that it was made from stand beside it.
+        if series.is_empty() || self.registry.identity(station).guessed {
+            values.extend(raw_registers(sensor).into_iter().map(|text| bracketed_if(is_stale, text)));
+        }
         SensorRow {
             key,
             name: self.registry.named(station).and_then(|device| device.name.clone()).unwrap_or_default(),
             id: self.registry.label(station) + &channel.map(|channel| format!(" #{channel}")).unwrap_or_default(),
-            values: if series.is_empty() {
-                raw
-            } else {
-                series.iter().map(value).collect::<Vec<_>>().join(if is_stale { "" } else { "  " })
-            },
+            values,
             recent: series.first().map(|series| series.recent().collect()).unwrap_or_default(),
             step: match series.first().map(|series| series.latest.amount) {
                 Some(Amount::Fixed(_, decimals)) => 0.1f32.powi(decimals.into()),

@@ -1,33 +1,51 @@
 //! The state that every view reads, and what is selected in it.
 
 use super::editor::text_area;
-use super::frozen::Frozen;
+use super::frozen::{AtFrame, Frozen};
 use super::model::Model;
 use super::options::Options;
 use super::overlay::{Overlay, Prompt};
-use super::panes::Pane;
-use super::scrollback::RowId;
-use super::sensor_rows::{SensorKey, SensorRow, SensorTable};
+use super::panes::{HealthItem, Pane};
+use super::seek::Seek;
+use super::sensor_rows::{SensorKey, SensorTable};
 use super::source::Source;
+use super::timeline;
 use crate::analysis::Record;
 use crate::analysis::doctor::Diagnosis;
+use crate::analysis::learn::Lesson;
 use crate::analysis::sensors::Sensor;
+use crate::analysis::series::Series;
+use crate::archive::{Direction, Position};
 use crate::console::theme::Tone;
 use crate::device::Registry;
 use crate::live::Session;
-use crate::protocol::{Kind, Station};
+use crate::protocol::{Frame, Kind, Station};
 
 /// A pasted log, shown in place of the source until Esc. It never mixes with what was heard.
 pub struct Pasted {
     pub model: Model,
     pub registry: Registry,
+    /// Kept so that it can be decoded again with a new framing.
+    pub text: String,
 }
 
-/// What can be selected in the Health pane.
+/// How the bytes of frames are shown.
 #[derive(Clone, Copy, PartialEq)]
-pub enum HealthItem {
-    Finding(usize),
-    Device(Station),
+pub enum ByteView {
+    /// Text for the protocols that are text, and hex for the rest.
+    Natural,
+    Hex,
+    Text,
+}
+
+impl ByteView {
+    pub fn shows_as_text(self, frame: &Frame) -> bool {
+        match self {
+            Self::Natural => frame.protocol.is_some_and(|protocol| protocol.rules().is_written_as_text()),
+            Self::Hex => false,
+            Self::Text => true,
+        }
+    }
 }
 
 pub struct State {
@@ -37,26 +55,36 @@ pub struct State {
     pub pasted: Option<Pasted>,
     pub focus: Pane,
     /// The row picked in the Bus pane. `None` follows the newest.
-    pub picked_row: Option<RowId>,
+    pub picked_row: Option<Position>,
+    /// The sensors at the picked row.
+    pub at_frame: Option<AtFrame>,
+    pub seek: Option<Seek>,
     pub picked_sensor: Option<SensorKey>,
     pub overlay: Option<Overlay>,
     pub message: Option<(String, Tone)>,
     pub frozen: Option<Frozen>,
+    /// What the Learn pane shows, once the search has ended.
+    pub lesson: Option<Box<Lesson>>,
     pub is_zoomed: bool,
+    pub byte_view: ByteView,
 }
 
 impl State {
     pub fn new(options: Options) -> Self {
         Self {
             source: Source::Picker(Vec::new()),
-            model: Model::new(options.line, &Registry::default(), false),
+            model: Model::of_capture(options.port.line, &Registry::default()),
             pasted: None,
             focus: Pane::Bus,
             picked_row: None,
+            at_frame: None,
+            seek: None,
             picked_sensor: None,
+            byte_view: ByteView::Natural,
             overlay: None,
             message: None,
             frozen: None,
+            lesson: None,
             is_zoomed: false,
             options,
         }
@@ -98,52 +126,52 @@ impl State {
         self.overlay = Some(Overlay::Prompt(prompt, Box::new(text_area(suggestion))));
     }
 
-    /// How many rows the Bus pane lists; those that came after a freeze are left out.
-    pub fn row_count(&self) -> usize {
-        let visible = &self.shown().scrollback.visible;
-        self.frozen.as_ref().map_or(visible.len(), |frozen| visible.partition_point(|id| *id < frozen.end))
+    /// The rows of the Bus pane from `from` on, or those before it in reverse. A freeze hides what came after it.
+    pub fn rows(&self, from: Position, direction: Direction) -> impl Iterator<Item = Position> {
+        let (model, end) = (self.shown(), self.end());
+        model.selection.rows(&model.archive, from.min(end), direction).take_while(move |row| *row < end)
     }
 
-    /// Where the selected row is in that list.
-    pub fn row_position(&self) -> Option<usize> {
-        let last = self.row_count().checked_sub(1)?;
-        let Some(picked) = self.picked_row else { return Some(last) };
-        Some(self.shown().scrollback.visible.partition_point(|id| *id < picked).min(last))
+    pub fn end(&self) -> Position {
+        self.frozen.as_ref().map_or(self.shown().archive.reach().end, |frozen| frozen.end)
     }
 
-    pub fn selected_row(&self) -> Option<RowId> {
-        self.row_position().map(|position| self.shown().scrollback.visible[position])
+    /// The picked row, or its neighbour where a filter hides it; with none picked, the newest.
+    pub fn selected_row(&self) -> Option<Position> {
+        let from = self.picked_row.unwrap_or(self.end());
+        self.rows(from, Direction::Forward).next().or_else(|| self.rows(from, Direction::Backward).next())
     }
 
-    pub fn selected_record(&self) -> Option<&Record> {
-        self.shown().scrollback.frame_of(self.selected_row()?)
+    pub fn selected_record(&self) -> Option<Record> {
+        self.shown().archive.frame_of(self.selected_row()?)
     }
 
     /// The selected frame if it is a request, or else the request that it answers.
-    pub fn selected_request(&self) -> Option<&Record> {
-        let (scrollback, row) = (&self.shown().scrollback, self.selected_row()?);
-        scrollback.frame_of(scrollback.request_of(row).unwrap_or(row)).filter(|it| it.frame.kind == Kind::Request)
+    pub fn selected_request(&self) -> Option<Record> {
+        let (archive, row) = (&self.shown().archive, self.selected_row()?);
+        archive.frame_of(archive.request_of(row).unwrap_or(row)).filter(|it| it.frame.kind == Kind::Request)
     }
 
+    /// The devices as they were at the picked frame or the freeze, or else as they are.
     pub fn sensor_table(&self) -> SensorTable<'_> {
-        SensorTable { sensors: &self.shown().sensors, registry: self.registry(), now: self.shown().now }
+        let model = self.shown();
+        let (sensors, now) = match (&self.at_frame, &self.frozen) {
+            (Some(at_frame), _) => (&*at_frame.sensors, at_frame.time.map(|time| time.at)),
+            (None, Some(frozen)) => (&*frozen.sensors, frozen.now),
+            (None, None) => (model.archive.sensors(), model.now),
+        };
+        SensorTable { sensors, registry: self.registry(), now, only_probed: &model.only_probed }
     }
 
-    pub fn sensor_keys(&self) -> Vec<SensorKey> {
-        match &self.frozen {
-            Some(frozen) => frozen.sensors.iter().map(|row| row.key).collect(),
-            None => self.sensor_table().keys(),
-        }
-    }
-
-    pub fn sensor_row(&self, key: SensorKey) -> SensorRow {
-        let frozen = self.frozen.iter().flat_map(|frozen| &frozen.sensors).find(|row| row.key == key);
-        frozen.cloned().unwrap_or_else(|| self.sensor_table().row(key))
+    /// `as at 22:37:10`, while the values shown are those of the picked frame.
+    pub fn as_at_text(&self) -> Option<String> {
+        let time = self.at_frame.as_ref()?.time;
+        Some(format!("as at {}", time.map_or("the selected frame".to_owned(), |time| self.shown().time_text(time))))
     }
 
     /// The picked row of the Sensors pane; failing that another of the same device, or the first.
     pub fn selected_sensor_key(&self) -> Option<SensorKey> {
-        let keys = self.sensor_keys();
+        let keys = self.sensor_table().keys();
         let nearest = self.picked_sensor.and_then(|picked| {
             keys.iter().find(|key| **key == picked).or_else(|| keys.iter().find(|key| key.station == picked.station))
         });
@@ -163,8 +191,18 @@ impl State {
         }
     }
 
+    /// The series of the selected device's quantity number `index`, over the whole run.
+    pub fn whole_series(&self, index: usize) -> Option<&Series> {
+        let (key, sensor) = self.selected_sensor()?;
+        let reading = &sensor.series.get(index)?.latest;
+        self.shown().archive.sensors().devices.get(&key.station)?.series.iter().find(|series| series.is_of(reading))
+    }
+
     pub fn health_items(&self) -> Vec<HealthItem> {
-        let devices = self.shown().statistics.devices.keys().copied().map(HealthItem::Device);
-        (0..self.diagnosis().findings.len()).map(HealthItem::Finding).chain(devices).collect()
+        let model = self.shown();
+        let lanes = timeline::lanes(model).into_iter().map(HealthItem::Lane);
+        let findings = (0..self.diagnosis().findings.len()).map(HealthItem::Finding);
+        let devices = model.statistics.devices.keys().filter(|station| !model.only_probed.contains(station));
+        lanes.chain(findings).chain(devices.copied().map(HealthItem::Device)).collect()
     }
 }

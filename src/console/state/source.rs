@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::loader::Loader;
+use super::loader::{Capture, Loader};
 use crate::analysis::Analyzer;
 use crate::device::Registry;
 use crate::link::ports::PortInfo;
@@ -15,7 +15,7 @@ pub enum Source {
     /// The session is declared first, so that it lets go of the demo's port before that disappears.
     Port { session: Box<Session>, demo: Option<Server> },
     /// The loader goes once the file has been read.
-    File { name: String, analyzer: Box<Analyzer>, loader: Option<Loader> },
+    File { capture: Capture, analyzer: Box<Analyzer>, loader: Option<Loader> },
 }
 
 impl Source {
@@ -38,6 +38,11 @@ impl Source {
 
     pub fn is_unlocked(&self) -> bool {
         self.session().is_some_and(|session| session.sending.policy.is_unlocked())
+    }
+
+    /// More of a file is still to come, and will come without waiting for anyone.
+    pub fn is_loading(&self) -> bool {
+        matches!(self, Self::File { loader: Some(loader), .. } if !loader.is_pipe())
     }
 
     /// Whether the passing of time changes what is shown: on a port, or on a pipe that is still open.

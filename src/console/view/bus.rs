@@ -1,27 +1,21 @@
 //! A row for each record, newest last.
 
-use super::canvas::{Canvas, Spans, fit};
+use super::canvas::{Canvas, Spans, fit, joined, width_of};
 use crate::analysis::{Event, Record};
-use crate::base::text::{counted, hex, written};
+use crate::archive::{Direction, Position, Sieve};
+use crate::base::text::{counted, hex, spelled_out, written};
 use crate::base::time::{Moment, Stamp};
 use crate::capture::Happening;
-use crate::console::state::list::scroll;
 use crate::console::state::panes::BusPane;
-use crate::console::state::scrollback::{Row, RowFilter};
-use crate::console::state::shared::State;
+use crate::console::state::shared::{ByteView, State};
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
 use crate::protocol::{Check, Kind, Origin};
 
-const TIME_WIDTH: usize = 12;
-
-fn time_of(event: &Event) -> Option<Stamp> {
-    match event {
-        Event::Record(record) => record.frame.time,
-        Event::Unanswered(_) => None,
-        Event::Note(note) => note.time,
-    }
-}
+const CLOCK_WIDTH: usize = 12;
+const DELTA_WIDTH: usize = 8;
+/// One byte and an ellipsis say nothing, so with less room than two bytes the column is left out.
+const NARROWEST_BYTES: usize = 7;
 
 pub fn tone_of(record: &Record) -> Tone {
     match (record.frame.check, record.frame.kind) {
@@ -35,41 +29,85 @@ pub fn tone_of(record: &Record) -> Tone {
     }
 }
 
-fn spans(row: &Row, time: String, hex_bytes: usize) -> Spans {
-    let repeats = (if row.repeats > 0 { format!("×{} ", row.repeats + 1) } else { String::new() }, Tone::Key);
-    let note = |text: String, tone| vec![(time.clone(), Tone::Dim), repeats.clone(), (text, tone)];
-    match &row.event {
-        Event::Record(record) => {
-            let (bytes, tone) = (&record.frame.bytes, tone_of(record));
-            let heading = written(|out| record.write_heading(out));
-            let meaning = written(|out| {
-                record.write_summary(out);
-                record.write_latency(out);
-            });
-            let shown = if bytes.len() > hex_bytes { hex(&bytes[..hex_bytes - 1]) + " …" } else { hex(bytes) };
-            vec![
-                (time, Tone::Dim),
-                (heading, tone),
-                (format!(" {} ", fit(&shown, hex_bytes * 3 - 1)), Tone::Text),
-                repeats,
-                (meaning, tone),
-            ]
+/// A time-out has no moment of its own; its request's row shows when it was asked.
+fn time_of(event: &Event) -> Option<Stamp> {
+    event.time().filter(|_| !matches!(event, Event::Unanswered(_)))
+}
+
+/// As many whole bytes as fit in `width`.
+fn hex_within(bytes: &[u8], width: usize) -> String {
+    if bytes.len() * 3 <= width + 1 { hex(bytes) } else { hex(&bytes[..width.saturating_sub(1) / 3]) + " …" }
+}
+
+/// How the rows are laid out.
+struct Columns {
+    /// What is left after the margin and the time.
+    room: usize,
+    /// The width of the bytes on a row whose meaning leaves them that much.
+    usual_bytes: usize,
+    view: ByteView,
+}
+
+impl Columns {
+    fn new(room: usize, view: ByteView) -> Self {
+        // A request or a short reply of Modbus at 80 columns, and more as the terminal widens.
+        let bytes = (room.saturating_sub(26) / 3).clamp(3, 9).max(room.saturating_sub(46) / 5);
+        Self { room, usual_bytes: bytes * 3 - 1, view }
+    }
+
+    /// The latency is never cut, and the bytes give way to the meaning: the Frame pane has them all.
+    fn record(&self, record: &Record, repeats: String) -> Spans {
+        let (frame, tone) = (&record.frame, tone_of(record));
+        let heading = written(|out| record.write_heading(out)) + " ";
+        let latency = written(|out| record.write_latency(out));
+        let text = self.view.shows_as_text(frame).then(|| spelled_out(&frame.bytes));
+        // The meaning of a line of text is that text, which need not be there twice.
+        let mut meaning = record.summary();
+        if let Some(rest) = meaning.strip_prefix(&format!("\"{}\"", spelled_out(&frame.bytes))) {
+            meaning = rest.trim_start_matches([';', ',', ' ']).to_owned();
         }
-        Event::Unanswered(request) => note(format!("! {} (time-out)", request.text()), Tone::Bad),
-        Event::Note(noted) => match &noted.happening {
-            Happening::Lost(reason) => note(format!("── GAP: {reason}; bytes may be missing from here ──"), Tone::Bad),
-            Happening::Line(line) => note(format!("── line set to {line} ──"), Tone::Warning),
-            _ => note("── reconnected ──".into(), Tone::Good),
-        },
+        let room = self.room.saturating_sub(width_of(&heading) + width_of(&repeats) + latency.len());
+        let spare = room.saturating_sub(width_of(&meaning) + 1);
+        let whole = text.as_ref().map_or(frame.bytes.len() * 3, |text| text.len());
+        let width = match self.view {
+            ByteView::Hex | ByteView::Text => whole.max(self.usual_bytes).min(spare.max(room * 2 / 3)),
+            _ if frame.protocol.is_none() => whole.max(self.usual_bytes).min(spare.max(room / 3)),
+            _ if text.is_some() || meaning.is_empty() => whole.max(self.usual_bytes).min(spare),
+            _ => self.usual_bytes.min(spare),
+        };
+        let bytes = match text {
+            _ if width < NARROWEST_BYTES.min(whole) => String::new(),
+            Some(text) => fit(&text, width) + " ",
+            None => fit(&hex_within(&frame.bytes, width), width) + " ",
+        };
+        let meaning = fit(&meaning, width_of(&meaning).min(room.saturating_sub(width_of(&bytes))));
+        vec![(heading, tone), (bytes, Tone::Text), (repeats, Tone::Key), (meaning + &latency, tone)]
+    }
+
+    fn row(&self, event: &Event, repeats: u32) -> Spans {
+        let repeats = if repeats > 0 { format!("×{} ", u64::from(repeats) + 1) } else { String::new() };
+        let note = match event {
+            Event::Record(record) => return self.record(record, repeats),
+            Event::Unanswered(request) => (format!("! {} (time-out)", request.text()), Tone::Bad),
+            Event::Note(note) => match &note.happening {
+                Happening::Lost(reason) => (format!("── GAP: {reason}; bytes may be missing from here ──"), Tone::Bad),
+                Happening::Line(line) => (format!("── line set to {line} ──"), Tone::Warning),
+                _ => ("── reconnected ──".into(), Tone::Good),
+            },
+        };
+        vec![(repeats, Tone::Key), note]
     }
 }
 
 fn emptiness(state: &State) -> &'static str {
-    match (&state.source, state.shown().scrollback.row_filter()) {
-        (_, RowFilter::Filter(..) | RowFilter::Evidence(..)) => {
-            "No frame in the scrollback matches. Esc shows all; / changes the filter."
-        }
+    let model = state.shown();
+    match (&state.source, model.selection.sieve()) {
+        _ if model.selection.progress(&model.archive).is_some() => "Searching…",
         (Source::File { loader: Some(_), .. }, _) => "Reading…",
+        (_, Sieve::Filter(..) | Sieve::Evidence(..)) => "No frame matches. Esc shows all; / changes the filter.",
+        (Source::Port { session, .. }, _) if session.is_watching() => {
+            "The program has not sent or received a byte yet."
+        }
         (Source::Port { .. }, _) => {
             "No bytes yet. Check the wiring and that a master is polling. B finds the baud rate, : writes \
              a frame, and pasting a log decodes it."
@@ -78,43 +116,78 @@ fn emptiness(state: &State) -> &'static str {
     }
 }
 
-pub fn draw(state: &State, pane: &mut BusPane, canvas: &mut Canvas) {
-    let (scrollback, count, height) = (&state.shown().scrollback, state.row_count(), canvas.height() - 1);
-    let cursor = state.row_position();
-    let details = [
-        state
-            .picked_row
-            .and(cursor)
-            .map(|at| format!("{} of {count}{}", at + 1, if state.session().is_some() { ", G follows" } else { "" })),
-        match scrollback.row_filter() {
-            RowFilter::Everything => None,
-            RowFilter::Filter(text, _) => Some(format!("filter: {text}")),
-            RowFilter::Evidence(fault, _) => Some(format!("evidence for {fault}")),
+fn title_detail(state: &State, pane: &BusPane, cursor: Option<Position>) -> String {
+    let model = state.shown();
+    let (archive, selection) = (&model.archive, &model.selection);
+    let searching = match selection.progress(archive) {
+        Some(percent) => Some(format!("searching {percent}%, Esc stops")),
+        None => state.seek.as_ref().map(|_| "searching, Esc stops".to_owned()),
+    };
+    let follows = if state.session().is_some() { ", G follows" } else { "" };
+    let found = || counted(selection.count(archive), "row");
+    let lost = archive.reach().start.0;
+    let parts = [
+        searching,
+        cursor.and_then(|row| model.day_text(model.time_at(row)?)),
+        state.picked_row.and(cursor).map(|row| format!("{} of {}{follows}", row.0 + 1, state.end().0)),
+        match selection.sieve() {
+            Sieve::Everything => None,
+            Sieve::Filter(text, _) => Some(format!("filter: {text}, {}", found())),
+            Sieve::Evidence(fault, _) => Some(format!("evidence for {fault}, {}", found())),
         },
-        scrollback.is_folding().then(|| "repeats folded".to_owned()),
+        selection.is_folding().then(|| "repeats folded".to_owned()),
         pane.shows_deltas.then(|| "delta times".to_owned()),
-        (scrollback.dropped > 0)
-            .then(|| format!("{} dropped from the scrollback", counted(scrollback.dropped, "older frame"))),
+        match state.byte_view {
+            ByteView::Natural => None,
+            ByteView::Hex => Some("all as hex".to_owned()),
+            ByteView::Text => Some("all as text".to_owned()),
+        },
+        (lost > 0).then(|| format!("{} out of reach", counted(lost, "older row"))),
     ];
-    canvas.title("Bus", &details.into_iter().flatten().collect::<Vec<_>>().join(" · "));
+    joined(parts, " · ")
+}
+
+/// The rows around `cursor` that fill `height`, moving from `top` no more than they must.
+fn rows_around(state: &State, cursor: Position, top: Option<Position>, height: usize) -> Vec<Position> {
+    let before: Vec<Position> = state.rows(cursor, Direction::Backward).take(height.saturating_sub(1)).collect();
+    let wanted_before = top.map_or(height / 2, |top| before.iter().take_while(|row| **row >= top).count());
+    let rest: Vec<Position> =
+        state.rows(cursor, Direction::Forward).take(height - wanted_before.min(before.len())).collect();
+    before.into_iter().take(height - rest.len()).rev().chain(rest).collect()
+}
+
+/// How many lines the pane could fill, up to `most`.
+pub fn wanted_height(state: &State, most: usize) -> usize {
+    // On a port more are coming, and the panes must not shift as they do.
+    if state.source.is_running() || state.source.is_loading() {
+        return most;
+    }
+    (1 + state.rows(state.end(), Direction::Backward).take(most).count().max(2)).min(most)
+}
+
+pub fn draw(state: &State, pane: &mut BusPane, canvas: &mut Canvas) {
+    let (model, cursor) = (state.shown(), state.selected_row());
+    canvas.title("Bus", &title_detail(state, pane, cursor));
     let Some(cursor) = cursor else { return canvas.paragraph(emptiness(state), Tone::Dim) };
-    let previous_top = pane.top.map_or(0, |top| scrollback.visible.partition_point(|id| *id < top));
-    let top = scroll(previous_top, cursor, height, count);
-    (pane.top, pane.page) = (scrollback.visible.get(top).copied(), height.saturating_sub(1));
-    let row_at = |position: usize| scrollback.get(scrollback.visible[position]);
-    let is_timed = state.shown().statistics.first.is_some() || state.session().is_some() && state.pasted.is_none();
-    let time_width = if pane.shows_deltas { 8 } else { TIME_WIDTH };
-    let hex_bytes = (canvas.width().saturating_sub(if is_timed { time_width + 40 } else { 40 }) / 3)
-        .clamp(3, 9)
-        .max(canvas.width().saturating_sub(60) / 5);
-    let mut previous: Option<Moment> =
-        (0..top).rev().take(4).find_map(|position| Some(time_of(&row_at(position)?.event)?.at));
-    for (position, row) in (top..count.min(top + height)).filter_map(|position| Some((position, row_at(position)?))) {
-        let time = time_of(&row.event).map(|time| match (pane.shows_deltas, previous.replace(time.at)) {
-            (false, _) => time.clock(),
-            (true, previous) => format!("+{:.3}", time.at.since(previous.unwrap_or(time.at)).as_secs_f64()),
+    let rows = rows_around(state, cursor, pane.top, canvas.height());
+    (pane.top, pane.page) = (rows.first().copied(), canvas.height().saturating_sub(1));
+
+    let time_width = match model.archive.extent() {
+        None => 0,
+        Some(_) if pane.shows_deltas => DELTA_WIDTH + 1,
+        Some(_) => CLOCK_WIDTH + 1,
+    };
+    let columns = Columns::new(canvas.width().saturating_sub(1 + time_width), state.byte_view);
+    let mut earlier_rows = state.rows(pane.top.unwrap_or(cursor), Direction::Backward).take(4);
+    let mut previous: Option<Moment> = earlier_rows.find_map(|row| Some(time_of(&*model.archive.get(row)?)?.at));
+    for row in rows {
+        let Some(event) = model.archive.get(row) else { continue };
+        let time = time_of(&event).map(|time| match previous.replace(time.at) {
+            _ if !pane.shows_deltas => format!("{} ", time.clock()),
+            previous => format!("+{:.3} ", time.at.since(previous.unwrap_or(time.at)).as_secs_f64()),
         });
-        let time = if is_timed { format!("{:>time_width$} ", time.unwrap_or_default()) } else { String::new() };
-        canvas.item(spans(row, time, hex_bytes), position == cursor && state.picked_row.is_some());
+        let mut spans = vec![(format!("{:>time_width$}", time.unwrap_or_default()), Tone::Dim)];
+        spans.extend(columns.row(&event, model.selection.repeats(&model.archive, row)));
+        canvas.item(spans, row == cursor && state.picked_row.is_some());
     }
 }

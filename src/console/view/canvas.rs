@@ -1,5 +1,7 @@
 //! Writing lines down an area. It is safe at any size, and all text passes through here to be made harmless.
 
+use std::ops::Range;
+
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
@@ -25,11 +27,21 @@ pub fn fit(text: &str, width: usize) -> String {
     let mut text = printable(text).into_owned();
     if text.width() > width {
         let mut used = 0;
-        text = text.chars().take_while(|c| (used += c.width().unwrap_or(0), used < width).1).collect();
-        text.extend((width > 0).then_some('…'));
+        text.retain(|c| {
+            used += c.width().unwrap_or(0);
+            used < width
+        });
+        if width > 0 {
+            text.push('…');
+        }
     }
     let padding = width.saturating_sub(text.width());
     text + &" ".repeat(padding)
+}
+
+/// The parts that there are, joined by `separator`.
+pub fn joined(parts: impl IntoIterator<Item = Option<String>>, separator: &str) -> String {
+    parts.into_iter().flatten().collect::<Vec<_>>().join(separator)
 }
 
 /// One character a value, scaled between `range`; a space where there is none.
@@ -54,11 +66,13 @@ pub struct Canvas<'a> {
     pub area: Rect,
     pub theme: &'a Theme,
     pub is_focused: bool,
+    /// What the title left free of its rule.
+    rule: Rect,
 }
 
 impl<'a> Canvas<'a> {
     pub fn new(buffer: &'a mut Buffer, area: Rect, theme: &'a Theme) -> Self {
-        Self { buffer, area, theme, is_focused: false }
+        Self { buffer, area, theme, is_focused: false, rule: Rect::ZERO }
     }
 
     pub fn width(&self) -> usize {
@@ -84,12 +98,18 @@ impl<'a> Canvas<'a> {
         self.write(spans, |tone| theme[tone]);
     }
 
-    /// A line of a list, with a margin that marks the selected one without the help of colour.
+    /// A line with a margin that marks it without the help of colour.
+    pub fn marked_line(&mut self, mut spans: Spans, is_marked: bool) {
+        spans.insert(0, (if is_marked { ">" } else { " " }.into(), Tone::Key));
+        self.line(spans);
+    }
+
+    /// A line of a list. In the focused pane, the selected one is a bar from edge to edge.
     pub fn item(&mut self, mut spans: Spans, is_selected: bool) {
-        spans.insert(0, (if is_selected { ">" } else { " " }.into(), Tone::Key));
         if !(is_selected && self.is_focused) {
-            return self.line(spans);
+            return self.marked_line(spans, is_selected);
         }
+        spans.insert(0, (">".into(), Tone::Key));
         let selected = self.theme[Tone::Selected];
         let padding = self.width().saturating_sub(spans.iter().map(|(text, _)| width_of(text)).sum());
         spans.push((" ".repeat(padding), Tone::Text));
@@ -108,11 +128,32 @@ impl<'a> Canvas<'a> {
         let (name, detail) =
             (format!("{rule} {name} "), if detail.is_empty() { String::new() } else { format!("{detail} ") });
         let rest = self.width().saturating_sub(width_of(&name) + width_of(&detail));
+        self.rule = Rect {
+            x: self.area.right() - rest as u16,
+            width: rest as u16,
+            height: self.area.height.min(1),
+            ..self.area
+        };
         self.line(vec![
             (name, tone),
             (detail, Tone::Text),
             (rule.repeat(rest), if self.is_focused { tone } else { Tone::Dim }),
         ]);
+    }
+
+    /// Says at the end of the title's rule which of a list's `len` lines are showing, unless all are.
+    pub fn mark_hidden(&mut self, shown: &Range<usize>, len: usize) {
+        if shown.len() >= len || self.rule.is_empty() {
+            return;
+        }
+        let arrows =
+            [(shown.start > 0, "↑"), (shown.end < len, "↓")].map(|(is_more, arrow)| if is_more { arrow } else { "" });
+        let arrows = arrows.concat();
+        let long = format!(" {}-{} of {len} {arrows}", (shown.start + 1).min(shown.end), shown.end);
+        let text = if width_of(&long) <= self.rule.width.into() { long } else { arrows };
+        let width = (width_of(&text) as u16).min(self.rule.width);
+        let place = Rect { x: self.rule.right() - width, width, ..self.rule };
+        Canvas::new(self.buffer, place, self.theme).line(plain(text, Tone::Key));
     }
 
     /// Draws `area` in the next `rows`, after `label` on its first.

@@ -3,7 +3,7 @@
 use super::canvas::{Canvas, plain};
 use crate::analysis::preview;
 use crate::base::text::hex;
-use crate::command::{self, Mistake, Next, Order, Setting, risk};
+use crate::command::{self, Mistake, Next, Order, risk};
 use crate::console::state::editor::Editor;
 use crate::console::state::panes::Pane;
 use crate::console::state::shared::State;
@@ -13,7 +13,9 @@ const PROMPT: &str = " : ";
 const MOST_LINES: usize = 5;
 /// Room under the text for a pointer and a two-line message.
 const ADVICE_ROWS: usize = 3;
-const EXAMPLES: &str = "Like: hh655 23 temp-alarm 25 45 · modbus 1 read-holding 0 2 · t26 5 read";
+/// A profile whose registers lie far apart is read with many frames, and only the first are shown.
+const MOST_FRAMES: usize = 2;
+const EXAMPLES: &str = "Like: modbus 1 read-input 0 2 as f32 · ts-com 1 read · hex 01 03 00 00 00 02 +crc";
 
 pub fn height(state: &State, editor: &Editor) -> u16 {
     if state.focus == Pane::Command { (1 + editor.area.lines().len().min(MOST_LINES) + ADVICE_ROWS) as u16 } else { 2 }
@@ -29,18 +31,22 @@ fn draw_hint(Next { description, choices }: &Next, canvas: &mut Canvas) {
 }
 
 fn draw_order(state: &State, order: &Order, canvas: &mut Canvas) {
-    let meaning = |frame: &crate::protocol::Frame| match &order.setting {
-        Some(Setting::Register { register, words, .. }) => {
-            format!("set {} to {}", register.name, register.text(register.decode(words)))
-        }
-        _ => preview(frame.clone()).summary(),
-    };
-    for frame in order.frames.iter().take(2) {
-        canvas.paragraph(&format!("{} → {}", hex(&frame.bytes), meaning(frame)), Tone::Good);
+    for frame in order.frames.iter().take(MOST_FRAMES) {
+        let meaning = order.meaning().unwrap_or_else(|| preview(frame.clone()).summary());
+        canvas.paragraph(&format!("{} → {meaning}", hex(&frame.bytes)), Tone::Good);
+    }
+    if order.frames.len() > MOST_FRAMES {
+        canvas.paragraph(&format!("and {} more", order.frames.len() - MOST_FRAMES), Tone::Good);
+    }
+    if let Some(caution) = order.caution() {
+        canvas.paragraph(&caution, Tone::Warning);
     }
     match risk::consequence(order, state.source.registry()) {
         Some(consequence) => canvas.paragraph(&consequence, Tone::Warning),
         None if state.session().is_none() => canvas.paragraph("This is a capture, so nothing can be sent.", Tone::Dim),
+        None if state.session().is_some_and(|session| session.is_watching()) => {
+            canvas.paragraph("This port is only watched, so nothing can be sent.", Tone::Dim)
+        }
         None if !state.source.is_unlocked() => {
             canvas.paragraph("Listen only: Ctrl-T unlocks transmitting, then Enter sends.", Tone::Dim)
         }

@@ -1,8 +1,8 @@
 //! The bottom lines: the top finding, and then a message, a question or the keys.
 
 use super::canvas::{Canvas, Spans, plain, width_of};
+use super::prompt::{self, Objection};
 use crate::analysis::doctor::Verdict;
-use crate::analysis::filter::Filter;
 use crate::base::text::wrap;
 use crate::console::keys::{self, Action};
 use crate::console::state::overlay::{Overlay, Prompt};
@@ -13,36 +13,6 @@ use crate::console::wording::capitalised;
 
 /// Leaves a terminal of 24 rows its header, and the lines around a question.
 const MOST_MESSAGE_LINES: usize = 19;
-
-/// A prompt's label, and what to type.
-fn wording(prompt: Prompt) -> (&'static str, &'static str) {
-    match prompt {
-        Prompt::Filter => (
-            "filter: ",
-            "Like: errors · t26 · address 5 · function 3 · bytes 01 03 · temperature > 25 · and, or, not. \
-             Empty shows all",
-        ),
-        Prompt::Line => ("line: ", "A baud rate, a format like 8E1, or both; the last word of each kind counts"),
-        Prompt::Scan => (
-            "scan: ",
-            "Enter tries everything (4 min). Narrow it with: modbus hh655 t26 m5000 · 1-20 · 19200 \
-             all-bauds · even odd",
-        ),
-        Prompt::Sweep => (
-            "sweep: ",
-            "The device's address, then if you like a table and a range: 1 input 0-199. Without them it is holding \
-             0-999. It only reads",
-        ),
-        Prompt::Repeat => ("repeat: ", "A frame, sent once a second. For another period, add it: every 200ms"),
-        Prompt::SendFile => (
-            "send file: ",
-            "A file with one frame a line. All are checked before any is sent, and sending stops at the first failure",
-        ),
-        Prompt::Name => ("device: ", "PROFILE:ADDRESS and, if you like, a name: ts-com:1 Cold room"),
-        Prompt::SaveBus => ("save devices to: ", "An existing file is never overwritten"),
-        Prompt::Record => ("record to: ", "The scrollback is saved too. An existing file is never overwritten"),
-    }
-}
 
 fn wrapped(text: &str, tone: Tone, width: usize) -> Vec<Spans> {
     let mut lines: Vec<String> = text.lines().flat_map(|line| wrap(line, width.saturating_sub(2))).collect();
@@ -88,12 +58,15 @@ fn key_line(state: &State, width: usize) -> Spans {
     let applies = |action: Action| match action {
         Action::Help | Action::Quit => true,
         Action::Lock | Action::Poll | Action::Scan | Action::Sweep | Action::Repeat | Action::SendAll => {
-            state.session().is_some()
+            state.session().is_some_and(|session| !session.is_watching())
         }
         _ => !state.is_picking(),
     };
     let mut labelled: Vec<_> =
         keys::active(state.focus).filter(|binding| !binding.label.is_empty() && applies(binding.action)).collect();
+    // A pane's own word for a key stands for the general one.
+    let mut seen = std::collections::BTreeSet::new();
+    labelled.retain(|binding| seen.insert(binding.keys[0]));
     let size = |binding: &&keys::Binding| width_of(binding.keys[0]) + binding.label.len() + 3;
     // The last two are the way out, and stay.
     while labelled.len() > 2 && labelled.iter().map(size).sum::<usize>() > width + 1 {
@@ -107,6 +80,22 @@ fn key_line(state: &State, width: usize) -> Spans {
             [(format!("{}{}", gap(index), it.keys[0]), Tone::Key), (format!(" {}", it.label), Tone::Text)]
         })
         .collect()
+}
+
+fn prompt_lines(state: &State, prompt: &Prompt, text: &str, width: usize) -> Vec<Spans> {
+    match (prompt::objection(state, prompt, text), &state.message) {
+        (Some(Objection { message, pointer: None }), _) => wrapped(&message, Tone::Dim, width),
+        (Some(Objection { message, pointer: Some(pointer) }), _) => {
+            let mut lines = wrapped(&message, Tone::Bad, width);
+            lines.push(plain(" ".repeat(prompt::label(prompt).len()) + &pointer, Tone::Bad));
+            lines
+        }
+        (None, Some((message, tone @ Tone::Bad))) => wrapped(message, *tone, width),
+        (None, _) => {
+            let (advice, tone) = prompt::advice(prompt, text);
+            wrapped(&advice, tone, width)
+        }
+    }
 }
 
 /// With a prompt open, the last is left blank for it.
@@ -126,24 +115,8 @@ pub fn lines(state: &State, width: usize) -> Vec<Spans> {
             lines.extend(wrapped(consequence, Tone::Warning, width));
             lines.push(plain(" Go ahead? y confirms, any other key cancels [y/N]", Tone::Key));
         }
-        (Some(Overlay::Prompt(prompt, area)), message) => {
-            let ((label, hint), text) = (wording(*prompt), &area.lines()[0]);
-            let mistake =
-                if *prompt == Prompt::Filter { Filter::parse(text, &state.options.library).err() } else { None };
-            match (&mistake, message) {
-                (Some(mistake), None) if mistake.is_unfinished() => {
-                    lines.extend(wrapped(&mistake.message, Tone::Dim, width))
-                }
-                (Some(mistake), _) => {
-                    lines.extend(wrapped(&mistake.message, Tone::Bad, width));
-                    lines.push(plain(
-                        format!(" {:1$}{2}", "", label.len(), mistake.pointer(text).replace('^', "v")),
-                        Tone::Bad,
-                    ));
-                }
-                (None, Some((text, tone))) => lines.extend(wrapped(text, *tone, width)),
-                (None, None) => lines.extend(wrapped(hint, Tone::Dim, width)),
-            }
+        (Some(Overlay::Prompt(prompt, area)), _) => {
+            lines.extend(prompt_lines(state, prompt, &area.lines()[0], width));
             lines.push(Vec::new());
         }
         (_, Some((text, tone))) if *tone == Tone::Dim || *tone == Tone::Text => {
@@ -161,7 +134,7 @@ pub fn draw(state: &State, lines: Vec<Spans>, canvas: &mut Canvas) {
     for spans in lines.into_iter().skip(hidden) {
         match &state.overlay {
             Some(Overlay::Prompt(prompt, area)) if spans.is_empty() => {
-                canvas.text_area(&format!(" {}", wording(*prompt).0), area, 1)
+                canvas.text_area(&prompt::label(prompt), area, 1)
             }
             _ => canvas.line(spans),
         }

@@ -1,12 +1,12 @@
 //! The selected frame: its bytes, and its fields, each lighting up the bytes it comes from.
 
 use super::bus::tone_of;
-use super::canvas::{Canvas, Spans, fit, plain};
-use crate::base::text::{counted, written};
+use super::canvas::{Canvas, Spans, fit, joined, plain};
+use crate::base::text::{counted, spelled_out, written};
 use crate::console::state::list::{List, scroll};
-use crate::console::state::shared::State;
+use crate::console::state::shared::{ByteView, State};
 use crate::console::theme::Tone;
-use crate::protocol::Field;
+use crate::protocol::{Field, Frame};
 
 /// Brackets mark the field's bytes where colour cannot.
 fn hex_line(bytes: &[u8], first: usize, field: Option<&Field>) -> Spans {
@@ -44,40 +44,70 @@ fn field_line(field: &Field, name_width: usize) -> Spans {
     ]
 }
 
+/// A character for each byte, as a hex dump has beside its hex.
+fn characters(bytes: &[u8]) -> String {
+    bytes.iter().map(|&byte| if byte == b' ' || byte.is_ascii_graphic() { char::from(byte) } else { '.' }).collect()
+}
+
+/// The bytes as hex and as characters, on at most `most_lines` that hold the start of the `lit` field.
+fn draw_dump(bytes: &[u8], lit: Option<&Field>, most_lines: usize, canvas: &mut Canvas) {
+    // Each byte takes three columns of hex and one of text; the rest is the gap between them, and an ellipsis.
+    let per_line = (canvas.width().saturating_sub(4) / 4).clamp(1, 32);
+    let lines = bytes.len().div_ceil(per_line);
+    let top = scroll(0, lit.map_or(0, |field| field.start / per_line), most_lines, lines);
+    for (line, chunk) in bytes.chunks(per_line).enumerate().skip(top).take(most_lines) {
+        let mut spans = hex_line(chunk, line * per_line, lit);
+        let padding = " ".repeat((per_line.min(bytes.len()) - chunk.len()) * 3 + 1);
+        spans.push((padding + &characters(chunk), Tone::Dim));
+        if line + 1 == top + most_lines && line + 1 < lines {
+            spans.push((" …".into(), Tone::Key));
+        }
+        canvas.line(spans);
+    }
+}
+
+/// The frame as text with its control characters spelled out, on at most `most_lines`.
+fn draw_text(frame: &Frame, most_lines: usize, canvas: &mut Canvas) {
+    let (text, width) = (format!("\"{}\"", spelled_out(&frame.bytes)), canvas.width().saturating_sub(1).max(1));
+    for (line, start) in (0..text.len()).step_by(width).take(most_lines).enumerate() {
+        // The last line takes all the rest, so that it ends in an ellipsis if that is too much.
+        let end = if line + 1 == most_lines { text.len() } else { text.len().min(start + width) };
+        canvas.line(plain(format!(" {}", &text[start..end]), Tone::Text));
+    }
+}
+
 pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
     let Some(record) = state.selected_record() else {
         canvas.title("Frame", "");
         return canvas.paragraph("Select a frame with ↑ in the Bus pane; Enter opens its fields.", Tone::Dim);
     };
     let (frame, fields) = (&record.frame, record.fields());
-    let mut detail = [record.station().map(|station| state.registry().label(station)), Some(frame.kind.name().into())]
-        .into_iter()
-        .flatten()
-        .collect::<Vec<_>>()
-        .join(" ");
-    detail += &format!(", {}", counted(frame.bytes.len(), "byte"));
-    detail += &written(|out| record.write_latency(out));
-    canvas.title("Frame", &detail);
+    let label = record.station().map(|station| state.registry().label(station));
+    let kind = joined([label, Some(frame.kind.name().into())], " ");
+    let latency = written(|out| record.write_latency(out));
+    canvas.title("Frame", &format!("{kind}, {}{latency}", counted(frame.bytes.len(), "byte")));
 
-    let has_list = canvas.height() > 3;
-    let cursor = list.cursor(fields.len());
+    let (height, cursor) = (canvas.height(), list.cursor(fields.len()));
     let lit = if canvas.is_focused { fields.get(cursor) } else { fields.iter().find(|field| field.is_damage) };
-    let per_line = (canvas.width().saturating_sub(1) / 3).clamp(1, 48);
-    let lines = frame.bytes.len().div_ceil(per_line);
-    let shown = lines.min((canvas.height() / 3).max(1));
-    for line in (scroll(0, lit.map_or(0, |field| field.start / per_line), shown, lines)..lines).take(shown) {
-        let first = line * per_line;
-        canvas.line(hex_line(&frame.bytes[first..frame.bytes.len().min(first + per_line)], first, lit));
+    let is_text = state.byte_view.shows_as_text(frame) || ByteView::Natural.shows_as_text(frame);
+    // The bytes may have whatever the fields and the summary leave, and always a third of the pane.
+    let for_bytes = height.saturating_sub(fields.len() + 1).max(height / 3);
+    let most_lines = if is_text { for_bytes / 2 } else { for_bytes }.max(1);
+    draw_dump(&frame.bytes, lit, most_lines, canvas);
+    if is_text {
+        draw_text(frame, most_lines, canvas);
     }
-    let doubt = if frame.is_sound() || fields.is_empty() || !has_list {
-        ""
-    } else {
-        "; the fields are as received, and not to be trusted"
-    };
-    canvas.line(plain(format!(" {}{doubt}", record.summary()), tone_of(record)));
+    let has_list = height > 3 && !fields.is_empty();
+    let doubt = if has_list && !frame.is_sound() { "; the fields are as received, and not to be trusted" } else { "" };
+    canvas.line(plain(format!(" {}{doubt}", record.summary()), tone_of(&record)));
+    if !has_list {
+        return;
+    }
+    let shown =
+        if canvas.is_focused { list.show(canvas.height(), fields.len()) } else { 0..fields.len().min(canvas.height()) };
+    canvas.mark_hidden(&shown, fields.len());
     let name_width = fields.iter().map(|field| field.name.to_string().len()).max().unwrap_or(0);
-    let top = if canvas.is_focused { list.show(canvas.height(), fields.len()).start } else { 0 };
-    for (index, field) in fields.iter().enumerate().skip(top).take(canvas.height()) {
-        canvas.item(field_line(field, name_width), canvas.is_focused && index == cursor);
+    for index in shown {
+        canvas.item(field_line(&fields[index], name_width), canvas.is_focused && index == cursor);
     }
 }

@@ -1,23 +1,65 @@
-//! The findings, the load and errors over time, and each device's statistics.
+//! A timeline of the whole run, the findings, and each device's statistics.
 
-use super::canvas::{Canvas, Spans, fit, plain, sparkline};
-use crate::analysis::doctor::{SILENT_CHECKS, Verdict};
+use super::canvas::{Canvas, Spans, fit, plain, sparkline, width_of};
+use super::timeline::{self, LEGEND};
+use crate::analysis::doctor::Verdict;
 use crate::analysis::statistics::DeviceStatistics;
 use crate::base::text::wrap;
 use crate::base::time::span_text;
-use crate::console::state::list::{List, scroll};
-use crate::console::state::shared::{HealthItem, State};
+use crate::console::state::panes::{HealthItem, HealthPane};
+use crate::console::state::shared::State;
+use crate::console::state::timeline::{Lane, cells, error_count};
 use crate::console::theme::Tone;
 
-#[derive(Default)]
+const BUS_LANE: &str = "whole bus";
+
+/// A line, and the item whose first line it is.
+struct Line {
+    spans: Spans,
+    starts: Option<HealthItem>,
+}
+
 struct Lines {
     width: usize,
-    lines: Vec<(Spans, Option<HealthItem>)>,
+    lines: Vec<Line>,
 }
 
 impl Lines {
     fn push(&mut self, spans: Spans) {
-        self.lines.push((spans, None));
+        self.lines.push(Line { spans, starts: None });
+    }
+
+    fn start(&mut self, item: HealthItem, spans: Spans) {
+        self.lines.push(Line { spans, starts: Some(item) });
+    }
+
+    fn timeline(&mut self, state: &State, lanes: &[Lane], pane: &mut HealthPane, selected: Option<HealthItem>) {
+        let model = state.shown();
+        let label = |lane: &Lane| match lane {
+            Lane::Bus => BUS_LANE.to_owned(),
+            Lane::Device(station) => state.registry().label(*station),
+        };
+        let Some(widest) = lanes.iter().map(|lane| width_of(&label(lane))).max() else { return };
+        let indent = widest.min(self.width / 3) + 1;
+        pane.timeline_width = self.width.saturating_sub(indent + 1).max(1);
+        let mut heading = plain(fit("Timeline", indent), Tone::Title);
+        heading.extend(timeline::axis(model, &cells(model, Lane::Bus, pane.timeline_width)));
+        self.push(heading);
+        let mut pointer = None;
+        for lane in lanes {
+            let cells = cells(model, *lane, pane.timeline_width);
+            let column = (selected == Some(HealthItem::Lane(*lane))).then(|| pane.column(&cells));
+            let mut spans = plain(fit(&label(lane), indent - 1) + " ", Tone::Text);
+            spans.extend(timeline::lane(&cells, column));
+            self.start(HealthItem::Lane(*lane), spans);
+            if let Some((column, cell)) = column.and_then(|column| Some((column, cells.get(column)?))) {
+                pointer = Some(timeline::pointer(model, cell, indent + column, self.width - 1));
+            }
+        }
+        self.push(pointer.unwrap_or_else(|| plain(format!("{:indent$}{LEGEND}", ""), Tone::Dim)));
+        if let Some(shortfall) = model.archive.shortfall() {
+            self.paragraph("Note: ", &shortfall, Tone::Text);
+        }
     }
 
     fn paragraph(&mut self, label: &str, text: &str, tone: Tone) {
@@ -33,7 +75,10 @@ impl Lines {
                 (finding.title.clone(), Tone::Bad),
                 (format!(" ({}, {})", finding.fault.name(), finding.confidence.name()), Tone::Text),
             ];
-            self.lines.push((title, Some(HealthItem::Finding(index))));
+            self.start(HealthItem::Finding(index), title);
+            for (index, episode) in finding.episode_lines().iter().enumerate() {
+                self.paragraph(if index == 0 { "  When:     " } else { "            " }, episode, Tone::Text);
+            }
             self.paragraph("  Evidence: ", &finding.evidence, Tone::Text);
             self.paragraph("  Do:       ", &finding.action, Tone::Text);
         }
@@ -43,10 +88,11 @@ impl Lines {
                 if diagnosis.verdict == Verdict::Healthy { Tone::Good } else { Tone::Text },
             ));
         }
-        if diagnosis.verdict == Verdict::Silent {
-            SILENT_CHECKS.iter().for_each(|check| self.paragraph("  - ", check, Tone::Text));
-        }
         diagnosis.notes.iter().for_each(|note| self.paragraph("Note: ", note, Tone::Text));
+        for remark in state.session().filter(|_| state.pasted.is_none()).iter().flat_map(|session| &session.remarks) {
+            self.paragraph("Note: ", remark, Tone::Warning);
+        }
+        diagnosis.checks.iter().for_each(|check| self.paragraph("  - ", check, Tone::Text));
     }
 
     fn bus(&mut self, state: &State) {
@@ -60,55 +106,64 @@ impl Lines {
         );
         let Some(now) = model.now.filter(|_| statistics.first.is_some()) else { return };
         let history = statistics.history(now, self.width.saturating_sub(34).max(1));
-        let (most_load, most_errors) =
-            history.iter().fold((0f64, 0), |(load, errors), bin| (load.max(bin.0), errors.max(bin.1)));
+        let most_load = history.iter().map(|(load, _)| *load).fold(0.0, f64::max);
         let loads =
             sparkline(history.iter().map(|(load, _)| Some(*load as f32).filter(|load| *load > 0.0)), (0.0, 1.0));
-        let errors = sparkline(
-            history.iter().map(|(_, errors)| Some(*errors as f32).filter(|errors| *errors > 0.0)),
-            (0.0, most_errors as f32),
-        );
         let span = span_text(statistics.bin_width() * history.len() as u32);
         self.push(vec![
             ("Load    ".into(), Tone::Dim),
             (loads, Tone::Chart),
             (format!(" peak {:.0}% in {span}", most_load * 100.0), Tone::Text),
         ]);
-        self.push(vec![
-            ("Errors  ".into(), Tone::Dim),
-            (errors, Tone::Warning),
-            (format!(" {} in {span}", history.iter().map(|bin| bin.1).sum::<u32>()), Tone::Text),
-        ]);
     }
 }
 
-pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
+/// The lines from the selected item's first to the next item's.
+fn block_of(lines: &[Line], selected: Option<HealthItem>) -> std::ops::Range<usize> {
+    let Some(first) = lines.iter().position(|line| line.starts.is_some() && line.starts == selected) else {
+        return 0..1;
+    };
+    let len = lines[first + 1..].iter().take_while(|line| line.starts.is_none() && !line.spans.is_empty()).count();
+    // The top lane brings the times above it into view.
+    let first_shown = if selected == Some(HealthItem::Lane(Lane::Bus)) { 0 } else { first };
+    first_shown..first + 1 + len
+}
+
+pub fn draw(state: &State, pane: &mut HealthPane, canvas: &mut Canvas) {
     canvas.title("Health", "");
-    let mut text = Lines { width: canvas.width(), ..Lines::default() };
+    let (model, items) = (state.shown(), state.health_items());
+    let selected = pane.selected(&items).filter(|_| canvas.is_focused);
+    let lanes: Vec<Lane> = (items.iter())
+        .filter_map(|item| if let HealthItem::Lane(lane) = item { Some(*lane) } else { None })
+        // Beside the other panes there is room only for what is wrong.
+        .filter(|lane| canvas.is_focused || !matches!(lane, Lane::Device(it) if error_count(model, *it) == 0))
+        .collect();
+    let mut text = Lines { width: canvas.width(), lines: Vec::new() };
+    text.timeline(state, &lanes, pane, selected);
     text.findings(state);
     text.bus(state);
-    let (devices, items) = (&state.shown().statistics.devices, state.health_items());
-    list.show(canvas.height(), items.len());
-    let selected = items.get(list.cursor(items.len())).copied().filter(|_| canvas.is_focused);
-    let label_width = canvas.width().saturating_sub(DeviceStatistics::HEADING.len() + 2).clamp(10, 20);
-    if !devices.is_empty() {
-        text.push(plain(format!("{} {}", fit("Device", label_width), DeviceStatistics::HEADING), Tone::Title));
+
+    let stations = || items.iter().filter_map(|item| if let HealthItem::Device(it) = item { Some(*it) } else { None });
+    let label_width = stations().map(|station| width_of(&state.registry().label(station))).max();
+    if let Some(width) = label_width {
+        text.push(plain(format!("{} {}", fit("Device", width.max(6)), DeviceStatistics::HEADING), Tone::Title));
     }
     // A device's row is worked out only if it will be seen.
-    text.lines.extend(devices.keys().map(|station| (Vec::new(), Some(HealthItem::Device(*station)))));
-    let cursor = text.lines.iter().position(|(_, target)| target.is_some() && *target == selected).unwrap_or(0);
-    let wanted_top = if matches!(selected, Some(HealthItem::Finding(_))) { cursor } else { 0 };
-    let top = scroll(wanted_top, cursor, canvas.height(), text.lines.len());
-    for (spans, target) in text.lines.into_iter().skip(top).take(canvas.height()) {
-        let spans = match target {
+    stations().for_each(|station| text.start(HealthItem::Device(station), Vec::new()));
+
+    let shown = pane.window.show_block(block_of(&text.lines, selected), canvas.height(), text.lines.len());
+    canvas.mark_hidden(&shown, text.lines.len());
+    for Line { spans, starts } in text.lines.drain(shown) {
+        let is_selected = starts.is_some() && starts == selected;
+        match starts {
             Some(HealthItem::Device(station)) => {
-                let label = Some(state.registry().label(station))
-                    .filter(|label| label.len() <= label_width)
-                    .unwrap_or_else(|| station.to_string());
-                plain(format!("{} {}", fit(&label, label_width), devices[&station].row()), Tone::Text)
+                let label = fit(&state.registry().label(station), label_width.unwrap_or(0).max(6));
+                let row = model.statistics.devices[&station].row();
+                canvas.item(plain(format!("{label} {row}"), Tone::Text), is_selected);
             }
-            _ => spans,
-        };
-        canvas.item(spans, target.is_some() && target == selected);
+            // The selection's colours would hide those of the errors.
+            Some(HealthItem::Lane(_)) => canvas.marked_line(spans, is_selected),
+            _ => canvas.item(spans, is_selected),
+        }
     }
 }

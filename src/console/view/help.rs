@@ -2,7 +2,7 @@
 
 use super::canvas::{Canvas, fit};
 use crate::console::keys::{BINDINGS, Binding};
-use crate::console::state::panes::HelpPane;
+use crate::console::state::panes::PagePane;
 use crate::console::theme::Tone;
 
 const KEY_WIDTH: usize = 7;
@@ -15,14 +15,14 @@ fn listed() -> impl Iterator<Item = &'static Binding> {
     others.into_iter().chain(editors)
 }
 
-pub fn draw(pane: &mut HelpPane, canvas: &mut Canvas) {
+pub fn draw(pane: &mut PagePane, canvas: &mut Canvas) {
     let bindings: Vec<_> = listed().collect();
     let rows = bindings.len().div_ceil((canvas.width() / COLUMN_WIDTH).clamp(1, 3));
-    let hidden = rows.saturating_sub(canvas.height().saturating_sub(1));
     canvas.is_focused = true;
-    canvas.title("Help", if hidden > 0 { "↓ for more, Esc closes" } else { "Esc closes" });
-    *pane = HelpPane { top: pane.top.min(hidden), page: canvas.height(), hidden };
-    for row in pane.top..rows {
+    canvas.title("Help", "Esc closes");
+    let shown = pane.show(canvas.height(), rows);
+    canvas.mark_hidden(&shown, rows);
+    for row in shown {
         let cell = |binding: &&Binding| {
             let keys = Some(binding.keys.join(" "))
                 .filter(|keys| keys.chars().count() < KEY_WIDTH)

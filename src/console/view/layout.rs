@@ -4,7 +4,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::canvas::{Canvas, take_top};
-use super::{bus, command, device, footer, frame, header, health, help, picker, registers, sensors};
+use super::{bus, command, device, footer, frame, header, health, help, learn, picker, registers, sensors};
 use crate::console::state::overlay::Overlay;
 use crate::console::state::panes::{Pane, Panes};
 use crate::console::state::shared::State;
@@ -15,48 +15,68 @@ use crate::console::theme::Tone;
 const WIDE: (u16, u16) = (150, 34);
 const FEWEST_ROWS_FOR_PANES: u16 = 13;
 
-fn halves(area: Rect, left_width: u16) -> (Rect, Rect) {
+fn left_width(width: u16) -> u16 {
+    width / 2 + 5
+}
+
+fn halves(area: Rect) -> (Rect, Rect) {
+    let left_width = left_width(area.width);
     (
         Rect { width: left_width, ..area },
         Rect { x: area.x + left_width + 1, width: area.width - left_width - 1, ..area },
     )
 }
 
+fn frame_height(state: &State, is_wide: bool, height: u16, command: u16) -> u16 {
+    /// A title, a line of bytes and the summary.
+    const BRIEF: u16 = 3;
+    /// With fewer rows, the editor's advice leaves the Bus pane too little.
+    const FEWEST_ROWS_BESIDE_EDITOR: u16 = 28;
+    match state.focus {
+        _ if is_wide => height / 4,
+        Pane::Frame => (height - command) / 2,
+        Pane::Command if height < FEWEST_ROWS_BESIDE_EDITOR => 0,
+        Pane::Command => BRIEF,
+        _ => (height / 7).max(BRIEF),
+    }
+}
+
+/// The Sensors pane takes what it can fill of its share of `shared`, and of whatever the Bus pane leaves empty.
+fn sensors_height(state: &State, is_wide: bool, width: u16, shared: u16) -> u16 {
+    /// The Device pane beside it needs this much for a chart.
+    const BESIDE_DEVICE: u16 = 15;
+    let share = match state.focus {
+        Pane::Sensors | Pane::Device => shared * 2 / 3,
+        Pane::Frame => shared / 2,
+        _ => shared.div_ceil(2),
+    };
+    let most = share.max(shared - bus::wanted_height(state, shared.into()) as u16);
+    let width = if is_wide { left_width(width) } else { width };
+    let wanted = sensors::wanted_height(state, width.into(), most.into()) as u16;
+    if is_wide { wanted.max(BESIDE_DEVICE.min(share)) } else { wanted }
+}
+
 fn layout(state: &State, panes: &Panes, mut area: Rect) -> Vec<(Pane, Rect)> {
     let (focus, height) = (state.focus, area.height);
     let is_wide = area.width >= WIDE.0 && height >= WIDE.1;
-    let has_place = matches!(focus, Pane::Sensors | Pane::Bus | Pane::Frame | Pane::Command)
-        || (is_wide && focus != Pane::Registers);
+    let has_place = match focus {
+        Pane::Sensors | Pane::Bus | Pane::Frame | Pane::Command => true,
+        Pane::Device => is_wide,
+        Pane::Health | Pane::Registers | Pane::Learn => false,
+    };
     if state.is_zoomed || !has_place || height < FEWEST_ROWS_FOR_PANES {
         return vec![(focus, area)];
     }
     let command = command::height(state, &panes.editor).min(height / 3 + 1);
-    let frame = match (focus, state.picked_row) {
-        _ if is_wide => height / 4,
-        (Pane::Frame, _) => (height - command) / 2,
-        (Pane::Command, _) => {
-            if height < 28 {
-                0
-            } else {
-                3
-            }
-        }
-        _ => (height / 7).max(3),
-    };
+    let frame = frame_height(state, is_wide, height, command);
     let shared = height - command - frame;
-    let most = match focus {
-        Pane::Sensors => shared * 2 / 3,
-        Pane::Frame => shared / 2,
-        _ => shared.div_ceil(2),
-    };
-    let wanted = state.sensor_keys().len().clamp(if is_wide { 14 } else { 1 }, 1000) as u16 + 1;
+    let sensors = sensors_height(state, is_wide, area.width, shared);
     let [sensors, bus, frame, command] =
-        [wanted.min(most), shared - wanted.min(most), frame, command].map(|rows| take_top(&mut area, rows));
+        [sensors, shared - sensors, frame, command].map(|rows| take_top(&mut area, rows));
     if !is_wide {
         return vec![(Pane::Sensors, sensors), (Pane::Bus, bus), (Pane::Frame, frame), (Pane::Command, command)];
     }
-    let ((sensors, device), (frame, health)) =
-        (halves(sensors, sensors.width / 2 + 5), halves(frame, frame.width / 2 + 5));
+    let ((sensors, device), (frame, health)) = (halves(sensors), halves(frame));
     vec![
         (Pane::Sensors, sensors),
         (Pane::Device, device),
@@ -76,14 +96,15 @@ pub fn draw(state: &State, panes: &mut Panes, buffer: &mut Buffer) {
     let body = take_top(&mut area, body_height);
     footer::draw(state, footer, &mut Canvas::new(buffer, area, theme));
     match (&state.overlay, &state.source) {
-        (Some(Overlay::Help), _) => return help::draw(&mut panes.help, &mut Canvas::new(buffer, body, theme)),
+        (Some(Overlay::Help), _) => return help::draw(&mut panes.page, &mut Canvas::new(buffer, body, theme)),
         (_, Source::Picker(ports)) if state.pasted.is_none() => {
             return picker::draw(ports, &mut panes.picker, &mut Canvas::new(buffer, body, theme));
         }
         _ => {}
     }
     for (pane, area) in layout(state, panes, body).into_iter().filter(|(_, area)| !area.is_empty()) {
-        let canvas = &mut Canvas { is_focused: pane == state.focus, ..Canvas::new(buffer, area, theme) };
+        let canvas = &mut Canvas::new(buffer, area, theme);
+        canvas.is_focused = pane == state.focus;
         match pane {
             Pane::Sensors => sensors::draw(state, &mut panes.sensors, canvas),
             Pane::Bus => bus::draw(state, &mut panes.bus, canvas),
@@ -91,6 +112,7 @@ pub fn draw(state: &State, panes: &mut Panes, buffer: &mut Buffer) {
             Pane::Command => command::draw(state, &panes.editor, canvas),
             Pane::Health => health::draw(state, &mut panes.health, canvas),
             Pane::Device => device::draw(state, &mut panes.device, canvas),
+            Pane::Learn => learn::draw(state, &mut panes.page, canvas),
             Pane::Registers => registers::draw(state, &mut panes.registers, canvas),
         }
     }

@@ -1,13 +1,20 @@
-//! A row for each device, or for each of its channels.
+//! A row for each device, or for each of its channels. Values that do not fit go on over spare lines.
 
-use super::canvas::{Canvas, fit, sparkline, width_of};
+use super::canvas::{Canvas, fit, joined, plain, sparkline, width_of};
 use crate::base::text::counted;
 use crate::console::state::list::Window;
 use crate::console::state::sensor_rows::SensorRow;
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 
-const STATE_WIDTH: usize = 18;
+/// Enough for the usual states, so that the columns do not shift when one changes.
+const NARROWEST_STATE: usize = "ok, guessed".len();
+const AGE_WIDTH: usize = " 10s  ".len();
+/// A temperature and a humidity, stale or not. The sparkline gives way to this much.
+const NARROWEST_VALUES: usize = 21;
+const NARROWEST_SPARKLINE: usize = 6;
+const WIDEST_SPARKLINE: usize = 24;
+const GAP: &str = "  ";
 
 fn spark(SensorRow { recent, step, .. }: &SensorRow, width: usize) -> String {
     let shown = recent[recent.len().saturating_sub(width)..].iter().copied();
@@ -18,47 +25,113 @@ fn spark(SensorRow { recent, step, .. }: &SensorRow, width: usize) -> String {
     format!("{:>width$}", sparkline(shown, (low - margin, high + margin)))
 }
 
+struct Columns {
+    /// With the space after it, or nothing where no device has a name.
+    name: usize,
+    id: usize,
+    values: usize,
+    sparkline: usize,
+    /// The width of the values on the lines after a row's first.
+    more_values: usize,
+}
+
+impl Columns {
+    fn new(rows: &[SensorRow], width: usize) -> Self {
+        let widest = |width_in: &dyn Fn(&SensorRow) -> usize| rows.iter().map(width_in).max().unwrap_or(0);
+        let name = widest(&|row| width_of(&row.name)).min(width / 6);
+        let name = if name > 0 { name + 1 } else { 0 };
+        let id = widest(&|row| width_of(&row.id)).min(width / 3) + GAP.len();
+        let more_values = width.saturating_sub(1 + name + id);
+        let state = widest(&|row| width_of(&row.state.0)).max(NARROWEST_STATE);
+        let room = more_values.saturating_sub(AGE_WIDTH + state + 1);
+        let has_series = rows.iter().any(|row| !row.recent.is_empty());
+        let most = room.saturating_sub(if has_series { NARROWEST_SPARKLINE } else { 0 });
+        let values = widest(&|row| width_of(&row.values.join(GAP))).min(most).max(room.min(NARROWEST_VALUES));
+        Self { name, id, values, sparkline: (room - values).min(WIDEST_SPARKLINE), more_values }
+    }
+
+    /// `values` on at most `most_lines`. The last ends in `+3` if that many are left over.
+    fn wrap(&self, values: &[String], most_lines: usize) -> Vec<String> {
+        let (mut lines, mut rest) = (Vec::new(), values);
+        while lines.is_empty() || (!rest.is_empty() && lines.len() < most_lines) {
+            let width = if lines.is_empty() { self.values } else { self.more_values };
+            let is_last = lines.len() + 1 >= most_lines;
+            let sign = |count: usize| match rest.len() - count {
+                left_over if is_last && left_over > 0 => format!(" +{left_over}"),
+                _ => String::new(),
+            };
+            let fits = |count: &usize| width_of(&rest[..*count].join(GAP)) + sign(*count).len() <= width;
+            let count = (1..=rest.len().min(width / GAP.len())).rfind(fits).unwrap_or(rest.len().min(1));
+            let (text, sign) = (rest[..count].join(GAP), sign(count));
+            lines.push(fit(&text, width_of(&text).min(width.saturating_sub(sign.len()))) + &sign);
+            rest = &rest[count..];
+        }
+        lines
+    }
+}
+
+/// How many lines the pane could fill at this width, up to `most`.
+pub fn wanted_height(state: &State, width: usize, most: usize) -> usize {
+    let table = state.sensor_table();
+    let rows: Vec<SensorRow> = table.keys().into_iter().take(most).map(|key| table.row(key)).collect();
+    let columns = Columns::new(&rows, width);
+    let lines: usize = rows.iter().map(|row| columns.wrap(&row.values, most).len()).sum();
+    (1 + lines.max(1)).min(most)
+}
+
+/// Gives each row one line, and deals out the rest of `height` in turn to those that want more.
+fn share_lines(wanted: &[usize], height: usize) -> Vec<usize> {
+    let mut given = vec![1; wanted.len()];
+    let turns = (1..height).flat_map(|round| (0..wanted.len()).filter(move |&row| wanted[row] > round));
+    turns.take(height.saturating_sub(wanted.len())).for_each(|row| given[row] += 1);
+    given
+}
+
+fn draw_row(row: &SensorRow, columns: &Columns, lines: usize, is_selected: bool, canvas: &mut Canvas) {
+    let (text, chart) = if row.is_stale { (Tone::Dim, Tone::Dim) } else { (Tone::Text, Tone::Chart) };
+    let mut values = columns.wrap(&row.values, lines).into_iter();
+    let name = fit(&row.name, columns.name.saturating_sub(1)) + if columns.name > 0 { " " } else { "" };
+    let spans = vec![
+        (name + &fit(&row.id, columns.id - GAP.len()) + GAP, Tone::Text),
+        (fit(&values.next().unwrap_or_default(), columns.values) + " ", text),
+        (spark(row, columns.sparkline), chart),
+        (format!(" {:>3}  ", row.age), text),
+        row.state.clone(),
+    ];
+    canvas.item(spans, is_selected);
+    for more in values {
+        canvas.item(plain(" ".repeat(columns.name + columns.id) + &more, text), false);
+    }
+}
+
 pub fn draw(state: &State, window: &mut Window, canvas: &mut Canvas) {
-    let (keys, selected) = (state.sensor_keys(), state.selected_sensor_key());
-    let cursor = keys.iter().position(|key| Some(*key) == selected).unwrap_or(0);
-    let shown = window.show(cursor, canvas.height() - 1, keys.len());
+    let (table, selected) = (state.sensor_table(), state.selected_sensor_key());
+    let keys = table.keys();
     let devices = || keys.chunk_by(|a, b| a.station == b.station);
-    let troubled =
-        devices().filter(|rows| state.frozen.is_none() && state.sensor_table().is_in_trouble(rows[0])).count();
+    let troubled = devices().filter(|rows| table.is_in_trouble(rows[0])).count();
     let details = [
+        state.as_at_text(),
         (!keys.is_empty()).then(|| counted(devices().count(), "device")),
         (troubled > 0).then(|| format!("{troubled} in trouble")),
-        (shown.len() < keys.len()).then(|| format!("rows {}-{} of {}", shown.start + 1, shown.end, keys.len())),
     ];
-    canvas.title("Sensors", &details.into_iter().flatten().collect::<Vec<_>>().join(", "));
+    canvas.title("Sensors", &joined(details, ", "));
     if keys.is_empty() {
-        let advice = if state.session().is_some() {
-            "None heard yet. If the bus has no master, press T, then s to scan."
-        } else {
-            "No device is heard in this capture."
+        let advice = match state.session() {
+            _ if state.at_frame.is_some() => "No device had been heard by then.",
+            Some(session) if session.is_watching() => "None heard yet.",
+            Some(_) => "None heard yet. If the bus has no master, press T, then s to scan.",
+            None => "No device is heard in this capture.",
         };
         return canvas.paragraph(advice, Tone::Dim);
     }
-    let rows: Vec<SensorRow> = keys[shown].iter().map(|key| state.sensor_row(*key)).collect();
-    let widest = |text: fn(&SensorRow) -> &String, most: usize| {
-        rows.iter().map(|row| width_of(text(row))).max().unwrap_or(0).min(most)
-    };
-    let (name_width, id_width) = (widest(|row| &row.name, canvas.width() / 6), widest(|row| &row.id, 24));
-    let room =
-        canvas.width().saturating_sub(1 + name_width + usize::from(name_width > 0) + id_width + 2 + 6 + STATE_WIDTH);
-    let values_width = widest(|row| &row.values, room.saturating_sub(7).max(room.min(19))).max(room.min(19));
-    let spark_width = (room - values_width).saturating_sub(1).min(24);
-    for row in &rows {
-        let (text, chart) = if row.is_stale { (Tone::Dim, Tone::Dim) } else { (Tone::Text, Tone::Chart) };
-        let name = if name_width > 0 { fit(&row.name, name_width) + " " } else { String::new() };
-        let spans = vec![
-            (format!("{name}{}  ", fit(&row.id, id_width)), Tone::Text),
-            (fit(&row.values, values_width) + " ", text),
-            (spark(row, spark_width), chart),
-            (format!(" {:>3}  ", row.age), text),
-            row.state.clone(),
-        ];
-        let is_marked = canvas.is_focused || state.picked_sensor.is_some();
-        canvas.item(spans, is_marked && Some(row.key) == selected);
+    let (cursor, height) = (keys.iter().position(|key| Some(*key) == selected).unwrap_or(0), canvas.height());
+    let shown = window.show(cursor, height, keys.len());
+    canvas.mark_hidden(&shown, keys.len());
+    let rows: Vec<SensorRow> = keys[shown].iter().map(|key| table.row(*key)).collect();
+    let columns = Columns::new(&rows, canvas.width());
+    let wanted: Vec<usize> = rows.iter().map(|row| columns.wrap(&row.values, height).len()).collect();
+    let is_marked = canvas.is_focused || state.picked_sensor.is_some();
+    for (row, lines) in rows.iter().zip(share_lines(&wanted, height)) {
+        draw_row(row, &columns, lines, is_marked && Some(row.key) == selected, canvas);
     }
 }
