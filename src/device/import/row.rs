@@ -1,0 +1,306 @@
+//! One row of a list as a register.
+
+use super::address::Written;
+use super::choices::{Choices, Numbering, Scaling};
+use super::columns::Block;
+use super::headings::Meaning;
+use super::scale::{self, Factor};
+use super::sheet::{Row, bare};
+use super::words::{self, Access, Type};
+use super::{address, numbering};
+use crate::base::text::{printable, quoted};
+use crate::device::amount::flag_names;
+use crate::device::number::{Coding, NumberType, Scale};
+use crate::device::register::{Register, name_from};
+use crate::protocol::modbus::Table;
+
+const RESERVED: [&str; 8] = ["reserved", "reserve", "unused", "notused", "spare", "pad", "保留", "预留"];
+
+/// Something taken for granted about a row. Each is told once, with the rows that it concerns.
+pub mod doubt {
+    pub const TABLE: &str = "no table is given, so holding is taken; --table chooses another";
+    pub const TYPE: &str = "no type is given, so unsigned is taken; a value that can be negative needs i16";
+    pub const LENGTH: &str = "the length is taken to count registers; if it counts bytes, say so in its title";
+    pub const ORDER: &str = "no order is given, so the high register is taken to come first; --order cdab swaps them";
+    pub const OTHER_REGISTER: &str =
+        "the scale is in another register, so the number is shown as it is, with the unit `raw`";
+    pub const HINTED_SCALE: &str =
+        "the description seems to give a scale, which was not applied; add it to the profile";
+    pub const PARTIAL: &str = "only part of a register, so not made writable";
+    pub const LONG_TEXT: &str = "the text is cut to the 32 registers that a profile allows";
+}
+
+/// What has been settled for the whole of a block.
+pub struct Reader<'a> {
+    pub block: &'a Block<'a>,
+    pub row: &'a Row,
+    pub choices: &'a Choices,
+    pub numbering: Numbering,
+    pub scaling: Scaling,
+    /// From the heading of the section, the sheet's name or the file's.
+    pub table_around: Option<Table>,
+    pub shares_address: bool,
+    pub is_length_unit_known: bool,
+    pub doubts: Vec<&'static str>,
+}
+
+/// The row's title and its unit, which may stand in brackets after the title.
+fn title_and_unit<'a>(block: &Block, row: &'a Row) -> (&'a str, &'a str) {
+    let mut titles = block.cells(row, Meaning::Name).chain(block.cells(row, Meaning::Description));
+    let (title, unit) = (titles.next().unwrap_or_default(), block.cell(row, Meaning::Unit));
+    let is_unit = |text: &str| scale::in_unit(text).is_some_and(|(_, unit)| words::is_common_unit(unit));
+    match title.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '['])) {
+        // A lone letter is as likely to be a phase, as in `Voltage (A)`.
+        Some((name, inside)) if unit.is_empty() && is_unit(inside) && !inside.eq_ignore_ascii_case("a") => {
+            (name, inside)
+        }
+        _ => (title, unit),
+    }
+}
+
+/// The numbers in a row that may multiply or divide.
+pub fn bare_factors(block: &Block, row: &Row) -> impl Iterator<Item = f64> {
+    let in_columns =
+        [Meaning::Factor, Meaning::Formula].map(|it| scale::parse(block.cell(row, it)).map(|(factor, _)| factor));
+    let in_unit = scale::in_unit(title_and_unit(block, row).1).and_then(|(factor, _)| factor);
+    // A scale that the unit repeats is no longer in doubt.
+    let is_settled = matches!(in_unit, Some(Factor::Known(step)) if step != 1.0);
+    in_columns.into_iter().chain([in_unit]).filter_map(move |factor| match factor {
+        Some(Factor::Bare(factor)) if !is_settled && factor != 0.0 => Some(factor.abs()),
+        _ => None,
+    })
+}
+
+fn is_same_step(one: f64, other: f64) -> bool {
+    (one - other).abs() <= 1e-9 * one.abs()
+}
+
+impl Reader<'_> {
+    fn cell(&self, meaning: Meaning) -> &str {
+        self.block.cell(self.row, meaning)
+    }
+
+    /// `None` for an empty cell, and the reason for leaving the row out if `parse` cannot read it.
+    fn read<T>(&self, meaning: Meaning, what: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, String> {
+        match self.cell(meaning) {
+            "" => Ok(None),
+            cell => parse(cell).map(Some).ok_or_else(|| format!("{} is not {what} that tap485 knows", quoted(cell))),
+        }
+    }
+
+    /// The register, or why the row cannot be used.
+    pub fn register(&mut self) -> Result<Register, String> {
+        let (title, unit) = title_and_unit(self.block, self.row);
+        let written = self.read(Meaning::Address, "an address", |cell| address::parse(cell, self.block.is_hex))?;
+        let written = written.ok_or("it has no address")?;
+        let is_reserved = |text: &str| RESERVED.contains(&bare(text).trim_end_matches(|c: char| c.is_ascii_digit()));
+        if is_reserved(title) || is_reserved(self.cell(Meaning::Type)) {
+            return Err("it is reserved".into());
+        }
+        let (start, table_of_number) = numbering::on_wire(written, self.numbering)?;
+        let (table, has_write_code) = self.table(table_of_number)?;
+        let given = self.read(Meaning::Type, "a type", words::kind)?;
+        let kind = self.kind(given, written, table)?;
+        let mut register = Register::new(name_from(title), table, start, kind);
+        if !table.holds_bits() {
+            let order = self.read(Meaning::Order, "an order", words::order)?.or(given.and_then(|it| it.order));
+            if order.or(self.choices.order).is_none() && kind.registers() > 1 && !kind.is_text() {
+                self.doubts.push(doubt::ORDER);
+            }
+            register.order = order.or(self.choices.order.filter(|_| kind.registers() > 1)).unwrap_or_default();
+        }
+        if !kind.is_text() && kind.coding != Coding::Switch {
+            self.scale(unit, &mut register)?;
+            self.name_values(&mut register);
+        }
+        self.allow_writing(has_write_code, &mut register);
+        Ok(register)
+    }
+
+    fn table(&mut self, of_number: Option<Table>) -> Result<(Table, bool), String> {
+        let in_column = self.read(Meaning::Table, "a table or function", words::table)?;
+        let of_manuals_number = self.block.manuals_numbers.and_then(|column| {
+            let written = address::parse(self.row.cell(column), false)?;
+            let own = address::parse(self.cell(Meaning::Address), self.block.is_hex)?;
+            numbering::on_wire(written, Numbering::Modicon).ok()?.1.filter(|_| written.number != own.number + 1)
+        });
+        // A number under 10000 is a coil in Modicon's scheme, but more often a row that does not follow the scheme.
+        let is_coil_by_default = of_number == Some(Table::Coil) && in_column.is_none();
+        if is_coil_by_default
+            && words::kind(self.cell(Meaning::Type))
+                .is_some_and(|it| it.kind.bits().len() > 1 && it.kind.coding != Coding::Switch)
+        {
+            return Err("its Modicon number is a coil's, but its type is not one bit; check --numbering".into());
+        }
+        let given = in_column.map(|(table, _)| table).or(of_number).or(of_manuals_number);
+        let table = given.or(self.choices.table).or(self.table_around).unwrap_or_else(|| {
+            self.doubts.push(doubt::TABLE);
+            Table::Holding
+        });
+        Ok((table, in_column.is_some_and(|(_, writes)| writes)))
+    }
+
+    /// How many registers the row says that it takes, apart from its type.
+    fn stated_count(&mut self, written: Written) -> Option<u32> {
+        if written.count.is_some() {
+            return written.count;
+        }
+        let cell = self.cell(Meaning::Length);
+        let (length, unit) = (words::length(cell)?, words::length_unit(cell));
+        if unit.is_none() && !self.is_length_unit_known && length > 1 {
+            self.doubts.push(doubt::LENGTH);
+        }
+        Some(unit.unwrap_or(self.block.length_unit).registers(length))
+    }
+
+    /// The lowest bit and, if a range is given, how many.
+    fn bits(&self, written: Written) -> Result<Option<(u8, Option<u8>)>, String> {
+        let parse = |cell: &str| -> Option<(u8, Option<u8>)> {
+            let text = cell.to_lowercase().replace("bit", "").replace(['b', ' '], "");
+            let Some((first, last)) = text.split_once(['-', '~', ':']) else { return Some((text.parse().ok()?, None)) };
+            let (first, last): (u8, u8) = (first.parse().ok()?, last.parse().ok()?);
+            Some((first.min(last), Some(first.abs_diff(last).checked_add(1)?)))
+        };
+        Ok(self.read(Meaning::Bit, "a bit", parse)?.or(written.bit.map(|bit| (bit, None))))
+    }
+
+    fn kind(&mut self, given: Option<Type>, written: Written, table: Table) -> Result<NumberType, String> {
+        let bits = self.bits(written)?;
+        if table.holds_bits() {
+            return match bits {
+                Some((bit @ 1.., _)) => Err(format!("it is bit {bit} of a coil or discrete input, which has only one")),
+                _ => Ok(NumberType::Bit),
+            };
+        }
+        let kind = self.whole_kind(given, written)?;
+        let field = match bits {
+            None => Some(kind),
+            Some((low, Some(count))) => kind.with_bits(low, count),
+            Some((low, None)) if kind.is_partial() => kind.with_bits(low, kind.bits().len() as u8),
+            // Some lists put 0 here for a whole register, and a spreadsheet writes 12 as 12.0.
+            Some((0, None)) if kind.coding != Coding::Switch && !self.shares_address => Some(kind),
+            Some((low, None)) if kind.registers() == 1 => NumberType::Bit.with_bits(low, 1),
+            Some((low, None)) => kind.with_bits(low, 1),
+        };
+        field.ok_or_else(|| "its bits do not fit its type".into())
+    }
+
+    fn whole_kind(&mut self, given: Option<Type>, written: Written) -> Result<NumberType, String> {
+        let Type { kind, is_size_open, .. } = given.unwrap_or_else(|| {
+            self.doubts.push(doubt::TYPE);
+            Type { kind: NumberType::U16, order: None, is_size_open: true }
+        });
+        if kind.is_text() {
+            let in_type = Some(u32::from(kind.registers())).filter(|&count| count > 1);
+            let count = self.stated_count(written).or(in_type).ok_or("it is text of no stated length")?;
+            if count > u32::from(NumberType::MOST_TEXT_REGISTERS) {
+                self.doubts.push(doubt::LONG_TEXT);
+            }
+            let count = count.min(NumberType::MOST_TEXT_REGISTERS.into()) as u16;
+            return NumberType::text(count).ok_or_else(|| "it is text of no length".into());
+        }
+        let count = if is_size_open { self.stated_count(written) } else { written.count };
+        match count {
+            Some(count @ (2 | 4)) if is_size_open => Ok(NumberType::whole(kind.coding, count as u8)),
+            Some(count) if count != u32::from(kind.registers()) => {
+                Err(format!("it covers {count} registers, and {} takes {}", kind.name(), kind.registers()))
+            }
+            _ => Ok(kind),
+        }
+    }
+
+    fn scale(&mut self, unit_cell: &str, register: &mut Register) -> Result<(), String> {
+        let (in_unit, mut unit) = scale::in_unit(unit_cell)
+            .ok_or_else(|| format!("the number in the unit {} is unclear", quoted(unit_cell)))?;
+        let mut offset = self.read(Meaning::Offset, "an offset", scale::number)?.unwrap_or(0.0);
+        let mut steps = Vec::from_iter(in_unit.map(|factor| factor.step(self.scaling)));
+        let columns = [
+            (Meaning::Multiplier, Scaling::Multiply),
+            (Meaning::Divisor, Scaling::Divide),
+            (Meaning::Factor, self.scaling),
+            (Meaning::Formula, self.scaling),
+        ];
+        for (meaning, scaling) in columns {
+            let cell = self.block.cell(self.row, meaning);
+            let word = bare(cell);
+            if word.ends_with("sf") || cell.contains("sf[") || word.starts_with("scalereg") {
+                self.doubts.push(doubt::OTHER_REGISTER);
+                register.unit = "raw".into();
+                return Ok(());
+            }
+            // A column of scales may give the unit too, as in `0.1 V`.
+            let with_unit = scale::in_unit(cell).filter(|(_, unit)| words::is_common_unit(unit));
+            let (factor, added) = match (scale::parse(cell), with_unit) {
+                _ if cell.is_empty() => continue,
+                (Some(parsed), _) => parsed,
+                (None, Some((Some(factor), own_unit))) => {
+                    unit = if unit.is_empty() { own_unit } else { unit };
+                    (factor, 0.0)
+                }
+                _ => return Err(format!("{} is not a scale that a profile can hold", quoted(cell))),
+            };
+            // The unit may repeat a factor, as 0.1 V does beside 10.
+            let is_repeated = |&step: &f64| {
+                [Scaling::Multiply, Scaling::Divide].iter().any(|&it| is_same_step(step, factor.step(it)))
+            };
+            if !steps.iter().any(is_repeated) {
+                steps.push(factor.step(scaling));
+            }
+            offset += added;
+        }
+        let decimals =
+            self.read(Meaning::Decimals, "a number of decimals", |cell| format!("1e-{cell}").parse::<f64>().ok())?;
+        // For a float, the decimals are only those to show.
+        steps.extend(decimals.filter(|_| register.kind.coding != Coding::Float));
+        steps.retain(|&step| step != 1.0);
+        let step = steps.first().copied().unwrap_or(1.0);
+        if let Some(other) = steps.iter().find(|&&other| !is_same_step(step, other)) {
+            return Err(format!("it gives two scales, {step} and {other}"));
+        }
+        if !step.is_normal() {
+            return Err("its scale is 0; if a decimal comma has split the cell, put the number in quotes".into());
+        }
+        if steps.is_empty() && self.block.cells(self.row, Meaning::Description).any(scale::is_hinted_at) {
+            self.doubts.push(doubt::HINTED_SCALE);
+        }
+        (register.scale, register.unit) = (Scale::new(step, offset), printable(unit).into_owned());
+        Ok(())
+    }
+
+    fn name_values(&self, register: &mut Register) {
+        let Some((least, most)) = register.kind.bounds().filter(|_| register.scale.is_none()) else { return };
+        // A description counts only if it is plainly data.
+        let descriptions = self.block.cells(self.row, Meaning::Description).filter(|cell| cell.starts_with('{'));
+        let mut all = self.block.cells(self.row, Meaning::Values).chain(descriptions).map(words::named_values);
+        let Some(names) = all.find(|names| names.len() > 1) else { return };
+        let (labels, mut flags) = (words::numbered(&names, &[""]), words::numbered(&names, &["bit", "b"]));
+        if labels.iter().all(|(value, _)| (least..=most).contains(value)) {
+            register.labels = labels;
+        }
+        flags.retain(|(bit, name)| (0..register.kind.bits().len() as i128).contains(bit) && bare(name) != "reserved");
+        if register.kind.coding == Coding::Unsigned {
+            register.flags = flag_names(flags.into_iter().map(|(bit, name)| (bit as u8, name)).collect());
+        }
+    }
+
+    fn allow_writing(&mut self, has_write_code: bool, register: &mut Register) {
+        let access = words::access(self.cell(Meaning::Access)).unwrap_or(if has_write_code {
+            Access::ReadWrite
+        } else {
+            Access::Read
+        });
+        register.is_measurement = access != Access::Write;
+        if access == Access::Read || matches!(register.span.table, Table::Input | Table::Discrete) {
+            return;
+        }
+        if register.kind.is_partial() {
+            return self.doubts.push(doubt::PARTIAL);
+        }
+        register.writable = true;
+        // Beside a scale, limits may be in the register's steps or in the unit, so only plain ones are taken.
+        let [min, max] = [Meaning::Min, Meaning::Max].map(|meaning| scale::number(self.cell(meaning)));
+        if min < max && min.is_some() && register.scale.is_none() && !register.kind.is_text() {
+            (register.min, register.max) = (min, max);
+        }
+    }
+}
