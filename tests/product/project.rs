@@ -1,33 +1,103 @@
 //! The shape of the project, and the help that comes from the binary.
 
+mod imports;
+
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::support::program::Home;
+use imports::Imports;
 
-const COMMANDS: [&str; 10] =
-    ["decode", "build", "send", "poll", "scan", "doctor", "sim", "ports", "completions", "man"];
+const COMMANDS: [&str; 13] = [
+    "decode",
+    "build",
+    "send",
+    "poll",
+    "scan",
+    "sweep",
+    "doctor",
+    "learn",
+    "profile",
+    "sim",
+    "ports",
+    "completions",
+    "man",
+];
 
-fn sources(path: &Path) -> Vec<PathBuf> {
-    path.read_dir().map_or_else(
-        |_| vec![path.with_extension("rs")],
-        |entries| entries.flat_map(|entry| sources(&entry.unwrap().path())).filter(|path| path.exists()).collect(),
-    )
+/// Each Rust file in `folder` of `src`, by its path from there, with its text.
+fn sources(folder: &str) -> Vec<(String, String)> {
+    let mut found = Vec::new();
+    for entry in Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(folder).read_dir().unwrap() {
+        let path = entry.unwrap().path();
+        let name = format!("{folder}{}", path.file_name().unwrap().display());
+        if path.is_dir() {
+            found.extend(sources(&format!("{name}/")));
+        } else if name.ends_with(".rs") && name != "main.rs" {
+            found.push((name, fs::read_to_string(path).unwrap()));
+        }
+    }
+    found
+}
+
+fn imports_of(files: &[(&str, &str)]) -> Imports {
+    Imports::of(&files.iter().map(|(name, text)| (name.to_string(), text.to_string())).collect::<Vec<_>>())
 }
 
 #[test]
 fn modules_import_only_from_the_layers_above_them() {
-    let src = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    let root = fs::read_to_string(src.join("lib.rs")).unwrap();
+    let root = include_str!("../../src/lib.rs");
     let layers: Vec<&str> = root.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')).collect();
     assert!(layers.len() > 10);
-    for (index, layer) in layers.iter().enumerate() {
-        for file in sources(&src.join(layer)) {
-            let text = fs::read_to_string(&file).unwrap();
-            let below = layers[index + 1..].iter().find(|below| text.contains(&format!("crate::{below}::")));
-            assert_eq!(below, None, "{} imports from below", file.display());
-        }
+    let breaches = Imports::of(&sources("")).against_layers(&layers);
+    assert!(breaches.is_empty(), "{breaches:#?}");
+}
+
+#[test]
+fn no_files_import_each_other_in_a_circle() {
+    let circles = Imports::of(&sources("")).circles();
+    assert!(circles.is_empty(), "{circles:#?}");
+}
+
+#[test]
+fn every_way_of_reaching_a_lower_layer_is_caught() {
+    let breaches = |text: &str| {
+        let root = "mod base; mod cli; pub use cli::run;";
+        let files = [("lib.rs", root), ("base/mod.rs", "mod text;"), ("base/text.rs", text), ("cli.rs", "fn run() {}")];
+        imports_of(&files).against_layers(&["base", "cli"]).len()
+    };
+    for text in [
+        "use crate::cli::run;",
+        "use crate::cli;",
+        "use crate::cli as other;",
+        "use crate::{base::text, cli::{self}};",
+        "use crate::cli::*;",
+        "use super::super::cli::run;",
+        "use crate::run;",
+        "use crate as root; fn f() { root::cli::run() }",
+        "fn f() { use crate::{cli}; }",
+        "fn f() -> Vec<crate::cli::Exit> {}",
+        "fn f() { println!(\"{}\", (crate :: cli :: run())) }",
+        "struct Flags { #[arg(value_parser = crate::cli::run)] flag: u8 }",
+        "#[cfg(test)] mod tests { use super::super::super::cli; }",
+    ] {
+        assert_eq!(breaches(text), 1, "{text}");
     }
+    assert_eq!(
+        breaches("use super::text; use other::cli; /** crate::cli::run */ const A: &str = \"crate::cli::\";"),
+        0
+    );
+}
+
+#[test]
+fn a_circle_is_found_through_a_re_export_and_a_map_of_re_exports_is_none() {
+    let circles = |map: &str, second: &str| {
+        let files = [("lib.rs", "mod m;"), ("m/mod.rs", map), ("m/a.rs", "use super::B;"), ("m/b.rs", second)];
+        Vec::from_iter(imports_of(&files).circles())
+    };
+    let map = "mod a; mod b; pub use a::A; pub use b::B;";
+    assert_eq!(circles(map, ""), [""; 0]);
+    assert_eq!(circles(map, "fn f(_: crate::m::A) {}"), ["m/a.rs -> m/b.rs -> m/a.rs"]);
+    assert_eq!(circles("mod a; mod b; struct B;", ""), ["m/a.rs -> m/mod.rs -> m/a.rs"]);
 }
 
 #[test]
