@@ -4,17 +4,20 @@
 //! - [`devices`]: what each kind of device answers
 //! - [`poller`]: a master
 //! - [`bus`]: all of those together, with a fault; [`serve`]: the bus behind a pseudo-terminal
+//! - [`serve_tcp`]: the Modbus devices behind a Modbus TCP gateway, with no wire
 
 mod bus;
 mod devices;
 mod poller;
 mod serve;
+mod serve_tcp;
 mod wire;
 
 #[cfg(test)]
 pub use bus::Bus;
 pub use bus::Scenario;
 pub use serve::Server;
+pub use serve_tcp::{is_modbus, serve_modbus_tcp};
 
 use crate::device::{Device, Library};
 use crate::protocol::Address;
