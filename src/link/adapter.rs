@@ -1,5 +1,7 @@
 //! The hardware behind a port's name, so that another adapter that takes the name is not mistaken for it.
 
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::device_node::{DeviceNode, attribute, usb_device_of, usb_id};
@@ -51,10 +53,46 @@ impl Adapter {
     }
 }
 
+/// When a pseudo-terminal, and the symbolic link that leads to it, were made. A link that outlives its terminal leads
+/// to whoever gets that number next, such as someone logging in.
+#[derive(Clone, Copy, Debug)]
+pub struct PseudoLink {
+    link_made: (i64, i64),
+    terminal_made: (i64, i64),
+}
+
+impl PseudoLink {
+    /// `None` for any other port.
+    pub fn behind(name: &PortName) -> Option<Self> {
+        let PortName::Serial(path) = name else { return None };
+        let terminal = DeviceNode::at(path).ok().filter(DeviceNode::is_pseudo)?;
+        let made = |file: &Metadata| (file.ctime(), file.ctime_nsec());
+        Some(Self { link_made: made(&path.symlink_metadata().ok()?), terminal_made: made(&terminal.metadata) })
+    }
+
+    /// Whether the same link now leads to another terminal.
+    pub fn is_left_over(self, name: &PortName) -> bool {
+        Self::behind(name).is_some_and(|now| now.link_made == self.link_made && now.terminal_made != self.terminal_made)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use std::fs;
+
+    #[test]
+    fn a_link_is_left_over_once_it_leads_to_a_newer_terminal() {
+        use rustix::pty::{OpenptFlags, openpt, ptsname};
+        let (folder, master) = (tempfile::tempdir().unwrap(), openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap());
+        let link = folder.path().join("bus");
+        std::os::unix::fs::symlink(ptsname(&master, Vec::new()).unwrap().to_str().unwrap(), &link).unwrap();
+        let name = PortName::Serial(link);
+        let now = PseudoLink::behind(&name).unwrap();
+        assert!(!now.is_left_over(&name));
+        assert!(PseudoLink { terminal_made: (1, 0), ..now }.is_left_over(&name));
+        assert!(!PseudoLink { terminal_made: (1, 0), link_made: (1, 0) }.is_left_over(&name));
+    }
 
     #[test]
     fn an_adapter_is_known_by_its_serial_number_or_else_by_its_socket() {

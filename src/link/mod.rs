@@ -33,7 +33,7 @@ mod transport;
 pub mod uart;
 pub mod watch;
 
-pub use adapter::Adapter;
+pub use adapter::{Adapter, PseudoLink};
 pub use chunk::Chunk;
 pub use connection::Link;
 pub use fault::Fault;

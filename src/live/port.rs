@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 
 use super::messages::{Notice, Post};
-use crate::link::{Adapter, Chunk, Line, LineErrors, Link, LinkEvent, PortName, PortOptions};
+use crate::link::{Adapter, Chunk, Line, LineErrors, Link, LinkEvent, PortName, PortOptions, PseudoLink};
 
 const RETRY_EVERY: Duration = Duration::from_millis(400);
 
@@ -34,6 +34,7 @@ pub struct Port {
     pub link: Option<Link>,
     /// What was behind the name at first. Nothing else is reconnected to.
     adapter: Option<Adapter>,
+    pseudo_link: Option<PseudoLink>,
     post: Post,
     /// How many times the port has been reopened, which tells a link's notices from those of the one before.
     generation: u64,
@@ -75,8 +76,8 @@ impl Port {
         let link = open(&options, 0, &post, &shared)?;
         let watched_line = link.first_status.as_ref().and_then(|status| status.line);
         options.line = link.line().or(watched_line).unwrap_or(options.line);
-        let adapter = Adapter::behind(&options.name);
-        Ok(Self { options, link: Some(link), adapter, post, generation: 0, last_dead: None, shared })
+        let (adapter, pseudo_link) = (Adapter::behind(&options.name), PseudoLink::behind(&options.name));
+        Ok(Self { options, link: Some(link), adapter, pseudo_link, post, generation: 0, last_dead: None, shared })
     }
 
     pub fn mark_handled(&self, chunk: &Chunk) {
@@ -145,13 +146,14 @@ impl Port {
             let _ = link.set_line(self.options.line);
         }
         self.link = Some(link);
+        self.pseudo_link = PseudoLink::behind(&self.options.name);
         true
     }
 
     fn reopen(&mut self) {
         self.generation += 1;
         let (options, adapter, generation) = (self.options.clone(), self.adapter.clone(), self.generation);
-        let (post, shared) = (self.post.clone(), self.shared.clone());
+        let (post, shared, pseudo_link) = (self.post.clone(), self.shared.clone(), self.pseudo_link);
         thread::spawn(move || {
             let (mut last_failure, mut failures_alike) = (String::new(), 0);
             loop {
@@ -159,7 +161,9 @@ impl Port {
                 if shared.is_closed.load(Ordering::Relaxed) {
                     return;
                 }
-                if Adapter::behind(&options.name).is_none() {
+                if Adapter::behind(&options.name).is_none()
+                    || pseudo_link.is_some_and(|it| it.is_left_over(&options.name))
+                {
                     continue;
                 }
                 let attempt = check_adapter(&options.name, &adapter).and_then(|()| {

@@ -356,6 +356,9 @@ impl Session {
 
     /// Closes the port and then the recording, losing no byte. `notices` gives those posted and not yet handled.
     pub fn close(&mut self, mut notices: impl FnMut() -> Vec<Notice>) {
+        if self.is_connected() {
+            self.check_errors(Moment::now());
+        }
         self.port.drop_link();
         // Twice, because closing the recording may itself fail and say so.
         for _ in 0..2 {

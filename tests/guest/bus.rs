@@ -5,6 +5,11 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex};
 use std::thread;
 
+use rustix::net::{SendFlags, send};
+
+use crate::support::pause;
+use crate::support::traffic::{ts_com_exchange, with_crc16};
+
 type Device = Box<dyn FnMut(&[u8]) -> Vec<u8> + Send>;
 
 #[derive(Default)]
@@ -66,6 +71,40 @@ impl Bus {
             }
             answer
         });
+    }
+
+    /// Plays a Modbus device at address 1 that has only these holding registers, from 0.
+    pub fn be_modbus_device(&self, registers: [u16; 2]) {
+        let mut heard = Vec::new();
+        self.answer(move |bytes| {
+            heard.extend(bytes);
+            let Some((&[1, function, high, low, _, count], _)) = heard.split_first_chunk() else { return Vec::new() };
+            if heard.len() < 8 {
+                return Vec::new();
+            }
+            heard.clear();
+            let start = usize::from(u16::from_be_bytes([high, low]));
+            let reply = match registers.get(start..start + usize::from(count)) {
+                Some(words) if function == 3 => {
+                    [1, 3, 2 * count].into_iter().chain(words.iter().flat_map(|word| word.to_be_bytes())).collect()
+                }
+                _ => vec![1, function | 0x80, 2],
+            };
+            with_crc16(&reply)
+        });
+    }
+
+    /// Runs `action` while the bus carries as many bytes as it can at 9600 baud.
+    pub fn while_saturated<T: Send>(&self, action: impl FnOnce() -> T + Send) -> T {
+        thread::scope(|scope| {
+            let running = scope.spawn(action);
+            // A write that would block is skipped: the socket is full, which is all that is wanted.
+            while !running.is_finished() {
+                let _ = send(&self.stream, &ts_com_exchange(), SendFlags::DONTWAIT);
+                pause(17);
+            }
+            running.join().unwrap()
+        })
     }
 
     /// Forgets what was received, and answers nothing.

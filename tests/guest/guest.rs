@@ -124,6 +124,17 @@ impl Guest {
         Job { guest: self, name, pid: pid.trim().parse().unwrap() }
     }
 
+    /// Starts tap485 on `bus`, and waits until it has set the port up, which it finishes by turning error marks on.
+    pub fn listen(&self, bus: &Bus, arguments: &str) -> Job<'_> {
+        let job = self.start(&format!("tap485 {arguments} {}", bus.port));
+        // Opening the port to ask any earlier would make this test its holder.
+        self.wait_until(&format!(
+            "ls -l /proc/{0}/fd | grep -q {1} && stty -a -F {1} | grep -q ' parmrk'",
+            job.pid, bus.port
+        ));
+        job
+    }
+
     /// Starts a command on the guest's terminal.
     pub fn start_on_terminal(&self, command: &str) -> (Job<'_>, Terminal<'_>) {
         let terminal = Terminal::new(&self.terminal);
@@ -148,7 +159,7 @@ impl Guest {
         self.wait_until("[ ! -e /dev/ttyUSB0 ]");
     }
 
-    /// Plugs in an FTDI with this serial number, on the same wire. A test ends with [`Self::plug_back`] or the like.
+    /// Plugs in an FTDI with this serial number, on the same wire. A test must end with the first one plugged back.
     pub fn plug(&self, serial_number: &str) {
         let command = format!("device_add usb-serial,id=adapter,chardev=ftdi,serial={serial_number}");
         assert!(in_time(|| self.machine.monitor(&command).is_empty()), "cannot plug the adapter in");

@@ -14,4 +14,5 @@ mod machine;
 mod terminal;
 
 mod commands;
+mod harmless;
 mod watching;

@@ -4,6 +4,7 @@
 mod support;
 
 mod captures;
+mod masters;
 mod watching;
 
 use std::fs::File;

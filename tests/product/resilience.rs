@@ -53,17 +53,6 @@ fn a_serial_server_that_drops_the_connection_is_reconnected_and_polling_goes_on(
 }
 
 #[test]
-fn a_raw_server_taken_for_rfc2217_gets_no_negotiation_to_put_on_its_bus() {
-    let (home, server) = (Home::new(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let running = home.start(&format!("sniff rfc2217://{}", server.local_addr().unwrap()));
-    let (mut connection, mut received) = (server.accept().unwrap().0, Vec::new());
-    connection.write_all(&ts_com_exchange()).unwrap();
-    running.finish().expect(2, &["use tcp://"]);
-    let _ = connection.read_to_end(&mut received);
-    assert_eq!(received, [0u8; 0]);
-}
-
-#[test]
 fn a_signal_closes_the_recording_whole_and_restores_the_port_and_the_terminal() {
     let traffic = [ts_com_exchange(), bytes("01 03 04 02")].concat();
     for signal in [Signal::HUP, Signal::TERM, Signal::INT] {

@@ -71,6 +71,18 @@ impl Line {
         tcgetattr(&self.slave).unwrap()
     }
 
+    /// Changes the settings, as another program would.
+    pub fn change(&self, change: impl FnOnce(&mut Termios)) {
+        let mut settings = self.settings();
+        change(&mut settings);
+        tcsetattr(&self.slave, OptionalActions::Now, &settings).unwrap();
+    }
+
+    /// Lifts the kernel's lock, so that a program without root can open the port as root's could.
+    pub fn let_anyone_open(&self) {
+        rustix::termios::ioctl_tiocnxcl(&self.slave).unwrap();
+    }
+
     /// Waits until the program has set the port up, which it finishes by turning error marks on.
     #[track_caller]
     pub fn wait_until_open(&self) -> &Self {
