@@ -69,7 +69,7 @@ impl DecodedFrame {
 
     /// The object that `tap485 decode --json` prints, with fields and readings.
     pub fn to_json(&self) -> String {
-        serde_json::to_string(&crate::cli::JsonRecord::of(&self.0)).unwrap_or_default()
+        crate::cli::JsonRecord::of(&self.0).text()
     }
 }
 

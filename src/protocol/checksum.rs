@@ -1,8 +1,9 @@
 //! The checksums that protocols share.
 
-use crc::{Algorithm, CRC_8_MAXIM_DOW, CRC_16_MODBUS, Crc};
+use crc::{Algorithm, CRC_8_MAXIM_DOW, CRC_16_MODBUS, Crc, Table};
 
-pub static MODBUS_CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
+/// With the larger table, which takes sixteen bytes at a step: a long reply's CRC is otherwise most of its cost.
+pub static MODBUS_CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_MODBUS);
 
 /// Polynomial 0x31 with the most significant bit first, as in the T26 manual's table.
 static MSB_FIRST: Crc<u8> = Crc::<u8>::new(&Algorithm { refin: false, refout: false, check: 0xA2, ..CRC_8_MAXIM_DOW });

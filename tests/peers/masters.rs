@@ -8,7 +8,9 @@ use crate::support::program::{Home, Running, readings, text_of};
 
 fn python(home: &Home, script: &str, arguments: &[&str]) -> Running {
     let python = std::env::var("TAP485_PYTHON").unwrap_or("python3".into());
-    home.spawn(home.command(&python).arg(format!("{}/tests/peers/{script}", env!("CARGO_MANIFEST_DIR"))).args(arguments))
+    home.spawn(
+        home.command(&python).arg(format!("{}/tests/peers/{script}", env!("CARGO_MANIFEST_DIR"))).args(arguments),
+    )
 }
 
 /// Runs `script` at the far end of a cable whose near end is `ours`.
@@ -51,8 +53,12 @@ fn we_speak_modbus_tcp_to_pymodbus_and_mbpoll_reads_what_we_wrote() {
     home.spawn(home.command("mbpoll").args(arguments.split(' '))).finish().expect(0, &["21.5"]);
 
     let found = home.run(&format!("scan {port} --addresses 1-3 --json --save found.toml")).expect(0, &[]).json();
-    assert_eq!((text_of(&found, "station"), text_of(&found, "protocol")), (vec!["modbus:1".into()], vec!["modbus-tcp".into()]));
-    let polled = home.run(&format!("poll {port} --bus found.toml --device ts-com:1 --count 1 --json")).expect(0, &[]).json();
+    assert_eq!(
+        (text_of(&found, "station"), text_of(&found, "protocol")),
+        (vec!["modbus:1".into()], vec!["modbus-tcp".into()])
+    );
+    let polled =
+        home.run(&format!("poll {port} --bus found.toml --device ts-com:1 --count 1 --json")).expect(0, &[]).json();
     assert_eq!(readings(&polled), ["ts-com:1 humidity 68.9 %RH", "ts-com:1 temperature 25.6 °C"]);
     let runs = home.run(&format!("sweep {port} 1 --table input --range 90-109 --json")).expect(0, &[]).json();
     assert_eq!((text_of(&runs, "start"), text_of(&runs, "count")), (vec!["90".into()], vec!["10".into()]));
@@ -71,7 +77,9 @@ fn our_tcp_request_is_mbpolls_but_for_its_number() {
     };
     let arguments = format!("-m tcp -p {number} -a 7 -0 -1 -t 4:float -r 8 127.0.0.1 21.5");
     assert_eq!(
-        request(home.start(&format!("send modbus-tcp://127.0.0.1:{number} modbus 7 write-registers 8 21.5 as f32 cdab"))),
+        request(
+            home.start(&format!("send modbus-tcp://127.0.0.1:{number} modbus 7 write-registers 8 21.5 as f32 cdab"))
+        ),
         request(home.spawn(home.command("mbpoll").args(arguments.split(' '))))
     );
 }

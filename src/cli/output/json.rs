@@ -11,7 +11,7 @@ use crate::analysis::record::Unanswered;
 use crate::base::text::{hex, steers_terminal};
 use crate::base::time::as_millis;
 use crate::device::{Amount, Reading};
-use crate::protocol::{Address, Field, Origin, Protocol, Value};
+use crate::protocol::{Address, Field, Origin, Protocol, Station, Value};
 
 /// Spells out the control characters that JSON itself lets through: DEL, the C1 set and the marks that
 /// reorder text. They can only be inside strings, where an escape means the same.
@@ -157,7 +157,7 @@ impl JsonRecord {
             protocol: frame.protocol.map(Protocol::name),
             kind: frame.kind.name(),
             address: record.address,
-            station: record.station().map(|station| station.to_string()),
+            station: Station::of(frame.protocol, record.address).map(|station| station.to_string()),
             check: frame.check.name(),
             latency_ms: record.latency().map(as_millis),
             summary: record.summary(),
