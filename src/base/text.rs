@@ -1,13 +1,17 @@
 //! Hex, numbers, and making text from users, files or the bus safe to show.
 
 use std::borrow::Cow;
-use std::iter::repeat_n;
 
 /// The text that `write` appends to an empty string.
 pub fn written(write: impl FnOnce(&mut String)) -> String {
     let mut text = String::new();
     write(&mut text);
     text
+}
+
+/// In ASCII, the high digit first.
+pub fn hex_digits(byte: u8) -> [u8; 2] {
+    [byte >> 4, byte & 15].map(|nibble| b"0123456789ABCDEF"[usize::from(nibble)])
 }
 
 /// Appending the bytes and numbers that most of a decoded line consists of.
@@ -24,14 +28,18 @@ pub trait Append {
 
 impl Append for String {
     fn hex(&mut self, bytes: &[u8]) {
-        let digit = |nibble: u8| char::from(b"0123456789ABCDEF"[usize::from(nibble)]);
-        self.reserve(3 * bytes.len());
-        for (index, byte) in bytes.iter().enumerate() {
-            if index > 0 {
-                self.push(' ');
+        // Half of a decoded line is hex, and a string checks each piece that it is given. So it gets few, long ones.
+        const BYTES_AT_ONCE: usize = 64;
+        let mut cells = [[0; 3]; BYTES_AT_ONCE];
+        for run in bytes.chunks(BYTES_AT_ONCE) {
+            for (cell, &byte) in cells.iter_mut().zip(run) {
+                let [high, low] = hex_digits(byte);
+                *cell = [high, low, b' '];
             }
-            self.push(digit(byte >> 4));
-            self.push(digit(byte & 15));
+            self.push_str(str::from_utf8(cells[..run.len()].as_flattened()).unwrap_or_default());
+        }
+        if !bytes.is_empty() {
+            self.pop();
         }
     }
 
@@ -42,7 +50,9 @@ impl Append for String {
     fn zero_padded(&mut self, value: u64, width: usize) {
         let mut buffer = itoa::Buffer::new();
         let digits = buffer.format(value);
-        self.extend(repeat_n('0', width.saturating_sub(digits.len())));
+        for _ in digits.len()..width {
+            self.push('0');
+        }
         self.push_str(digits);
     }
 
@@ -66,7 +76,9 @@ impl Append for String {
     }
 
     fn spaces(&mut self, count: usize) {
-        self.extend(repeat_n(' ', count));
+        for _ in 0..count {
+            self.push(' ');
+        }
     }
 }
 

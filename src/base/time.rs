@@ -143,8 +143,10 @@ impl Stamp {
     pub fn write_clock(self, out: &mut String) {
         let LocalMinute { start, hour, minute, .. } = LocalMinute::of(self);
         let millis = self.wall.wrapping_sub(start) as u64 / 1000;
+        let digit = |value: u64| char::from(b'0' + (value % 10) as u8);
         for (value, separator) in [(hour.into(), ':'), (minute.into(), ':'), (millis / 1000, '.')] {
-            out.zero_padded(value, 2);
+            out.push(digit(value / 10));
+            out.push(digit(value));
             out.push(separator);
         }
         out.zero_padded(millis % 1000, 3);

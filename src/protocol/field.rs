@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use crate::base::text::{Append, fixed, hex, written};
+use crate::base::text::{Append, fixed, hex, hex_digits, written};
 
 pub const TRUNCATED: &str = "truncated";
 
@@ -154,8 +154,8 @@ impl Field {
 fn write_register(value: u16, out: &mut String) {
     out.number(value);
     out.push_str(" (0x");
-    for byte in value.to_be_bytes() {
-        out.hex(&[byte]);
+    for digit in value.to_be_bytes().map(hex_digits).as_flattened() {
+        out.push(char::from(*digit));
     }
     if value.cast_signed() < 0 {
         out.push_str(", signed ");

@@ -1,6 +1,5 @@
 //! What a filter is once it has been read: tests, joined by `and`, `or` and `not`.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::time::Period;
@@ -136,26 +135,29 @@ impl Comparison {
         !matches!(self, Self::Equal | Self::NotEqual | Self::Contains)
     }
 
-    fn holds(self, ordering: Ordering) -> bool {
+    /// Whether it holds between `value` and the range from `least` to `most`.
+    fn holds<T: PartialOrd>(self, value: T, least: T, most: T) -> bool {
         match self {
-            Self::Equal | Self::Contains => ordering.is_eq(),
-            Self::NotEqual => ordering.is_ne(),
-            Self::Less => ordering.is_lt(),
-            Self::LessOrEqual => ordering.is_le(),
-            Self::Greater => ordering.is_gt(),
-            Self::GreaterOrEqual => ordering.is_ge(),
+            Self::Equal | Self::Contains => least <= value && value <= most,
+            Self::NotEqual => value < least || value > most,
+            Self::Less => value < least,
+            Self::LessOrEqual => value <= most,
+            Self::Greater => value > most,
+            Self::GreaterOrEqual => value >= least,
         }
     }
 
     pub fn of_number(self, value: f64, operand: &Operand) -> bool {
-        let holds = |&(least, most): &(f64, f64)| {
-            value.partial_cmp(&value.clamp(least, most)).is_some_and(|ordering| self.holds(ordering))
-        };
+        let holds = |&(least, most): &(f64, f64)| self.holds(value, least, most);
         if self == Self::NotEqual { operand.ranges.iter().all(holds) } else { operand.ranges.iter().any(holds) }
     }
 
     pub fn of_text(self, value: &str, operand: &Operand) -> bool {
         let value = value.to_lowercase();
-        if self == Self::Contains { value.contains(&operand.text) } else { self.holds(value.cmp(&operand.text)) }
+        if self == Self::Contains {
+            value.contains(&operand.text)
+        } else {
+            self.holds(&value, &operand.text, &operand.text)
+        }
     }
 }

@@ -3,11 +3,13 @@
 use std::cell::OnceCell;
 
 use super::condition::{Comparison, Condition, Measure, Name, Operand, Test};
+use super::vocabulary::REGISTER;
 use crate::analysis::Record;
 use crate::base::time::{MICROS_PER_DAY, Stamp, as_millis};
 use crate::device::Reading;
 use crate::protocol::modbus::layout::EXCEPTION_BIT;
-use crate::protocol::{Address, Field, Origin, Value};
+use crate::protocol::modbus::{Message, Table};
+use crate::protocol::{Address, Check, Field, Kind, Origin, Value};
 
 pub struct Subject<'a> {
     record: &'a Record,
@@ -57,6 +59,29 @@ impl<'a> Subject<'a> {
         fields.iter().filter(move |field| (index.is_none() || field.name.index == index) && field.name.base == name)
     }
 
+    /// Nearly all traffic is plain reads of registers, and making a field of each would take most of a search's time.
+    /// `None` for any other frame.
+    fn any_register_read(&self, number: Option<u32>, passes: impl Fn(u16) -> bool) -> Option<bool> {
+        let frame = &self.record.frame;
+        let message = frame.message()?;
+        let reads_registers = [Table::Holding, Table::Input].map(Table::read_function).contains(&message.function());
+        if !reads_registers || frame.check == Check::Bad {
+            return None;
+        }
+        if frame.kind == Kind::Request {
+            return Some(false);
+        }
+        let access = message.values_for(&Message::of(frame.protocol?, self.record.request()?)?)?;
+        let mut values = access.values();
+        Some(match number {
+            Some(number) => {
+                let place = number.checked_sub(access.span.start.into());
+                place.and_then(|place| values.nth(place as usize)).is_some_and(passes)
+            }
+            None => values.any(passes),
+        })
+    }
+
     fn has(&self, name: &Name) -> bool {
         match name {
             Name::Summary => true,
@@ -74,8 +99,17 @@ impl<'a> Subject<'a> {
                 self.record.readings.first().is_some_and(|it| comparison.of_text(&it.profile.name, operand))
             }
             Name::Value(name, index) => {
-                self.readings(name, *index).any(|reading| reading_passes(reading, comparison, operand))
-                    || self.fields(name, *index).any(|field| field_passes(field, comparison, operand))
+                if self.readings(name, *index).any(|reading| reading_passes(reading, comparison, operand)) {
+                    return true;
+                }
+                if name == REGISTER
+                    && operand.is_numbers()
+                    && let Some(passes) =
+                        self.any_register_read(*index, |value| comparison.of_number(value.into(), operand))
+                {
+                    return passes;
+                }
+                self.fields(name, *index).any(|field| field_passes(field, comparison, operand))
             }
         }
     }

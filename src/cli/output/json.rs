@@ -16,21 +16,20 @@ use crate::protocol::{Address, Field, Origin, Protocol, Station, Value};
 /// Spells out the control characters that JSON itself lets through: DEL, the C1 set and the marks that
 /// reorder text. They can only be inside strings, where an escape means the same.
 fn escape_controls(out: &mut Vec<u8>, start: usize) {
-    // Nearly every line is plain, and looking for its largest byte is the quickest way to tell.
-    const DELETE: u8 = 0x7F;
-    if out[start..].iter().fold(0, |largest, &byte| byte.max(largest)) < DELETE {
+    // Every such character begins with one of these bytes, which a long reply seldom has.
+    let could_begin_one = |byte: u8| byte == 0x7F || byte == 0xC2 || byte == 0xE2;
+    // Not `any`, which stops early and so cannot look at many bytes at once.
+    if !out[start..].iter().fold(false, |found, &byte| found | could_begin_one(byte)) {
         return;
     }
-    let line = out.split_off(start);
-    for piece in String::from_utf8_lossy(&line).split_inclusive(steers_terminal) {
-        match piece.char_indices().next_back() {
-            Some((at, last)) if steers_terminal(last) => {
-                out.extend_from_slice(&piece.as_bytes()[..at]);
-                out.extend_from_slice(format!("\\u{:04x}", u32::from(last)).as_bytes());
-            }
-            _ => out.extend_from_slice(piece.as_bytes()),
-        }
+    let line = String::from_utf8(out.split_off(start)).unwrap_or_default();
+    let mut done = 0;
+    for (at, control) in line.char_indices().filter(|(_, c)| steers_terminal(*c)) {
+        out.extend_from_slice(&line.as_bytes()[done..at]);
+        out.extend_from_slice(format!("\\u{:04x}", u32::from(control)).as_bytes());
+        done = at + control.len_utf8();
     }
+    out.extend_from_slice(&line.as_bytes()[done..]);
 }
 
 /// All JSON that any command prints goes through here.

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::framing::Framing;
 use super::layout::{self, CRC_LEN, EXCEPTION_BIT, HEAD_LEN, Item, Payload, Role, SHORTEST, word_at};
 use super::message::Message;
-use super::{ascii, rtu, tcp};
+use super::{ascii, tcp};
 use crate::base::text::{hex, printable_ascii};
 use crate::protocol::checksum::{crc16, lrc};
 use crate::protocol::field::{Field, FieldName};
@@ -242,7 +242,9 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
             let mut cut = Field::truncated(bytes.len(), len + CRC_LEN);
             if let Some(body) = bytes.get(..len) {
                 cut = cut.with_remark(&format!("; CRC should be {}", hex(&crc16(body))));
-                fields.extend((len < bytes.len()).then(|| Field::raw("checksum", len, &bytes[len..])));
+                if len < bytes.len() {
+                    fields.push(Field::raw("checksum", len, &bytes[len..]));
+                }
             }
             fields.insert(0, cut);
             fields
@@ -251,10 +253,11 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
         _ => {
             let (body, crc) = bytes.split_at(bytes.len() - CRC_LEN);
             let mut fields = message_fields(Framing::Rtu, body, role, request);
-            let is_accepted_swapped = frame.check == Check::Ok && !rtu::crc_matches(bytes);
-            fields.push(match is_accepted_swapped {
-                true => Field::checksum("CRC (high byte first, as this device sends it)", body.len(), crc, crc),
-                false => Field::checksum("CRC", body.len(), crc, &crc16(body)),
+            let expected = crc16(body);
+            fields.push(if frame.check == Check::Ok && crc != expected {
+                Field::checksum("CRC (high byte first, as this device sends it)", body.len(), crc, crc)
+            } else {
+                Field::checksum("CRC", body.len(), crc, &expected)
             });
             fields
         }
@@ -271,7 +274,9 @@ fn dissect_ascii(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     }
     let end = 1 + decoded.len() * 2;
     fields.insert(0, Field::raw("colon", 0, &frame.bytes[..1]));
-    fields.extend((end < frame.bytes.len()).then(|| Field::raw("end", end, &frame.bytes[end..])));
+    if end < frame.bytes.len() {
+        fields.push(Field::raw("end", end, &frame.bytes[end..]));
+    }
     fields
 }
 

@@ -34,7 +34,9 @@ fn write_values(out: &mut String, values: impl ExactSizeIterator<Item = u16>) {
         out.number(value);
     }
     if hidden > 0 {
-        let _ = write!(out, " and {hidden} more");
+        out.push_str(" and ");
+        out.number(hidden);
+        out.push_str(" more");
     }
 }
 
