@@ -135,12 +135,13 @@ impl Sensors {
             return;
         }
         let sensor = self.devices.entry(station).or_default();
-        // A guess that was dropped takes its values with it, and so does a profile that was replaced.
-        let is_of_profile = |series: &Series| series.latest.profile.name == registry.identity(station).profile.name;
-        if !sensor.series.first().is_none_or(is_of_profile) {
-            sensor.series.clear();
-        }
         sensor.observe(record);
+        if sensor.series.is_empty() {
+            return;
+        }
+        // A guess that was dropped takes its values with it, and so does a profile that was replaced.
+        let profile = registry.identity(station).profile;
+        sensor.series.retain(|it| std::ptr::eq(it.latest.profile, profile) || it.latest.profile.name == profile.name);
     }
 }
 

@@ -204,8 +204,21 @@ impl Blocks {
         registry
     }
 
+    /// Brings a registry from [`registry_at`](Self::registry_at) on to the next event of a replay.
+    pub fn advance_registry(&self, registry: &mut Registry, position: Position, event: &Event) {
+        if self.renames_at(position) {
+            *registry = self.registry_at(position);
+        }
+        // Ours was copied when the last block was packed, and so lacks what was guessed since.
+        if position.block() == self.last()
+            && let Some(record) = event.record()
+        {
+            record.clone().read_with(registry);
+        }
+    }
+
     /// Whether [`registry_at`](Self::registry_at) differs between `position` and the event before.
-    pub fn renames_at(&self, position: Position) -> bool {
+    fn renames_at(&self, position: Position) -> bool {
         self.replaced.binary_search_by_key(&position, |(at, _)| *at).is_ok()
     }
 

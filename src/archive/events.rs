@@ -271,9 +271,7 @@ impl Archive {
             let block = next.block();
             let mut registry = self.blocks.registry_at(next);
             for entry in self.blocks.events(block).unwrap_or_default().iter().skip(next.offset()) {
-                if self.blocks.renames_at(next) {
-                    registry = self.blocks.registry_at(next);
-                }
+                self.blocks.advance_registry(&mut registry, next, entry);
                 if !self.probes.contains(&next) {
                     history.observe(next, entry, &registry, &mut self.blocks.store);
                 }

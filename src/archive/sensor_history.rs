@@ -87,9 +87,7 @@ impl SensorHistory {
             sensors.devices.entry(device.station()).or_default();
         }
         for (at, event) in blocks.starting_at(start).take_while(|(at, _)| *at <= position) {
-            if blocks.renames_at(at) {
-                registry = blocks.registry_at(at);
-            }
+            blocks.advance_registry(&mut registry, at, &event);
             if counts(at) {
                 sensors.observe(&event, &registry);
             }

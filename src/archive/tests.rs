@@ -176,6 +176,18 @@ fn the_sensors_at_any_event_are_those_that_were_shown_then() {
 }
 
 #[test]
+fn a_guess_made_since_the_last_block_was_packed_has_its_history_too() {
+    let mut analyzer = Analyzer::default();
+    let mut archive = Archive::in_store(Line::default(), &analyzer.registry, Store::default());
+    let mut events = Vec::new();
+    inputs(20).into_iter().for_each(|input| analyzer.feed(input, &mut events));
+    events.into_iter().for_each(|event| archive.push(event, &analyzer.registry));
+    let latest = shown(archive.sensors(), None);
+    assert!(latest.iter().any(|line| line.starts_with("temperature")));
+    assert_eq!(shown(&archive.sensors_at(archive.reach().end), None), latest);
+}
+
+#[test]
 fn a_chart_covers_the_whole_run_and_keeps_a_single_spike_and_the_gap() {
     let Run { archive, .. } = &Run::usual();
     let temperature = |device: usize| {

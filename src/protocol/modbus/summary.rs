@@ -9,6 +9,7 @@ use super::message::{Access, Message, Span};
 use super::tcp;
 use crate::base::text::{Append, counted};
 use crate::protocol::address::Address;
+use crate::protocol::field::Field;
 use crate::protocol::frame::{Check, Frame, Kind, Probe};
 
 const HIGHEST_SPECIFIED_ADDRESS: Address = Address::Number(247);
@@ -82,7 +83,6 @@ fn write_rare(framing: Framing, frame: &Frame, message: &Message, request: Optio
         let _ = write!(out, "exception {code:02X}, {words} ({})", function_text(message.bytes()));
         return;
     }
-    out.push_str(&function_text(message.bytes()));
     let said_elsewhere = [
         "transaction",
         "protocol_id",
@@ -94,9 +94,16 @@ fn write_rare(framing: Framing, frame: &Frame, message: &Message, request: Optio
         "checksum",
         "end",
     ];
-    let fields =
-        dissect(framing, frame, request).into_iter().filter(|field| !said_elsewhere.contains(&field.name.base));
-    for (index, field) in fields.take(MOST_VALUES_SHOWN).enumerate() {
+    let fields = dissect(framing, frame, request);
+    // What a device says that it is matters more than how it says so.
+    let objects: Vec<String> = fields.iter().filter(|field| field.name.base == "object").map(Field::text).collect();
+    if !objects.is_empty() {
+        out.push_str(&objects.join(", "));
+        return;
+    }
+    out.push_str(&function_text(message.bytes()));
+    let shown = fields.iter().filter(|field| !said_elsewhere.contains(&field.name.base));
+    for (index, field) in shown.take(MOST_VALUES_SHOWN).enumerate() {
         let _ = write!(out, "{} {} {}", if index == 0 { ':' } else { ',' }, field.name, field.text());
     }
 }
