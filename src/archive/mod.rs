@@ -22,7 +22,6 @@ mod store;
 mod tests;
 mod timeline;
 
-pub use blocks::Entry;
 pub use events::{Archive, Keep};
 pub use rows::{Direction, Position};
 pub use selection::{Lookup, Selection, Sieve, Wanted};

@@ -59,7 +59,6 @@ impl Lane {
 pub struct Column {
     /// `None` where the source has no times.
     pub from: Option<Stamp>,
-    pub to: Option<Stamp>,
     pub frames: u32,
     /// Damaged frames, noise, exceptions, late replies, unanswered requests and gaps in the capture.
     pub errors: u32,
@@ -160,7 +159,7 @@ impl Timeline {
             let Range { start, end } = self.bins_of(column, count);
             let bin = merged(&bins[start.min(bins.len())..end.min(bins.len())]);
             let target = (!bin.is_empty()).then_some(bin.target);
-            Column { from: start_of(start), to: start_of(end), frames: bin.frames, errors: bin.errors, target }
+            Column { from: start_of(start), frames: bin.frames, errors: bin.errors, target }
         };
         (0..count).map(column).collect()
     }

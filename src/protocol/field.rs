@@ -7,8 +7,7 @@ use crate::base::text::{Append, fixed, hex, hex_digits, written};
 
 pub const TRUNCATED: &str = "truncated";
 
-#[derive(Clone, Debug, PartialEq, serde::Serialize)]
-#[serde(untagged)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     Integer(i64),
     Number(f64),

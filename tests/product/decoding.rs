@@ -211,6 +211,16 @@ fn json_names_the_station_whatever_the_framing() {
 }
 
 #[test]
+fn a_fields_quotes_and_backslashes_are_escaped_in_json() {
+    let records = decode([rtu("01 11"), rtu("01 11 03 22 41 1B")].concat(), &[]);
+    let text = "\"A\\x1B";
+    assert_eq!(
+        records[1]["fields"][3],
+        json!({"name": "server_id", "value": text, "start": 3, "len": 3, "text": text})
+    );
+}
+
+#[test]
 fn json_spells_out_every_control_character_and_still_means_the_same() {
     let profile = "name = 'pump'\n[[register]]\nname = 'state'\naddress = 0\n\
                    values = { 1 = \"on\\u009B2J\\u007F\\u001B\\u0085 °冷\" }";

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use crate::support::other_traffic::dlt645;
 use crate::support::program::{Home, decode, text_of};
 use crate::support::traffic::{bytes, hh655_reply, rtu, spaced, t26_reply};
 
@@ -71,6 +72,30 @@ fn a_filter_chooses_records() {
     ] {
         Home::new().run_with(&["decode", "--filter", filter], &log).expect(2, &[advice]);
     }
+}
+
+#[test]
+fn a_register_is_found_in_reads_and_writes_alike() {
+    let frames = ["01 04 00 0A 00 02", "01 04 04 00 05 FF FF", "01 10 00 0B 00 01 02 FF FF", "01 03 02 FF FF"];
+    let log: String = frames.map(|frame| spaced(&rtu(frame)) + "\n").concat();
+    let kinds = |filter| text_of(&decode(&log, &["--filter", filter]), "kind").join(" ");
+    assert_eq!(kinds("register = 65535"), "reply request reply");
+    assert_eq!(kinds("register[11] > 5"), "reply request");
+    assert_eq!(kinds("register[10] = 1,5"), "reply");
+    assert_eq!(kinds("register[9] >= 0 or register[12] >= 0 or register < 5"), "");
+}
+
+#[test]
+fn a_meter_is_named_by_its_digits() {
+    let read = |meter| spaced(&dlt645(2, meter, 0x11, &["02010100"])) + "\n";
+    let log = [read("000000000161"), read("181226034161"), read("AAAAAAAAAAAA"), spaced(&rtu("A1 03 00 00 00 01"))];
+    let stations = |filter| text_of(&decode(log.concat(), &["--filter", filter]), "station").join(" ");
+    for filter in ["dlt645:000000000161", "DLT645:161", "address 000000000161", "station = dlt645:000000000161"] {
+        assert_eq!(stations(filter), "dlt645:000000000161", "{filter}");
+    }
+    assert_eq!(stations("dlt645:AAAAAAAAAA61"), "dlt645:000000000161 dlt645:181226034161");
+    assert_eq!(stations("address 161"), "modbus:161");
+    Home::new().run_with(&["decode", "--filter", "dlt645:12345678901234"], "").expect(2, &["the 12 digits"]);
 }
 
 #[test]

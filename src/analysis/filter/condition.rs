@@ -152,6 +152,14 @@ impl Comparison {
         if self == Self::NotEqual { operand.ranges.iter().all(holds) } else { operand.ranges.iter().any(holds) }
     }
 
+    /// Like [`of_number`](Self::of_number) for each of many values, with less work a value.
+    pub fn of_any_number(self, mut values: impl Iterator<Item = f64>, operand: &Operand) -> bool {
+        match operand.ranges[..] {
+            [(least, most)] => values.any(|value| self.holds(value, least, most)),
+            _ => values.any(|value| self.of_number(value, operand)),
+        }
+    }
+
     pub fn of_text(self, value: &str, operand: &Operand) -> bool {
         let value = value.to_lowercase();
         if self == Self::Contains {

@@ -61,7 +61,7 @@ impl<'a> Subject<'a> {
 
     /// Nearly all traffic is plain reads of registers, and making a field of each would take most of a search's time.
     /// `None` for any other frame.
-    fn any_register_read(&self, number: Option<u32>, passes: impl Fn(u16) -> bool) -> Option<bool> {
+    fn any_register_read(&self, number: Option<u32>, comparison: Comparison, operand: &Operand) -> Option<bool> {
         let frame = &self.record.frame;
         let message = frame.message()?;
         let reads_registers = [Table::Holding, Table::Input].map(Table::read_function).contains(&message.function());
@@ -72,13 +72,15 @@ impl<'a> Subject<'a> {
             return Some(false);
         }
         let access = message.values_for(&Message::of(frame.protocol?, self.record.request()?)?)?;
-        let mut values = access.values();
+        let mut values = access.values().map(f64::from);
         Some(match number {
             Some(number) => {
                 let place = number.checked_sub(access.span.start.into());
-                place.and_then(|place| values.nth(place as usize)).is_some_and(passes)
+                place
+                    .and_then(|place| values.nth(place as usize))
+                    .is_some_and(|value| comparison.of_number(value, operand))
             }
-            None => values.any(passes),
+            None => comparison.of_any_number(values, operand),
         })
     }
 
@@ -104,8 +106,7 @@ impl<'a> Subject<'a> {
                 }
                 if name == REGISTER
                     && operand.is_numbers()
-                    && let Some(passes) =
-                        self.any_register_read(*index, |value| comparison.of_number(value.into(), operand))
+                    && let Some(passes) = self.any_register_read(*index, comparison, operand)
                 {
                     return passes;
                 }

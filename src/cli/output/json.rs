@@ -2,13 +2,12 @@
 
 use std::borrow::Cow;
 
-use serde::ser::SerializeSeq;
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 use crate::analysis::Record;
 use crate::analysis::filter::Chosen;
 use crate::analysis::record::Unanswered;
-use crate::base::text::{hex, steers_terminal};
+use crate::base::text::{Append, hex, steers_terminal};
 use crate::base::time::as_millis;
 use crate::device::{Amount, Reading};
 use crate::protocol::{Address, Field, Origin, Protocol, Station, Value};
@@ -32,16 +31,27 @@ fn escape_controls(out: &mut Vec<u8>, start: usize) {
     out.extend_from_slice(&line.as_bytes()[done..]);
 }
 
+/// Something that can be printed as JSON.
+pub trait Json {
+    fn append_to(&self, out: &mut Vec<u8>);
+}
+
+impl<T: Serialize> Json for T {
+    fn append_to(&self, out: &mut Vec<u8>) {
+        // These types have string keys only, and a Vec takes every byte.
+        let _ = serde_json::to_writer(out, self);
+    }
+}
+
 /// All JSON that any command prints goes through here.
-pub fn write(value: &impl Serialize, out: &mut Vec<u8>) {
+pub fn write(value: &impl Json, out: &mut Vec<u8>) {
     let start = out.len();
-    // These types have string keys only, and a Vec takes every byte.
-    let _ = serde_json::to_writer(&mut *out, value);
+    value.append_to(out);
     escape_controls(out, start);
     out.push(b'\n');
 }
 
-pub fn line(value: &impl Serialize) -> Vec<u8> {
+pub fn line(value: &impl Json) -> Vec<u8> {
     let mut out = Vec::new();
     write(value, &mut out);
     out
@@ -72,28 +82,37 @@ impl JsonReading {
     }
 }
 
-#[derive(Serialize)]
-struct JsonField<'a> {
-    name: &'a str,
-    value: &'a Value,
-    start: usize,
-    len: usize,
-    text: &'a str,
+/// Appends what `write` writes as a JSON string. Most text needs no escapes, and then is not even copied.
+fn write_string(out: &mut String, write: impl FnOnce(&mut String)) {
+    let start = out.len();
+    out.push('"');
+    write(out);
+    if out.as_bytes()[start + 1..].iter().any(|&byte| byte < b' ' || byte == b'"' || byte == b'\\') {
+        let escaped = serde_json::to_string(&out[start + 1..]).unwrap_or_default();
+        out.replace_range(start.., &escaped);
+    } else {
+        out.push('"');
+    }
 }
 
-/// A reply can hold 125 registers, so they all share the two strings that their words are made in.
-fn serialize_fields<S: Serializer>(fields: &[Field], serializer: S) -> Result<S::Ok, S::Error> {
-    let mut list = serializer.serialize_seq(Some(fields.len()))?;
-    let (mut name, mut text) = (String::new(), String::new());
-    for field in fields {
-        name.clear();
-        field.name.write(&mut name);
-        text.clear();
-        field.write_text(&mut text);
-        let Field { ref value, start, len, .. } = *field;
-        list.serialize_element(&JsonField { name: &name, value, start, len, text: &text })?;
+/// Not through serde, which checks and copies every key again for each of a reply's 125 registers. That was over half
+/// of the time of `decode --json`.
+fn write_field(field: &Field, out: &mut String) {
+    out.push_str(r#"{"name":""#);
+    field.name.write(out);
+    out.push_str(r#"","value":"#);
+    match &field.value {
+        Value::Integer(value) => out.number(*value),
+        Value::Number(value) => out.push_str(&serde_json::to_string(value).unwrap_or_default()),
+        Value::Text(text) => write_string(out, |out| out.push_str(text)),
     }
-    list.end()
+    out.push_str(r#","start":"#);
+    out.number(field.start);
+    out.push_str(r#","len":"#);
+    out.number(field.len);
+    out.push_str(r#","text":"#);
+    write_string(out, |out| field.write_text(out));
+    out.push('}');
 }
 
 #[derive(Serialize)]
@@ -116,8 +135,9 @@ impl JsonUnanswered {
     }
 }
 
+/// The keys of a record that come before its fields and readings.
 #[derive(Serialize)]
-pub struct JsonRecord {
+struct JsonHead {
     time: Option<String>,
     hex: String,
     protocol: Option<&'static str>,
@@ -133,39 +153,62 @@ pub struct JsonRecord {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     unanswered: bool,
     follows_unanswered: Option<JsonUnanswered>,
-    #[serde(serialize_with = "serialize_fields")]
+}
+
+pub struct JsonRecord {
+    head: JsonHead,
     fields: Vec<Field>,
     readings: Vec<JsonReading>,
 }
 
 impl JsonRecord {
-    pub fn chosen(chosen: Chosen) -> Self {
-        Self { unanswered: chosen.is_unanswered, ..Self::of(chosen.record) }
+    pub fn of(record: &Record) -> Self {
+        Self::chosen(Chosen { record, is_unanswered: false, follows_break: false })
+    }
+
+    pub fn chosen(Chosen { record, is_unanswered, .. }: Chosen) -> Self {
+        let frame = &record.frame;
+        let head = JsonHead {
+            time: frame.time.map(|time| time.iso()),
+            hex: hex(&frame.bytes),
+            protocol: frame.protocol.map(Protocol::name),
+            kind: frame.kind.name(),
+            address: record.address,
+            station: record.station().map(|station| station.to_string()),
+            check: frame.check.name(),
+            latency_ms: record.latency().map(as_millis),
+            summary: record.summary(),
+            direction: direction(frame.origin),
+            late: record.is_late(),
+            unanswered: is_unanswered,
+            follows_unanswered: record.follows_unanswered.as_deref().map(JsonUnanswered::of),
+        };
+        Self { head, fields: record.fields(), readings: record.readings.iter().map(JsonReading::of).collect() }
     }
 
     /// As [`write`] gives it, without the line's end.
     pub fn text(&self) -> String {
         String::from_utf8_lossy(line(self).trim_ascii_end()).into_owned()
     }
+}
 
-    pub fn of(record: &Record) -> Self {
-        let frame = &record.frame;
-        Self {
-            time: frame.time.map(|time| time.iso()),
-            hex: hex(&frame.bytes),
-            protocol: frame.protocol.map(Protocol::name),
-            kind: frame.kind.name(),
-            address: record.address,
-            station: Station::of(frame.protocol, record.address).map(|station| station.to_string()),
-            check: frame.check.name(),
-            latency_ms: record.latency().map(as_millis),
-            summary: record.summary(),
-            direction: direction(frame.origin),
-            late: record.is_late(),
-            unanswered: false,
-            follows_unanswered: record.follows_unanswered.as_deref().map(JsonUnanswered::of),
-            fields: record.fields(),
-            readings: record.readings.iter().map(JsonReading::of).collect(),
+impl Json for JsonRecord {
+    fn append_to(&self, out: &mut Vec<u8>) {
+        const USUAL_FIELD_LEN: usize = 100;
+        let mut fields = String::with_capacity(self.fields.len() * USUAL_FIELD_LEN);
+        for field in &self.fields {
+            if !fields.is_empty() {
+                fields.push(',');
+            }
+            write_field(field, &mut fields);
         }
+        self.head.append_to(out);
+        // The object goes on, so its closing brace moves to the end.
+        out.pop();
+        out.extend_from_slice(br#","fields":["#);
+        out.extend_from_slice(fields.as_bytes());
+        out.extend_from_slice(br#"],"readings":"#);
+        self.readings.append_to(out);
+        out.push(b'}');
     }
 }
