@@ -19,6 +19,6 @@ mod trace;
 mod watcher;
 
 pub use choice::{Choice, Request, choose};
-pub use news::{Method, News, Options, Program, Status, Watched};
+pub use news::{Method, News, Options, Status, Watched};
 pub use trace::serve_as_tracer;
 pub use watcher::Watcher;
