@@ -174,7 +174,7 @@ impl JsonRecord {
             protocol: frame.protocol.map(Protocol::name),
             kind: frame.kind.name(),
             address: record.address,
-            station: record.station().map(|station| station.to_string()),
+            station: Station::of(frame.protocol, record.address).map(|station| station.to_string()),
             check: frame.check.name(),
             latency_ms: record.latency().map(as_millis),
             summary: record.summary(),
