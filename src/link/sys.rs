@@ -54,6 +54,36 @@ pub fn set_rs485(port: BorrowedFd, mut settings: Rs485Settings) -> io::Result<()
     checked(unsafe { libc::ioctl(port.as_raw_fd(), libc::TIOCSRS485, settings.as_mut_ptr()) })
 }
 
+/// While this lives, no ordinary task is run in place of the thread that made it. Without root it does nothing.
+pub struct Urgency {
+    is_granted: bool,
+}
+
+fn set_policy(policy: libc::c_int, priority: libc::c_int) -> bool {
+    // SAFETY: all zeros is a valid `sched_param`, which the kernel only reads.
+    unsafe {
+        let mut parameters: libc::sched_param = std::mem::zeroed();
+        parameters.sched_priority = priority;
+        libc::sched_setscheduler(0, policy, &parameters) == 0
+    }
+}
+
+impl Urgency {
+    pub fn begin() -> Self {
+        // SAFETY: the call takes no pointer.
+        let is_ordinary = unsafe { libc::sched_getscheduler(0) } == libc::SCHED_OTHER;
+        Self { is_granted: is_ordinary && set_policy(libc::SCHED_FIFO, 1) }
+    }
+}
+
+impl Drop for Urgency {
+    fn drop(&mut self) {
+        if self.is_granted {
+            set_policy(libc::SCHED_OTHER, 0);
+        }
+    }
+}
+
 /// Whether whoever started us, such as `nohup`, asked for `signal` to be ignored.
 pub fn is_ignored(signal: libc::c_int) -> bool {
     // SAFETY: all zeros is a valid `sigaction`, and with a null new action the call only reads.

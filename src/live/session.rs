@@ -59,6 +59,7 @@ impl Session {
         if let Some(plan) = &recording {
             crate::base::places::check_creatable(&plan.path)?;
         }
+        let asked = options.line;
         let port = Port::open(options, post.clone())?;
         let (line, now) = (port.options.line, Moment::now());
         let mut session = Self {
@@ -80,6 +81,9 @@ impl Session {
         };
         if let Some(plan) = recording {
             session.record(plan, line, [])?;
+        }
+        if line != asked {
+            session.note(Happening::Line(line));
         }
         Ok(session)
     }

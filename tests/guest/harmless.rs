@@ -27,17 +27,15 @@ fn once_a_port_has_been_opened_nothing_is_ever_echoed() {
 fn measure_the_echo_at_first_open() {
     let guest = guest::turn();
     for bus in guest.buses() {
-        let run = |is_first: bool| {
-            if is_first {
-                guest.make_fresh(bus);
-            }
+        let run = |()| {
+            guest.make_fresh(bus);
             transmits_on_a_saturated_bus(&guest, bus)
         };
-        println!("{}: bytes echoed at 20 first opens: {:?}", bus.port, [true; 20].map(run));
-        println!("{}: and at 20 later ones: {:?}", bus.port, [false; 20].map(run));
+        println!("{}: bytes echoed at 20 first opens: {:?}", bus.port, [(); 20].map(run));
+        // strace slows each call, so this is an upper bound on the window.
         guest.make_fresh(bus);
-        let trace = format!("strace -P {0} -r -T tap485 sniff {0} --for 1ms 2>&1 | cut -c 1-50,400- | head", bus.port);
-        println!("{}", guest.run(&trace).stdout);
+        guest.run(&format!("strace -o calls -P {0} -tt tap485 sniff {0} --for 1ms", bus.port)).expect(0, &[]);
+        println!("{}", guest.run("grep -m 1 -A 4 openat calls | cut -c 1-60").stdout);
     }
 }
 
@@ -65,7 +63,7 @@ fn without_root_a_port_that_root_holds_is_seen_to_be_held() {
     let guest = guest::turn();
     for (bus, sign) in [(&guest.uart, "interrupt"), (&guest.ftdi, "driver")] {
         let sniff = without_root(&format!("tap485 sniff {} --for 100ms", bus.port));
-        assert_eq!(guest.run(&sniff).expect(0, &[]).stderr, "");
+        assert!(!guest.run(&sniff).expect(0, &[]).stderr.contains("cannot tell"));
         let holder = guest.start(&format!("sh -c 'stty 19200; echo holding; exec sleep 600' < {}", bus.port));
         holder.wait_for("holding");
         guest.run(&sniff).expect(2, &["in use by another program", sign, "--watch"]);
@@ -167,13 +165,17 @@ fn however_it_ends_the_transmitter_is_left_off() {
         for signal in ["TERM", "KILL"] {
             guest.run(&format!("stty -F /dev/ttyS1 -parmrk {before}"));
             let sniffer = guest.start(&format!("tap485 sniff /dev/ttyS1 --direction {direction}"));
-            guest.uart.write(ts_com_exchange());
-            sniffer.wait_for("01 03");
+            let is_listening = || {
+                guest.uart.write(ts_com_exchange());
+                sniffer.output().stdout.contains("25.6")
+            };
+            assert!(in_time(is_listening));
             assert_eq!(is_rts_raised(), is_raised_to_listen, "{direction}, listening");
             sniffer.signal(signal);
             sniffer.finish();
             assert_eq!(is_rts_raised(), is_raised_to_listen, "{direction}, after {signal}");
         }
+        guest.make_fresh(&guest.uart);
         guest.uart.script(vec![ts_com()]);
         let send = format!("tap485 send /dev/ttyS1 ts-com 1 read --timeout 30s --yes --direction {direction}");
         guest.run(&send).expect(0, &["25.6"]);

@@ -141,6 +141,13 @@ fn a_factor_is_asked_about_unless_the_list_shows_which_way_it_goes() {
 }
 
 #[test]
+fn a_heading_gives_the_table_and_unknown_types_stop_their_rows() {
+    let list =
+        "Input registers\nname,address,format\na,0,32-bit odd\nb,2,16-bit odd\nc,3,u16\nHolding registers\nd,0,odd\n";
+    assert_eq!(registers(import(list, "--table holding").expect(0, &["3 rows left out"])), ["c input 3 u16"]);
+}
+
+#[test]
 fn parts_of_registers_text_and_names_of_values_are_kept() {
     let list = "name;register;data type;length;values;slave\n\
                 low;0x10;byte;2;;1\nhigh;0x10.b8;8SMBIT;2;;1\nalarm;0x11.b3;bool;2;;1\nmodel;0x12;ASCII;8;;1\n\

@@ -59,6 +59,7 @@ fn sharing_adopts_the_holders_settings_warns_and_changes_nothing() {
     home.run("sniff port --share -b 9600").expect(2, &["at 19200 8N1", "will not change"]);
     home.run("sniff port --share -b auto").expect(2, &["-b auto"]);
     home.run("sniff port --share --direction rts").expect(2, &["pins"]);
+    home.run("doctor port --share --for 100ms").expect(1, &["Settings: 19200 8N1"]);
     home.run("sniff port --share -b 19200 --for 100ms").expect(0, &[]);
     let sniffer = home.start("sniff port --share --json");
     sniffer.wait_for("at 19200 8N1 with sleep");

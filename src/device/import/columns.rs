@@ -104,9 +104,12 @@ impl<'a> Block<'a> {
             let (rank, cells) = (headings::rank(self.header.cell(column), meaning)?, self.cells_under(column));
             let suited = cells.iter().filter(|cell| suits(cell, meaning)).count();
             // Unknown words under "Type" must stop their rows too, unless they are plainly something else.
-            let is_other =
-                |cell: &&str| [Meaning::Table, Meaning::Access, Meaning::Length].iter().any(|&it| suits(cell, it));
-            let is_type_by_title = meaning == Meaning::Type && rank < BY_KEYWORD && !cells.iter().any(is_other);
+            let is_other = |cell: &&&str| {
+                suits(cell, Meaning::Table) || suits(cell, Meaning::Access) || cell.parse::<u32>().is_ok()
+            };
+            let is_type_by_title = meaning == Meaning::Type
+                && rank < BY_KEYWORD
+                && 2 * cells.iter().filter(is_other).count() < cells.len();
             let is_suited = 2 * suited > cells.len();
             (!cells.is_empty() && !self.is_taken(column) && (is_suited || is_type_by_title))
                 .then_some((!is_suited, rank, column))

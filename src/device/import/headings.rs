@@ -87,12 +87,12 @@ const TITLES: [(Meaning, &str, &str); 20] = [
     (
         Meaning::Name,
         "name variablename registername volttronpointname pointname parametername title 名称 测点名称 参数名称 变量名 \
-         documentedname parameter variable signal tag label item point measurement quantity 参数 测点编码 bezeichnung register",
+         documentedname parameter variable signal tag label item point measurement quantity 参数 内容 定义 含义 测点编码 bezeichnung register",
         "name 名 parameter 参数 变量 信号 项目",
     ),
     (
         Meaning::Description,
-        "description 描述 说明 内容 含义 定义 beschreibung function info note notes comment comments remarks remark 备注",
+        "description 描述 说明 beschreibung function info note notes comment comments remarks remark 备注",
         "descr 描述 说明 内容 定义",
     ),
 ];

@@ -52,7 +52,8 @@ pub fn guess_header(sheet: &Sheet) -> Option<Row> {
     for (title, test, is_varied) in tests {
         let fits = |&column: &usize| {
             let cells: Vec<&str> = sheet.rows.iter().map(|row| row.cell(column)).filter(|it| !it.is_empty()).collect();
-            let is_mostly = |count: usize| 2 * count > cells.len();
+            // Only the commonest units are known, so fewer of those will do.
+            let is_mostly = |count: usize| count * if title == "unit" { 5 } else { 2 } > cells.len();
             titles[column].is_empty()
                 && is_mostly(cells.iter().filter(|cell| test(cell)).count())
                 && (!is_varied || is_mostly(cells.iter().collect::<HashSet<_>>().len()))

@@ -46,7 +46,7 @@ pub struct Imported {
 struct Part<'a> {
     sheet: &'a Sheet,
     block: Block<'a>,
-    /// The table that the rows above the header, the sheet's name or the file's name mention.
+    /// The table that the rows above the header, the sheet's name, the user or the file's name give.
     table_above: Option<Table>,
 }
 
@@ -111,7 +111,8 @@ impl RegisterList {
             if headers.is_empty() {
                 imported.left_out.push(format!("sheet {}: it has no header with addresses", sheet.name));
             }
-            let mut table_above = words::table_mentioned(&sheet.name).or(words::table_mentioned(&self.file_name));
+            let mut table_above =
+                words::table_mentioned(&sheet.name).or(choices.table).or(words::table_mentioned(&self.file_name));
             let mut above = 0;
             for (index, &at) in headers.iter().enumerate() {
                 table_above = sheet.rows[above..at].iter().rev().find_map(table_of_heading).or(table_above);

@@ -37,7 +37,7 @@ pub struct Reader<'a> {
     pub choices: &'a Choices,
     pub numbering: Numbering,
     pub scaling: Scaling,
-    /// From the heading of the section, the sheet's name or the file's.
+    /// From the heading of the section, the sheet's name, the user, or the file's name.
     pub table_around: Option<Table>,
     pub shares_address: bool,
     pub is_length_unit_known: bool,
@@ -133,7 +133,7 @@ impl Reader<'_> {
             return Err("its Modicon number is a coil's, but its type is not one bit; check --numbering".into());
         }
         let given = in_column.map(|(table, _)| table).or(of_number).or(of_manuals_number);
-        let table = given.or(self.choices.table).or(self.table_around).unwrap_or_else(|| {
+        let table = given.or(self.table_around).unwrap_or_else(|| {
             self.doubts.push(doubt::TABLE);
             Table::Holding
         });
@@ -254,11 +254,11 @@ impl Reader<'_> {
         steps.extend(decimals.filter(|_| register.kind.coding != Coding::Float));
         steps.retain(|&step| step != 1.0);
         let step = steps.first().copied().unwrap_or(1.0);
-        if let Some(other) = steps.iter().find(|&&other| !is_same_step(step, other)) {
-            return Err(format!("it gives two scales, {step} and {other}"));
-        }
         if !step.is_normal() {
             return Err("its scale is 0; if a decimal comma has split the cell, put the number in quotes".into());
+        }
+        if let Some(other) = steps.iter().find(|&&other| !is_same_step(step, other)) {
+            return Err(format!("it gives two scales, {step} and {other}"));
         }
         if steps.is_empty() && self.block.cells(self.row, Meaning::Description).any(scale::is_hinted_at) {
             self.doubts.push(doubt::HINTED_SCALE);
@@ -271,7 +271,11 @@ impl Reader<'_> {
         let Some((least, most)) = register.kind.bounds().filter(|_| register.scale.is_none()) else { return };
         // A description counts only if it is plainly data.
         let descriptions = self.block.cells(self.row, Meaning::Description).filter(|cell| cell.starts_with('{'));
-        let mut all = self.block.cells(self.row, Meaning::Values).chain(descriptions).map(words::named_values);
+        let mut all = [Meaning::Values, Meaning::Unit]
+            .map(|it| self.cell(it))
+            .into_iter()
+            .chain(descriptions)
+            .map(words::named_values);
         let Some(names) = all.find(|names| names.len() > 1) else { return };
         let (labels, mut flags) = (words::numbered(&names, &[""]), words::numbered(&names, &["bit", "b"]));
         if labels.iter().all(|(value, _)| (least..=most).contains(value)) {

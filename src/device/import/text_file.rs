@@ -16,6 +16,9 @@ pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Result<Sheet> {
         notes.push("the file is not UTF-8, and was read as Western European (Windows-1252); check the units".into());
         WINDOWS_1252.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
     } else {
+        if is_legacy(bytes) {
+            notes.push("the file is not UTF-8, and was read as Chinese (GBK); check the names".into());
+        }
         let advice = "is not UTF-8, UTF-16 or GBK text; save the list as UTF-8 CSV or as xlsx";
         decode_file(bytes).map_err(|line| anyhow!("line {line} {advice}"))?
     };
@@ -39,10 +42,14 @@ pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Result<Sheet> {
     Ok(Sheet { name: String::new(), rows })
 }
 
+fn is_legacy(bytes: &[u8]) -> bool {
+    str::from_utf8(bytes).is_err() && utf16_of(bytes).is_none() && encoding_rs::Encoding::for_bom(bytes).is_none()
+}
+
 /// `°C` in Latin-1 is also a valid GBK character. But Chinese text has its high bytes in pairs, and Western text has
 /// them one at a time.
 fn is_western(bytes: &[u8]) -> bool {
-    if str::from_utf8(bytes).is_ok() || utf16_of(bytes).is_some() || encoding_rs::Encoding::for_bom(bytes).is_some() {
+    if !is_legacy(bytes) {
         return false;
     }
     let runs = || bytes.split(u8::is_ascii).filter(|run| !run.is_empty());

@@ -65,9 +65,36 @@ pub fn kind(cell: &str) -> Option<Type> {
         Some(if bits > 0 && name.ends_with("int") { format!("{name}{bits}") } else { name.to_string() })
     };
     let spelling = alias.or_else(translated).unwrap_or_else(|| cell.to_owned());
-    let (kind, order) = parse_type(&spelling).ok()?;
+    let Ok((kind, order)) = parse_type(&spelling) else { return with_remark(cell).or_else(|| described(&word)) };
     let is_size_open = ["int", "uint", "signed", "unsigned", "bcd"].contains(&bare(&spelling).as_str());
     Some(Type { kind, order, is_size_open })
+}
+
+/// `uint16 (enum)`. A remark that may change the meaning, such as `(swapped)`, is not passed over.
+fn with_remark(cell: &str) -> Option<Type> {
+    let (name, remark) = cell.split_once('(')?;
+    let is_harmless =
+        ["enum", "bitmap", "bitfield", "bitmask", "flags", "hex", "ieee754"].contains(&bare(remark).as_str());
+    kind(name).filter(|_| is_harmless)
+}
+
+/// A sign and a size in any order, as in `unsignedinteger16bit` and `int32u`.
+fn described(word: &str) -> Option<Type> {
+    let word = word.replace("ieee754", "");
+    let size: String = word.matches(|c: char| c.is_ascii_digit()).collect();
+    let mut letters = word.replace(|c: char| c.is_ascii_digit(), "");
+    for filler in ["point", "integer", "int", "bits", "bit", "value"] {
+        letters = letters.replace(filler, "");
+    }
+    let name = match letters.as_str() {
+        "u" | "unsigned" => "u",
+        "s" | "signed" => "i",
+        "" if word.contains("integer") => "i",
+        "float" | "floating" | "real" => "float",
+        _ => return None,
+    };
+    let (kind, order) = parse_type(&format!("{name}{size}")).ok()?;
+    Some(Type { kind, order, is_size_open: false })
 }
 
 /// Also modpoll's `BE_LE`, which is the order of bytes and then of words.
@@ -198,4 +225,22 @@ pub fn numbered(names: &BTreeMap<String, String>, prefixes: &[&str]) -> Vec<(i12
         |key: &str| prefixes.iter().find_map(|prefix| parse_integer(key.to_lowercase().strip_prefix(prefix)?.trim()));
     let all: Option<BTreeMap<_, _>> = names.iter().map(|(key, name)| Some((number(key)?, name.clone()))).collect();
     all.unwrap_or_default().into_iter().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn types_are_read_as_manuals_describe_them() {
+        let name = |cell| kind(cell).map(|it| it.kind.name());
+        for (cells, expected) in [
+            (["INT32U", "Unsigned Integer 32 bit", "32位无符号整数", "uint32 (bitmap)"], "u32"),
+            (["INT16S", "16-bit integer", "2字节有符号整数", "0x21"], "i16"),
+            (["Float (IEEE 754)", "32-bit floating point", "浮点数", "IEEE 754 float"], "f32"),
+        ] {
+            assert_eq!(cells.map(name), [expected; 4].map(|it| Some(it.to_owned())), "{cells:?}");
+        }
+        assert_eq!(["Float Inverse", "float (swapped)", "mod10k", "16"].map(name), [None, None, None, None]);
+    }
 }

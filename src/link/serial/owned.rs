@@ -36,8 +36,9 @@ struct Owned {
 }
 
 pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
+    // A port that was never used echoes from `open` until it is made raw, so nothing may hold us up in between.
+    let urgency = sys::Urgency::begin();
     let file = access::open(&port)?;
-    // A port that was never used echoes what it receives from this moment on, so nothing else may come first.
     let found = termios::tcgetattr(&file).map_err(|_| anyhow!(access::not_a_port(&port.path)))?;
     // With --share the port is left open to others.
     if !options.share && flock(&file, FlockOperation::NonBlockingLockExclusive) == Err(rustix::io::Errno::WOULDBLOCK) {
@@ -46,14 +47,15 @@ pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
     let mut raw = found.clone();
     settings::make_raw(&mut raw);
     settings::put_line(&mut raw, options.line)?;
-    let shown = port.path.display().to_string();
+    let shown = port.path.display();
     termios::tcsetattr(&file, OptionalActions::Now, &raw)
         .with_context(|| format!("cannot set up {shown} at {}; try other line settings", options.line))?;
     if found.local_modes.intersects(ECHOING) {
         // An echo may still be waiting to go out.
         let _ = termios::tcflush(&file, QueueSelector::OFlush);
     }
-    let switch = Switch::take(&file, options.direction);
+    let switch = Switch::take(&file, options.direction).with_context(|| shown.to_string());
+    drop(urgency);
 
     // From here on, any failure drops this and so puts the settings back.
     let mut owned = Owned {
@@ -68,7 +70,7 @@ pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
         file,
         found,
     };
-    switch.context(shown)?;
+    switch?;
     owned.check_line(options.line)?;
     let waiting = owned.take_waiting();
     let mut wanted = owned.ours.clone();
