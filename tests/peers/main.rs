@@ -5,11 +5,11 @@ mod support;
 
 mod captures;
 mod masters;
+mod serial_servers;
 mod watching;
 
 use std::fs::File;
 use std::io::Write;
-use std::net::{TcpListener, TcpStream};
 use std::sync::mpsc;
 
 use support::line::Line;
@@ -94,35 +94,6 @@ fn we_sniff_mbpoll_talking_to_pymodbus() {
     assert_eq!(text_of(&records, "kind").join(" "), "request reply ".repeat(4) + "request exception");
     assert_eq!((readings(&records).len(), field(&records[5], "value")), (2, &1234.into()));
     lines[2].assert_nothing_was_sent();
-}
-
-#[test]
-fn we_reach_a_device_through_ser2net_by_both_schemes() {
-    for (scheme, accepter, baud) in [("tcp", "tcp", 9600), ("rfc2217", "telnet(rfc2217),tcp", 19200)] {
-        let home = Home::new();
-        let _sim = home.simulate(&format!("-b {baud}"));
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        // Our own configuration: the stock one opens a real port.
-        let connector = format!("serialdev,{},9600n81,local", home.path("bus").display());
-        home.write("ser2net.yaml", format!("connection: &bus\n  accepter: {accepter},127.0.0.1,{port}\n  connector: {connector}\n  options:\n    kickolduser: true\n"));
-        let _server = home.spawn(home.command("ser2net").args(["-n", "-d", "-u", "-c", "ser2net.yaml"]));
-        assert!(eventually(|| TcpStream::connect(("127.0.0.1", port)).is_ok()));
-        pause(300);
-        let url = format!("{scheme}://127.0.0.1:{port} -b {baud}");
-        // The M5000's reply begins with FF and this write ends in it, and Telnet must escape both.
-        assert_eq!(
-            readings(
-                &home
-                    .run(&format!("poll {url} --device m5000:7 --device t26:5 --count 1 --json --yes"))
-                    .expect(0, &[])
-                    .json()
-            )
-            .len(),
-            4
-        );
-        pause(300);
-        home.run(&format!("send {url} th-transmitter 2 set temperature-offset -0.1")).expect(0, &["it took"]);
-    }
 }
 
 #[test]
