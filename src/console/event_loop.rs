@@ -56,6 +56,7 @@ impl EventLoop {
         if self.picture_due().is_none_or(|due| due > now) {
             return;
         }
+        self.app.state.shown_mut().prepare_to_draw();
         let mut picture = Buffer::empty(screen::area());
         layout::draw(&self.app.state, &mut self.app.panes, &mut picture);
         let mut bytes = std::mem::take(&mut self.app.for_terminal);

@@ -103,7 +103,7 @@ pub const BINDINGS: &[Binding] = {
         bind(Editing, &["Ctrl-J", "Alt-Enter"], NewLine, "new line", "editor: new line"),
         bind(Editing, &["Ctrl-U"], ClearLine, "", "editor: clear to the left"),
         bind(In(Pane::Sensors), &["Enter"], Open, "detail", "open; in Registers, name one"),
-        bind(In(Pane::Bus), &["Enter"], Open, "fields", ""),
+        bind(In(Pane::Bus), &["Enter"], Open, "open", ""),
         bind(In(Pane::Health), &["Enter"], Open, "its frames", ""),
         bind(In(Pane::Device), &["Enter"], Open, "its frames", ""),
         bind(In(Pane::Registers), &["Enter"], Open, "name it", ""),

@@ -119,6 +119,7 @@ fn press(mut app: App, keys: &str) -> App {
 
 fn screen(app: &mut App, width: u16, height: u16) -> String {
     while search::work(app) {}
+    app.state.shown_mut().prepare_to_draw();
     let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
     layout::draw(&app.state, &mut app.panes, &mut buffer);
     let row = |y| {
@@ -129,7 +130,7 @@ fn screen(app: &mut App, width: u16, height: u16) -> String {
     (0..height).map(row).collect()
 }
 
-const SCREENS: [(&str, &str); 14] = [
+const SCREENS: [(&str, &str); 17] = [
     ("overview", ""),
     ("damaged_frame", "/bad\r\rj"),
     ("filter_mistake", "/adress 5"),
@@ -142,6 +143,9 @@ const SCREENS: [(&str, &str); 14] = [
     ("editor_hint", ":hh655 23 temp-alarm 25 "),
     ("editor_mistake", ":hh655 23 set-date 2010-02-30"),
     ("editor_risk", ":th-transmitter 1 set baud 19200"),
+    ("timeline", "hkke"),
+    ("naming_a_register", "\tj\r\rvoltage V"),
+    ("as_text", "H"),
     ("help", "?"),
     ("sensors_zoomed", "\tz"),
 ];
@@ -205,12 +209,27 @@ fn the_one_device_in_trouble_is_found_among_128_and_full_collectors() {
         (1..=124).flat_map(|address| read(address, 0, &[689, 256]).into_iter().take(if address == 97 { 1 } else { 2 }));
     let traffic = transmitters.chain((1..=4).flat_map(|address| [vec![address], collector.clone()]));
     let text = screen(&mut press(app_on(&[], (0..).zip(traffic)), "\te"), 80, 24);
-    assert!(text.contains("128 devices, 1 in trouble, rows 89-97 of 252") && text.contains(">modbus:97"), "{text}");
+    assert!(["128 devices, 1 in trouble", "89-97 of 252", ">modbus:97"].iter().all(|it| text.contains(it)), "{text}");
 }
 
 #[test]
-fn the_scrollback_is_bounded_and_says_so() {
-    let mut app = app_on(&[], (0..).zip(std::iter::repeat_n(read(1, 0, &[689, 256]), 30_000).flatten()));
-    assert!(screen(&mut app, 80, 24).contains("older frames dropped from the scrollback"));
-    assert!(screen(&mut press(app, "f"), 80, 24).contains('×'));
+fn the_first_of_many_rows_is_in_reach_and_they_fold_into_one_exchange() {
+    let mut app = press(app_on(&[], (0..).zip(std::iter::repeat_n(read(1, 0, &[689, 256]), 15_000).flatten())), "g");
+    assert!(screen(&mut app, 80, 24).contains("Bus 1 of 30000"));
+    assert!(screen(&mut press(app, "f"), 80, 24).contains("×15000"));
+}
+
+#[test]
+fn another_masters_scan_puts_no_device_in_trouble() {
+    let probes = (1..=40).flat_map(|address| read(address, 0, &[7]).into_iter().take(if address == 9 { 2 } else { 1 }));
+    let mut app = app_on(&[], (0..).step_by(100).zip(probes));
+    assert!(screen(&mut app, 80, 24).contains("Sensors 1 device ─"));
+    assert!(!screen(&mut press(app, "h"), 80, 24).contains("modbus:8"));
+}
+
+#[test]
+fn a_command_in_a_finding_keeps_the_name_that_can_be_typed() {
+    let text =
+        site().state.with_labels("modbus:1, modbus:17 and 10:00: try `x modbus:1 y` or --device modbus:1 on modbus:1.");
+    assert_eq!(text, "ts-com:1?, modbus:17 and 10:00: try `x modbus:1 y` or --device modbus:1 on ts-com:1?.");
 }

@@ -125,12 +125,12 @@ fn a_value_goes_stale_when_its_device_stops_answering() {
     let line = Line::silent(&home);
     let mut console = Console::start(&home, "port");
     line.wait_until_open().write(ts_com_exchange());
-    console.sees("25.6 °C  68.9 %RH").sees("ok, guessed");
+    console.sees("68.9 %RH  25.6 °C").sees("ok, guessed");
     for _ in 0..4 {
         line.write(ts_com().0);
         pause(150);
     }
-    console.sees("(25.6 °C)").sees("no reply ×").sees("Device modbus:1 does not answer");
+    console.sees("(25.6 °C)").sees("no reply ×").sees("Device ts-com:1? does not answer");
 }
 
 #[test]
@@ -243,4 +243,20 @@ fn with_no_source_there_is_a_picker_and_with_no_terminal_there_is_advice() {
     home.write("log", "00").run("log").expect(2, &["needs a terminal", "tap485 decode log"]);
     let mut console = Console::start(&home, "/dev/no-such-port");
     assert_eq!(console.sees("does not exist").ended(), 2);
+}
+
+#[test]
+fn a_watched_port_names_its_program_and_cannot_be_unlocked() {
+    let home = Home::new();
+    let line = Line::silent(&home);
+    let script =
+        r"exec 3<>port; stty raw -echo 19200 <&3; while :; do printf '\1\3\0\0\0\2\304\13' >&3; sleep 0.3; done";
+    let _gateway = home.spawn(home.command("sh").args(["-c", script]));
+    assert!(eventually(|| !line.received().is_empty()));
+    let mut console = Console::start(&home, "port --watch=trace");
+    if !rustix::process::geteuid().is_root() {
+        return assert_eq!(console.sees("sudo").ended(), 2);
+    }
+    console.sees("(process ").sees(") at 19200 8N1  WATCHING").sees("» modbus   1 ok");
+    console.press("T").sees("only watched").loses("TX UNLOCKED").quit();
 }

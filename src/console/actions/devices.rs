@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Error, Result, ensure};
 
-use super::navigate::NO_DEVICE;
+use super::navigate::{self, NO_DEVICE};
 use crate::base::text::counted;
 use crate::console::state::app::App;
 use crate::console::state::naming::RegisterNaming;
@@ -34,6 +34,8 @@ fn adopt(state: &mut State, devices: Vec<Device>) {
     if !is_running || archive.shortfall().is_none() {
         archive.reread(&registry);
     }
+    // A filter on a value may match other rows now.
+    navigate::narrow(state, state.shown().selection.sieve().clone());
     state.frozen = None;
 }
 

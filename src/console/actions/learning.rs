@@ -33,6 +33,9 @@ fn samples(state: &State) -> Samples {
 
 /// The search can take seconds on a small box, so it runs beside the port and the keys.
 pub fn start(app: &mut App) {
+    if app.state.focus == Pane::Learn && app.state.lesson.is_none() {
+        return;
+    }
     let (samples, waker) = (samples(&app.state), app.waker.clone());
     (app.state.lesson, app.state.focus, app.panes.page.top) = (None, Pane::Learn, 0);
     std::thread::spawn(move || waker.send(Wake::Learned(learn(&samples, Effort::Full).into())).is_ok());

@@ -5,7 +5,7 @@ use std::sync::mpsc;
 
 use anyhow::{Result, bail};
 
-use crate::analysis::Event;
+use crate::analysis::{Event, Record};
 use crate::archive::{Archive, Position};
 use crate::base::text::counted;
 use crate::capture::recorder;
@@ -21,7 +21,12 @@ const MOST_EARLIER_ROWS: u64 = 30_000;
 fn earlier_rows(archive: &Archive) -> (Position, Vec<Event>) {
     let reach = archive.reach();
     let first = reach.start.max(Position(reach.end.0.saturating_sub(MOST_EARLIER_ROWS)));
-    (first, archive.events(first).map(|entry| Event::clone(&entry)).collect())
+    // A recording holds no readings, and those can take many times the memory of their frame.
+    let bare = |event: &Event| match event {
+        Event::Record(record) => Event::Record(Record::new(record.id, record.frame.clone())),
+        other => other.clone(),
+    };
+    (first, archive.events(first).map(|entry| bare(&entry)).collect())
 }
 
 pub fn toggle(state: &mut State) {

@@ -83,8 +83,13 @@ pub fn toggle_lock(state: &mut State) -> Result<()> {
     Ok(())
 }
 
+fn many_lines(state: &State, text: &str) -> Result<Batch> {
+    Batch::of_text_for(text, &state.options.library, state.source.carrier())
+}
+
 fn one_line(state: &State, line: &str) -> Result<Batch> {
-    Batch::of_line(line, &state.options.library).map_err(|mistake| anyhow!("Not sent: {mistake}"))
+    Batch::of_line_for(line, &state.options.library, state.source.carrier())
+        .map_err(|mistake| anyhow!("Not sent: {mistake}"))
 }
 
 pub fn send_line(app: &mut App) -> Result<()> {
@@ -119,7 +124,7 @@ pub fn toggle_all_lines(app: &mut App) -> Result<()> {
     if stop_lines(&mut app.state)? {
         return Ok(());
     }
-    let batch = Batch::of_text(&app.panes.editor.area.lines().join("\n"), &app.state.options.library)?;
+    let batch = many_lines(&app.state, &app.panes.editor.area.lines().join("\n"))?;
     propose(&mut app.state, Job::Send(Script::new(batch)))
 }
 
@@ -135,7 +140,7 @@ pub fn send_file(state: &mut State, path: &Path) -> Result<()> {
     let read = || {
         // Opening a pipe or a device could hold up the console, and with it the port.
         ensure!(path.metadata()?.is_file(), "it is not a file");
-        Batch::of_text(&batch::read_text(File::open(path)?)?, &state.options.library)
+        many_lines(state, &batch::read_text(File::open(path)?)?)
     };
     let batch = read().with_context(|| path.display().to_string())?;
     propose(state, Job::Send(Script::new(batch)))

@@ -95,8 +95,12 @@ impl Model {
     /// Judges everything observed, as `tap485 doctor` would.
     pub fn conclude(&mut self) {
         self.diagnosis = self.doctor.overall();
-        self.only_probed = self.statistics.only_probed();
         self.has_news = false;
+    }
+
+    /// Works out what is needed only when a picture is drawn.
+    pub fn prepare_to_draw(&mut self) {
+        self.only_probed = self.statistics.only_probed();
     }
 
     /// Brings ages and the diagnosis up to `now`. True if the headline has changed.
@@ -109,7 +113,6 @@ impl Model {
         }
         let (began, before) = (Instant::now(), self.diagnosis.headline());
         self.diagnosis = if self.is_live { self.doctor.current(now) } else { self.doctor.overall() };
-        self.only_probed = self.statistics.only_probed();
         let rest = (began.elapsed() * REST_FACTOR).clamp(SHORTEST_REST, LONGEST_REST);
         (self.next_diagnosis, self.has_news) = (now + rest, false);
         before != self.diagnosis.headline()

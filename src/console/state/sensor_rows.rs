@@ -28,6 +28,8 @@ pub struct SensorRow {
     pub name: String,
     pub id: String,
     pub values: Vec<String>,
+    /// The values end in raw registers.
+    pub has_raw: bool,
     pub recent: Vec<Option<f32>>,
     /// The smallest change that the device can report.
     pub step: f32,
@@ -137,7 +139,8 @@ impl SensorTable<'_> {
             .map(|series| bracketed_if(series.is_stale(self.now), written(|out| series.latest.write_named(out))))
             .collect();
         // A guess can be wrong, so the numbers that it was made from stand beside it.
-        if series.is_empty() || self.registry.identity(station).guessed {
+        let has_raw = series.is_empty() || self.registry.identity(station).guessed;
+        if has_raw {
             values.extend(raw_registers(sensor).into_iter().map(|text| bracketed_if(is_stale, text)));
         }
         SensorRow {
@@ -145,6 +148,7 @@ impl SensorTable<'_> {
             name: self.registry.named(station).and_then(|device| device.name.clone()).unwrap_or_default(),
             id: self.registry.label(station) + &channel.map(|channel| format!(" #{channel}")).unwrap_or_default(),
             values,
+            has_raw,
             recent: series.first().map(|series| series.recent().collect()).unwrap_or_default(),
             step: match series.first().map(|series| series.latest.amount) {
                 Some(Amount::Fixed(_, decimals)) => 0.1f32.powi(decimals.into()),

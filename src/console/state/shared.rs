@@ -116,6 +116,32 @@ impl State {
         self.frozen.as_ref().map_or(&self.shown().diagnosis, |frozen| &frozen.diagnosis)
     }
 
+    /// `text` with each device under the name that every pane gives it: `ts-com:1?` for `modbus:1`.
+    pub fn with_labels(&self, text: &str) -> String {
+        let (mut words, mut is_in_command) = (Vec::new(), false);
+        for word in text.split(' ') {
+            let name = word.trim_end_matches([',', '.', ':', ';', ')']);
+            // A command or a flag must stay as it can be typed.
+            let is_literal = is_in_command || words.last().is_some_and(|last: &String| last.starts_with("--"));
+            let mut stations = self.shown().statistics.devices.keys();
+            let station =
+                if name.contains(':') && !is_literal { stations.find(|it| it.to_string() == name) } else { None };
+            words
+                .push(station.map_or(word.to_owned(), |station| self.registry().label(*station) + &word[name.len()..]));
+            is_in_command ^= word.matches('`').count() % 2 == 1;
+        }
+        words.join(" ")
+    }
+
+    /// A record's meaning, with its device's label in place of the bare profile.
+    pub fn summary(&self, record: &Record) -> String {
+        let summary = record.summary();
+        let Some((reading, station)) = record.readings.first().zip(record.station()) else { return summary };
+        let guess = if reading.guessed { (", guessed", "?") } else { ("", "") };
+        let label = format!("({}{}", reading.profile.id(station.address), guess.1);
+        summary.replacen(&format!("({}{}", reading.profile.name, guess.0), &label, 1)
+    }
+
     /// Shows a message until the next key.
     pub fn tell(&mut self, tone: Tone, text: impl Into<String>) {
         self.message = Some((text.into(), tone));
@@ -166,7 +192,8 @@ impl State {
     /// `as at 22:37:10`, while the values shown are those of the picked frame.
     pub fn as_at_text(&self) -> Option<String> {
         let time = self.at_frame.as_ref()?.time;
-        Some(format!("as at {}", time.map_or("the selected frame".to_owned(), |time| self.shown().time_text(time))))
+        let time = time.map_or("the selected frame".to_owned(), |time| self.shown().time_text(time));
+        Some(format!("as at {time}{}", if self.source.is_running() { " (Esc: now)" } else { "" }))
     }
 
     /// The picked row of the Sensors pane; failing that another of the same device, or the first.

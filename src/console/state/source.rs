@@ -7,6 +7,8 @@ use crate::analysis::Analyzer;
 use crate::device::Registry;
 use crate::link::ports::PortInfo;
 use crate::live::Session;
+use crate::master::envelope;
+use crate::protocol::Protocol;
 use crate::sim::Server;
 
 pub enum Source {
@@ -34,6 +36,11 @@ impl Source {
 
     pub fn session_mut(&mut self) -> Option<&mut Session> {
         if let Self::Port { session, .. } = self { Some(session) } else { None }
+    }
+
+    /// The framing that the port puts every frame in, if it has one of its own.
+    pub fn carrier(&self) -> Option<Protocol> {
+        envelope::carrier(self.session()?.name())
     }
 
     pub fn is_unlocked(&self) -> bool {

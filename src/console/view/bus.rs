@@ -14,6 +14,8 @@ use crate::protocol::{Check, Kind, Origin};
 
 const CLOCK_WIDTH: usize = 12;
 const DELTA_WIDTH: usize = 8;
+/// Room for the advice that an empty pane shows.
+const FEWEST_ROWS: usize = 3;
 /// One byte and an ellipsis say nothing, so with less room than two bytes the column is left out.
 const NARROWEST_BYTES: usize = 7;
 
@@ -40,19 +42,36 @@ fn hex_within(bytes: &[u8], width: usize) -> String {
 }
 
 /// How the rows are laid out.
-struct Columns {
+struct Columns<'a> {
+    state: &'a State,
     /// What is left after the margin and the time.
     room: usize,
     /// The width of the bytes on a row whose meaning leaves them that much.
     usual_bytes: usize,
-    view: ByteView,
 }
 
-impl Columns {
-    fn new(room: usize, view: ByteView) -> Self {
+impl<'a> Columns<'a> {
+    fn new(state: &'a State, room: usize) -> Self {
         // A request or a short reply of Modbus at 80 columns, and more as the terminal widens.
         let bytes = (room.saturating_sub(26) / 3).clamp(3, 9).max(room.saturating_sub(46) / 5);
-        Self { room, usual_bytes: bytes * 3 - 1, view }
+        Self { state, room, usual_bytes: bytes * 3 - 1 }
+    }
+
+    /// The record's meaning, without what is said twice or can be spared for want of `room`.
+    fn meaning(&self, record: &Record, room: usize) -> String {
+        let summary = self.state.summary(record);
+        // The meaning of a line of text is that text, which is in the column of bytes.
+        if let Some(rest) = summary.strip_prefix(&format!("\"{}\"", spelled_out(&record.frame.bytes))) {
+            return rest.trim_start_matches([';', ',', ' ']).to_owned();
+        }
+        // The raw values behind a guess matter more than the registers' numbers, which are in the request.
+        if width_of(&summary) > room
+            && let Some((guess, raw)) = summary.split_once("?); ")
+            && let Some((_, values)) = raw.split_once(" = ")
+        {
+            return format!("{guess}?) = {values}");
+        }
+        summary
     }
 
     /// The latency is never cut, and the bytes give way to the meaning: the Frame pane has them all.
@@ -60,16 +79,12 @@ impl Columns {
         let (frame, tone) = (&record.frame, tone_of(record));
         let heading = written(|out| record.write_heading(out)) + " ";
         let latency = written(|out| record.write_latency(out));
-        let text = self.view.shows_as_text(frame).then(|| spelled_out(&frame.bytes));
-        // The meaning of a line of text is that text, which need not be there twice.
-        let mut meaning = record.summary();
-        if let Some(rest) = meaning.strip_prefix(&format!("\"{}\"", spelled_out(&frame.bytes))) {
-            meaning = rest.trim_start_matches([';', ',', ' ']).to_owned();
-        }
+        let text = self.state.byte_view.shows_as_text(frame).then(|| spelled_out(&frame.bytes));
         let room = self.room.saturating_sub(width_of(&heading) + width_of(&repeats) + latency.len());
+        let meaning = self.meaning(record, room);
         let spare = room.saturating_sub(width_of(&meaning) + 1);
         let whole = text.as_ref().map_or(frame.bytes.len() * 3, |text| text.len());
-        let width = match self.view {
+        let width = match self.state.byte_view {
             ByteView::Hex | ByteView::Text => whole.max(self.usual_bytes).min(spare.max(room * 2 / 3)),
             _ if frame.protocol.is_none() => whole.max(self.usual_bytes).min(spare.max(room / 3)),
             _ if text.is_some() || meaning.is_empty() => whole.max(self.usual_bytes).min(spare),
@@ -88,7 +103,9 @@ impl Columns {
         let repeats = if repeats > 0 { format!("×{} ", u64::from(repeats) + 1) } else { String::new() };
         let note = match event {
             Event::Record(record) => return self.record(record, repeats),
-            Event::Unanswered(request) => (format!("! {} (time-out)", request.text()), Tone::Bad),
+            Event::Unanswered(request) => {
+                (format!("! {} (time-out)", self.state.with_labels(&request.text())), Tone::Bad)
+            }
             Event::Note(note) => match &note.happening {
                 Happening::Lost(reason) => (format!("── GAP: {reason}; bytes may be missing from here ──"), Tone::Bad),
                 Happening::Line(line) => (format!("── line set to {line} ──"), Tone::Warning),
@@ -158,11 +175,7 @@ fn rows_around(state: &State, cursor: Position, top: Option<Position>, height: u
 
 /// How many lines the pane could fill, up to `most`.
 pub fn wanted_height(state: &State, most: usize) -> usize {
-    // On a port more are coming, and the panes must not shift as they do.
-    if state.source.is_running() || state.source.is_loading() {
-        return most;
-    }
-    (1 + state.rows(state.end(), Direction::Backward).take(most).count().max(2)).min(most)
+    (1 + state.rows(state.end(), Direction::Backward).take(most).count().max(FEWEST_ROWS)).min(most)
 }
 
 pub fn draw(state: &State, pane: &mut BusPane, canvas: &mut Canvas) {
@@ -177,7 +190,7 @@ pub fn draw(state: &State, pane: &mut BusPane, canvas: &mut Canvas) {
         Some(_) if pane.shows_deltas => DELTA_WIDTH + 1,
         Some(_) => CLOCK_WIDTH + 1,
     };
-    let columns = Columns::new(canvas.width().saturating_sub(1 + time_width), state.byte_view);
+    let columns = Columns::new(state, canvas.width().saturating_sub(1 + time_width));
     let mut earlier_rows = state.rows(pane.top.unwrap_or(cursor), Direction::Backward).take(4);
     let mut previous: Option<Moment> = earlier_rows.find_map(|row| Some(time_of(&*model.archive.get(row)?)?.at));
     for row in rows {

@@ -39,6 +39,16 @@ pub fn fit(text: &str, width: usize) -> String {
     text + &" ".repeat(padding)
 }
 
+/// `text` wrapped on at most `most_lines`. The last takes all that is left, so it ends in an ellipsis when drawn.
+pub fn wrap_within(text: &str, width: usize, most_lines: usize) -> Vec<String> {
+    let mut lines = wrap(text, width);
+    if lines.len() > most_lines {
+        let rest = lines.split_off(most_lines.saturating_sub(1)).join(" ");
+        lines.push(rest);
+    }
+    lines
+}
+
 /// The parts that there are, joined by `separator`.
 pub fn joined(parts: impl IntoIterator<Item = Option<String>>, separator: &str) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(separator)
@@ -117,7 +127,11 @@ impl<'a> Canvas<'a> {
     }
 
     pub fn paragraph(&mut self, text: &str, tone: Tone) {
-        for line in wrap(text, self.width().saturating_sub(2)) {
+        self.short_paragraph(text, tone, self.height());
+    }
+
+    pub fn short_paragraph(&mut self, text: &str, tone: Tone, most_lines: usize) {
+        for line in wrap_within(text, self.width().saturating_sub(2), most_lines) {
             self.line(plain(format!(" {line}"), tone));
         }
     }

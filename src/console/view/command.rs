@@ -3,6 +3,7 @@
 use super::canvas::{Canvas, plain};
 use crate::analysis::preview;
 use crate::base::text::hex;
+use crate::command::batch::Batch;
 use crate::command::{self, Mistake, Next, Order, risk};
 use crate::console::state::editor::Editor;
 use crate::console::state::panes::Pane;
@@ -15,7 +16,7 @@ const MOST_LINES: usize = 5;
 const ADVICE_ROWS: usize = 3;
 /// A profile whose registers lie far apart is read with many frames, and only the first are shown.
 const MOST_FRAMES: usize = 2;
-const EXAMPLES: &str = "Like: modbus 1 read-input 0 2 as f32 · ts-com 1 read · hex 01 03 00 00 00 02 +crc";
+const EXAMPLES: &str = "Like: modbus 1 read-input 0 2 as f32 · ts-com 1 read · 01 03 00 00 00 02 +crc";
 
 pub fn height(state: &State, editor: &Editor) -> u16 {
     if state.focus == Pane::Command { (1 + editor.area.lines().len().min(MOST_LINES) + ADVICE_ROWS) as u16 } else { 2 }
@@ -64,14 +65,16 @@ fn draw_advice(state: &State, editor: &Editor, canvas: &mut Canvas) {
                 !word.is_empty() && (!next.choices.is_empty() || word == "-" || word == "0x")
             })
     };
-    match command::parse(line, library) {
+    match Batch::of_line_for(line, library, state.source.carrier()).map(|batch| batch.order(0)) {
         Ok(order) => draw_order(state, &order, canvas),
         Err(mistake) if is_unfinished(&mistake) => {
             let next =
                 if mistake.is_unfinished() { command::next(line, library) } else { suggestion.map(|(_, next)| next) };
-            next.inspect(|next| draw_hint(next, canvas));
             if command::is_empty(line) {
-                canvas.paragraph(EXAMPLES, Tone::Dim);
+                canvas.short_paragraph(EXAMPLES, Tone::Dim, 1);
+            }
+            if let Some(next) = next {
+                draw_hint(&next, canvas);
             }
         }
         Err(mistake) => {

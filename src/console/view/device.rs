@@ -2,12 +2,12 @@
 
 use chrono::TimeDelta;
 
-use super::canvas::{Canvas, fit, joined, plain, width_of};
+use super::canvas::{Canvas, fit, joined, plain, width_of, wrap_within};
 use super::chart::{self, like};
 use crate::analysis::sensors::Sensor;
 use crate::analysis::series::Series;
 use crate::analysis::statistics::DeviceStatistics;
-use crate::base::text::{wrap, written};
+use crate::base::text::written;
 use crate::base::time::{Stamp, span_text};
 use crate::console::state::list::scroll;
 use crate::console::state::panes::DevicePane;
@@ -55,10 +55,8 @@ fn draw_facts(profile: &Profile, sensor: &Sensor, canvas: &mut Canvas) {
     }
     let most_lines = (canvas.height() / 4).max(1);
     for (label, text) in facts {
-        let mut lines = wrap(&text, canvas.width().saturating_sub(LABEL_WIDTH));
-        // What is too much goes on the last line, which then ends in an ellipsis.
-        let rest = lines.split_off(lines.len().min(most_lines).saturating_sub(1)).join(" ");
-        for (index, line) in lines.into_iter().chain([rest]).enumerate() {
+        let lines = wrap_within(&text, canvas.width().saturating_sub(LABEL_WIDTH), most_lines);
+        for (index, line) in lines.into_iter().enumerate() {
             let label = if index == 0 { format!(" {label}") } else { String::new() };
             canvas.line(vec![(format!("{label:<LABEL_WIDTH$}"), Tone::Dim), (line, Tone::Text)]);
         }

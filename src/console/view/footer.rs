@@ -1,5 +1,7 @@
 //! The bottom lines: the top finding, and then a message, a question or the keys.
 
+use std::collections::BTreeSet;
+
 use super::canvas::{Canvas, Spans, plain, width_of};
 use super::prompt::{self, Objection};
 use crate::analysis::doctor::Verdict;
@@ -30,7 +32,7 @@ fn top_finding(state: &State) -> Spans {
         (Some(finding), _) => {
             let more = if more > 0 { format!(", +{more}") } else { String::new() };
             vec![
-                (format!(" ! {}", finding.title), Tone::Bad),
+                (format!(" ! {}", state.with_labels(&finding.title)), Tone::Bad),
                 (format!(" [{}{more}] h: why", finding.fault.name()), Tone::Text),
             ]
         }
@@ -65,7 +67,7 @@ fn key_line(state: &State, width: usize) -> Spans {
     let mut labelled: Vec<_> =
         keys::active(state.focus).filter(|binding| !binding.label.is_empty() && applies(binding.action)).collect();
     // A pane's own word for a key stands for the general one.
-    let mut seen = std::collections::BTreeSet::new();
+    let mut seen = BTreeSet::new();
     labelled.retain(|binding| seen.insert(binding.keys[0]));
     let size = |binding: &&keys::Binding| width_of(binding.keys[0]) + binding.label.len() + 3;
     // The last two are the way out, and stay.
@@ -120,7 +122,10 @@ pub fn lines(state: &State, width: usize) -> Vec<Spans> {
             lines.push(Vec::new());
         }
         (_, Some((text, tone))) if *tone == Tone::Dim || *tone == Tone::Text => {
-            lines[..].last_mut().into_iter().for_each(|last| last.push((format!("  ({text})"), Tone::Dim)));
+            // News of no weight goes beside the finding, and leaves the keys in view.
+            if let Some(last) = lines.last_mut() {
+                last.push((format!("  ({text})"), Tone::Dim));
+            }
             lines.push(key_line(state, width));
         }
         (_, Some((text, tone))) => lines.extend(wrapped(text, *tone, width)),

@@ -66,9 +66,13 @@ fn draw_dump(bytes: &[u8], lit: Option<&Field>, most_lines: usize, canvas: &mut 
     }
 }
 
+fn quoted_text(frame: &Frame) -> String {
+    format!("\"{}\"", spelled_out(&frame.bytes))
+}
+
 /// The frame as text with its control characters spelled out, on at most `most_lines`.
 fn draw_text(frame: &Frame, most_lines: usize, canvas: &mut Canvas) {
-    let (text, width) = (format!("\"{}\"", spelled_out(&frame.bytes)), canvas.width().saturating_sub(1).max(1));
+    let (text, width) = (quoted_text(frame), canvas.width().saturating_sub(1).max(1));
     for (line, start) in (0..text.len()).step_by(width).take(most_lines).enumerate() {
         // The last line takes all the rest, so that it ends in an ellipsis if that is too much.
         let end = if line + 1 == most_lines { text.len() } else { text.len().min(start + width) };
@@ -99,7 +103,11 @@ pub fn draw(state: &State, list: &mut List, canvas: &mut Canvas) {
     }
     let has_list = height > 3 && !fields.is_empty();
     let doubt = if has_list && !frame.is_sound() { "; the fields are as received, and not to be trusted" } else { "" };
-    canvas.line(plain(format!(" {}{doubt}", record.summary()), tone_of(&record)));
+    let summary = state.summary(&record);
+    if !(is_text && summary == quoted_text(frame)) {
+        let most_lines = canvas.height().saturating_sub(fields.len()).max(height / 4).max(1);
+        canvas.short_paragraph(&(summary + doubt), tone_of(&record), most_lines);
+    }
     if !has_list {
         return;
     }

@@ -1,5 +1,7 @@
 //! A timeline of the whole run, the findings, and each device's statistics.
 
+use std::ops::Range;
+
 use super::canvas::{Canvas, Spans, fit, plain, sparkline, width_of};
 use super::timeline::{self, LEGEND};
 use crate::analysis::doctor::Verdict;
@@ -10,6 +12,7 @@ use crate::console::state::panes::{HealthItem, HealthPane};
 use crate::console::state::shared::State;
 use crate::console::state::timeline::{Lane, cells, error_count};
 use crate::console::theme::Tone;
+use crate::protocol::Station;
 
 const BUS_LANE: &str = "whole bus";
 
@@ -17,6 +20,8 @@ const BUS_LANE: &str = "whole bus";
 struct Line {
     spans: Spans,
     starts: Option<HealthItem>,
+    /// The device whose statistics end the line. They are worked out only if it is on the screen.
+    figures: Option<Station>,
 }
 
 struct Lines {
@@ -26,11 +31,11 @@ struct Lines {
 
 impl Lines {
     fn push(&mut self, spans: Spans) {
-        self.lines.push(Line { spans, starts: None });
+        self.lines.push(Line { spans, starts: None, figures: None });
     }
 
     fn start(&mut self, item: HealthItem, spans: Spans) {
-        self.lines.push(Line { spans, starts: Some(item) });
+        self.lines.push(Line { spans, starts: Some(item), figures: None });
     }
 
     fn timeline(&mut self, state: &State, lanes: &[Lane], pane: &mut HealthPane, selected: Option<HealthItem>) {
@@ -72,15 +77,19 @@ impl Lines {
         let diagnosis = state.diagnosis();
         for (index, finding) in diagnosis.findings.iter().enumerate() {
             let title = vec![
-                (finding.title.clone(), Tone::Bad),
+                (state.with_labels(&finding.title), Tone::Bad),
                 (format!(" ({}, {})", finding.fault.name(), finding.confidence.name()), Tone::Text),
             ];
             self.start(HealthItem::Finding(index), title);
             for (index, episode) in finding.episode_lines().iter().enumerate() {
-                self.paragraph(if index == 0 { "  When:     " } else { "            " }, episode, Tone::Text);
+                self.paragraph(
+                    if index == 0 { "  When:     " } else { "            " },
+                    &state.with_labels(episode),
+                    Tone::Text,
+                );
             }
-            self.paragraph("  Evidence: ", &finding.evidence, Tone::Text);
-            self.paragraph("  Do:       ", &finding.action, Tone::Text);
+            self.paragraph("  Evidence: ", &state.with_labels(&finding.evidence), Tone::Text);
+            self.paragraph("  Do:       ", &state.with_labels(&finding.action), Tone::Text);
         }
         if diagnosis.findings.is_empty() {
             self.push(plain(
@@ -88,7 +97,7 @@ impl Lines {
                 if diagnosis.verdict == Verdict::Healthy { Tone::Good } else { Tone::Text },
             ));
         }
-        diagnosis.notes.iter().for_each(|note| self.paragraph("Note: ", note, Tone::Text));
+        diagnosis.notes.iter().for_each(|note| self.paragraph("Note: ", &state.with_labels(note), Tone::Text));
         for remark in state.session().filter(|_| state.pasted.is_none()).iter().flat_map(|session| &session.remarks) {
             self.paragraph("Note: ", remark, Tone::Warning);
         }
@@ -116,10 +125,33 @@ impl Lines {
             (format!(" peak {:.0}% in {span}", most_load * 100.0), Tone::Text),
         ]);
     }
+
+    fn table(&mut self, state: &State, stations: &[Station]) {
+        const FIRST_HEADING: &str = "Device";
+        let labels: Vec<String> = stations.iter().map(|station| state.registry().label(*station)).collect();
+        let Some(widest) = labels.iter().map(|label| width_of(label)).max() else { return };
+        let width = widest.min(self.width.saturating_sub(DeviceStatistics::HEADING.len() + 2)).max(FIRST_HEADING.len());
+        self.push(plain(format!("{} {}", fit(FIRST_HEADING, width), DeviceStatistics::HEADING), Tone::Title));
+        for (&station, label) in stations.iter().zip(labels) {
+            let item = Some(HealthItem::Device(station));
+            let line = |label: &str, starts| Line {
+                spans: plain(fit(label, width) + " ", Tone::Text),
+                starts,
+                figures: Some(station),
+            };
+            if width_of(&label) <= width {
+                self.lines.push(line(&label, item));
+                continue;
+            }
+            // A meter's long address takes a line of its own, so that no figure is cut off.
+            self.start(HealthItem::Device(station), plain(label, Tone::Text));
+            self.lines.push(line("", None));
+        }
+    }
 }
 
 /// The lines from the selected item's first to the next item's.
-fn block_of(lines: &[Line], selected: Option<HealthItem>) -> std::ops::Range<usize> {
+fn block_of(lines: &[Line], selected: Option<HealthItem>) -> Range<usize> {
     let Some(first) = lines.iter().position(|line| line.starts.is_some() && line.starts == selected) else {
         return 0..1;
     };
@@ -143,24 +175,16 @@ pub fn draw(state: &State, pane: &mut HealthPane, canvas: &mut Canvas) {
     text.findings(state);
     text.bus(state);
 
-    let stations = || items.iter().filter_map(|item| if let HealthItem::Device(it) = item { Some(*it) } else { None });
-    let label_width = stations().map(|station| width_of(&state.registry().label(station))).max();
-    if let Some(width) = label_width {
-        text.push(plain(format!("{} {}", fit("Device", width.max(6)), DeviceStatistics::HEADING), Tone::Title));
-    }
-    // A device's row is worked out only if it will be seen.
-    stations().for_each(|station| text.start(HealthItem::Device(station), Vec::new()));
+    let stations: Vec<Station> =
+        items.iter().filter_map(|item| if let HealthItem::Device(it) = item { Some(*it) } else { None }).collect();
+    text.table(state, &stations);
 
     let shown = pane.window.show_block(block_of(&text.lines, selected), canvas.height(), text.lines.len());
     canvas.mark_hidden(&shown, text.lines.len());
-    for Line { spans, starts } in text.lines.drain(shown) {
+    for Line { mut spans, starts, figures } in text.lines.drain(shown) {
+        spans.extend(figures.map(|station| (model.statistics.devices[&station].row(), Tone::Text)));
         let is_selected = starts.is_some() && starts == selected;
         match starts {
-            Some(HealthItem::Device(station)) => {
-                let label = fit(&state.registry().label(station), label_width.unwrap_or(0).max(6));
-                let row = model.statistics.devices[&station].row();
-                canvas.item(plain(format!("{label} {row}"), Tone::Text), is_selected);
-            }
             // The selection's colours would hide those of the errors.
             Some(HealthItem::Lane(_)) => canvas.marked_line(spans, is_selected),
             _ => canvas.item(spans, is_selected),

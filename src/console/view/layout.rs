@@ -31,7 +31,7 @@ fn frame_height(state: &State, is_wide: bool, height: u16, command: u16) -> u16 
     /// A title, a line of bytes and the summary.
     const BRIEF: u16 = 3;
     /// With fewer rows, the editor's advice leaves the Bus pane too little.
-    const FEWEST_ROWS_BESIDE_EDITOR: u16 = 28;
+    const FEWEST_ROWS_BESIDE_EDITOR: u16 = 19;
     match state.focus {
         _ if is_wide => height / 4,
         Pane::Frame => (height - command) / 2,
@@ -71,8 +71,11 @@ fn layout(state: &State, panes: &Panes, mut area: Rect) -> Vec<(Pane, Rect)> {
     let frame = frame_height(state, is_wide, height, command);
     let shared = height - command - frame;
     let sensors = sensors_height(state, is_wide, area.width, shared);
-    let [sensors, bus, frame, command] =
-        [sensors, shared - sensors, frame, command].map(|rows| take_top(&mut area, rows));
+    // On a port more rows are coming, and the panes under them should not shift as they do.
+    let is_complete = !state.source.is_running() && !state.source.is_loading();
+    let bus = if is_complete { bus::wanted_height(state, (shared - sensors).into()) as u16 } else { shared - sensors };
+    let frame = frame + shared - sensors - bus;
+    let [sensors, bus, frame, command] = [sensors, bus, frame, command].map(|rows| take_top(&mut area, rows));
     if !is_wide {
         return vec![(Pane::Sensors, sensors), (Pane::Bus, bus), (Pane::Frame, frame), (Pane::Command, command)];
     }

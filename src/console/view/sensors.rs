@@ -50,11 +50,17 @@ impl Columns {
         Self { name, id, values, sparkline: (room - values).min(WIDEST_SPARKLINE), more_values }
     }
 
-    /// `values` on at most `most_lines`. The last ends in `+3` if that many are left over.
-    fn wrap(&self, values: &[String], most_lines: usize) -> Vec<String> {
-        let (mut lines, mut rest) = (Vec::new(), values);
+    /// The width of the values on a row's first line. Raw registers take the sparkline's place.
+    fn first_values(&self, row: &SensorRow) -> usize {
+        let needs_more = row.has_raw && width_of(&row.values.join(GAP)) > self.values;
+        if needs_more { self.values + self.sparkline } else { self.values }
+    }
+
+    /// The row's values on at most `most_lines`. The last ends in `+3` if that many are left over.
+    fn wrap(&self, row: &SensorRow, most_lines: usize) -> Vec<String> {
+        let (mut lines, mut rest) = (Vec::new(), &row.values[..]);
         while lines.is_empty() || (!rest.is_empty() && lines.len() < most_lines) {
-            let width = if lines.is_empty() { self.values } else { self.more_values };
+            let width = if lines.is_empty() { self.first_values(row) } else { self.more_values };
             let is_last = lines.len() + 1 >= most_lines;
             let sign = |count: usize| match rest.len() - count {
                 left_over if is_last && left_over > 0 => format!(" +{left_over}"),
@@ -75,7 +81,7 @@ pub fn wanted_height(state: &State, width: usize, most: usize) -> usize {
     let table = state.sensor_table();
     let rows: Vec<SensorRow> = table.keys().into_iter().take(most).map(|key| table.row(key)).collect();
     let columns = Columns::new(&rows, width);
-    let lines: usize = rows.iter().map(|row| columns.wrap(&row.values, most).len()).sum();
+    let lines: usize = rows.iter().map(|row| columns.wrap(row, most).len()).sum();
     (1 + lines.max(1)).min(most)
 }
 
@@ -89,12 +95,13 @@ fn share_lines(wanted: &[usize], height: usize) -> Vec<usize> {
 
 fn draw_row(row: &SensorRow, columns: &Columns, lines: usize, is_selected: bool, canvas: &mut Canvas) {
     let (text, chart) = if row.is_stale { (Tone::Dim, Tone::Dim) } else { (Tone::Text, Tone::Chart) };
-    let mut values = columns.wrap(&row.values, lines).into_iter();
+    let mut values = columns.wrap(row, lines).into_iter();
     let name = fit(&row.name, columns.name.saturating_sub(1)) + if columns.name > 0 { " " } else { "" };
+    let width = columns.first_values(row);
     let spans = vec![
         (name + &fit(&row.id, columns.id - GAP.len()) + GAP, Tone::Text),
-        (fit(&values.next().unwrap_or_default(), columns.values) + " ", text),
-        (spark(row, columns.sparkline), chart),
+        (fit(&values.next().unwrap_or_default(), width) + " ", text),
+        (spark(row, columns.values + columns.sparkline - width), chart),
         (format!(" {:>3}  ", row.age), text),
         row.state.clone(),
     ];
@@ -129,7 +136,7 @@ pub fn draw(state: &State, window: &mut Window, canvas: &mut Canvas) {
     canvas.mark_hidden(&shown, keys.len());
     let rows: Vec<SensorRow> = keys[shown].iter().map(|key| table.row(*key)).collect();
     let columns = Columns::new(&rows, canvas.width());
-    let wanted: Vec<usize> = rows.iter().map(|row| columns.wrap(&row.values, height).len()).collect();
+    let wanted: Vec<usize> = rows.iter().map(|row| columns.wrap(row, height).len()).collect();
     let is_marked = canvas.is_focused || state.picked_sensor.is_some();
     for (row, lines) in rows.iter().zip(share_lines(&wanted, height)) {
         draw_row(row, &columns, lines, is_marked && Some(row.key) == selected, canvas);

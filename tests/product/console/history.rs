@@ -39,10 +39,10 @@ fn open(home: &Home, log: String) -> Console {
 }
 
 #[test]
-fn every_key_reaches_the_start_of_a_file_that_is_longer_than_memory_would_hold() {
+fn every_key_reaches_the_start_of_a_long_file() {
     let home = Home::new();
     let mut console = open(&home, night(7000, 300..320, 0..0));
-    console.press("g").sees(">22:00:00.000").press("e").sees("> ").sees("no reply from modbus:2").sees("22:05:00.200");
+    console.press("g").sees(">22:00:00.000").press("e").sees("no reply from modbus:2").sees("22:05:00.200");
     console.sees("Sensors as at 22:05:00").sees("20.0 °C").press("G").sees("25.6 °C").loses("as at");
     console.press("@").press("23:30:10\r").sees(">23:30:10.000");
     console.press("@").press("03:00\r").sees("go to: 03:00").sees("22:00").press(ESC);
@@ -56,7 +56,15 @@ fn a_finding_the_timeline_and_a_chart_each_lead_to_their_frames() {
     console.press("h").sees("Timeline").sees("22:05:00").press("\r").sees("evidence for no-reply");
     console.sees(">22:05:00.200").press(ESC).press("G");
     console.press("h").press(RIGHT).sees("errors").press("\r").sees("no reply from modbus:2").sees("as at 22:05:");
-    console.press("G").press("v").press("\r").sees("22:00:00").sees("22:29:59").press(LEFT).sees("25.6 °C at 22:29:59");
+    console
+        .press("G")
+        .press("v")
+        .press("\r")
+        .sees("22:00:00")
+        .sees("22:29:59")
+        .press("j")
+        .press(LEFT)
+        .sees("25.6 °C at 22:29:59");
     console.press("m").sees("79.9 °C at 22:15:00").press("\r").sees(">22:15:00.030").quit();
 }
 

@@ -59,7 +59,7 @@ fn an_unknown_protocol_is_learned_saved_and_then_checked() {
     home.write("log", log_of((1..=24).map(frame))).write("rtu", ts_com_exchange());
     let mut console = Console::start(&home, "log");
     console.sees("CAPTURE").press("L").sees("A5 5A").sees("sum").press("w").press("\r");
-    console.sees("add --framing framing.toml").sees("24 frames  0 bad").sees("custom").quit();
+    console.sees("--framing framing.toml").sees("24 frames  0 bad").sees("custom").quit();
     home.run("decode log --framing framing.toml").expect(0, &["custom"]);
 
     let mut console = Console::start(&home, "rtu");
