@@ -54,16 +54,9 @@ pub struct ModbusDevice {
 }
 
 impl ModbusDevice {
-    pub fn new(profile: &'static Profile) -> Self {
-        Self { profile, protocol: profile.protocol, swaps_crc: false, stored: HashMap::new() }
-    }
-
     pub fn of(device: &Device) -> Self {
-        Self { swaps_crc: device.swaps_crc, ..Self::new(device.profile).speaking(device.protocol) }
-    }
-
-    pub fn speaking(self, protocol: Protocol) -> Self {
-        Self { protocol, ..self }
+        let Device { profile, protocol, swaps_crc, .. } = *device;
+        Self { profile, protocol, swaps_crc, stored: HashMap::new() }
     }
 
     fn in_own_crc_order(&self, frame: &[u8]) -> Vec<u8> {
