@@ -15,7 +15,7 @@ use toml::de::{DeTable, DeValue};
 use super::encoding::decode_file;
 use super::text::{did_you_mean, parse_number, plain_char, printable, quoted};
 
-const LARGEST_FILE: u64 = 1 << 20;
+pub const LARGEST_FILE: u64 = 1 << 20;
 /// Every kind of settings file is at its first format version. Keys have been added, but none has changed its meaning.
 const FORMAT_VERSION: i64 = 1;
 

@@ -3,6 +3,7 @@
 //! - [`amount`]: a value; [`number`]: how registers hold one; [`spelling`]: the names of types and orders
 //! - [`register`], [`profile`]: a named value, and a kind of device
 //! - [`profile_file`], [`profile_writer`]: a profile's TOML; [`library`]: all the profiles at hand
+//! - [`import`]: a profile from a register list
 //! - [`named`], [`bus_file`]: a device that the user has named, and the list of them
 //! - [`registry`]: which device is at each address, by name or by [`guess`], and the [`reading`]s in its frames
 //! - [`fitting`], [`likeliest`], [`naming`]: help with an unknown device: a profile, a type, and a name for a register
@@ -11,6 +12,7 @@ pub mod amount;
 pub mod bus_file;
 pub mod fitting;
 mod guess;
+pub mod import;
 pub mod library;
 pub mod likeliest;
 mod named;
