@@ -43,7 +43,8 @@ pub fn run(args: DoctorArgs) -> Result<Exit> {
         doctor.observe(event);
         statistics.observe(event);
     })?;
-    let diagnosis = doctor.overall();
+    let mut diagnosis = doctor.overall();
+    diagnosis.add_programs_side(&heard.remarks);
     let report = Report { diagnosis: &diagnosis, statistics: &statistics, heard: &heard, began };
     print(if args.json { json::line(&report.json()) } else { report.text().into() })?;
     Ok(heard.exit.max(if diagnosis.verdict == Verdict::Healthy { Exit::Done } else { Exit::BusSaidNo }))

@@ -42,7 +42,8 @@ fn listen(doctor: &mut Doctor, scenario: &Scenario, start: i64, length: i64) {
 }
 
 fn diagnose(scenario: &Scenario) -> Diagnosis {
-    let mut doctor = Doctor::new(scenario.adapter_line(), false);
+    // On a pseudo-terminal the doctor is not told of the adapter's parity, so half of the runs are not either.
+    let mut doctor = Doctor::new(if scenario.seed % 8 < 4 { scenario.adapter_line() } else { scenario.line }, false);
     listen(&mut doctor, scenario, 0, LISTEN);
     doctor.overall()
 }
@@ -62,10 +63,10 @@ fn the_first_finding_is_right_nine_times_in_ten_and_a_healthy_bus_gets_none() {
             let diagnosis = diagnose(&scenario(fault, seed));
             let said =
                 diagnosis.findings.first().map_or(diagnosis.verdict.name().to_owned(), |first| first.fault.name());
-            if said != name && std::env::var("TAP485_DEBUG").is_ok() {
-                println!(
-                    "{name} {seed}: {:?} {:?}",
-                    diagnosis.findings.iter().map(|it| (it.fault, &it.evidence)).collect::<Vec<_>>(),
+            if said != name {
+                eprintln!(
+                    "{name}, seed {seed}: {:?} {:?}",
+                    diagnosis.findings.first().map(|it| &it.evidence),
                     diagnosis.notes
                 );
             }
@@ -74,8 +75,10 @@ fn the_first_finding_is_right_nine_times_in_ten_and_a_healthy_bus_gets_none() {
         let right = wrong.remove(&name).unwrap_or_default().len() as u64;
         let instead: Vec<_> = wrong.iter().map(|(said, seeds)| format!("{said} {}", seeds.len())).collect();
         println!("| `{name}` | {right} of {seeds} | {} |", instead.join(", "));
-        failures
-            .extend((right * 10 < seeds * if fault.is_some() { 9 } else { 10 }).then(|| format!("{name}: {wrong:?}")));
+        let needed_in_ten = if fault.is_some() { 9 } else { 10 };
+        if right * 10 < seeds * needed_in_ten {
+            failures.push(format!("{name}: {wrong:?}"));
+        }
     }
     assert_eq!(failures, [""; 0]);
 }

@@ -107,6 +107,34 @@ pub struct Diagnosis {
 }
 
 impl Diagnosis {
+    /// Adds what a watched program's own port settings show. In cooked mode the bytes on the wire can be sound while
+    /// the program gets damaged ones, so that is a fault whatever the frames say.
+    pub fn add_programs_side(&mut self, remarks: &[String]) {
+        for remark in remarks {
+            if !remark.contains("cooked mode") || self.findings.iter().any(|it| it.fault == Fault::TextMode) {
+                self.notes.push(format!("{remark}."));
+                continue;
+            }
+            let finding = Finding {
+                fault: Fault::TextMode,
+                confidence: Confidence::Likely,
+                address: None,
+                station: None,
+                title: "The watched program has its port in text mode".into(),
+                evidence: format!("{remark}."),
+                action: "Have the program make its port raw when it opens it. The wiring is not at fault.".into(),
+                count: 0,
+                episodes: Vec::new(),
+                episodes_dropped: 0,
+                period_s: None,
+                records: Vec::new(),
+                spans_days: false,
+            };
+            self.findings.insert(0, finding);
+            self.verdict = Verdict::Faulty;
+        }
+    }
+
     pub fn headline(&self) -> String {
         match (self.findings.first(), &self.remark, self.verdict) {
             (Some(finding), ..) => finding.title.clone(),

@@ -25,9 +25,17 @@ fn is_apart(records: &[Record], at: usize) -> bool {
     before.is_sound() || before.bytes.len() == 1 || records[at].frame.after(before) > Some(CLEAR_OF_DAMAGE)
 }
 
-/// Whether the byte at `at` came in the same read as the end of the frame before it, as a trailer always does.
+/// Whether the byte at `at` came in one read with the frame before it or the junk after it, as a trailer or a header
+/// always does, and a request only sometimes.
 fn is_attached(records: &[Record], at: usize) -> bool {
-    records[..at].last().is_some_and(|before| records[at].frame.after(&before.frame) == Some(Duration::ZERO))
+    let byte = &records[at].frame;
+    let trails = |before: &Record| byte.after(&before.frame) == Some(Duration::ZERO);
+    let leads = |after: &Record| {
+        !after.frame.is_sound()
+            && after.frame.bytes.len() > 1
+            && after.frame.after(byte).is_none_or(|gap| gap.is_zero())
+    };
+    records[..at].last().is_some_and(trails) || records.get(at + 1).is_some_and(leads)
 }
 
 /// Whether the lone bytes count upwards, as a scan's do.

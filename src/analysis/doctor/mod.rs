@@ -10,12 +10,12 @@
 //! What the rules look at:
 //! - [`other_traffic`], [`text`]: other protocols and consoles, set aside first; [`retry`] limits the search
 //! - [`lone_bytes`]: requests to T26s and M5000s that have never answered
-//! - [`survey`]: one pass over the rest, sorting it into [`exchange`]s, strays and [`incident`]s
+//! - [`sorting`]: one pass over the rest, which gives a [`survey`] of [`exchange`]s, strays and [`incident`]s
 //! - [`repair`]: damage that can be undone; [`regular_damage`]: damage too regular to be noise
 //! - [`tally`]: the whole capture's counts, with a [`track`] of [`episode`]s for each [`symptom`]
 //!
 //! The rules, with the [`thresholds`] that they share:
-//! - [`unreadable`]: nothing can be read; [`misread`] and [`unscramble`] prove why
+//! - [`unreadable`]: nothing can be read; [`misread`] and [`unscramble`] prove why, and [`bursts`] guesses
 //! - [`changed_bytes`], [`drivers`], [`wiring`]: some frames are damaged
 //! - [`timing`], [`collisions`], [`late_reply`], [`outage`]: frames come at the wrong time
 //! - [`refusals`], [`misdirected`], [`no_reply`]: requests are refused or ignored
@@ -23,6 +23,7 @@
 
 #[cfg(test)]
 mod accuracy;
+mod bursts;
 mod changed_bytes;
 mod collisions;
 mod conclusion;
@@ -45,6 +46,7 @@ mod regular_damage;
 mod remark;
 mod repair;
 mod retry;
+mod sorting;
 mod stream;
 mod survey;
 mod suspicion;

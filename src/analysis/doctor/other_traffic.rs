@@ -105,28 +105,32 @@ impl OtherTraffic {
         } else {
             self.frames += lines.len();
             self.remarks.push(text::protocol_note(&firsts, text::quote(&lines[0].bytes)));
-            // A text protocol has lines too short to tell by themselves, such as `OK` or `>`.
-            let is_short_line = |burst: &mut Burst| burst.bytes.is_ascii() && burst.bytes.ends_with(b"\r");
-            self.explained.extend(bursts.extract_if(.., is_short_line).map(|burst| burst.records));
+            // A text protocol has lines that do not pass for text by themselves: too short, or with a binary checksum.
+            let is_odd_line = |burst: &mut Burst| burst.bytes.ends_with(b"\r") && burst.bytes[0].is_ascii_graphic();
+            self.explained.extend(bursts.extract_if(.., is_odd_line).map(|burst| burst.records));
         }
         self.explained.extend(lines.into_iter().map(|burst| burst.records));
     }
 
     fn take_learned(&mut self, records: &[Record], bursts: &[Burst], line: Line, knowledge: &mut Knowledge) {
         let long = || bursts.iter().filter(|burst| burst.bytes.len() >= SHORTEST);
-        let can_be_undone = |burst: &&Burst| {
-            let mut lengths = repair::ruled_lengths(&burst.bytes).chain([burst.bytes.len()]);
-            lengths.any(|len| burst.bytes.get(..len).and_then(repair::undo).is_some_and(|(it, _)| it.is_proof()))
+        let can_be_undone = |bytes: &[u8]| {
+            let mut lengths = repair::ruled_lengths(bytes).chain([bytes.len()]);
+            lengths.any(|len| bytes.get(..len).and_then(repair::undo).is_some())
         };
-        if long().count() < FEWEST_TO_LEARN && knowledge.known().is_none() {
+        let different: BTreeSet<&[u8]> = long().map(|burst| &burst.bytes[..]).collect();
+        if different.len() < FEWEST_TO_LEARN && knowledge.known().is_none() {
             return;
         }
-        if long().take(BURSTS_SAMPLED).filter(can_be_undone).count() >= PATTERN {
+        if different.iter().take(BURSTS_SAMPLED).filter(|bytes| can_be_undone(bytes)).count() >= PATTERN {
             return;
         }
         let learned = knowledge.get(|| {
+            // Known frames are kept from the learner, which would otherwise find their checksum inside the bursts.
             let mut samples = Samples::new(line);
-            records.iter().for_each(|record| samples.add_frame(&record.frame));
+            for record in bursts.iter().flat_map(|burst| &records[burst.records.clone()]) {
+                samples.add_frame(&record.frame);
+            }
             let lesson = learn::learn(&samples, Effort::Quick);
             lesson.learned().filter(|learned| learned.already_known.is_none()).cloned().map(Arc::new)
         });

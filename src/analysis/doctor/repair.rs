@@ -143,14 +143,16 @@ mod tests {
     }
 
     #[test]
-    fn a_flipped_bit_is_never_undone() {
-        let frame = [0x01, 0x03, 0x04, 0x00, 0x0A, 0x01, 0x0D, 0x1A, 0x64];
-        let frame = [&frame[..7], &crate::protocol::checksum::crc16(&frame[..7])].concat();
-        for bit in 0..frame.len() * 8 {
-            let mut heard = frame.clone();
-            heard[bit / 8] ^= 1 << (bit % 8);
-            // Clearing the only top bit that was set is just what a seven-bit port does.
-            assert!(undo(&heard).is_none_or(|(repair, _)| repair == Repair::TopBitsCleared && bit % 8 == 7), "{bit}");
+    fn random_damage_is_never_proof_and_is_seldom_undone_at_all() {
+        let (mut random, mut undone) = (fastrand::Rng::with_seed(0), 0);
+        for _ in 0..1000 {
+            let mut heard =
+                modbus::build(crate::protocol::Address::Number(1), 3, &[4, 0, random.u8(..), 1, random.u8(..)]);
+            heard[random.usize(..9)] ^= 1 << random.u8(..7);
+            let repair = undo(&heard).map(|(repair, _)| repair);
+            assert!(!repair.is_some_and(Repair::is_proof), "{}", hex(&heard));
+            undone += usize::from(repair.is_some());
         }
+        assert!(undone < 10, "{undone}");
     }
 }

@@ -110,6 +110,7 @@ impl Doctor {
                 let (is_mid_stream, is_masters_log) = (!self.records.is_empty(), self.is_masters_log);
                 *self = Self { errors, is_mid_stream, is_masters_log, ..Self::new(line, self.is_live) };
             }
+            Happening::MastersLog => self.is_masters_log = true,
             Happening::Wire(wire) => self.has_several_wires |= *self.wire.get_or_insert(wire) != wire,
             Happening::Errors(counts) => {
                 if self.errors.len() >= STRETCH {

@@ -1,7 +1,8 @@
 //! Little or nothing can be read: swapped wires, the wrong baud rate or the wrong parity.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::HashSet;
 
+use super::bursts::Bursts;
 use super::finding::Confidence;
 use super::incident::{Damage, sample};
 use super::misread::{Demand, MOST_STARTS, Proof};
@@ -41,14 +42,6 @@ const FEW_OTHER_RUNS: Share = Share::one_in(10);
 /// Traffic repeats itself even when misread. In this many random bytes, hardly any three in a row do.
 const FEWEST_BYTES_TO_CALL_RANDOM: usize = 256;
 const HARDLY_REPEATS: Share = Share::percent(97);
-/// A slow receiver is still in its last character when a faster frame ends, and reads the idle line into its top
-/// bits. Of real frames, which end in a checksum or a trailer, a quarter or fewer end so.
-const END_IN_IDLE_BITS: Share = Share::percent(40);
-const IDLE_BITS: u8 = 0xC0;
-/// At half speed or less, a request of eight bytes comes out as five or fewer, which is short for any protocol.
-const LONGEST_SHRUNK_REQUEST: usize = 5;
-/// A protocol's frames begin alike. Misread ones begin by their address.
-const BEGIN_ALIKE: Share = Share::percent(85);
 /// Any wrong setting makes the driver flag far more bytes than this, and another protocol none.
 const MANY_FLAGGED: Share = Share::one_in(20);
 /// The wrong parity flags about half of all bytes, or one a USB packet. Fewer flags than this are stray hits.
@@ -109,7 +102,7 @@ impl Junk<'_> {
     fn misread(&self, fewest_frames: usize, proofs: &mut Proofs) -> Option<Suspicion> {
         // Weak matches can be found in the long frames of another protocol, which a header gives away.
         let expects_parity = self.survey.setting.line.format.parity != Parity::None;
-        let takes_hints = self.survey.good_frames == 0 && (expects_parity || !self.has_header());
+        let takes_hints = self.survey.good_frames == 0 && (expects_parity || !self.bursts().have_header());
         let demand = Demand { fewest_frames, takes_hints };
         let proof = proofs.get(|| Proof::best(self.newest(), self.survey.setting.line.format, demand))?;
         let (misreading, frames, found) = (proof.misreading, proof.description(), counted(proof.frames.len(), "frame"));
@@ -182,14 +175,8 @@ impl Junk<'_> {
         ))
     }
 
-    fn different_bursts(&self) -> BTreeSet<&[u8]> {
-        self.records.iter().map(|record| &record.frame.bytes[..]).collect()
-    }
-
-    fn has_header(&self) -> bool {
-        let (bursts, mut first_bytes) = (self.different_bursts(), BTreeMap::<u8, usize>::new());
-        bursts.iter().for_each(|burst| *first_bytes.entry(burst[0]).or_default() += 1);
-        first_bytes.into_values().any(|count| BEGIN_ALIKE.is_reached(count, bursts.len()))
+    fn bursts(&self) -> Bursts<'_> {
+        Bursts::of(&self.records)
     }
 
     fn is_random(&self) -> bool {
@@ -197,16 +184,8 @@ impl Junk<'_> {
         self.bytes.len() >= FEWEST_BYTES_TO_CALL_RANDOM && HARDLY_REPEATS.is_exceeded(triples.len(), self.bytes.len())
     }
 
-    /// A faster bus leaves no proof, but its bursts are shrunk, lack a header, and end in the idle line.
     fn faster_bus(&self) -> Option<Suspicion> {
-        let bursts = self.different_bursts();
-        let count = |test: &dyn Fn(&[u8]) -> bool| bursts.iter().filter(|burst| test(burst)).count();
-        let are_shrunk = HALF.is_exceeded(count(&|burst| burst.len() <= LONGEST_SHRUNK_REQUEST), bursts.len());
-        let end_idle = count(&|burst| burst[burst.len() - 1] >= if are_shrunk { 0x80 } else { IDLE_BITS });
-        if (self.has_header() && !are_shrunk)
-            || !END_IN_IDLE_BITS.is_reached(end_idle, bursts.len())
-            || self.is_random()
-        {
+        if !self.bursts().look_undersampled() || self.is_random() {
             return None;
         }
         Some(self.suspicion(

@@ -91,7 +91,8 @@ impl Statistics {
 
     pub fn line_errors_text(&self) -> String {
         self.line_errors.map_or("unavailable".into(), |it| {
-            format!("{} framing, {} parity, {} overrun", it.framing, it.parity, it.overrun)
+            let breaks = if it.breaks > 0 { format!(", {}", counted(it.breaks, "break")) } else { String::new() };
+            format!("{} framing, {} parity, {} overrun{breaks}", it.framing, it.parity, it.overrun)
         })
     }
 

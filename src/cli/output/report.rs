@@ -51,11 +51,7 @@ impl Report<'_> {
         let column = |(index, bins): (usize, &[(f64, u32)])| {
             let offset = self.statistics.bin_width() * (index * size) as u32;
             Column {
-                from: Stamp {
-                    at: began.at + offset,
-                    wall: began.wall.saturating_add(offset.as_micros() as i64),
-                    ..began
-                },
+                from: began.moved_to(began.at + offset),
                 offset,
                 load: bins.iter().map(|(load, _)| load).sum::<f64>() / bins.len() as f64,
                 errors: bins.iter().map(|(_, errors)| errors).sum(),
@@ -184,6 +180,7 @@ impl Report<'_> {
             "findings": diagnosis.findings,
             "notes": diagnosis.notes,
             "checks": diagnosis.checks,
+            "remarks": self.heard.remarks,
             "frames": statistics.totals.frames,
             "damaged": statistics.totals.damaged,
             "noise_bytes": statistics.totals.noise_bytes,

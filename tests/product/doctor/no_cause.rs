@@ -78,6 +78,24 @@ fn faults_on_no_list_are_unclear_with_what_was_seen_and_a_next_test() {
 }
 
 #[test]
+fn a_few_frames_of_an_unknown_protocol_are_not_taken_for_a_wrong_speed() {
+    let mostly_zeros = [&[0x71, 0x6C, 0x01, 0x10][..], &[0; 100], &[0x12]].concat();
+    let negated_sums =
+        ["55 02 00 00 00 FD", "55 01 00 00 00 FE", "A6 81 06 51 02 01 01 00 00 00 DE 64 01 51 8F"].map(bytes);
+    for frames in [&[mostly_zeros][..], &negated_sums] {
+        let diagnosis = diagnose(&log(frames.iter().cycle().take(12).map(|frame| (400, frame.clone()))));
+        assert_eq!(json!([diagnosis["verdict"], faults(&diagnosis)]), json!(["unclear", []]), "{diagnosis}");
+    }
+    // The same read at 19200 baud, heard at 9600, alone and with its replies.
+    for bursts in
+        [["8C 08 A8 FE"; 3], ["8C 08 A8 FE 8C 42 18 FC", "8C 08 A8 FE 8C 42 08 FD", "8C 08 A8 FE 8C 42 18 2A"]]
+    {
+        let diagnosis = diagnose(&log(bursts.iter().cycle().take(12).map(|burst| (400, bytes(burst)))));
+        assert_eq!(faults(&diagnosis), json!([["wrong-baud", null]]));
+    }
+}
+
+#[test]
 fn random_bytes_alone_and_a_byte_after_each_reply_are_unclear() {
     let mut random = Rng::with_seed(3);
     for log in [log((0..60).map(|_| (200, random_bytes(&mut random, 20)))), rounds(&[(0, "55")])] {
