@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::finding::Confidence;
-use super::incident::sample;
-use super::repair::Repair;
+use super::incident::{Incident, sample};
+use super::regular_damage::{Uniformity, uniformity, varying_checksums};
+use super::repair::{Repair, XOFF, XON};
 use super::survey::{Mended, Survey};
 use super::suspicion::Suspicion;
 use super::symptom::Symptom;
-use super::thresholds::{PATTERN, Share};
+use super::text::is_text;
+use super::thresholds::{HABIT, PATTERN, Share};
 use crate::base::text::counted;
 use crate::link::Fault;
 use crate::protocol::Station;
@@ -54,7 +56,42 @@ pub fn swapped_crcs(survey: &Survey) -> Vec<Suspicion> {
     by_sender.iter().map(|(station, frames)| swapped_crc(*station, frames)).collect()
 }
 
+/// A long frame has too many bits to try. But a CRC that takes many values and never has a top bit has lost it.
+fn top_bits_never_set(survey: &Survey) -> Option<Suspicion> {
+    let incidents: Vec<&Incident> = survey.incidents.iter().chain(&survey.regular).collect();
+    if varying_checksums(&incidents)?.len() < HABIT
+        || uniformity(&incidents) != Some(Uniformity::OnlyChecksumFails)
+        || !incidents.iter().all(|it| it.bytes.is_ascii() && !is_text(&it.bytes))
+    {
+        return None;
+    }
+    let example = incidents[0].sample();
+    let suspicion = Suspicion::new(Fault::TextMode, Confidence::Possible, None, incidents.iter().map(|it| it.record()))
+        .evidence(move |_, count| {
+            format!("In {count} replies of the right length, no byte has its eighth bit, not even in the CRC; for example {example}.")
+        })
+        .action(action(Repair::TopBitsCleared));
+    Some(suspicion)
+}
+
+fn action(repair: Repair) -> String {
+    let setting = match repair {
+        Repair::Eaten(XON | XOFF) => "Turn XON/XOFF flow control off",
+        Repair::TopBitsCleared => "Set eight data bits",
+        _ => "Turn the translation of line ends off",
+    };
+    format!(
+        "{setting} in the port or serial server that these frames pass through. On Linux the program must make \
+         its port raw, as `stty -F PORT raw -echo -ixon -ixoff cs8` does; in firmware, do not send through the \
+         console's stream. The wiring is not at fault."
+    )
+}
+
 pub fn text_mode(survey: &Survey) -> Option<Suspicion> {
+    undone_changes(survey).or_else(|| top_bits_never_set(survey))
+}
+
+fn undone_changes(survey: &Survey) -> Option<Suspicion> {
     let mended: Vec<&Mended> = survey.mended.iter().filter(|mended| mended.repair != Repair::SwappedCrc).collect();
     let count_of = |repair: Repair| mended.iter().filter(|it| it.repair == repair).count();
     let commonest = mended.iter().map(|it| it.repair).max_by_key(|repair| count_of(*repair))?;
@@ -65,21 +102,12 @@ pub fn text_mode(survey: &Survey) -> Option<Suspicion> {
         return None;
     }
     let example = example(mended.iter().find(|it| it.repair == commonest)?);
-    let setting = match commonest {
-        Repair::Eaten(0x11 | 0x13) => "Turn XON/XOFF flow control off",
-        Repair::TopBitsCleared => "Set eight data bits",
-        _ => "Turn the translation of line ends off",
-    };
     let confidence = Confidence::likely_if(mended.len() >= PATTERN);
     let suspicion = Suspicion::new(Fault::TextMode, confidence, None, mended.iter().map(|mended| mended.record))
         .shown_by(&[Symptom::TextMode])
         .evidence(move |_, count| {
             format!("{} would be right once {}; {example}.", counted(count, "damaged frame"), commonest.text())
         })
-        .action(format!(
-            "{setting} in the port or serial server that these frames pass through. On Linux the program must make \
-             its port raw, as `stty -F PORT raw -echo -ixon -ixoff cs8` does; in firmware, do not send through the \
-             console's stream. The wiring is not at fault."
-        ));
+        .action(action(commonest));
     Some(suspicion)
 }

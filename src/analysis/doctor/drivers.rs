@@ -51,6 +51,9 @@ pub fn off_early(survey: &Survey) -> Option<Suspicion> {
     // A master that gives up waiting, or miscounts, leaves the same trace in its own log.
     let other_cause = if survey.setting.is_masters_log && !is_master {
         " This is a master's own log, so check with a second adapter that the master did not just stop reading."
+    } else if is_master && survey.good_frames == 0 {
+        " If these bytes are what the master received, they are its own request instead: the adapter echoes, and the \
+         master stopped reading at the length of the reply."
     } else {
         ""
     };

@@ -11,6 +11,8 @@ use crate::protocol::{Address, Kind, Protocol, Station, is_idle_glitch};
 
 /// A byte that comes this long after a damaged frame is not its remnant: it is over two of an adapter's reads later.
 const CLEAR_OF_DAMAGE: Duration = millis(40);
+/// Masters wait at least this long for a reply.
+const SHORTEST_TIMEOUT: Duration = millis(90);
 /// Among many strays some values recur by chance, so the recurring ones must be most of them.
 const MOSTLY_RECURRING: Share = Share::percent(75);
 
@@ -22,6 +24,10 @@ fn lone_byte(record: &Record) -> Option<u8> {
 /// Whether the lone byte at `at` stands by itself. The remnant of a damaged frame can recur too.
 fn is_apart(records: &[Record], at: usize) -> bool {
     let Some(before) = records[..at].last().map(|record| &record.frame) else { return true };
+    // Nor is a byte that comes where a reply is due a request, unless the master has waited first.
+    if before.kind == Kind::Request && before.bytes.len() > 1 && before.as_request().expects_reply() {
+        return records[at].frame.after(before) > Some(SHORTEST_TIMEOUT);
+    }
     before.is_sound() || before.bytes.len() == 1 || records[at].frame.after(before) > Some(CLEAR_OF_DAMAGE)
 }
 

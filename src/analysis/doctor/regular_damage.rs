@@ -1,8 +1,9 @@
 //! Damage too regular to be noise or a collision, both of which are different every time.
 
-use std::collections::BTreeMap;
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::incident::{Damage, Incident};
+use super::incident::Incident;
 use super::thresholds::{HALF, PATTERN, Share};
 use crate::analysis::Record;
 use crate::protocol::modbus::SHORTEST;
@@ -16,6 +17,8 @@ const SHARE_A_HEADER: Share = Share::percent(80);
 const FEWEST_FOR_TWO_HEADERS: usize = 6;
 /// Address and function, with which the wreck of a known exchange begins.
 const KNOWN_START: usize = 2;
+/// A stray or a second hit may spoil the odd one of many that are otherwise alike.
+const NEARLY_ALL: Share = Share::percent(90);
 
 /// Where an incident falls in the conversation.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -107,41 +110,44 @@ pub fn take_strays<'a>(strays: &mut Vec<&'a Record>) -> Vec<&'a Record> {
     strays.extract_if(.., |stray| counts.contains_key(&stray.frame.bytes[..])).collect()
 }
 
-/// How far from its due length every one of a device's damaged replies is, if they all begin as they should.
-/// A collision begins anywhere and ends anywhere, and noise hits the header as well.
+/// What all of some damaged replies have in common. A collision begins and ends anywhere, and noise spares most frames.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Uniformity {
-    RightLength,
+    /// They begin as they should, and have the right length.
+    OnlyChecksumFails,
+    /// They begin as they should, and are too short.
     Short,
-    Long,
+    /// They all have one length, whether or not it is the right one.
+    OneLength,
 }
 
-/// A stray or a second hit may spoil the odd one.
-const NEARLY_ALL: Share = Share::percent(90);
-
-pub fn uniformity(replies: &[&Incident]) -> Option<Uniformity> {
-    let surplus = |incident: &&Incident| {
-        let request = incident.follows?.frame.as_request();
-        let head = request.reply_head();
-        let is_headed =
-            incident.damage != Damage::StartLost && incident.bytes.starts_with(&head[..head.len().min(KNOWN_START)]);
-        is_headed.then_some(incident.bytes.len().cmp(&request.reply_len()?))
-    };
-    let surpluses: Vec<_> = replies.iter().filter_map(surplus).collect();
-    let nearly_all =
-        |wanted| NEARLY_ALL.is_reached(surpluses.iter().filter(|it| **it == wanted).count(), replies.len());
-    let mut lengths: Vec<usize> = replies.iter().map(|incident| incident.bytes.len()).collect();
-    lengths.dedup();
-    if replies.len() < PATTERN {
-        None
-    } else if nearly_all(std::cmp::Ordering::Equal) {
-        Some(Uniformity::RightLength)
-    } else if nearly_all(std::cmp::Ordering::Less) {
+pub fn uniformity(incidents: &[&Incident]) -> Option<Uniformity> {
+    let mut headed_lengths = Vec::new();
+    let mut surpluses: BTreeMap<isize, usize> = BTreeMap::new();
+    for incident in incidents {
+        let Some(request) = incident.follows.map(|record| record.frame.as_request()) else { continue };
+        let (head, Some(due)) = (request.reply_head(), request.reply_len()) else { continue };
+        *surpluses.entry(incident.bytes.len() as isize - due as isize).or_default() += 1;
+        if incident.bytes.starts_with(&head[..head.len().min(KNOWN_START)]) {
+            headed_lengths.push(incident.bytes.len().cmp(&due));
+        }
+    }
+    let is_nearly_all = |count: usize| count >= PATTERN && NEARLY_ALL.is_reached(count, incidents.len());
+    let headed = |length: Ordering| headed_lengths.iter().filter(|it| **it == length).count();
+    if is_nearly_all(headed(Ordering::Equal)) {
+        Some(Uniformity::OnlyChecksumFails)
+    } else if is_nearly_all(headed(Ordering::Less)) {
         Some(Uniformity::Short)
-    } else if nearly_all(std::cmp::Ordering::Greater) && lengths.len() == 1 {
-        // A second reply that starts a little later makes the first one longer too, but by a different amount each time.
-        Some(Uniformity::Long)
+    } else if surpluses.into_values().any(is_nearly_all) {
+        Some(Uniformity::OneLength)
     } else {
         None
     }
+}
+
+/// The different last two bytes of `incidents`, if each of the two takes several values, as a real CRC's do.
+pub fn varying_checksums(incidents: &[&Incident]) -> Option<BTreeSet<[u8; 2]>> {
+    let checksums: BTreeSet<[u8; 2]> = incidents.iter().filter_map(|it| it.bytes.last_chunk().copied()).collect();
+    let varies = |at: usize| checksums.iter().map(|checksum| checksum[at]).collect::<BTreeSet<_>>().len() > PATTERN;
+    (varies(0) && varies(1)).then_some(checksums)
 }

@@ -5,8 +5,8 @@ use crate::protocol::{Check, Frame, Probe, identify};
 
 const LF: u8 = 0x0A;
 const CR: u8 = 0x0D;
-const XON: u8 = 0x11;
-const XOFF: u8 = 0x13;
+pub const XON: u8 = 0x11;
+pub const XOFF: u8 = 0x13;
 const TOP_BIT: u8 = 0x80;
 /// Each byte that may or may not have been changed doubles the frames tried. With more, one would pass by chance.
 const MOST_DOUBTFUL_BYTES: usize = 7;

@@ -256,9 +256,12 @@ impl<'a> Survey<'a> {
         let bytes = bytes_of(run);
         let (before, after) = (self.records[..index].last(), self.records.get(index + run.len()));
         let is_noise = run.iter().all(|record| record.frame.kind == Kind::Noise);
-        // Two or three bytes where a reply was due are what is left of that reply.
+        // Two or three bytes where a reply was due are what is left of that reply, and so is its first byte.
+        let could_be_reply = |exchange: &mut Exchange| {
+            bytes.len() > 1 || exchange.request.frame.as_request().reply_head().first() == bytes.first()
+        };
         let displaces_reply =
-            bytes.len() > 1 && self.open_exchange().is_some() && !after.is_some_and(|it| it.frame.kind.is_answer());
+            self.open_exchange().is_some_and(could_be_reply) && !after.is_some_and(|it| it.frame.kind.is_answer());
         if is_noise && bytes.len() <= 2 * LONGEST_STRAY && bytes.iter().all(|&byte| is_idle_glitch(byte)) {
             let is_beside_frame = before.is_some_and(|it| self.touch(it, first))
                 || after.is_some_and(|it| self.touch(&run[run.len() - 1], it));

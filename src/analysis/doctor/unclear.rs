@@ -7,10 +7,10 @@ use super::incident::{Incident, sample};
 use super::regular_damage::{Uniformity, uniformity};
 use super::remark::{Remark, Topic};
 use super::survey::Survey;
-use super::thresholds::{HALF, PATTERN, Share};
+use super::thresholds::{HABIT, HALF, PATTERN, Share};
 use crate::analysis::Record;
 use crate::base::text::counted;
-use crate::protocol::Station;
+use crate::protocol::{Check, Station, identify};
 
 /// A listener that starts late, or loses a request to damage, sees the odd reply without one. This many is the rule.
 const MOSTLY_UNASKED: Share = Share::percent(80);
@@ -22,6 +22,20 @@ const ASK_IT_ALONE: &str = "Connect only this device, with a short cable, and se
     is right, put the rest of the bus back a piece at a time.";
 const TRY_LEARN: &str = "Record a dozen different frames and run `tap485 learn` on them, which finds another \
     protocol's checksum. If it finds none, unplug one device at a time until the bytes stop.";
+
+const HELD_BACK: (&str, &str) = (
+    " Each lacks its last byte, and that byte comes at the start of the next.",
+    "The receiver seems to hold a byte back until more arrive. Lower its UART's receive threshold or time-out, or \
+     listen with a second adapter, which should hear whole replies.",
+);
+
+/// Whether a reply is right once its first byte is dropped and the next reply's first byte is added.
+fn are_shifted(incidents: &[&Incident]) -> bool {
+    incidents.windows(2).take(HABIT).any(|pair| {
+        let whole = [&pair[0].bytes[1..], &pair[1].bytes[..1]].concat();
+        pair[0].follows.is_some() && identify(&whole).check == Check::Ok
+    })
+}
 
 /// `after 01 03 00 00 00 02 C4 0B came 01 03 04 (3 bytes, where 9 were due)`.
 fn example(incident: &Incident) -> String {
@@ -47,14 +61,15 @@ fn same_damage(station: Option<Station>, incidents: &[&Incident]) -> Remark {
             .next_test(TRY_LEARN);
     };
     let headline = format!("The replies of {station} are wrong in the same way each time");
+    let (look, next_test) = if are_shifted(incidents) { HELD_BACK } else { ("", ASK_IT_ALONE) };
     Remark::new(Topic::SameDamage, Some(station), first, incidents.len(), headline)
         .seen(move |count| {
             format!(
-                "{} from {station} repeat exactly, which noise and collisions do not; for example {example}.",
+                "{} from {station} repeat exactly, which noise and collisions do not; for example {example}.{look}",
                 counted(count, "damaged reply")
             )
         })
-        .next_test(ASK_IT_ALONE)
+        .next_test(next_test)
 }
 
 fn same_strays(strays: &[&Record]) -> Option<Remark> {
@@ -74,7 +89,8 @@ pub fn leftover_damage(survey: &Survey) -> Option<Remark> {
     let (whose, example) =
         (station.map_or(String::new(), |station| format!(", mostly from {station}")), example(first));
     let (look, next_test) = match uniformity(&incidents) {
-        Some(Uniformity::RightLength) => {
+        _ if are_shifted(&incidents) => HELD_BACK,
+        Some(Uniformity::OnlyChecksumFails) => {
             (" Each has the right header and length, as if the checksum were worked out another way.", ASK_IT_ALONE)
         }
         Some(Uniformity::Short) => (
@@ -82,7 +98,7 @@ pub fn leftover_damage(survey: &Survey) -> Option<Remark> {
             "Listen with a second adapter. If it hears whole replies, the first receiver loses bytes: look for a \
              full buffer, a short time-out, or another program reading its port. If not, the device sends them so.",
         ),
-        Some(Uniformity::Long) => (" Each begins rightly and is too long by the same amount.", ASK_IT_ALONE),
+        Some(Uniformity::OneLength) => (" All have one length, which the wrecks of collisions do not.", ASK_IT_ALONE),
         None if first.follows.is_some() => ("", ASK_IT_ALONE),
         None => ("", TRY_LEARN),
     };

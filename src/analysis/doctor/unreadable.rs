@@ -225,7 +225,7 @@ impl Junk<'_> {
     }
 
     fn unclear(&self) -> Remark {
-        let (line, example) = (self.survey.setting.line, sample(&self.records[0].frame.bytes));
+        let (line, example) = (self.survey.setting.line, sample(&self.bytes));
         let (look, next_test) = if self.is_random() {
             (
                 "They never repeat, as noise or encrypted data would not",

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::drivers;
-use super::exchange::{Exchange, Fate, commonest};
+use super::exchange::{Exchange, Fate, commonest, count_with};
 use super::finding::Confidence;
 use super::incident::Incident;
-use super::regular_damage::{Uniformity, uniformity};
+use super::regular_damage::{uniformity, varying_checksums};
 use super::survey::Survey;
 use super::suspicion::Suspicion;
 use super::symptom::{ANY_DAMAGE, Symptom};
@@ -44,10 +44,15 @@ const FEW_BITS_SET: Share = Share::percent(37);
 
 /// Whether `replies` end in checksums that differ, and have as few bits set as two sent at once would.
 fn look_overlaid(replies: &[&Incident]) -> bool {
-    let checksums: BTreeSet<[u8; 2]> = replies.iter().filter_map(|reply| reply.bytes.last_chunk().copied()).collect();
-    let varies = |at: usize| checksums.iter().map(|checksum| checksum[at]).collect::<BTreeSet<_>>().len() > PATTERN;
+    let Some(checksums) = varying_checksums(replies) else { return false };
     let bits_set: u32 = checksums.iter().flatten().map(|byte| byte.count_ones()).sum();
-    varies(0) && varies(1) && !FEW_BITS_SET.is_exceeded(bits_set as usize, checksums.len() * 16)
+    !FEW_BITS_SET.is_exceeded(bits_set as usize, checksums.len() * 16)
+}
+
+/// A device with long replies collects most of any noise, so that the others have little chance to be hit.
+fn has_most_bytes(survey: &Survey, exchanges: &[&Exchange]) -> bool {
+    let reply_len = |exchange: &&Exchange| exchange.request.frame.as_request().reply_len().unwrap_or(USUAL_REPLY_LEN);
+    HALF.is_reached(exchanges.iter().map(reply_len).sum(), survey.bytes)
 }
 
 fn duplicate_address(survey: &Survey) -> Option<Suspicion> {
@@ -64,11 +69,8 @@ fn duplicate_address(survey: &Survey) -> Option<Suspicion> {
     let stations = survey.stations();
     let exchanges = stations.get(&station)?;
     let doubled = survey.doubled.iter().filter(|(from, _)| *from == station).count();
-    // A device with long replies collects most of any noise, so the others must have had their chance to be hit.
-    let reply_len = |exchange: &&Exchange| exchange.request.frame.as_request().reply_len().unwrap_or(USUAL_REPLY_LEN);
-    let is_no_noise = MOSTLY_SPOILT.is_reached(count, exchanges.len())
-        || !HALF.is_reached(exchanges.iter().map(reply_len).sum(), survey.bytes)
-        || doubled >= PATTERN;
+    let is_no_noise =
+        MOSTLY_SPOILT.is_reached(count, exchanges.len()) || !has_most_bytes(survey, exchanges) || doubled >= PATTERN;
     let is_singled_out = SINGLED_OUT.is_reached(count, signs.len()) && is_no_noise;
     if count < PATTERN || !OFTEN_SPOILT.is_reached(count, exchanges.len()) || !is_singled_out {
         return None;
@@ -137,23 +139,29 @@ fn no_bias(survey: &Survey, is_damage_explained: bool) -> Option<Suspicion> {
     Some(suspicion)
 }
 
-/// Noise hits any sender, at any place in a frame, and changes bytes rather than taking them out.
+/// Noise hits any sender, spares some of each one's frames, and changes bytes rather than their number.
 fn is_unlike_noise(survey: &Survey) -> bool {
-    let incidents: Vec<&Incident> = survey.incidents.iter().collect();
-    let stations = survey.stations();
-    let is_never_right = |(station, count): (Station, usize)| {
-        let has_intact = stations.get(&station).is_some_and(|all| all.iter().any(|it| it.fate == Fate::Answered));
-        !has_intact && SINGLED_OUT.is_reached(count, incidents.len())
-    };
+    let (incidents, stations) = (Vec::from_iter(&survey.incidents), survey.stations());
     // A few long bursts that hit no frame are as likely the frames of a protocol that we do not know.
     let hits_no_frame = |incident: &&Incident| incident.follows.is_none() && !incident.is_request;
     if incidents.len() < HABIT && survey.strays.len() < PATTERN && incidents.iter().all(hits_no_frame) {
         return true;
     }
-    match uniformity(&incidents) {
-        Some(Uniformity::Short | Uniformity::Long) => true,
-        _ => commonest(incidents.iter().map(|incident| incident.station())).is_some_and(is_never_right),
-    }
+    let is_never_right =
+        |station: Station| stations.get(&station).is_some_and(|all| count_with(Fate::Answered, all) == 0);
+    let of_those_never_right = incidents.iter().filter(|it| it.station().is_some_and(is_never_right)).count();
+    let is_singled_out = |(station, count): (Station, usize)| {
+        count >= HABIT
+            && SINGLED_OUT.is_reached(count, incidents.len() + survey.strays.len())
+            && stations.len() > 1
+            && stations.get(&station).is_some_and(|exchanges| !has_most_bytes(survey, exchanges))
+    };
+    let has_due_length = |incident: &&Incident| {
+        incident.follows.and_then(|request| request.frame.as_request().reply_len()) == Some(incident.bytes.len())
+    };
+    (of_those_never_right > 0 && SINGLED_OUT.is_reached(of_those_never_right, incidents.len()))
+        || commonest(incidents.iter().map(|incident| incident.station())).is_some_and(is_singled_out)
+        || (uniformity(&incidents).is_some() && !incidents.iter().any(has_due_length))
 }
 
 fn noise(survey: &Survey) -> Option<Suspicion> {

@@ -52,13 +52,16 @@ fn healthy_buses_of_meters_tokens_and_overlapping_tcp_get_no_finding() {
 #[test]
 fn faults_on_no_list_are_unclear_with_what_was_seen_and_a_next_test() {
     type Fault = fn(Vec<u8>) -> Vec<u8>;
-    let faults_of_a_reply: [(&str, Fault); 9] = [
+    let faults_of_a_reply: [(&str, Fault); 12] = [
         ("a CRC of zeros", |reply| [&reply[..7], &[0, 0]].concat()),
         ("an inverted CRC", |reply| [&reply[..7], &[!reply[7], !reply[8]]].concat()),
         ("no CRC", |reply| reply[..7].to_vec()),
         ("a byte lost in the middle", |reply| [&reply[..4], &reply[5..]].concat()),
         ("a byte sent twice", |reply| [&reply[..5], &reply[4..]].concat()),
         ("the same wreck each time", |_| bytes("07 03 04 00 41 02 20 90 40")),
+        ("a stuck bit", |reply| reply.iter().map(|byte| byte | 0x20).collect()),
+        ("its bytes in reverse", |reply| reply.into_iter().rev().collect()),
+        ("only its first byte", |reply| reply[..1].to_vec()),
         ("a trailer", |reply| [&reply[..], &[0x55, 0xAA]].concat()),
         ("another address", |_| rtu("09 03 04 00 01 00 02")),
         ("too few registers", |_| rtu("07 03 02 00 01")),
