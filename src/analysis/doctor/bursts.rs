@@ -13,7 +13,7 @@ const ALIKE: Share = Share::percent(85);
 /// At half speed or less, a request of eight bytes comes out as five or fewer, which is short for any protocol.
 const LONGEST_SHRUNK_REQUEST: usize = 5;
 /// A whole exchange shrinks to less than this, so a good part of the bursts do.
-const LONGEST_SHRUNK_EXCHANGE: usize = 32;
+const LONGEST_SHRUNK_EXCHANGE: usize = 64;
 const A_GOOD_PART: Share = Share::one_in(4);
 /// Real frames are full of addresses, codes and lengths from 1 to 7. Misread ones have hardly any.
 const SMALL_NUMBERS: Share = Share::percent(7);
@@ -21,6 +21,9 @@ const SMALL_NUMBERS: Share = Share::percent(7);
 const END_IN_IDLE: Share = Share::percent(30);
 const ONE_IDLE_BIT: u8 = 0x80;
 const FIVE_IDLE_BITS: u8 = 0xF8;
+/// At twice the speed, the first character's stop bit is read as this bit of most bytes.
+const STOP_BIT_AT_DOUBLE_SPEED: u8 = 0x08;
+const STOP_BIT_READ: Share = Share::percent(65);
 
 /// Each different burst once, so that a poll that repeats does not outweigh the rest.
 pub struct Bursts<'a>(BTreeSet<&'a [u8]>);
@@ -65,6 +68,7 @@ impl<'a> Bursts<'a> {
         }
         // One device's misread frames begin alike too, so then the ends must speak more clearly.
         let is_plain = end_in(FIVE_IDLE_BITS) && !self.are_alike_in(<[u8]>::last);
-        is_plain || (!self.have_header() && has_zeros && end_in(ONE_IDLE_BIT))
+        let has_stop_bits = self.bytes_reach(STOP_BIT_READ, |byte| byte & STOP_BIT_AT_DOUBLE_SPEED != 0);
+        is_plain || has_stop_bits || (!self.have_header() && has_zeros && end_in(ONE_IDLE_BIT))
     }
 }

@@ -6,6 +6,7 @@ use super::conclusion::Conclusion;
 use super::examination::Stretch;
 use super::incident::sample;
 use super::no_reply;
+use super::remark::{Remark, Topic};
 use super::survey::{Setting, bytes_of};
 use crate::analysis::record::{Answered, Timeliness};
 use crate::analysis::{Record, RecordId};
@@ -54,7 +55,11 @@ pub fn explain_exchange(request: &Frame, heard: &[Frame], line: Line) -> Explana
         let seen = format!("{} ({}). {}", finding.title, finding.fault.name(), finding.evidence);
         return Explanation { fault: Some(finding.fault), seen, action: finding.action };
     }
-    if let Some(remark) = conclusion.remarks.first() {
+    // A remark that leaves nothing to test, or is about the request, does not say why the exchange failed.
+    let explains = |remark: &&Remark| remark.topic == Topic::OwnChecksum || remark.next_test.is_some();
+    if let Some(remark) =
+        conclusion.remarks.iter().find(explains).filter(|_| records.len() > 1 && request.protocol.is_some())
+    {
         let action = remark.next_test.clone().unwrap_or_default();
         return Explanation { fault: None, seen: format!("{}. {}", remark.headline, remark.sentence()), action };
     }
@@ -99,6 +104,7 @@ mod tests {
         for (heard, fault) in cases {
             assert_eq!(explain("01 03 00 00 00 02 C4 0B", heard).fault, fault, "{heard}");
         }
+        assert_eq!(explain("23 30 31 0D", "").fault, Some(Fault::NoReply));
         assert_eq!(explain("00 04 00 01 00 02 21 DA", "").fault, Some(Fault::BroadcastRead));
         assert!(explain("01 02 27 11 00 01 E3 7B", "01 82 02 C1 61").action.starts_with("10001 looks like a manual's"));
     }

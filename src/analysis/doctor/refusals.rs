@@ -99,6 +99,9 @@ fn suspicion(station: Option<Station>, refused: &[&Exchange], all: &[&Exchange])
     let suspicion = Suspicion::new(Fault::Refused, Confidence::likely_if(refused.len() >= PATTERN), station, replies)
         .shown_by(&[Symptom::Exception])
         .evidence(move |all, count| {
+            if all.requests == 1 {
+                return format!("\"{asked}\" got exception {code:02X}, {meaning}.");
+            }
             let requests = match station {
                 Some(station) => format!("{} to {station}", counted(all.requests_to(station), "request")),
                 None => counted(all.requests, "request"),

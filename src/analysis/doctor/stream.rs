@@ -7,8 +7,9 @@ use super::conclusion::Conclusion;
 use super::examination::Stretch;
 use super::finding::Diagnosis;
 use super::outage::{Rhythm, Silence};
-use super::survey::Setting;
+use super::survey::{Setting, is_junk};
 use super::symptom::Mark;
+use super::thresholds::PATTERN;
 use crate::analysis::{Event, Record};
 use crate::base::time::{Moment, millis};
 use crate::capture::{Happening, Note, WireId};
@@ -19,6 +20,8 @@ use crate::protocol::{Kind, Origin, Station};
 const STRETCH: usize = 3000;
 /// A stretch ends between two exchanges, unless none ends within this many more records.
 const LONGEST_OVERRUN: usize = 16;
+/// A full live window drops this many records at a time, which is cheaper than one by one.
+const FORGOTTEN_AT_ONCE: usize = 300;
 /// A paste holds one to three exchanges, with their echoes and strays.
 const SHORT_RECORDS: usize = 16;
 const SHORT_REQUESTS: usize = 3;
@@ -28,6 +31,9 @@ const FEWEST_LIVE_RECORDS: usize = 120;
 /// A live bus is called silent after this long, or after this many times its longest pause.
 const SOONEST_SILENT: Duration = millis(10_000);
 const PAUSES_UNTIL_SILENT: u32 = 3;
+/// A live finding goes once its evidence has stayed away for this many of its usual intervals, and at least this long.
+const INTERVALS_UNTIL_GONE: u32 = 5;
+const SOONEST_GONE: Duration = millis(3000);
 
 #[derive(Default)]
 pub struct Doctor {
@@ -67,6 +73,13 @@ fn slim(record: &Record) -> Record {
     slim
 }
 
+/// When `evidence` last came, if the bus has since gone on until `latest` for much longer than it took to recur.
+fn stopped_at(evidence: &[Mark], latest: Moment) -> Option<Moment> {
+    let (first, last) = (evidence.first()?.time?.at, evidence.last()?.time?.at);
+    let interval = last.since(first) / (evidence.len() - 1).max(1) as u32;
+    (latest.since(last) > (interval * INTERVALS_UNTIL_GONE).max(SOONEST_GONE)).then_some(last)
+}
+
 impl Doctor {
     pub fn new(line: Line, is_live: bool) -> Self {
         Self { line, is_live, ..Self::default() }
@@ -91,7 +104,7 @@ impl Doctor {
         if self.records.len() >= STRETCH {
             let begins_exchange = record.frame.kind == Kind::Request && record.frame.is_sound();
             if self.is_live {
-                self.forget(STRETCH / 10);
+                self.forget(FORGOTTEN_AT_ONCE);
             } else if begins_exchange || self.records.len() >= STRETCH + LONGEST_OVERRUN {
                 self.close_stretch();
             }
@@ -186,14 +199,20 @@ impl Doctor {
             return Conclusion::default().diagnosis(self.line);
         }
         let mut conclusion = self.conclude(Conclusion::default());
-        // The damage of a fault that has been mended must not be put down to another.
-        if let Some(last) =
-            conclusion.suspicions.first().filter(|it| it.has_stopped(latest)).and_then(|it| it.last_seen())
-        {
+        // The damage of a fault that has been mended must not be put down to another, or be called unclear.
+        let evidence = match conclusion.suspicions.first() {
+            Some(first) => first.marks.clone(),
+            None => {
+                // A hit or two are kept, as they may be the first of a pattern.
+                let junk: Vec<Mark> = self.records.iter().filter(|record| is_junk(record)).map(Mark::of).collect();
+                if junk.len() >= PATTERN { junk } else { Vec::new() }
+            }
+        };
+        if let Some(last) = stopped_at(&evidence, latest) {
             self.forget(self.count_until(last));
             conclusion = self.conclude(Conclusion::default());
         }
-        conclusion.suspicions.retain(|suspicion| !suspicion.has_stopped(latest));
+        conclusion.suspicions.retain(|suspicion| stopped_at(&suspicion.marks, latest).is_none());
         conclusion.diagnosis(self.line)
     }
 }

@@ -1,20 +1,15 @@
 //! What a rule says about one stretch. Its words are finished later, with the counts of the whole capture.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::episode;
 use super::finding::{Confidence, Finding};
 use super::symptom::{Mark, Symptom};
 use super::tally::{Sign, Tally};
 use crate::analysis::Record;
-use crate::base::time::{Moment, millis};
+use crate::base::time::Stamp;
 use crate::link::Fault;
 use crate::protocol::Station;
-
-/// A live finding goes once its evidence has stayed away for this many of its usual intervals, and at least this long.
-const INTERVALS_UNTIL_GONE: u32 = 5;
-const SOONEST_GONE: Duration = millis(3000);
 
 /// Writes the evidence, given the whole capture's tally and the finding's count in it.
 type Evidence = Arc<dyn Fn(&Tally, usize) -> String + Send + Sync>;
@@ -112,19 +107,6 @@ impl Suspicion {
         Self { action: action.into(), ..self }
     }
 
-    pub fn last_seen(&self) -> Option<Moment> {
-        Some(self.marks.last()?.time?.at)
-    }
-
-    /// Whether the bus has gone on until `latest` for much longer than the evidence used to take to recur.
-    pub fn has_stopped(&self, latest: Moment) -> bool {
-        let (Some(first), Some(last)) = (self.marks.first().and_then(|mark| mark.time), self.last_seen()) else {
-            return false;
-        };
-        let interval = last.since(first.at) / (self.marks.len() - 1).max(1) as u32;
-        latest.since(last) > (interval * INTERVALS_UNTIL_GONE).max(SOONEST_GONE)
-    }
-
     /// Causes come before their symptoms, and within a rank the weightier comes first.
     pub fn rank(&self) -> (u8, std::cmp::Reverse<usize>) {
         let rank = match self.fault {
@@ -143,7 +125,7 @@ impl Suspicion {
             episode.with = tally.failed_with(episode, self.station);
         }
         let title = self.title.clone().unwrap_or_else(|| usual_title(self.fault, self.station));
-        let date = |time: Option<crate::base::time::Stamp>| Some(time?.local()?.date());
+        let date = |time: Option<Stamp>| Some(time?.local()?.date());
         Finding {
             fault: self.fault,
             confidence: self.confidence,

@@ -56,16 +56,18 @@ fn has_most_bytes(survey: &Survey, exchanges: &[&Exchange]) -> bool {
 }
 
 fn duplicate_address(survey: &Survey) -> Option<Suspicion> {
-    // What follows straight after a wreck is more of the same wreck.
-    let is_remnant = |incident: &Incident| {
-        let follows_wreck =
-            survey.exchanges[..incident.exchanges_before].last().is_some_and(|it| it.fate == Fate::Damaged);
-        incident.follows.is_none() && !incident.is_request && follows_wreck
+    let second_replies = || survey.doubled.iter().map(|(station, record)| (Some(*station), *record));
+    let suspects = survey.incidents.iter().map(Incident::station).chain(second_replies().map(|(station, _)| station));
+    let (station, count) = commonest(suspects)?;
+    // What follows a wreck or the suspect's reply is more of the same, and a wreck can swallow a one-byte request.
+    let is_spilt_over = |incident: &Incident| {
+        let before = survey.exchanges[..incident.exchanges_before].last();
+        let follows_suspect = before.is_some_and(|it| it.fate == Fate::Damaged || it.station() == Some(station));
+        let holds_its_request = station.protocol.is_one_byte() && station.address.number() == Some(incident.bytes[0]);
+        incident.follows.is_none() && !incident.is_request && (follows_suspect || holds_its_request)
     };
-    let wrecks = survey.incidents.iter().filter(|it| !is_remnant(it)).map(|it| (it.station(), it.record()));
-    let signs: Vec<_> =
-        wrecks.chain(survey.doubled.iter().map(|(station, record)| (Some(*station), *record))).collect();
-    let (station, count) = commonest(signs.iter().map(|(station, _)| *station))?;
+    let wrecks = survey.incidents.iter().filter(|it| !is_spilt_over(it)).map(|it| (it.station(), it.record()));
+    let signs: Vec<_> = wrecks.chain(second_replies()).collect();
     let stations = survey.stations();
     let exchanges = stations.get(&station)?;
     let doubled = survey.doubled.iter().filter(|(from, _)| *from == station).count();
@@ -180,12 +182,12 @@ fn noise(survey: &Survey) -> Option<Suspicion> {
         .evidence(|all, _| {
             let unframed = all.count(&ANY_DAMAGE, None).saturating_sub(all.damaged_frames);
             format!(
-                "{} beside {}, different each time, and among them replies of {}. There are also {} and {}.",
+                "{} beside {}, different each time, and among them replies of {}. There are also {} and {} of a byte or two.",
                 counted(all.damaged_frames, "damaged frame"),
                 counted(all.good_frames, "good one"),
                 counted(all.stations_with(&ANY_DAMAGE).len(), "device"),
                 counted(unframed, "unreadable burst"),
-                counted(all.count(&[Symptom::Stray, Symptom::Glitch], None), "stray")
+                counted(all.count(&[Symptom::Stray, Symptom::Glitch], None), "burst")
             )
         })
         .action(
