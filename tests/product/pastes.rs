@@ -158,6 +158,8 @@ const EASILY_DROPPED: &[(&str, &str, &str)] = &[
     ("a one-byte request that looks decimal", "TX: 17", ">17"),
     ("a list of quoted bytes", "Request: [{Q:'0x%x':, }]\nResponse: ['02', '83']", ">Q | 02 83"),
     ("Arduino's serial monitor", "08:15:00.100 -> 02 03 04\n08:15:00.116 -> 00 F3 02 4D F8 55", "R"),
+    ("a retry in other words", "Poll TX: {Q:HH: }\nRetry TX: {Q:HH: }", ">Q Q"),
+    ("jamod's strays and one-byte replies", "Sent: {Q:hh: }\nResponse: 02\nClear input: 02", ">Q | 02 02"),
     ("a two-byte reply after prose", "Sent: {Q:hh: }\nResponse from the meter: 02 83 (2 bytes)", ">Q | 02 83"),
     ("a one-byte reply in a list", "SEND: Buffer (HEX): [{Q:0xHH:, }]\nReceived: Buffer (HEX): [0x00]", ">Q | 00"),
     ("numbered bytes",
@@ -202,6 +204,8 @@ fn a_quoted_string_is_its_characters_unless_its_hex_is_a_frame() {
             "TX: ~20004642E00200FD37",
             ">7E 32 30 30 30 34 36 34 32 45 30 30 32 30 30 46 44 33 37 0D",
         ),
+        ("a colour inside", r#"[08:15:00][D][uart_debug:158]: <<< "\e[1;31m""#, "1B 5B 31 3B 33 31 6D"),
+        ("a time inside", r"RX: b'12:34:56\r'", "31 32 3A 33 34 3A 35 36 0D"),
         ("only hex digits", "TX: \"DEAD\"\nRX: 'OK'", ">44 45 41 44 | 4F 4B"),
         ("hex that is a frame", "TX: b'{Q:hh:}'\nRX: \"{R:HH: }\"", ">Q | R"),
         ("hex in JSON", r#"08:15:00 RSL: RESULT = {"SerialReceived":"{R:HH:}"}"#, "R"),
@@ -305,6 +309,11 @@ fn a_logic_analysers_rows_give_frames_with_their_times() {
         rows("", |time, byte| format!("{time:.15},{}\t(0x{byte:02X}),,", character(byte))),
         rows(LOGIC_2, |time, byte| format!("\"Async Serial\",\"data\",{time:e},0.00099,0x{byte:02X},")),
         rows(LOGIC_2, |time, byte| format!("\"Async Serial\",\"data\",{time},0.00099,\"{}\",", [byte].escape_ascii())),
+        rows(LOGIC_1, |time, byte| format!("{time:.15},0x{byte:02X},,,")),
+        rows("Time [s], Analyzer Name, Decoded Protocol Result", |time, byte| {
+            format!("{time:.15},Async Serial,0x{byte:02X}")
+        }),
+        rows("", |time, byte| format!("{:.15},0x{byte:02X}", time + 1.0)),
         rows("Id,Time[ns],0:UART: RX/TX", |time, byte| format!("1,{:.2},{byte:02X}", (time + 1.0) * 1e9)),
     ] {
         let records = decode(&export, &[]);
@@ -313,6 +322,7 @@ fn a_logic_analysers_rows_give_frames_with_their_times() {
     }
     for export in [
         rows("", |_, byte| format!("uart-1: {byte:02X}")),
+        rows("", |_, byte| format!("uart: {byte:02X}")),
         rows("", |_, byte| format!("uart-1: Start bit\nuart-1: 0\nuart-1: 1\nuart-1: {byte:02X}\nuart-1: Stop bit")),
         rows("", |_, byte| format!("1200-1283 uart-1: rx-data: \"{byte:02X}\"")),
         rows("", |_, byte| format!("1200-1283 UART: RX data: {byte:02X}")),
@@ -342,5 +352,21 @@ fn a_logic_analysers_error_columns_are_counted() {
     ] {
         let output = Home::new().run_with(&["decode", "--json"], export).expect(0, &[counts]);
         assert_eq!(text_of(&output.json(), "hex"), [REQUEST, REPLY]);
+    }
+}
+
+#[test]
+fn no_slip_in_a_log_makes_the_reader_panic() {
+    let lines: Vec<String> = KNOWN_TOOLS.iter().chain(EASILY_DROPPED).map(|(_, log, _)| fill(log)).collect();
+    let insertions =
+        ["发", "é", "…", "\"", "'", "\\", ":", "~", "  ", "|", "0x", "08:15:00", "[", "(", ",", "\n", "0000: "];
+    for seed in 0..8 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut text: Vec<String> = lines.join("\n").chars().map(String::from).collect();
+        for _ in 0..400 {
+            let at = random.usize(..text.len());
+            text[at] = if random.bool() { String::new() } else { insertions[random.usize(..insertions.len())].into() };
+        }
+        Home::new().run_with(&["decode", "--format", "log"], text.concat()).expect(0, &["skipped"]);
     }
 }

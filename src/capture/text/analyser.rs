@@ -17,12 +17,12 @@ use crate::protocol::Origin;
 
 /// A row of Saleae's Logic 1, which people paste without its header. The value can itself be a comma.
 static SALEAE_ROW: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(r"^ *(?<time>-?[0-9]+\.[0-9]{6,}), ?(?<value>.{1,24}?),(?<parity> ?Error)?,(?<framing> ?Error)? *$")
+    pattern(r"^ *(?<time>-?[0-9]+\.[0-9]{6,}), ?(?<value>.{1,24}?),(?<parity> ?Error)?,(?<framing> ?Error)?[, ]*$")
 });
 /// An annotation of the UART decoder, from sigrok-cli or PulseView, after any sample numbers.
 static SIGROK_ROW: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"^ *(?:[0-9]+-[0-9]+ +(?:uart|UART)(?:-[0-9]+)?|uart-[0-9]+): (?:(?<row>(?i-u:[rt]x)[^:]*): )?(?<text>.{1,40})$",
+        r"^ *(?:[0-9]+-[0-9]+ +(?:uart|UART)(?:-[0-9]+)?|uart(?:-[0-9]+)?): (?:(?<row>(?i-u:[rt]x)[^:]*): )?(?<text>.{1,40})$",
     )
 });
 static HEX_VALUE: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:^|\()0x0*(?<digits>[0-9A-Fa-f]{1,2})\)?$"));
@@ -69,29 +69,32 @@ pub struct Analyser {
     /// Times before the trigger are negative. This is added to them all, so that the first is zero.
     shift: Option<i64>,
     errors: Option<LineErrors>,
+    /// sigrok was asked for every annotation, so a lone `0` or `1` is a bit.
+    shows_bits: bool,
     name: Option<&'static str>,
 }
 
 fn columns_of(line: &str) -> Option<Columns> {
     let lower = line.get(..line.len().min(256))?.to_lowercase();
-    if !lower.contains("time") || !["error", "start_time", "uart"].iter().any(|word| lower.contains(word)) {
+    if !lower.contains("time") || !["error", "start_time", "uart", "analyzer"].iter().any(|word| lower.contains(word)) {
         return None;
     }
     [b',', b';', b'\t'].into_iter().find_map(|delimiter| {
         let names = cells(&lower, delimiter);
         let time = column(&names, &["time", "start_time"])?;
         let (parity, framing) = (column(&names, &["parity error"]), column(&names, &["framing error"]));
-        let is_saleae = framing.is_some() || (names[time] == "start_time" && column(&names, &["duration"]).is_some());
+        let is_logic_2 = names[time] == "start_time" && column(&names, &["duration"]).is_some();
+        let is_saleae = framing.is_some() || is_logic_2 || column(&names, &["analyzer name"]).is_some();
         // DSView names the column after its decoder.
         let value = if is_saleae {
-            column(&names, &["value", "data"])
+            column(&names, &["value", "data", "decoded protocol result"])
         } else {
             names.iter().position(|name| name.contains("uart:"))
         }?;
         let units = [("[ns]", 1e-3), ("[us]", 1.0), ("[ms]", 1e3)];
         let micros_per_unit =
             units.iter().find(|(unit, _)| names[time].ends_with(unit)).map_or(1e6, |(_, micros)| *micros);
-        let (name, error) = (column(&names, &["name"]), column(&names, &["error"]));
+        let (name, error) = (column(&names, &["name", "analyzer name"]), column(&names, &["error"]));
         let radix = if is_saleae { Radix::Decimal } else { Radix::Hex };
         Some(Columns { delimiter, time, micros_per_unit, value, name, parity, framing, error, radix })
     })
@@ -133,7 +136,8 @@ fn byte_in(value: &str, notation: Notation) -> Option<u8> {
     match notation {
         Notation::Characters => value.bytes().next().filter(|_| value.len() == 1),
         Notation::Numbers(Radix::Decimal) => value.parse().ok(),
-        Notation::Numbers(Radix::Hex) => u8::from_str_radix(value, 16).ok(),
+        // Hex is always padded, so a lone digit among it is a bit.
+        Notation::Numbers(Radix::Hex) => u8::from_str_radix(value, 16).ok().filter(|_| value.len() == 2),
     }
 }
 
@@ -177,7 +181,7 @@ impl Analyser {
     fn time_of(&mut self, text: &str, micros_per_unit: f64) -> Option<Stamp> {
         /// About thirty years, which keeps sums of times far from overflowing.
         const MOST_MICROS: f64 = 1e15;
-        let Ok(units) = text.replace(',', ".").parse::<f64>() else {
+        let Some(units) = text.replace(',', ".").parse::<f64>().ok().filter(|units| units.is_finite()) else {
             return self.clock.take(&mut text.to_owned()).ok()?.time;
         };
         let micros = (units * micros_per_unit).round().clamp(-MOST_MICROS, MOST_MICROS) as i64;
@@ -205,16 +209,22 @@ impl Analyser {
         let columns = self.columns.as_ref()?;
         let cells = cells(line, columns.delimiter);
         let cell = |index: Option<usize>| index.and_then(|index| cells.get(index)).map_or("", String::as_str);
-        let error = cell(columns.error).to_lowercase();
+        // With no column for it, the error follows the value.
+        let value = cells.get(columns.value)?;
+        let (value, remark) =
+            value.split_once(" (").filter(|(_, remark)| remark.contains("error")).unwrap_or((value, ""));
+        let error = [cell(columns.error), remark].concat().to_lowercase();
         let sample = Sample {
-            value: cells.get(columns.value)?.clone(),
+            value: value.to_owned(),
             time: None,
             origin: direction::find(cell(columns.name)).map(|mark| mark.origin),
             has_parity_error: !cell(columns.parity).is_empty() || error.contains("parity"),
             has_framing_error: !cell(columns.framing).is_empty() || error.contains("fram"),
         };
         let (time, micros_per_unit, radix) = (cell(Some(columns.time)), columns.micros_per_unit, columns.radix);
-        Some((Sample { time: Some(self.time_of(time, micros_per_unit)?), ..sample }, radix))
+        let time = self.time_of(time, micros_per_unit);
+        let is_row = time.is_some() || HEX_VALUE.is_match(&sample.value);
+        is_row.then_some((Sample { time, ..sample }, radix))
     }
 
     fn parse_sigrok(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
@@ -225,12 +235,16 @@ impl Analyser {
             text.strip_prefix('"').and_then(|rest| rest.split('"').next()).filter(|it| !it.is_empty()).unwrap_or(text);
         let origin = row.name("row").and_then(|name| direction::find(name.as_str())).map(|mark| mark.origin);
         let mut sample = Sample { origin, ..Sample::default() };
-        let is_bit = matches!(text, "0" | "1") && self.notation.is_none_or(|it| it == Notation::Numbers(Radix::Hex));
+        self.shows_bits |= text.ends_with(" bit");
+        let is_bit =
+            matches!(text, "0" | "1") && (self.shows_bits || self.notation == Some(Notation::Numbers(Radix::Hex)));
         match text {
             "Parity error" => sample.has_parity_error = true,
             "Frame error" => sample.has_framing_error = true,
             _ if is_bit || text.ends_with(" bit") || text.starts_with("Break") => {}
             _ if text.len() > "[00]".len() => return None,
+            // Without its number, `uart:` is also how many programs begin a line.
+            _ if line.starts_with("uart: ") && !text.bytes().all(|digit| digit.is_ascii_hexdigit()) => return None,
             _ => sample.value = text.to_owned(),
         }
         self.name = Some("sigrok UART annotations");

@@ -34,7 +34,7 @@ static SHORT_DATE: LazyLock<Regex> =
 /// Seconds since some start, or since 1970, at the head of a line.
 static SECONDS: LazyLock<Regex> = LazyLock::new(|| {
     pattern(concat!(
-        r#"^[\[(<" ]*(?:[0-9]{1,8}\s+)?(?<all>(?:(?<m>[0-9]{1,3}):)?(?<s>[0-9]{1,10})\.(?<dot>[0-9]{3,9})(?: ?s)?"#,
+        r#"^[\[(<" ]*(?:[0-9]{1,8}\s+)?(?<all>(?:(?<m>[0-9]{1,3}):)?(?<s>[0-9]{1,10})\.(?<dot>[0-9]{3,18})(?: ?s)?"#,
         r#"|(?<epoch>1[5-9][0-9]{8})(?<ms>[0-9]{3})?)[\])>,;:" \t]+[^\])>,;:" \t]"#,
     ))
 });
@@ -104,6 +104,10 @@ fn are_adjacent(line: &str, date: &Range<usize>, time: &Range<usize>) -> bool {
 pub fn entry_starts(line: &str) -> Vec<usize> {
     /// Room for the longest date that can stand before a time.
     const DATE_ROOM: usize = 24;
+    // Two times have four colons between them, and counting is far quicker than searching.
+    if line.bytes().filter(|byte| *byte == b':').count() < 4 {
+        return Vec::new();
+    }
     let shape = |time: &Range<usize>| (time.len(), line[..time.start].chars().next_back().unwrap_or(' '));
     let mut times = TIME.captures_iter(line).filter_map(|captures| Some(captures.name("all")?.range()));
     let Some(first) = times.next() else { return Vec::new() };

@@ -43,8 +43,8 @@ fn meaning_of(word: &str) -> Option<(Origin, Strength)> {
         "rx" | "rxd" | "recv" | "rcv" | "rcvd" | "recvd" | "receive" | "received" | "receiving" | "recieved" => {
             (Origin::Heard, Strength::Plain)
         }
-        "request" | "req" | "query" => (Origin::Sent, Strength::Part),
-        "response" | "resp" | "rsp" | "reply" | "answer" => (Origin::Heard, Strength::Part),
+        "request" | "req" | "query" | "anfrage" => (Origin::Sent, Strength::Part),
+        "response" | "resp" | "rsp" | "reply" | "answer" | "antwort" => (Origin::Heard, Strength::Part),
         "write" | "writing" | "wrote" | "written" | "out" | "outgoing" | "w" | "t" => (Origin::Sent, Strength::Common),
         "read" | "got" | "in" | "incoming" | "r" => (Origin::Heard, Strength::Common),
         _ => return None,

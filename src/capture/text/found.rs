@@ -26,8 +26,8 @@ pub enum Role {
     /// Bytes as they were sent or read. Another layer of the program may print them too.
     #[default]
     Traffic,
-    /// Bytes that the program threw away, and so prints nowhere else.
-    Discarded,
+    /// Bytes that are new even if they match others: a retry, or what the program threw away unread.
+    Extra,
     /// A message quoted again, as in an error. It counts only in a log that shows it in no other way.
     Quotation,
     /// All that has been received so far, printed again after each read.

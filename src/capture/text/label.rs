@@ -31,7 +31,7 @@ const NOUNS: [&str; 17] = [
     "报文",
 ];
 /// Nouns for other things that are written in hex.
-const OTHER_NOUNS: [&str; 33] = [
+const OTHER_NOUNS: [&str; 37] = [
     "mac",
     "bssid",
     "uuid",
@@ -61,6 +61,10 @@ const OTHER_NOUNS: [&str; 33] = [
     "size",
     "count",
     "timeout",
+    "timer",
+    "time",
+    "uptime",
+    "ticks",
     "pin",
     "expected",
     "backtrace",
@@ -135,6 +139,13 @@ impl<'a> Label<'a> {
             && self.mark.as_ref().is_none_or(|mark| mark.origin == Origin::Heard)
     }
 
+    /// Whether the program says that it is sending the same bytes once more.
+    pub fn is_retry(&self) -> bool {
+        self.words
+            .iter()
+            .any(|word| is_among(word, &["retry", "retrying", "again", "repeat", "repeating", "resend", "resending"]))
+    }
+
     /// Whether the digits that follow are part of something else, as in `#01` or `+02.5`.
     pub fn makes_a_number(&self) -> bool {
         self.text.ends_with(['#', '@', '+', '!', '%', '.'])
@@ -205,7 +216,12 @@ impl<'a> Label<'a> {
             }
             (Writing::Text, _) => false,
             _ if mark.strength == Strength::Common && run.could_be_decimal => false,
-            _ if mark.is_weak() && run.could_be_decimal && !(self.is_punctuated() && run.bytes.len() > 1) => false,
+            _ if mark.is_weak()
+                && run.could_be_decimal
+                && !(self.is_punctuated() && (run.bytes.len() > 1 || run.bytes[0] < 10)) =>
+            {
+                false
+            }
             (Writing::Unpadded(_), _) if mark.strength == Strength::Common => false,
             (Writing::Hex(Spelling::Block), Lead::Mark) => is_long || self.is_punctuated(),
             (_, Lead::Mark) => !mark.is_weak() || run.bytes.len() > 1 || self.is_punctuated(),

@@ -64,7 +64,7 @@ const LABELS: &[Layout] = &[
     row(r"[Rr]eceived (?:first )?[Bb]yte +(?:[0-9]+ \()?$", IGNORED),
     row(r"CRC Check failed.*!=[0-9A-F]+ $", in_role(Role::Quotation, Heard)),
     // pymodbus
-    row(r"Cleanup recv buffer before send: $", in_role(Role::Discarded, Heard)),
+    row(r"Cleanup recv buffer before send: $", in_role(Role::Extra, Heard)),
     row(r"(?:>>>>> |pymodbus.*|DEBUG .*)(?:SEND|send): $", traffic(Sent)),
     row(r"(?:>>>>> |pymodbus.*|DEBUG .*)(?:RECV|recv): $", traffic(Heard)),
     row(r"(?:extra data|old_data): +$|Getting Frame - $|Frame - \[$|handle: \[.*$|Factory Response.*$", IGNORED),
@@ -73,6 +73,7 @@ const LABELS: &[Layout] = &[
     row(r"Checksum error in \w+ mode: $|instead of $|\(plain response: $", IGNORED),
     row(r"The response is: $", in_role(Role::Quotation, Heard)),
     // jamod and j2mod, in openHAB
+    row(r"Clear input: $", in_role(Role::Extra, Heard)),
     row(r"Last request: $", in_role(Role::Quotation, Sent)),
     row(r"CRC Error in received frame: [0-9]+ bytes: $", in_role(Role::Quotation, Heard)),
     // ESP-IDF's Modbus controller

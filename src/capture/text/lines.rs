@@ -16,7 +16,7 @@ const LONGEST_LINE: usize = 4 << 20;
 static DECORATION: LazyLock<Regex> = LazyLock::new(|| {
     pattern(concat!(
         r"(?:\x1b|␛|\^\[)\[[0-9;?]*[A-Za-z]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[()]B",
-        r"|(?:\\033|\\e|#033)\[[0-9;]+m|\[[01];3[0-9]m|\[0m$",
+        r"|(?:\\033|#033)\[[0-9;]+m|^(?:\\e)?\[[01];3[0-9]m|(?:\\e)?\[0m$",
     ))
 });
 

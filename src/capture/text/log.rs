@@ -9,6 +9,7 @@ use super::messages::{Entry, Style};
 use super::rows::{self, ROW_UNIT, Row};
 use super::runs::Radix;
 use super::strace::{self, Call, Trace};
+use super::strings;
 use super::tokens::plain_pairs;
 use crate::capture::framing::{LONGEST_MESSAGE, is_frame};
 
@@ -83,7 +84,8 @@ impl Log {
             return Ok(Verdict::Unrelated);
         }
         let (mut verdict, mut start) = (Verdict::Unrelated, 0);
-        for end in clock::entry_starts(line).into_iter().chain([line.len()]) {
+        for end in clock::entry_starts(strings::masked(line).as_deref().unwrap_or(line)).into_iter().chain([line.len()])
+        {
             verdict = verdict.max(self.parse_entry(&line[start..end], is_indented, out)?);
             start = end;
         }
@@ -100,10 +102,19 @@ impl Log {
         Some(bytes)
     }
 
+    /// The entry with its time blanked out, and that time.
+    fn take_time(&mut self, entry: &str) -> Result<(String, Taken), Problem> {
+        let masked = strings::masked(entry);
+        let is_masked = masked.is_some();
+        let mut text = masked.unwrap_or_else(|| entry.to_owned());
+        let taken = self.clock.take(&mut text)?;
+        Ok((if is_masked { strings::unmasked(&text, entry) } else { text }, taken))
+    }
+
     /// One time stamp and what follows it.
     fn parse_entry(&mut self, entry: &str, is_indented: bool, out: &mut Vec<Found>) -> Result<Verdict, Problem> {
-        let (mut text, clock_before) = (entry.to_owned(), self.clock);
-        let taken = self.clock.take(&mut text)?;
+        let clock_before = self.clock;
+        let (text, taken) = self.take_time(entry)?;
         if let Some(bytes) = self.plain_hex(text.trim_start_matches(['[', ']', ' '])) {
             self.give(Printed { bytes, time: taken.time, ..Printed::default() }, false, out);
             return Ok(Verdict::Understood);

@@ -143,13 +143,20 @@ impl Style {
             slip()?;
         }
         if !is_accepted || next.is_some_and(|next| is_counter(run, next, entry.text)) {
-            let could_be_bytes = run.bytes.len() > 3 && run.look != Look::Number && run.writing != Writing::Text;
+            let could_be_bytes = run.look != Look::Number
+                && match run.writing {
+                    Writing::Text => false,
+                    Writing::Hex(Spelling::Block) => run.bytes.len() > SHORTEST_LIST,
+                    _ => run.bytes.len() > 1,
+                };
             return Ok(Judgement::Passed(if could_be_bytes { Verdict::Doubtful } else { Verdict::Unrelated }));
         }
         let mut message =
             Printed { origin: self.origin_of(place, entry), form: place.form.clone(), ..Printed::default() };
         if label.is_quoting() {
             (message.role, message.origin) = (Role::Quotation, None);
+        } else if label.is_retry() && message.origin == Some(Origin::Sent) {
+            message.role = Role::Extra;
         }
         Ok(match last.zip(place.previous) {
             Some((last, previous)) => later_on_line(message, place, last, previous),

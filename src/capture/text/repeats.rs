@@ -35,7 +35,7 @@ impl Turn {
     fn overlap(&self, entry: &Printed) -> Option<(usize, usize)> {
         let position = self.layers.iter().find(|(form, _)| *form == entry.form).map_or(0, |(_, position)| *position);
         let unprinted = &self.bytes[position..];
-        if unprinted.is_empty() || entry.role == Role::Discarded {
+        if unprinted.is_empty() || entry.role == Role::Extra {
             return None;
         }
         if let Some(at) = unprinted.windows(entry.bytes.len()).position(|window| window == entry.bytes) {
@@ -103,7 +103,7 @@ impl Repeats {
                 self.count += 1;
                 return;
             }
-        } else if entry.role != Role::Discarded && !self.shown.contains(&entry.origin) {
+        } else if entry.role != Role::Extra && !self.shown.contains(&entry.origin) {
             self.shown.push(entry.origin);
         }
         let overlap = if self.turn.takes(&entry) { self.turn.overlap(&entry) } else { None };

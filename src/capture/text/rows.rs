@@ -31,7 +31,8 @@ fn bytes_of(pairs: &str) -> Option<Vec<u8>> {
 
 /// A row that has an offset, or a text column that agrees with its bytes.
 pub fn find(line: &str) -> Option<Row> {
-    if line.len() > LONGEST_LINE {
+    let has_columns = ["  ", "|", "\t", "0: ", "8: "].iter().any(|gap| line.trim().contains(gap));
+    if !has_columns || line.len() > LONGEST_LINE {
         return None;
     }
     PAIRS.captures_iter(line).find_map(|captures| {

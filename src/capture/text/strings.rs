@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+use super::direction;
 use super::found::pattern;
 use crate::capture::framing::is_frame;
 
@@ -12,6 +13,9 @@ use crate::capture::framing::is_frame;
 static STRING: LazyLock<Regex> =
     LazyLock::new(|| pattern(r#"(?:(?-u:\b)[bu]|(?-u:\B))(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"#));
 static BYTE_ESCAPE: LazyLock<Regex> = LazyLock::new(|| pattern(r"\\(?:x[0-9A-Fa-f]|[0-7]|u00|u\{)"));
+
+/// A cleaned line holds no control characters of its own.
+const MASK: &str = "\0";
 
 pub struct Quoted<'a> {
     /// What is between the quotes.
@@ -30,6 +34,30 @@ pub fn find(line: &str) -> impl Iterator<Item = Quoted<'_>> {
         let is_binary = found.as_str().starts_with('b') || (BYTE_ESCAPE.is_match(text) && !is_windows_path);
         Quoted { text, span: found.range(), is_binary }
     })
+}
+
+/// `line` with the strings that hold traffic struck out, so that no time or date is looked for inside them.
+pub fn masked(line: &str) -> Option<String> {
+    if !line.contains(['"', '\'']) {
+        return None;
+    }
+    let mut masked = line.to_owned();
+    for string in find(line) {
+        let before = line[..string.span.start].trim_end_matches([' ', ':']);
+        let last_word = before.rsplit([' ', '[', '"', '\'']).next().unwrap_or_default();
+        let is_marked = direction::find(last_word).is_some();
+        if string.is_binary || is_marked || string.text.contains('\\') {
+            masked.replace_range(string.span.clone(), &MASK.repeat(string.span.len()));
+        }
+    }
+    Some(masked)
+}
+
+/// Puts back into `masked` the strings of `line`, once its time has been blanked.
+pub fn unmasked(masked: &str, line: &str) -> String {
+    let bytes =
+        masked.bytes().zip(line.bytes()).map(|(now, before)| if now == MASK.as_bytes()[0] { before } else { now });
+    String::from_utf8_lossy(&bytes.collect::<Vec<u8>>()).into_owned()
 }
 
 /// What the digits after a backslash mean.
