@@ -97,11 +97,12 @@ pub fn reply(transaction: u16) -> Vec<u8> {
     bytes(&format!("{transaction:04X} 0000 0007 01 03 04 {transaction:04X} 0100"))
 }
 
-/// Four exchanges whose segments are split, shared, sent twice and captured out of order.
+/// Four exchanges whose segments are split, shared, sent twice and captured out of order. None is split inside its
+/// header, which tshark does not join.
 pub fn untidy_exchanges(link: Link, port: u16) -> Vec<Vec<u8>> {
     let mut connection = Connection::new(link, 40_000, port);
     let mut packets = connection.open().to_vec();
-    packets.extend([connection.send(CLIENT, &request(1)[..3]), connection.send(CLIENT, &request(1)[3..])]);
+    packets.extend([connection.send(CLIENT, &request(1)[..8]), connection.send(CLIENT, &request(1)[8..])]);
     packets.push(connection.send(SERVER, &reply(1)));
     packets.push(connection.send(CLIENT, &[request(2), request(3)].concat()));
     packets.push(packets[packets.len() - 1].clone());

@@ -20,6 +20,13 @@ fn every_link_type_and_any_port_give_each_message_once_and_in_order() {
     }
 }
 
+#[test]
+fn a_message_may_come_a_byte_at_a_time() {
+    let mut opened = Connection::new(Link::Ethernet, 40_000, 5020);
+    let after_opening = [opened.open().to_vec(), request(1).chunks(1).map(|byte| opened.send(CLIENT, byte)).collect()];
+    assert_eq!(text_of(&decode(pcap(1, &after_opening.concat()), &[]), "hex"), hex_of([request(1)]));
+}
+
 /// Two clients that use the same transaction number, and whose replies cross.
 fn two_connections() -> Vec<u8> {
     let [mut one, mut other] = [40_000, 40_001].map(|port| Connection::new(Link::Ethernet, port, 502));
