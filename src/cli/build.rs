@@ -29,6 +29,8 @@ pub const FRAME_HELP: &str = r##"Frames:
 
 #[derive(Args)]
 #[command(after_help = FRAME_HELP.to_owned() + "\n\nExample:\n  tap485 build modbus 1 read-holding 0x20 2")]
+// Line settings mean nothing to a frame's bytes. They are accepted so that one set of flags serves every command.
+#[command(mut_arg("baud", |arg| arg.hide(true)), mut_arg("line", |arg| arg.hide(true)))]
 pub struct BuildArgs {
     /// The frame, as one argument or several
     #[arg(required = true, allow_negative_numbers = true)]

@@ -1,6 +1,6 @@
 //! `tap485 poll`.
 
-use std::fmt::Write;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -19,10 +19,11 @@ use crate::device::Registry;
 use crate::live::{Session, Update};
 use crate::master::poller::Poller;
 use crate::master::{DEFAULT_RETRIES, Job, Tries, poller};
-use crate::protocol::{Check, Kind, Origin};
+use crate::protocol::{Check, Kind, Origin, Station};
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  tap485 poll /dev/ttyUSB0 --device ts-com:1 --device t26:5 --every 5s --csv")]
+#[command(mut_arg("watch", |arg| arg.hide(true)))]
 pub struct PollArgs {
     /// The period for devices that have none of their own in the bus file
     #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(poller::DEFAULT_PERIOD))]
@@ -46,28 +47,36 @@ pub struct PollArgs {
     pub master: MasterArgs,
 }
 
-fn reading_line(record: &Record, registry: &Registry) -> Option<String> {
+/// The device that sent `record`, if that is a reply that can be read.
+fn sender(record: &Record) -> Option<Station> {
     let is_readable = record.frame.kind == Kind::Reply && (record.frame.is_sound() || !record.readings.is_empty());
-    let station = record.station().filter(|_| is_readable && record.answers.is_some())?;
-    let mut line = format!("{} {}", record.frame.time?.clock(), registry.title(station));
+    record.station().filter(|_| is_readable && record.answers.is_some())
+}
+
+fn reading_line(record: &Record, registry: &Registry) -> Option<String> {
+    let frame = &record.frame;
+    let mut parts = vec![format!("{} {}", frame.time?.clock(), registry.title(sender(record)?))];
     for reading in &record.readings {
-        let _ = write!(
-            line,
-            "  {}{} ",
-            reading.quantity,
-            reading.channel.map(|channel| format!("[{channel}]")).unwrap_or_default()
-        );
-        line += &written(|out| reading.write(out));
+        let channel = reading.channel.map(|channel| format!("[{channel}]")).unwrap_or_default();
+        parts.push(format!("{}{channel} {}", reading.quantity, written(|out| reading.write(out))));
     }
-    line.extend(record.frame.self_report().and_then(|report| report.alarm).map(|alarm| format!("  ALARM {alarm}")));
+    if let Some(alarm) = frame.self_report().and_then(|report| report.alarm) {
+        parts.push(format!("ALARM {alarm}"));
+    }
+    if record.readings.is_empty() {
+        parts.push(record.summary());
+    }
     // A guess can be wrong, so the numbers behind it stay in view.
     if record.readings.iter().any(|reading| reading.guessed) {
-        line += &format!("  (guessed from {})", written(|out| record.frame.summarize(record.request(), out)));
+        parts.push(format!("(guessed from {})", written(|out| frame.summarize(record.request(), out))));
     }
-    line.extend(record.readings.is_empty().then(|| format!("  {}", record.summary())));
-    line.extend((record.frame.check == Check::Bad).then_some("  (unverified)"));
-    line.extend(record.is_late().then_some("  (late)"));
-    Some(line + "\n")
+    if frame.check == Check::Bad {
+        parts.push("(unverified)".into());
+    }
+    if record.is_late() {
+        parts.push("(late)".into());
+    }
+    Some(parts.join("  ") + "\n")
 }
 
 pub fn run(args: PollArgs) -> Result<Exit> {
@@ -80,6 +89,7 @@ pub fn run(args: PollArgs) -> Result<Exit> {
     let tries = Tries { timeout: args.timeout, retries: args.retries };
 
     let (mut rows, mut has_begun, mut exit) = (Rows::new(&READING_COLUMNS), false, Exit::Done);
+    let mut without_readings = BTreeSet::new();
     let mut listener = |update: &Update, session: &Session, out: &mut Vec<u8>| {
         let registry = &session.analyzer.registry;
         has_begun |= update.record().is_some_and(|record| record.frame.origin == Origin::Sent);
@@ -90,6 +100,15 @@ pub fn run(args: PollArgs) -> Result<Exit> {
             }
             (_, Some(record)) if args.json => json::write(&JsonRecord::of(record), out),
             (_, Some(record)) if args.csv => {
+                if let Some(station) = sender(record).filter(|_| record.readings.is_empty())
+                    && without_readings.insert(station)
+                {
+                    let title = registry.title(station);
+                    say(format!(
+                        "{title} gave no readings, so no rows ({}); it needs a profile that fits",
+                        record.summary()
+                    ));
+                }
                 rows.header(out);
                 rows.readings(record, registry, out);
             }

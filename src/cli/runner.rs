@@ -24,7 +24,7 @@ use crate::master::{Job, LISTEN_FIRST};
 /// Taking over as the bus's master.
 #[derive(Args)]
 pub struct MasterArgs {
-    /// A serial port, tcp://host:port or rfc2217://host:port
+    /// A serial port, tcp://host:port, rfc2217://host:port or modbus-tcp://host
     #[arg(value_name = "PORT")]
     pub name: PathBuf,
     /// How long to listen for another master first

@@ -27,6 +27,7 @@ use crate::protocol::Protocol;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  tap485 scan /dev/ttyUSB0 --protocol modbus --addresses 1-20 --save bus.toml")]
+#[command(mut_arg("watch", |arg| arg.hide(true)))]
 pub struct ScanArgs {
     #[arg(long = "protocol", value_name = "NAME", value_delimiter = ',', value_parser = parse_protocol)]
     #[arg(help = format!("Look only for this (repeatable): {}. The M5000 is the slow one: it allows one address a second", protocol_names().join(", ")))]

@@ -40,6 +40,7 @@ Examples:
 
 #[derive(Args)]
 #[command(after_help = FRAME_HELP.to_owned() + EXAMPLES)]
+#[command(mut_arg("watch", |arg| arg.hide(true)))]
 pub struct SendArgs {
     /// A serial port, tcp://host:port, rfc2217://host:port or modbus-tcp://host
     #[arg(value_name = "PORT")]

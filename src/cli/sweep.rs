@@ -23,6 +23,7 @@ const VALUES_IN_A_ROW: usize = 8;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  tap485 sweep /dev/ttyUSB0 1 --table input --range 0-399")]
+#[command(mut_arg("watch", |arg| arg.hide(true)))]
 pub struct SweepArgs {
     #[command(flatten)]
     pub master: MasterArgs,

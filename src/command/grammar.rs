@@ -52,8 +52,8 @@ fn in_protocol(words: &mut Words, dialect: Dialect, library: &Library) -> Result
     let frames: Vec<_> = frames.iter().map(|bytes| dialect.request(bytes)).collect();
     let span = frames[0].message().and_then(|message| message.read_span().or(message.write_span()));
     if typed.is_none() && span.is_some_and(|span| !span.table.holds_bits()) {
-        let more = words.next.take().map_or(String::new(), |next| next.description + ", or ");
-        words.offer(&format!("{more}a type after"), &["as"]);
+        let more = words.next.take().map_or("optionally".to_owned(), |next| next.description + ", or");
+        words.offer(&format!("{more} a type"), &["as"]);
     }
     // One byte does not show what it is meant for, so here the keyword is the user's word on the device.
     let profile = library.get(dialect.name()).filter(|_| dialect.protocol.is_one_byte());

@@ -1,6 +1,6 @@
 //! The doctor's word on an exchange that failed.
 
-use crate::analysis::doctor::explain_exchange;
+use crate::analysis::doctor::{Explanation, explain_exchange};
 use crate::link::{Fault, Line};
 use crate::master::Outcome;
 use crate::protocol::{Address, Frame};
@@ -11,16 +11,28 @@ pub struct Exchange<'a> {
     pub heard: &'a [Frame],
     pub line: Line,
     pub outcome: &'a Outcome,
+    /// It went to a Modbus TCP server, and not over a wire.
+    pub is_carried: bool,
 }
 
 impl Exchange<'_> {
-    /// A wrong reply and a port's failure explain themselves.
-    fn needs_explaining(&self) -> bool {
-        matches!(self.outcome, Outcome::NoReply | Outcome::Damaged(_) | Outcome::Exception(_))
+    /// `None` for a success, and for a wrong reply or a port's failure, which explain themselves.
+    fn explain(&self) -> Option<Explanation> {
+        match self.outcome {
+            Outcome::NoReply if self.is_carried => Some(Explanation {
+                fault: Some(Fault::NoReply),
+                seen: "The server took the request and did not answer it.".into(),
+                action: "Check the unit number: a server that is itself the device often wants 1, 255 or 0.".into(),
+            }),
+            Outcome::NoReply | Outcome::Damaged(_) | Outcome::Exception(_) => {
+                Some(explain_exchange(self.request, self.heard, self.line))
+            }
+            _ => None,
+        }
     }
 
     pub fn explanation(&self) -> Option<String> {
-        self.needs_explaining().then(|| explain_exchange(self.request, self.heard, self.line).to_string())
+        Some(self.explain()?.to_string().trim_end().to_owned())
     }
 }
 
@@ -31,10 +43,7 @@ pub struct Explained(Vec<(Option<Address>, Option<Fault>)>);
 impl Explained {
     /// The explanation, unless this device's failures have had one of that cause.
     pub fn news(&mut self, exchange: &Exchange) -> Option<String> {
-        if !exchange.needs_explaining() {
-            return None;
-        }
-        let explanation = explain_exchange(exchange.request, exchange.heard, exchange.line);
+        let explanation = exchange.explain()?;
         let cause = (exchange.request.own_address(), explanation.fault);
         if self.0.contains(&cause) {
             return None;

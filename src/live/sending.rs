@@ -13,7 +13,7 @@ use crate::base::text::counted;
 use crate::base::time::Moment;
 use crate::device::{Device, Registry};
 use crate::link::{Line, PortOptions};
-use crate::master::envelope::Envelope;
+use crate::master::envelope::{Envelope, carrier};
 use crate::master::last_reads::LastReads;
 use crate::master::poller::{self, Poller};
 use crate::master::repeater::Repeater;
@@ -64,7 +64,7 @@ impl Sending {
             poller: None,
             home_line: options.line,
             listening_since: Some(now),
-            transactor: Transactor::new(now),
+            transactor: Transactor::new(now, carrier(&options.name).is_none()),
             envelope: Envelope::new(&options.name),
             overheard: Overheard::default(),
             journal: Journal::new(options.name.to_string()),
@@ -266,7 +266,13 @@ impl Sending {
             self.last_reads.remember(station, request.clone());
         }
         let line = request.line.unwrap_or(self.home_line);
-        let exchange = Exchange { request: &request.frame, heard: self.transactor.heard(), line, outcome: &outcome };
+        let exchange = Exchange {
+            request: &request.frame,
+            heard: self.transactor.heard(),
+            line,
+            outcome: &outcome,
+            is_carried: self.envelope.is_carried(),
+        };
         let mut news = None;
         let update = match (self.turn, self.scripts.front_mut(), &mut self.long_job, &mut self.poller) {
             (Turn::Script, Some(script), ..) => script
@@ -274,7 +280,7 @@ impl Sending {
                 .map(|report| Update::Report(report.explained(|| exchange.explanation()))),
             (Turn::LongJob, _, Some(Job::Repeat(repeater)), _) => {
                 news = self.explained.news(&exchange);
-                Some(Update::Report(repeater.finish(&outcome)))
+                Some(Update::Report(repeater.finish(&outcome, self.transactor.sent_at)))
             }
             (Turn::LongJob, _, Some(Job::Scan(scanner)), _) => {
                 scanner.finish(request, &outcome, registry).cloned().map(Update::DeviceFound)

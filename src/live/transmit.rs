@@ -121,6 +121,7 @@ impl Session {
             self.sending.overheard.note_own_turn(now);
         }
         if let Outcome::Reply(reply) = &outcome
+            && !self.sending.envelope.is_carried()
             && self.analyzer.adapter_echoes().is_none()
             && may_be_echo(request, reply, self.line())
         {

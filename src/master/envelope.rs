@@ -61,6 +61,11 @@ impl Envelope {
         Self { port: port.clone(), carrier: carrier(port), number: 0, is_framing_settled: false }
     }
 
+    /// Whether the port is a connection to a server that speaks the protocol, and no wire with echoes and collisions.
+    pub fn is_carried(&self) -> bool {
+        self.carrier.is_some()
+    }
+
     /// `request` as it must go out, or why this port cannot carry it.
     pub fn wrap(&mut self, request: &Request, registry: &Registry) -> Result<Request, String> {
         let frame = &request.frame;

@@ -64,14 +64,25 @@ pub struct Repeater {
     timeout: Duration,
     /// What is left of this round, last frame first.
     round: Vec<Request>,
-    due: Option<Moment>,
+    /// None of this round's frames has gone out.
+    is_round_fresh: bool,
+    due: Moment,
 }
 
 impl Repeater {
     /// With no `count`, it goes on until it is stopped.
     pub fn new(batch: Batch, period: Duration, count: Option<u64>) -> Self {
         let (tally, round) = (Tally::default(), Vec::new());
-        Self { batch, period, tally, rounds_left: count, timeout: DEFAULT_TIMEOUT, round, due: None }
+        Self {
+            batch,
+            period,
+            tally,
+            rounds_left: count,
+            timeout: DEFAULT_TIMEOUT,
+            round,
+            is_round_fresh: true,
+            due: Moment::default(),
+        }
     }
 
     pub fn with_timeout(self, timeout: Duration) -> Self {
@@ -87,12 +98,10 @@ impl Repeater {
             return Want::Nothing;
         }
         if self.round.is_empty() {
-            let due = *self.due.get_or_insert(now);
-            if due > now {
-                return Want::WaitUntil(due);
+            if self.due > now {
+                return Want::WaitUntil(self.due);
             }
-            // Keep the rhythm, but never rush to make up for lost time.
-            self.due = Some(if due + self.period > now { due + self.period } else { now + self.period });
+            self.is_round_fresh = true;
             self.round = Request::all_of(&self.batch.order(0), self.timeout);
             self.round.reverse();
         }
@@ -104,12 +113,21 @@ impl Repeater {
     }
 
     /// Nothing is tried again, since that would hide the failures that are being counted.
-    pub fn finish(&mut self, outcome: &Outcome) -> Report {
+    pub fn finish(&mut self, outcome: &Outcome, sent_at: Moment) -> Report {
+        // Counted from the sending, so that a round that had to wait is not followed at once by the next.
+        if std::mem::take(&mut self.is_round_fresh) {
+            self.due = sent_at + self.period;
+        }
         self.round.pop();
         if self.round.is_empty() {
             self.rounds_left = self.rounds_left.map(|left| left - 1);
         }
         self.tally.add(outcome);
-        Report::of(outcome)
+        let report = Report::of(outcome);
+        // The port has refused it, and would every time.
+        if let Outcome::Unreachable(_) = outcome {
+            self.rounds_left = Some(0);
+        }
+        report
     }
 }

@@ -147,7 +147,8 @@ impl Plan {
     }
 
     fn addresses_of(&self, dialect: Dialect) -> Vec<Address> {
-        let addressing = dialect.protocol.rules().addressing();
+        // By the family's rule, so that no broadcast is asked through a gateway.
+        let addressing = dialect.protocol.family().rules().addressing();
         let candidates = match (&self.addresses, dialect.speaker.search()) {
             (_, None) => Vec::new(),
             // Asked for by name, meters are taken to be numbered as the list says.

@@ -198,6 +198,10 @@ impl Script {
         match next_question(&request.frame, outcome).filter(|_| !self.is_stopped) {
             Some(frame) => self.steps.push_front(self.step(Request::new(frame, request.timeout), Purpose::Inquiry)),
             None if outcome.is_success() => return Some(Report::of(outcome)),
+            None if matches!(outcome, Outcome::Exception(_)) && outcome.sign_of_life(request).is_some() => {
+                let text = format!("the device is there, but does not say what it is ({})", outcome.text());
+                return Some(Report::new(Status::Refused, text));
+            }
             None => return Some(failure(request, outcome, None)),
         }
         None

@@ -70,6 +70,10 @@ struct Rival {
 pub struct Transactor {
     current: Option<(Request, Phase)>,
     last_activity: Moment,
+    /// False on a network connection, where nothing can collide.
+    waits_for_quiet: bool,
+    /// When the last request went out.
+    pub sent_at: Moment,
     rival: Option<Rival>,
     /// Whether another master was about when the request in hand went out.
     is_contested: bool,
@@ -144,10 +148,12 @@ fn wrong_reply(request: &Frame, record: &Record, is_contested: bool) -> Option<O
 }
 
 impl Transactor {
-    pub fn new(now: Moment) -> Self {
+    pub fn new(now: Moment, waits_for_quiet: bool) -> Self {
         Self {
             current: None,
             last_activity: now + FIRST_LISTEN,
+            waits_for_quiet,
+            sent_at: now,
             rival: None,
             is_contested: false,
             // Such a device may have been asked just before the port was opened.
@@ -258,6 +264,9 @@ impl Transactor {
 
     /// When the line will have been quiet for long enough, if nothing more is heard.
     fn quiet_at(&self, now: Moment, queued: Moment, line: Line) -> Moment {
+        if !self.waits_for_quiet {
+            return now;
+        }
         let quiet = self.last_activity + line.silence();
         let Some(rival) = self.rival.filter(|_| self.has_rival(now)) else { return quiet };
         // The safest moment is just after the rival's round. Later than that, its next round may be about to start.
@@ -270,7 +279,7 @@ impl Transactor {
     /// Notes that `request` goes out now.
     fn start_wait(&mut self, request: &Request, now: Moment, line: Line) -> Wait {
         let (frame, sent) = (&request.frame, now + line.wire_time(request.frame.bytes.len()));
-        self.last_activity = sent;
+        (self.sent_at, self.last_activity) = (now, sent);
         self.is_contested = self.has_rival(now);
         if spacing(frame).is_some() {
             self.last_spaced_request = now;

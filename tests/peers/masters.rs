@@ -92,6 +92,7 @@ fn we_speak_modbus_ascii_to_pymodbus() {
     let found = home.run("scan ours --protocol modbus-ascii --addresses 1-3 --json --save found.toml").expect(0, &[]);
     assert_eq!(text_of(&found.json(), "station"), ["modbus:1"]);
     home.run("poll ours --bus found.toml --count 1").expect(0, &["689 256"]);
+    home.run("sweep ours 1 --device modbus-ascii:1 --range 95-104").expect(0, &["holding 95-99"]);
     home.write("bus.toml", "[[device]]\nprofile = 'ts-com'\naddress = 1\nprotocol = 'modbus-ascii'\n");
     let polled = home.run("poll ours --bus bus.toml --count 1 --json").expect(0, &[]).json();
     assert_eq!(text_of(&polled, "protocol"), ["modbus-ascii"; 2]);

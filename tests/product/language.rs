@@ -71,6 +71,7 @@ fn the_manuals_frames_are_built_byte_for_byte() {
     let home = Home::new();
     assert_eq!(home.run("build modbus 1 write-register 4 -5").expect(0, &[]).stdout, "01 06 00 04 FF FB C8 78\n");
     assert_eq!(home.run_with(&["build", "t26 5 read", "--json"], "").json()[0]["protocol"], "t26");
+    assert!(!home.run("build --help").expect(0, &["--profile"]).stdout.contains("auto"));
     // A shell takes the quotes off.
     home.run_with(&["build", "text", r"#01 a", "+sum-hex", r"\r"], "").expect(0, &["23 30 31 20 61 30 35 0D\n"]);
     home.run("build text two words").expect(2, &["one pair of quotes"]);

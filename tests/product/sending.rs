@@ -60,6 +60,13 @@ fn a_short_reply_fails_a_poll_in_every_format() {
 }
 
 #[test]
+fn a_poll_says_why_a_device_with_no_profile_has_no_rows() {
+    let home = Home::new();
+    let _line = Line::scripted(&home, vec![ts_com()]);
+    home.run("poll port --device modbus:1 --count 1 --yes --csv").expect(0, &["no readings", "689 256", "profile"]);
+}
+
+#[test]
 fn a_device_is_not_moved_onto_an_address_that_is_in_use() {
     let neighbours = [
         ("th-transmitter 1 set address 7", rtu("07 03 00 00 00 01"), rtu("07 03 02 00 07")),
@@ -250,7 +257,7 @@ fn a_device_is_asked_what_it_is() {
     home.run("send port modbus 1 identify").expect(0, &["Acme", "X1", "1.2"]);
     assert_eq!(line.received().len(), 1);
     home.run("send port modbus 2 identify").expect(0, &["Pump"]);
-    home.run("send port modbus 3 identify").expect(1, &["illegal function"]);
+    home.run("send port modbus 3 identify").expect(1, &["does not say what it is"]);
 }
 
 #[test]
@@ -396,6 +403,7 @@ fn a_modbus_tcp_port_takes_profiles_and_keeps_the_safety_rules() {
             [2, 3, ..] => modbus_tcp(number + 9, &[2, 3, 4, 0x02, 0xB1, 0x01, 0x00]),
             [1, 3, 0, 4, 0, 1] => modbus_tcp(number, &[1, 3, 2, 0, 5]),
             [1, 0x10, ..] => modbus_tcp(number, &request[6..12]),
+            [4, ..] => Vec::new(),
             [1, 6, ..] => request.to_vec(),
             _ => modbus_tcp(number, &[request[6], request[7] | 0x80, 0x0B]),
         }
@@ -410,7 +418,8 @@ fn a_modbus_tcp_port_takes_profiles_and_keeps_the_safety_rules() {
 
     let send = |words: &str| home.run(&format!("send {port} {words}"));
     send("th-transmitter 1 set temperature-offset 0.5").expect(0, &["it took"]);
-    send("modbus 1 write-register 9 7").expect(0, &["wrote"]);
+    assert_eq!(send("modbus 1 write-register 9 7").expect(0, &["wrote"]).stderr, "");
+    send("modbus 4 read-holding 0 1 --timeout 50ms").expect(1, &["Check the unit number"]);
     send("modbus 0 read-holding 0 2").expect(0, &["02 B1 01 00"]);
     send("ts-com 2 read").expect(1, &["transaction 10, not 1"]);
     send("modbus 3 write-register 9 7").expect(1, &["may still have happened"]);

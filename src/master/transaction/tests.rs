@@ -36,7 +36,7 @@ impl Bus {
         Self {
             milliseconds: 0,
             analyzer: Analyzer::default(),
-            transactor: Transactor::new(Moment(0)),
+            transactor: Transactor::new(Moment(0), true),
             coming: Vec::new(),
         }
     }

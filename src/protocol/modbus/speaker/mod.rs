@@ -148,7 +148,7 @@ impl Speaker for Modbus {
     }
 
     fn search(&self) -> Option<Search> {
-        // A TCP server that is itself the device often answers only as unit 0 or 255.
+        // A TCP server that is itself the device often answers only as unit 255.
         Some(Search::UpTo(if self.0 == Framing::Tcp { u8::MAX } else { LAST_ADDRESS }))
     }
 }
