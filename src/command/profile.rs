@@ -22,7 +22,8 @@ fn set(words: &mut Words, profile: &Profile, address: Address, register: &'stati
     let labels: Vec<String> = register.labels.iter().map(|(_, label)| as_word(label)).collect();
     let range = if labels.is_empty() { format!(", {}", register.range_text()) } else { String::new() };
     let choices: Vec<&str> = labels.iter().map(String::as_str).collect();
-    let values = words.take(&format!("the new {}{range}", register.name), &choices, |word| register.parse(word))?;
+    let values =
+        words.take_as_typed(&format!("the new {}{range}", register.name), &choices, |word| register.parse(word))?;
     let order = Order::of(vec![identify(&profile.write_request(address, register.span, &values))]);
     Ok(Order {
         setting: Some(Setting::Register { address, register, words: values }),

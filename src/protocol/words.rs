@@ -43,6 +43,7 @@ pub struct Next {
 pub struct Words {
     /// Lower case, with full-width characters made plain, but for those in quotes.
     words: Vec<(Range<usize>, String)>,
+    line: String,
     taken: usize,
     pub next: Option<Next>,
 }
@@ -119,7 +120,7 @@ fn is_same_keyword(one: &str, other: &str) -> bool {
 
 impl Words {
     pub fn new(line: &str) -> Self {
-        Self { words: split(line), taken: 0, next: None }
+        Self { words: split(line), line: line.to_owned(), taken: 0, next: None }
     }
 
     /// How many words are still to be taken.
@@ -142,7 +143,7 @@ impl Words {
     /// Ends the line before `keyword`, and gives a cursor over what follows that.
     pub fn split_at(&mut self, keyword: &str) -> Option<Self> {
         let place = self.taken + self.words[self.taken..].iter().position(|(_, word)| word == keyword)?;
-        Some(Self { words: self.words.split_off(place), taken: 1, next: None })
+        Some(Self { words: self.words.split_off(place), line: self.line.clone(), taken: 1, next: None })
     }
 
     /// Notes what could come next, though the line is complete without it.
@@ -175,6 +176,21 @@ impl Words {
         };
         self.taken += 1;
         parse(&word).map_err(|message| self.reject(message))
+    }
+
+    /// Like [`take`](Self::take), for a value that may be text: it keeps its case, and loses its quotes.
+    pub fn take_as_typed<T>(
+        &mut self,
+        description: &str,
+        choices: &[&str],
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Result<T, Mistake> {
+        let span = self.words.get(self.taken).map(|(span, _)| span.clone()).unwrap_or_default();
+        let typed: String = self.line.chars().skip(span.start).take(span.len()).map(plain_char).collect();
+        self.take(description, choices, |word| match is_quoted(word) {
+            true => parse(&String::from_utf8_lossy(&unquote(word)?)),
+            false => parse(&typed),
+        })
     }
 
     /// The index of the word in `choices`.

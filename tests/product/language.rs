@@ -82,6 +82,20 @@ fn the_manuals_frames_are_built_byte_for_byte() {
 }
 
 #[test]
+fn text_that_is_written_keeps_its_case_and_its_spaces() {
+    let home = Home::new();
+    let profile = "name = 'pump'\n[[register]]\nname = 'tag'\naddress = 8\ntype = 'string[4]'\nwritable = true\n";
+    home.write("pump.toml", profile);
+    for (line, bytes) in [
+        ("PUMP 1 set TAG AbCd", "41 62 43 64"),
+        ("pump 1 set tag \"A #d\"", "41 20 23 64"),
+        ("modbus 1 write-registers 8 \"A #d\" as text", "41 20 23 64"),
+    ] {
+        home.run_with(&["build", line, "--profile", "pump.toml"], "").expect(0, &["01 10 00 08", bytes]);
+    }
+}
+
+#[test]
 fn a_mistake_points_at_its_word_says_the_fix_and_sends_nothing() {
     let mistakes = [
         ("hh655 23 set-date 2010-02-30", "2010-02-30", "year-month-day"),
