@@ -56,10 +56,6 @@ fn listing(items: Vec<String>, separator: &str) -> String {
 }
 
 impl Batch {
-    pub fn of_line(text: &str, library: &Library) -> Result<Self, Mistake> {
-        Self::of_line_for(text, library, None)
-    }
-
     /// `carrier` is the only framing that the port carries, if it is that kind of port.
     pub fn of_line_for(text: &str, library: &Library, carrier: Option<Protocol>) -> Result<Self, Mistake> {
         let entry = Entry { number: 1, text: text.to_owned(), order: grammar::parse_for(text, library, carrier)? };
@@ -67,10 +63,6 @@ impl Batch {
     }
 
     /// One frame a line. The error names every line that is wrong, one a line.
-    pub fn of_text(text: &str, library: &Library) -> Result<Self> {
-        Self::of_text_for(text, library, None)
-    }
-
     pub fn of_text_for(text: &str, library: &Library, carrier: Option<Protocol>) -> Result<Self> {
         let (mut entries, mut mistakes) = (Vec::new(), Vec::new());
         let text = text.replace("\r\n", "\n");

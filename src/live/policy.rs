@@ -171,7 +171,7 @@ mod tests {
     const BROADCAST: &str = "modbus 0 write-register 0 2";
 
     fn batch(line: &str) -> Batch {
-        Batch::of_line(line, &Library::default()).unwrap()
+        Batch::of_line_for(line, &Library::default(), None).unwrap()
     }
 
     fn send(line: &str) -> Job {
