@@ -8,6 +8,7 @@ use super::decode::DecodeArgs;
 use super::doctor::DoctorArgs;
 use super::learn::LearnArgs;
 use super::poll::PollArgs;
+use super::profile::ProfileArgs;
 use super::scan::ScanArgs;
 use super::send::SendArgs;
 use super::sim::SimArgs;
@@ -48,6 +49,8 @@ pub enum Command {
     Doctor(DoctorArgs),
     /// Work out an unknown protocol's framing and checksum. Never transmits
     Learn(LearnArgs),
+    /// Make a profile from a register list, or list and show profiles
+    Profile(ProfileArgs),
     /// Serve simulated devices behind a pseudo-terminal
     Sim(SimArgs),
     /// List serial ports, without opening any

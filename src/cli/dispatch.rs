@@ -8,7 +8,7 @@ use clap::Parser;
 
 use super::commands::{Arguments, Command};
 use super::terminal::{Exit, say};
-use super::{build, console, decode, doctor, learn, manual, poll, ports, scan, send, sim, sweep};
+use super::{build, console, decode, doctor, learn, manual, poll, ports, profile, scan, send, sim, sweep};
 use crate::link::watch::serve_as_tracer;
 
 fn dispatch(arguments: Arguments) -> Result<Exit> {
@@ -22,6 +22,7 @@ fn dispatch(arguments: Arguments) -> Result<Exit> {
         Some(Command::Sweep(args)) => sweep::run(args),
         Some(Command::Doctor(args)) => doctor::run(args),
         Some(Command::Learn(args)) => learn::run(args),
+        Some(Command::Profile(args)) => profile::run(args),
         Some(Command::Sim(args)) => sim::run(args),
         Some(Command::Ports { json }) => ports::run(json),
         Some(Command::Completions { shell }) => manual::completions(shell),

@@ -20,6 +20,7 @@ mod pipeline;
 mod poll;
 mod port_args;
 mod ports;
+mod profile;
 mod progress;
 mod runner;
 mod scan;
