@@ -42,18 +42,6 @@ impl NumberType {
     pub const I64: Self = Self::whole(Coding::Signed, 4);
     pub const F64: Self = Self::whole(Coding::Float, 4);
 
-    /// The common types. [`super::spelling`] knows the rest.
-    pub const NAMED: [(&str, Self); 9] = [
-        ("u16", Self::U16),
-        ("i16", Self::I16),
-        ("u32", Self::U32),
-        ("i32", Self::I32),
-        ("f32", Self::F32),
-        ("u64", Self::U64),
-        ("i64", Self::I64),
-        ("f64", Self::F64),
-        ("bool", Self::Bit),
-    ];
     pub const MOST_TEXT_REGISTERS: u16 = LONGEST_TEXT as u16 / 2;
 
     pub(super) const fn whole(coding: Coding, registers: u8) -> Self {

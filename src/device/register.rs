@@ -8,6 +8,7 @@ use crate::base::text::{parse_integer, parse_number, quoted};
 use crate::link::{Line, Parity};
 use crate::protocol::Address;
 use crate::protocol::modbus::{Access, Span, Table};
+use crate::protocol::words::{is_quoted, unquote};
 
 const LONGEST_NAME: usize = 64;
 /// A typed value this close to a whole number of steps is off only by the rounding of floats.
@@ -166,8 +167,9 @@ impl Register {
     pub fn parse(&self, text: &str) -> Result<Vec<u16>, String> {
         let refusal = || format!("{} is not a value for {}; use {}", quoted(text), self.name, self.range_text());
         if self.kind.is_text() {
-            let fits = text.len() <= 2 * usize::from(self.span.count);
-            return if fits { Ok(self.order.encode_text(self.kind, text.as_bytes())) } else { Err(refusal()) };
+            let bytes = if is_quoted(text) { unquote(text)? } else { text.as_bytes().to_vec() };
+            let fits = bytes.len() <= 2 * usize::from(self.span.count);
+            return if fits { Ok(self.order.encode_text(self.kind, &bytes)) } else { Err(refusal()) };
         }
         let raw = if !self.labels.is_empty() {
             Amount::Whole(self.labels.iter().find(|(_, label)| as_word(label) == as_word(text)).ok_or_else(refusal)?.0)

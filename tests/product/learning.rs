@@ -154,7 +154,7 @@ fn made_up_protocols_are_learned_well_enough_to_decode_frames_not_yet_seen() {
 
 #[test]
 fn nothing_is_found_in_frames_that_have_no_checksum() {
-    for seed in seeds(8) {
+    for seed in 0..8 {
         let random = &mut Rng::with_seed(seed);
         let (mut level, start) = (random.u8(40..200), random.u8(..));
         let mut frame = |index: u8| {
@@ -202,6 +202,12 @@ fn known_frames_are_left_out_even_where_several_came_in_one_read() {
     home.run("learn mixed").expect(0, &["14 of 14 frames agree", "Left out: 28"]);
     let vendors: Vec<Vec<u8>> = (0..14).map(|value| rtu(&format!("01 78 10 00 {value:02X} A0"))).collect();
     home.write("vendor", log_of(&vendors)).run("learn vendor").expect(0, &["CRC-16/MODBUS", "pass as modbus-rtu"]);
+}
+
+#[test]
+fn a_copy_of_a_counter_is_no_checksum() {
+    let frames: Vec<Vec<u8>> = (0..92).map(|count| vec![0xA5, 0x31, 0x17, count, 0x22, count]).collect();
+    Home::new().write("log", log_of(&frames)).run("learn log").expect(1, &["none found"]);
 }
 
 #[test]

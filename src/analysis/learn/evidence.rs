@@ -64,8 +64,10 @@ fn follows_one_byte(checksum: &Checksum, frames: &[&[u8]]) -> bool {
     (checksum.from..shortest).any(|at| {
         relations.iter().any(|relation| {
             let difference = |frame: &[u8]| checksum.actual(frame).map(|check| relation(check as u8, frame[at]));
-            let first = difference(frames[0]);
-            frames.iter().all(|frame| difference(frame) == first) && (first == Some(0) || !is_unfitted)
+            // One odd frame does not turn a counter into a checksum.
+            let is_shared = |usual| frames.iter().filter(|frame| difference(frame) != usual).nth(1).is_none();
+            let mut candidates = frames.iter().take(2).map(|frame| difference(frame));
+            candidates.any(|usual| is_shared(usual) && (usual == Some(0) || !is_unfitted))
         })
     })
 }
