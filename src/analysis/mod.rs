@@ -19,5 +19,7 @@ pub mod series;
 mod split;
 pub mod statistics;
 
-pub use analyzer::{Analyzer, PIPE_SETTLES, preview, records_of};
+#[cfg(any(test, fuzzing))]
+pub use analyzer::records_of;
+pub use analyzer::{Analyzer, PIPE_SETTLES, preview};
 pub use record::{Event, Record, RecordId};

@@ -212,7 +212,8 @@ fn a_selection_holds_what_the_filter_matches_in_both_directions() {
     let within = |event: &Event, seconds: std::ops::Range<i64>| {
         (stamp(seconds.start)..stamp(seconds.end)).contains(&event.time().unwrap().wall)
     };
-    let cases: [(Sieve, &dyn Fn(&Event) -> bool); 5] = [
+    type Keeps<'a> = &'a dyn Fn(&Event) -> bool;
+    let cases: [(Sieve, Keeps); 5] = [
         (Sieve::Everything, &|_| true),
         (filter("errors"), &|event| event.is_error()),
         (filter("temperature > 20"), &|event| event.record().is_some_and(|it| it.summary().contains("25.5"))),

@@ -10,13 +10,6 @@ const IN_PLACE: usize = 24;
 #[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub struct Bytes(SmallVec<[u8; IN_PLACE]>);
 
-impl Bytes {
-    /// The memory held besides that of the value itself.
-    pub fn allocated(&self) -> usize {
-        if self.0.spilled() { self.0.capacity() } else { 0 }
-    }
-}
-
 impl Deref for Bytes {
     type Target = [u8];
     fn deref(&self) -> &[u8] {

@@ -14,7 +14,7 @@ use super::send::SendArgs;
 use super::sim::SimArgs;
 use super::sweep::SweepArgs;
 
-/// A terminal console and protocol analyzer for RS-485: Modbus, HH655, T26 and M5000.
+/// A terminal console and protocol analyzer for RS-485: Modbus, meters and whatever else is on the wire.
 ///
 /// With no command, opens the console on SOURCE, or a picker of ports. It only listens until told otherwise.
 #[derive(Parser)]

@@ -33,4 +33,4 @@ mod terminal;
 
 pub use dispatch::run;
 pub use output::json::JsonRecord;
-use terminal::{Exit, pointing, pose, print, read_agreement, say};
+use terminal::{Exit, pointing, print, read_agreement, say};

@@ -20,5 +20,5 @@ pub mod signals;
 pub mod stdout_writer;
 mod transmit;
 
-pub use messages::{NOTICES_AT_ONCE, Notice, Post, Update};
+pub use messages::{NOTICES_AT_ONCE, Notice, Update};
 pub use session::{Session, recordable, start_recording};

@@ -10,6 +10,7 @@ use crate::command::batch::Batch;
 use crate::command::{Order, caution};
 use crate::device::Registry;
 
+#[expect(clippy::large_enum_variant, reason = "there are only ever a few jobs, so boxing one would save nothing")]
 pub enum Job {
     Send(Script),
     Repeat(Repeater),

@@ -117,10 +117,6 @@ impl Request<'_> {
     pub fn takes_any_reply(self) -> bool {
         self.protocol.map_or(self.bytes.len() > 1, |protocol| protocol.rules().takes_any_reply())
     }
-
-    pub fn message(&self) -> Option<modbus::Message<'_>> {
-        modbus::Message::of(self.protocol?, self.bytes)
-    }
 }
 
 /// Whether `bytes`, taken as one whole frame of `protocol`, pass its checksum.

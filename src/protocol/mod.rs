@@ -35,4 +35,4 @@ pub use address::Address;
 pub use dispatch::{field_names, identify, passes_check};
 pub use field::{Field, Value};
 pub use frame::{Check, Frame, Kind, Origin, Probe, Protocol, Request, Shape, Station, is_idle_glitch};
-pub use measurement::{CELSIUS, HUMIDITY, PERCENT_RH, TEMPERATURE};
+pub use measurement::{HUMIDITY, TEMPERATURE};

@@ -63,5 +63,5 @@ mod wiring;
 
 pub use episode::{Episode, clock_seconds};
 pub use explain::{Explanation, explain_exchange};
-pub use finding::{Diagnosis, Finding, SILENT_CHECKS, Verdict};
+pub use finding::{Diagnosis, Verdict};
 pub use stream::Doctor;

@@ -94,6 +94,7 @@ impl OneByteSearch<'_> {
         let (bytes, history) = (self.run.bytes, self.history);
         let is_known =
             |at: usize| history.one_byte_device(bytes[at]).is_some() || history.sent_byte() == Some(bytes[at]);
+        let is_stray = |at: usize| is_idle_glitch(bytes[at]) && (bytes[at] == 0 || history.has_strays());
         if !is_known(at) {
             return false;
         }
@@ -104,9 +105,8 @@ impl OneByteSearch<'_> {
             if is_boundary {
                 return true;
             }
-            let is_stray = is_idle_glitch(bytes[next]) && (bytes[next] == 0 || history.has_strays());
             let asks_for_next_frame = next + 1 == self.end && self.reply.is_some();
-            if !(is_known(next) || is_stray || asks_for_next_frame) {
+            if !(is_known(next) || is_stray(next) || asks_for_next_frame) {
                 return false;
             }
         }

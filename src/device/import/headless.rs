@@ -37,8 +37,9 @@ pub fn guess_header(sheet: &Sheet) -> Option<Row> {
     let is_power_of_ten =
         |cell: &str| scale::number(cell).is_some_and(|it| (it.log10() - it.log10().round()).abs() < 1e-9);
     let is_unit = |cell: &str| scale::in_unit(cell).is_some_and(|(_, unit)| unit.split(' ').any(words::is_common_unit));
+    type CellTest<'a> = &'a dyn Fn(&str) -> bool;
     // Each title, what most of its cells must be, and whether they differ from row to row.
-    let tests: [(&str, &dyn Fn(&str) -> bool, bool); 7] = [
+    let tests: [(&str, CellTest, bool); 7] = [
         ("type", &|cell| words::kind(cell).is_some(), false),
         ("access", &|cell| words::access(cell).is_some(), false),
         ("table", &|cell| words::table_mentioned(cell).is_some(), false),

@@ -19,9 +19,9 @@ const ADVICE: &str = "Most USB adapters switch direction themselves: leave out -
 
 #[derive(Clone, Copy)]
 pub enum Switch {
-    ByAdapter,
-    ByKernel { found: Rs485Settings },
-    ByRts { is_raised_to_send: bool },
+    Adapter,
+    Kernel { found: Rs485Settings },
+    Rts { is_raised_to_send: bool },
 }
 
 fn set_rts(port: &File, is_raised: bool) -> io::Result<()> {
@@ -42,27 +42,27 @@ impl Switch {
     /// Puts the transceiver to listening.
     pub fn take(port: &File, direction: Direction) -> Result<Self> {
         match direction {
-            Direction::Auto => Ok(Self::ByAdapter),
+            Direction::Auto => Ok(Self::Adapter),
             Direction::Kernel => {
                 let enable = || {
                     let found = sys::rs485(port.as_fd())?;
                     sys::set_rs485(port.as_fd(), enabled(found))?;
                     // Some drivers take the request and do nothing.
                     let is_enabled = sys::rs485(port.as_fd())?[0] & RS485_ENABLED != 0;
-                    if is_enabled { Ok(Self::ByKernel { found }) } else { Err(io::ErrorKind::Unsupported.into()) }
+                    if is_enabled { Ok(Self::Kernel { found }) } else { Err(io::ErrorKind::Unsupported.into()) }
                 };
                 enable().map_err(|_: io::Error| anyhow!("this port has no kernel RS-485 mode. {ADVICE}"))
             }
             Direction::Rts | Direction::RtsInverted => {
                 let is_raised_to_send = direction == Direction::Rts;
                 set_rts(port, !is_raised_to_send).map_err(|_| anyhow!("this port cannot control RTS. {ADVICE}"))?;
-                Ok(Self::ByRts { is_raised_to_send })
+                Ok(Self::Rts { is_raised_to_send })
             }
         }
     }
 
     pub fn send(self, port: &File, bytes: &[u8]) -> io::Result<()> {
-        let Self::ByRts { is_raised_to_send } = self else { return traffic::write(port, bytes) };
+        let Self::Rts { is_raised_to_send } = self else { return traffic::write(port, bytes) };
         set_rts(port, is_raised_to_send)?;
         let written = traffic::write(port, bytes).and_then(|()| Ok(termios::tcdrain(port)?));
         // Release the bus even if the write failed.
@@ -73,9 +73,9 @@ impl Switch {
     /// Changes `termios` so that the transceiver is left listening however the port comes to be closed.
     pub fn keep_listening_at_close(self, termios: &mut Termios) {
         let is_raised_to_send = match self {
-            Self::ByAdapter => return,
-            Self::ByKernel { found } => !is_inverted(found),
-            Self::ByRts { is_raised_to_send } => is_raised_to_send,
+            Self::Adapter => return,
+            Self::Kernel { found } => !is_inverted(found),
+            Self::Rts { is_raised_to_send } => is_raised_to_send,
         };
         // With HUPCL the kernel lowers RTS at the last close, and with CRTSCTS the hardware moves it.
         termios.control_modes.set(ControlModes::HUPCL, is_raised_to_send);
@@ -86,7 +86,7 @@ impl Switch {
     /// it off would make the kernel forget the polarity.
     fn mode_to_restore(self) -> Option<Rs485Settings> {
         match self {
-            Self::ByKernel { found } if found[0] & RS485_ENABLED == 0 && !is_inverted(found) => Some(found),
+            Self::Kernel { found } if found[0] & RS485_ENABLED == 0 && !is_inverted(found) => Some(found),
             _ => None,
         }
     }
@@ -107,7 +107,7 @@ mod tests {
     #[test]
     fn the_kernels_mode_keeps_the_boards_polarity_and_is_turned_off_only_where_that_is_safe() {
         let with_flags = |flags| [flags, 2, 3, 0, 0, 0, 0, 0];
-        let restored = |flags| Switch::ByKernel { found: with_flags(flags) }.mode_to_restore();
+        let restored = |flags| Switch::Kernel { found: with_flags(flags) }.mode_to_restore();
         assert_eq!(enabled(with_flags(0)), with_flags(3));
         assert_eq!(enabled(with_flags(4)), with_flags(5));
         assert_eq!([0, 2].map(restored), [0, 2].map(with_flags).map(Some));

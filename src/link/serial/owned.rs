@@ -61,7 +61,7 @@ pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
     let mut owned = Owned {
         ours: termios::tcgetattr(&file)?,
         line: options.line,
-        switch: *switch.as_ref().unwrap_or(&Switch::ByAdapter),
+        switch: *switch.as_ref().unwrap_or(&Switch::Adapter),
         has_made_exclusive: !options.share
             && !sys::is_exclusive(file.as_fd())
             && termios::ioctl_tiocexcl(&file).is_ok(),

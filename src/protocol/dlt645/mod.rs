@@ -11,6 +11,6 @@ mod message;
 mod rules;
 mod speaker;
 
-pub use items::{Edition, Item, items};
-pub use message::{ANY_METER, EVERY_METER, Message, READ_ADDRESS, build, build_read, build_read_address};
+pub use items::Item;
+pub use message::{Message, READ_ADDRESS, build};
 pub use rules::*;

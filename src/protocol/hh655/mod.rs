@@ -12,9 +12,7 @@ mod speaker;
 mod status;
 mod values;
 
-pub use command::{
-    COMMAND_LEN, Command, HEADER, address_byte as command_address_byte, checksum as command_checksum, is_query,
-};
+pub use command::Command;
 pub use rules::*;
-pub use status::{Alarms, REPLY_HEAD, REPLY_LEN, Status};
-pub use values::{DECIMALS, Limits};
+pub use status::{Alarms, Status};
+pub use values::Limits;

@@ -195,10 +195,6 @@ impl Status {
         self.clock.map_or(DeviceClock::Impossible, DeviceClock::Reads)
     }
 
-    pub fn clock_text(&self) -> String {
-        self.device_clock().to_string()
-    }
-
     /// Every pair of temperature limits that the reply can mean, beginning with `temperature_limits` itself.
     pub fn possible_temperature_limits(&self) -> Vec<Limits> {
         temperature_limits(limit_byte(self.temperature_limits.low), limit_byte(self.temperature_limits.high))

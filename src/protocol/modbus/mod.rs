@@ -22,5 +22,5 @@ pub use build::{bare_frame, build, build_read, build_write_many, build_write_one
 pub use framing::Framing;
 pub use layout::{CRC_LEN, LONGEST, Role, SHORTEST, Table};
 pub use message::{Access, Message, Span};
-pub use rtu::{crc_matches, shape_of};
+pub use rtu::shape_of;
 pub use rules::{ASCII, BARE, RTU, TCP};
