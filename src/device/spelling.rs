@@ -125,7 +125,8 @@ fn kind_of(word: &str) -> Option<NumberType> {
     }
     let (coding, _) = codings.iter().find(|(_, names)| names.contains(&name))?;
     // `4bit` is a bit field, but `float4` and `bcd4` count bytes or digits, and are refused as ambiguous.
-    if !size.is_multiple_of(8) && !(word.ends_with("bit") && *coding == Coding::Unsigned && size < 16) {
+    let is_bit_field = word.ends_with("bit") && *coding == Coding::Unsigned && size < 16;
+    if !size.is_multiple_of(8) && !is_bit_field {
         return None;
     }
     sized(*coding, size)
