@@ -193,6 +193,11 @@ impl Connection {
         flow.pending.extend(bytes);
         if self.traffic == Traffic::Undecided {
             self.decide(index, bytes.len());
+            // The capture began inside the other side's message, whose end must not come between the next two.
+            let earlier = &self.flows[1 - index].pending;
+            if self.traffic == Traffic::ModbusTcp && framing::tcp_message_len(earlier) == Probe::No {
+                self.give_pending(1 - index, earlier.len(), framing::noise, wires)?;
+            }
         }
         match self.traffic {
             Traffic::ModbusTcp => self.cut_messages(index, wires),

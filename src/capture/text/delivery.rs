@@ -55,7 +55,7 @@ impl<'a> Delivery<'a> {
         let mut warnings = Vec::new();
         if self.without_crc > 0 {
             let messages = counted(self.without_crc, "message");
-            warnings.push(format!("the log leaves out the CRC of {messages}, so they could not be checked; if one was sent just as it is shown, no device will answer it"));
+            warnings.push(format!("the log leaves out the CRC of {messages}, which could not be checked; if one was sent just as it is shown, no device will answer it"));
         }
         if self.without_address > 0 {
             let messages = counted(self.without_address, "message");

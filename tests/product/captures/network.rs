@@ -27,6 +27,16 @@ fn a_message_may_come_a_byte_at_a_time() {
     assert_eq!(text_of(&decode(pcap(1, &after_opening.concat()), &[]), "hex"), hex_of([request(1)]));
 }
 
+#[test]
+fn a_capture_that_begins_inside_a_message_pairs_the_next_two() {
+    let mut connection = Connection::new(Link::Ethernet, 40_000, 502);
+    let messages = [reply(1)[7..].to_vec(), request(2), reply(2)];
+    let packets = [0, 1, 2].map(|index| connection.send([SERVER, CLIENT, SERVER][index], &messages[index]));
+    let records = decode(pcap(1, &packets), &[]);
+    assert_eq!(text_of(&records, "hex"), hex_of(messages));
+    assert_eq!(records[2]["latency_ms"], 30.0);
+}
+
 /// Two clients that use the same transaction number, and whose replies cross.
 fn two_connections() -> Vec<u8> {
     let [mut one, mut other] = [40_000, 40_001].map(|port| Connection::new(Link::Ethernet, port, 502));
