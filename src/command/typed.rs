@@ -60,13 +60,12 @@ impl Typed {
                 self.kind.name()
             ));
         }
-        let text =
-            if is_quoted(word) { String::from_utf8_lossy(&unquote(word)?).into_owned() } else { word.to_owned() };
         if self.kind.is_text() && !is_quoted(word) {
             return Err("text goes in double quotes, which a shell needs protecting: '\"Pump 1\"'".into());
         }
-        let kind = self.kind_in(text.len().div_ceil(2) as u16);
-        self.register(&kind.name(), Table::Holding, 0, kind).parse(&text)
+        let len = if is_quoted(word) { unquote(word)?.len() } else { word.len() };
+        let kind = self.kind_in(len.div_ceil(2) as u16);
+        self.register(&kind.name(), Table::Holding, 0, kind).parse(word)
     }
 
     /// A profile with one register for each value of `span`. Readings borrow their names from a profile for good, so

@@ -178,7 +178,7 @@ impl Words {
         parse(&word).map_err(|message| self.reject(message))
     }
 
-    /// Like [`take`](Self::take), for a value that may be text: it keeps its case, and loses its quotes.
+    /// Like [`take`](Self::take), for a value that may be text: it keeps its case even without quotes.
     pub fn take_as_typed<T>(
         &mut self,
         description: &str,
@@ -187,10 +187,7 @@ impl Words {
     ) -> Result<T, Mistake> {
         let span = self.words.get(self.taken).map(|(span, _)| span.clone()).unwrap_or_default();
         let typed: String = self.line.chars().skip(span.start).take(span.len()).map(plain_char).collect();
-        self.take(description, choices, |word| match is_quoted(word) {
-            true => parse(&String::from_utf8_lossy(&unquote(word)?)),
-            false => parse(&typed),
-        })
+        self.take(description, choices, |word| parse(if is_quoted(word) { word } else { &typed }))
     }
 
     /// The index of the word in `choices`.
