@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::echo::Echoes;
 use super::record::{Answered, Event, Record, RecordId, Timeliness, Unanswered};
+use crate::base::bytes::Bytes;
 use crate::base::time::{Moment, millis};
 use crate::capture::Happening;
 use crate::link::Line;
@@ -301,7 +302,7 @@ impl Pairing {
                     self.echoes.exchange_ended();
                     *address = reply_address(frame, *address, &request);
                     let (id, timeliness, latency) = (request.id, request.timeliness, frame.after(&request.frame));
-                    *answers = Some(Answered { id, bytes: request.frame.bytes, latency, timeliness });
+                    *answers = Some(Answered { id, bytes: in_framing_of(frame, request.frame), latency, timeliness });
                 }
             }
             // This may have been the reply, or another request: either way the next reply is not safely this one's.
@@ -312,6 +313,13 @@ impl Pairing {
             _ => {}
         }
     }
+}
+
+/// The bytes of `request`, which the protocol of `reply` will be asked to read.
+fn in_framing_of(reply: &Frame, request: Frame) -> Bytes {
+    let other_framing = reply.protocol.filter(|protocol| Some(*protocol) != request.protocol);
+    let reframed = other_framing.and_then(|protocol| protocol.rules().reframe(&request, 0));
+    reframed.map_or(request.bytes, |bytes| bytes[..].into())
 }
 
 /// A damaged reply's own address cannot be trusted, and a reply without one is anybody's once it has been overtaken.

@@ -241,3 +241,10 @@ fn a_swapped_crc_is_accepted_only_from_the_device_that_the_bus_file_names() {
         assert_eq!(readings(&records), ["ts-com:1 humidity 68.9 %RH", "ts-com:1 temperature 25.6 °C"]);
     }
 }
+
+#[test]
+fn a_request_logged_without_its_crc_pairs_with_a_whole_reply() {
+    let records = decode("TX: 01 03 00 00 00 02\nRX: 01 03 04 02 B1 01 00 AA 3C\n", &["--device", "ts-com:1"]);
+    assert_eq!(text_of(&records, "protocol"), ["modbus-bare", "modbus-rtu"]);
+    assert_eq!(readings(&records), ["ts-com:1 humidity 68.9 %RH", "ts-com:1 temperature 25.6 °C"]);
+}

@@ -27,9 +27,13 @@ impl Modbus {
         Message::of(self.0.protocol(), frame)
     }
 
-    /// The messages of two frames, if both are in this framing.
-    fn messages<'a>(&self, one: &'a Frame, other: &'a Frame) -> Option<(Message<'a>, Message<'a>)> {
-        self.message(&one.bytes).filter(|_| one.protocol == other.protocol).zip(self.message(&other.bytes))
+    /// The messages of `frame` and of the `request` that it may answer. Some logs leave the CRC off requests alone.
+    fn messages<'a>(&self, frame: &'a Frame, request: &'a Frame) -> Option<(Message<'a>, Message<'a>)> {
+        let asked_in = Framing::of(request.protocol?)?;
+        if asked_in != self.0 && (asked_in, self.0) != (Framing::Bare, Framing::Rtu) {
+            return None;
+        }
+        self.message(&frame.bytes).zip(Message::of(asked_in.protocol(), &request.bytes))
     }
 }
 

@@ -120,7 +120,10 @@ pub fn summarize(framing: Framing, frame: &Frame, request_bytes: Option<&[u8]>, 
         write_rare(framing, frame, &message, request_bytes, out);
     }
     let expected = request.and_then(|request| request.reply_len()).filter(|_| frame.kind == Kind::Reply);
-    if !obeys_rule && message.is_standard() && message.diagnostic() != Some(0) {
+    let full_len = || layout::measure(message.bytes(), role, false).found();
+    if framing == Framing::Bare && full_len().is_some_and(|len| len > message.bytes().len()) {
+        out.push_str("; the log shows only its start");
+    } else if !obeys_rule && message.is_standard() && message.diagnostic() != Some(0) {
         out.push_str(if frame.check == Check::Ok { "; the CRC is right but" } else { ";" });
         out.push_str(" the length breaks this function's rule");
     } else if let Some(expected) = expected.filter(|&expected| expected != message.bytes().len()) {
