@@ -70,8 +70,11 @@ fn watch<'a>(guest: &'a Guest, method: &str, port: &str) -> Job<'a> {
     watcher
 }
 
-fn seen_by(watcher: Job) -> Vec<Run> {
-    runs(&watcher.stop().expect(0, &[]).json())
+fn seen_by(guest: &Guest, watcher: Job) -> Vec<Run> {
+    watcher.signal("TERM");
+    // Asking the job itself fetches all of its output each time, which after a long run outlasts the wait.
+    guest.wait_until(&format!("[ ! -e /proc/{} ]", watcher.pid));
+    runs(&watcher.finish().expect(0, &[]).json())
 }
 
 fn gateway<'a>(guest: &'a Guest, style: &str, port: &str, polls: usize) -> Job<'a> {
@@ -111,7 +114,7 @@ fn every_byte_of_a_pymodbus_client_appears_once_and_no_poll_fails() {
         guest.run("touch go");
         wait_for_polls(bus, polls);
         gateway.finish().expect(0, &["done"]);
-        assert_same(&seen_by(watcher), &exchanges(0..polls));
+        assert_same(&seen_by(&guest, watcher), &exchanges(0..polls));
     }
 }
 
@@ -132,7 +135,7 @@ fn every_byte_of_mbpoll_appears_once_and_no_poll_fails() {
         assert_eq!(said.stderr, "", "mbpoll reports there each poll that fails");
 
         // The last poll may have been cut short.
-        let (seen, sent) = (seen_by(watcher), bus.received().len() / 8);
+        let (seen, sent) = (seen_by(&guest, watcher), bus.received().len() / 8);
         assert!((2 * sent - 2..=2 * sent + 1).contains(&seen.len()), "{} of {sent} polls", seen.len() / 2);
         assert_same(&seen[..2 * sent - 2], &exchanges(vec![7; sent - 1]));
     }
@@ -147,7 +150,7 @@ fn threads_children_vectors_and_reopened_descriptors_are_followed() {
         let watcher = watch(&guest, method, bus.port);
         guest.run("touch go");
         gateway.finish().expect(0, &["done"]);
-        assert_same(&seen_by(watcher), &exchanges(0..12));
+        assert_same(&seen_by(&guest, watcher), &exchanges(0..12));
     }
 }
 
@@ -170,7 +173,7 @@ fn a_32_bit_program_is_followed() {
         let watcher = watch(&guest, method, "/dev/ttyS1");
         guest.run("touch go");
         gateway.finish().expect(0, &["done"]);
-        assert_same(&seen_by(watcher), &exchanges(0..2));
+        assert_same(&seen_by(&guest, watcher), &exchanges(0..2));
     }
 }
 
@@ -190,7 +193,7 @@ fn probes_outlast_restarts_and_show_nothing_of_other_terminals() {
             login.finish().expect(0, &[]);
             guest.run(&format!("{MBPOLL} -1 -r {register} {}", bus.port)).expect(0, &[]);
         }
-        assert_same(&seen_by(watcher), &exchanges(0..2));
+        assert_same(&seen_by(&guest, watcher), &exchanges(0..2));
         assert_same(&runs(&guest.run("tap485 decode --json watched.pcapng").json()), &exchanges(0..2));
         guest.run("rm watched.pcapng");
     }
@@ -271,7 +274,7 @@ fn bytes_that_the_kernel_takes_in_several_goes_appear_once() {
     guest.run("touch go");
     gateway.finish().expect(0, &["done"]);
     wait_for_polls(&guest.ftdi, 12 * 128);
-    assert!(seen_by(watcher) == [("sent".to_owned(), guest.ftdi.received())]);
+    assert!(seen_by(&guest, watcher) == [("sent".to_owned(), guest.ftdi.received())]);
 
     // More arrives than the 4096 bytes that the kernel holds for a program that does not read.
     let script = "stty raw -echo; echo ready; until [ -e read ]; do sleep 0.1; done; head -c 6000 > /dev/null";
@@ -283,7 +286,7 @@ fn bytes_that_the_kernel_takes_in_several_goes_appear_once() {
     watcher.wait_for(&spaced(&request(480)));
     guest.run("touch read");
     reader.finish().expect(0, &[]);
-    assert!(seen_by(watcher) == [("received".to_owned(), arriving)]);
+    assert!(seen_by(&guest, watcher) == [("received".to_owned(), arriving)]);
 }
 
 #[test]
