@@ -7,9 +7,11 @@ use crate::support::pause;
 use crate::support::traffic::{ts_com, ts_com_exchange};
 
 /// How many bytes one run of `sniff` transmits, with bytes arriving from the instant that the port opens until it closes.
-fn transmits_on_a_saturated_bus(guest: &Guest, bus: &Bus) -> usize {
+fn transmits_on_a_saturated_bus(guest: &Guest, bus: &Bus, is_root: bool) -> usize {
+    let sniff = format!("tap485 sniff {} --for 200ms > /dev/null", bus.port);
+    let command = if is_root { sniff } else { without_root(&sniff) };
     bus.reset();
-    bus.while_saturated(|| guest.run(&format!("tap485 sniff {} --for 200ms > /dev/null", bus.port)).expect(0, &[]));
+    bus.while_saturated(|| guest.run(&command).expect(0, &[]));
     bus.received().len()
 }
 
@@ -18,7 +20,7 @@ fn once_a_port_has_been_opened_nothing_is_ever_echoed() {
     let guest = guest::turn();
     for bus in guest.buses() {
         guest.run(&format!("tap485 sniff {0} --for 100ms; stty -a -F {0}", bus.port)).expect(0, &[" -echo "]);
-        assert_eq!([(); 3].map(|()| transmits_on_a_saturated_bus(&guest, bus)), [0; 3]);
+        assert_eq!([true, false, false].map(|is_root| transmits_on_a_saturated_bus(&guest, bus, is_root)), [0; 3]);
     }
 }
 
@@ -27,15 +29,12 @@ fn once_a_port_has_been_opened_nothing_is_ever_echoed() {
 fn measure_the_echo_at_first_open() {
     let guest = guest::turn();
     for bus in guest.buses() {
-        let run = |()| {
+        let run = |is_root: bool| {
             guest.make_fresh(bus);
-            transmits_on_a_saturated_bus(&guest, bus)
+            transmits_on_a_saturated_bus(&guest, bus, is_root)
         };
-        println!("{}: bytes echoed at 20 first opens: {:?}", bus.port, [(); 20].map(run));
-        // strace slows each call, so this is an upper bound on the window.
-        guest.make_fresh(bus);
-        guest.run(&format!("strace -o calls -P {0} -tt tap485 sniff {0} --for 1ms", bus.port)).expect(0, &[]);
-        println!("{}", guest.run("grep -m 1 -A 4 openat calls | cut -c 1-60").stdout);
+        println!("{}: bytes echoed at 20 first opens without root: {:?}", bus.port, [false; 20].map(run));
+        println!("{}: and with root: {:?}", bus.port, [true; 20].map(run));
     }
 }
 
@@ -72,7 +71,7 @@ fn without_root_a_port_that_root_holds_is_seen_to_be_held() {
     }
     // This driver gives no sign either way.
     guest.run("chmod 666 /dev/hvc0");
-    guest.run(&without_root("tap485 sniff /dev/hvc0 --for 100ms")).expect(0, &["cannot tell"]);
+    guest.run(&without_root("tap485 sniff /dev/hvc0 -b 38400 --for 100ms")).expect(0, &["cannot tell"]);
 }
 
 #[test]
