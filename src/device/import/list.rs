@@ -18,7 +18,7 @@ use crate::device::profile_file;
 use crate::device::register::{Register, TABLES};
 use crate::protocol::modbus::Table;
 
-/// Ten times the largest list met, and room for a workbook with a few pictures.
+/// Room for a list at the limit of rows, or for a workbook with a few pictures.
 const LARGEST_FILE: usize = 8 << 20;
 const ZIP_SIGNATURE: &[u8] = b"PK\x03\x04";
 const OLD_OFFICE_SIGNATURE: &[u8] = b"\xD0\xCF\x11\xE0";

@@ -7,7 +7,7 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::sheet::{MOST_COLUMNS, MOST_ROWS, Row, Sheet, tidy, too_many_rows};
 
-/// A workbook is a zip file, and a small one can unpack to gigabytes. A list at the limit of rows takes half of this.
+/// A workbook is a zip file, and a small one can unpack to gigabytes.
 const MOST_UNPACKED: usize = 32 << 20;
 const MOST_PARTS: usize = 2000;
 /// Many cells can refer to one long string, so their text has a limit of its own.

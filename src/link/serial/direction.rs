@@ -17,6 +17,7 @@ const RS485_RTS_AFTER_SEND: u32 = 4;
 
 const ADVICE: &str = "Most USB adapters switch direction themselves: leave out --direction";
 
+/// What does the switching.
 #[derive(Clone, Copy)]
 pub enum Switch {
     Adapter,
