@@ -127,7 +127,7 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
         // A copy of its descriptor would keep its lock in force, should it close the port and open it again just then.
         let may_borrow = named != Some(holder.pid) || !holder.has_file_lock();
         let settings = if may_borrow { self.target.borrow(holder.pid, holder.fd).and_then(Settings::of) } else { None };
-        self.narrator.update(Some(Program::named(holder.name.as_bytes(), holder.pid)), settings);
+        self.narrator.update(Program::running_as(holder.pid), settings);
         if settings.is_none() && self.target.is_open_as(holder.pid, holder.fd) {
             self.narrator.note_hidden_settings();
         }
