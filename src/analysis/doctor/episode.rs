@@ -123,8 +123,15 @@ pub fn clock_seconds(time: Stamp) -> String {
     clock.split('.').next().unwrap_or(&clock).to_owned()
 }
 
-/// The period at which `episodes` begin, if they keep one.
+/// The period at which `episodes` begin, if they keep one. Stray misses between them must not hide the period of the
+/// real dropouts, so those that are at least half as bad as the worst are also tried by themselves.
 pub fn period(episodes: &[Episode]) -> Option<Duration> {
+    let worst = episodes.iter().map(|episode| episode.count).max()?;
+    let bad: Vec<&Episode> = episodes.iter().filter(|it| it.count >= PATTERN.max(worst / 2)).collect();
+    steady_interval(&Vec::from_iter(episodes)).or_else(|| steady_interval(&bad))
+}
+
+fn steady_interval(episodes: &[&Episode]) -> Option<Duration> {
     if episodes.len() < PATTERN {
         return None;
     }

@@ -85,6 +85,16 @@ fn episodes_give_their_period_their_company_and_the_write_before() {
 }
 
 #[test]
+fn stray_misses_do_not_hide_the_period_of_the_dropouts() {
+    let is_missed = |second: u32| (100..110).contains(&(second % 300)) || [17, 230, 251, 590, 833].contains(&second);
+    let log = polled(
+        1200,
+        |second, address| if address == 2 && is_missed(second) { Turn::Unanswered } else { Turn::Answered },
+    );
+    assert_eq!(diagnose(&log)["findings"][0]["period_s"], 300.0);
+}
+
+#[test]
 fn a_source_with_no_times_has_no_episodes() {
     let finding = &diagnose(&format!("{}\n", spaced(&read(1))).repeat(9))["findings"][0];
     assert_eq!(json!([finding["fault"], finding["episodes"]]), json!(["no-reply", []]));
