@@ -94,9 +94,10 @@ pub fn run(size: Size) {
     console.press("/").press("errors");
     let errors = response(console, "\r", |screen| screen.contains("no reply from") && !screen.contains("searching"));
     row(&["the filter `errors`, over all of it", &milliseconds(errors), ""]);
-    console.press("\x1b").press("/").press("register[124] = 1 and register[0] = 1");
-    response(console, "\r", |screen| screen.contains("searching"));
+    // A small recording is searched before there is time to stop it.
     if size == Size::Full {
+        console.press("\x1b").press("/").press("register[124] = 1 and register[0] = 1");
+        response(console, "\r", |screen| screen.contains("searching"));
         let stopping = response(console, "\x1b", |screen| !screen.contains("searching"));
         row(&["Esc, in a search that must read every frame", &milliseconds(stopping), ""]);
     }

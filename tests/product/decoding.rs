@@ -221,12 +221,12 @@ fn a_fields_quotes_and_backslashes_are_escaped_in_json() {
 }
 
 #[test]
-fn json_spells_out_every_control_character_and_still_means_the_same() {
+fn json_lets_no_control_character_through_from_a_profile() {
     let profile = "name = 'pump'\n[[register]]\nname = 'state'\naddress = 0\n\
                    values = { 1 = \"on\\u009B2J\\u007F\\u001B\\u0085 °冷\" }";
     let home = Home::new();
     home.write("pump.toml", profile).write("log", frames(&[rtu("01 03 00 00 00 01"), rtu("01 03 02 00 01")]));
     let output = home.run("decode log --json --profile pump.toml --device pump:1").expect(0, &["°冷"]);
     assert_eq!(output.stdout.chars().filter(|c| c.is_control()).collect::<String>(), "\n\n");
-    assert_eq!(output.json()[1]["readings"][0]["label"], "on\u{9B}2J\u{7F}\u{1B}\u{85} °冷");
+    assert_eq!(output.json()[1]["readings"][0]["label"], r"on\x9B2J\x7F\x1B\x85 °冷");
 }

@@ -212,3 +212,16 @@ impl Json for JsonRecord {
         out.push(b'}');
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_control_character_is_escaped_and_means_the_same() {
+        let text = "a\u{9B}2J\u{7F}\u{1B}\u{202E}°→冷";
+        let printed = String::from_utf8(line(&[text])).unwrap();
+        assert_eq!(printed, "[\"a\\u009b2J\\u007f\\u001b\\u202e°→冷\"]\n");
+        assert_eq!(serde_json::from_str::<[String; 1]>(&printed).unwrap(), [text]);
+    }
+}
