@@ -18,7 +18,8 @@ pub enum Exit {
 /// Writes to standard error, which may be gone: after a hang-up `eprintln!` would panic.
 pub fn say(message: impl AsRef<str>) {
     let lines: Vec<_> = message.as_ref().lines().map(printable).collect();
-    let _ = writeln!(io::stderr(), "tap485: {}", lines.join("\n"));
+    // In one write, so that a line of standard output cannot land in the middle of it.
+    let _ = io::stderr().write_all(format!("tap485: {}\n", lines.join("\n")).as_bytes());
 }
 
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {

@@ -31,7 +31,7 @@ pub fn usb_id(usb_device: &Path) -> Option<String> {
 pub fn is_kernel_console(tty: &Path) -> bool {
     // Only on-board UARTs have the attribute; the list covers USB adapters too.
     let consoles = attribute(&tty.with_file_name("console"), "active").unwrap_or_default();
-    attribute(tty, "console").as_deref() == Some("Y") || consoles.split(' ').any(|name| tty.ends_with(name))
+    attribute(tty, "console").as_deref() == Some("Y") || consoles.split_whitespace().any(|name| tty.ends_with(name))
 }
 
 pub struct DeviceNode {

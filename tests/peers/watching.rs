@@ -146,7 +146,9 @@ fn a_stopped_watcher_costs_records_and_never_the_gateways_time() {
     let said = watcher.stop();
     let lost = said.stderr.rsplit_once(" in all)").and_then(|(before, _)| before.rsplit_once('(')).unwrap().1;
     assert_eq!(said.json().len() + lost.parse::<usize>().unwrap(), 2 * POLLS);
-    home.run("decode watched.pcapng --filter errors").expect(0, &["1 gap where bytes were missed"]);
+    // A short report can still fit in a pipe that was too full for a long one, so there may be more than one gap.
+    let gaps = said.stderr.matches("the watch lost").count();
+    home.run("decode watched.pcapng --filter errors").expect(0, &[&format!(", {gaps} gap"), "where bytes were missed"]);
 }
 
 #[test]

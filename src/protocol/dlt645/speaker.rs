@@ -1,10 +1,10 @@
 //! Asking a DL/T 645 meter. The language has only reads, and any other function is risky.
 
-use super::Dlt645;
 use super::items::{Edition, items};
 use super::message::{
     ANY_METER, ENVELOPE, EVERY_METER, Message, READ_1997, READ_ADDRESS, build_read, build_read_address, function_name,
 };
+use super::rules::Dlt645;
 use crate::base::text::{did_you_mean, quoted};
 use crate::protocol::address::{Address, Digits};
 use crate::protocol::frame::{Frame, Protocol};

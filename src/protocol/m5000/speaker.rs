@@ -1,6 +1,6 @@
 //! Speaking to an M5000.
 
-use super::M5000;
+use super::rules::M5000;
 use crate::protocol::address::Address;
 use crate::protocol::speaker::Speaker;
 

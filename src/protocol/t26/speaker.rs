@@ -1,6 +1,6 @@
 //! Speaking to a T26.
 
-use super::T26;
+use super::rules::T26;
 use crate::protocol::address::Address;
 use crate::protocol::speaker::Speaker;
 

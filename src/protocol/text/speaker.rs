@@ -1,6 +1,6 @@
 //! Sending text.
 
-use super::Text;
+use super::rules::Text;
 use crate::protocol::speaker::Speaker;
 
 impl Speaker for Text {}

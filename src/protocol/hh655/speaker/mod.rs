@@ -8,8 +8,8 @@ mod read_back;
 mod verbs;
 
 use super::command::{self, COMMAND_LEN, Command, HEADER, is_query};
+use super::rules::{EVERYONE, Hh655, address};
 use super::status::Status;
-use super::{EVERYONE, Hh655, address};
 use crate::protocol::address::Address;
 use crate::protocol::frame::{Frame, Kind, Protocol, Shape};
 use crate::protocol::speaker::{Sentence, Sequel, Shown, Speaker};
