@@ -40,8 +40,6 @@ pub struct Analyzer {
     /// When bytes last arrived from a live source.
     last_heard: Moment,
     is_settled: bool,
-    /// Our own master decides when to stop waiting.
-    is_ours_outstanding: bool,
 }
 
 impl Analyzer {
@@ -61,6 +59,11 @@ impl Analyzer {
     /// Nobody is waiting on each frame, so reads may be gathered and scanned in one go.
     pub fn gather_reads(&mut self) {
         self.wire.splitter.is_unhurried = true;
+    }
+
+    /// The bytes will come from a Modbus TCP server, and not off a wire.
+    pub fn expect_modbus_tcp(&mut self) {
+        self.wire.splitter.is_from_modbus_tcp_server = true;
     }
 
     pub fn line(&self) -> Line {
@@ -105,7 +108,7 @@ impl Analyzer {
                 && record.frame.kind.is_answer()
             {
                 record.read_with(&mut self.registry);
-                self.is_ours_outstanding &= record.answers.is_none() || record.is_late();
+                self.wire.pairing.is_ours_pending &= record.answers.is_none() || record.is_late();
             }
         }
     }
@@ -117,7 +120,7 @@ impl Analyzer {
         self.read_replies(&mut out[first..]);
         match &note.happening {
             Happening::Device(device) => self.registry.name(device.clone()),
-            Happening::GaveUp => self.is_ours_outstanding = false,
+            Happening::GaveUp => self.wire.pairing.is_ours_pending = false,
             _ => {}
         }
         out.push(Event::Note(note));
@@ -137,7 +140,7 @@ impl Analyzer {
     pub fn feed_live(&mut self, input: Input, now: Moment, out: &mut Vec<Event>) {
         match &input {
             Input::Frame(frame) if frame.origin == Origin::Sent => {
-                self.is_ours_outstanding = frame.kind == Kind::Request && frame.as_request().expects_reply()
+                self.wire.pairing.is_ours_pending = frame.kind == Kind::Request && frame.as_request().expects_reply()
             }
             Input::Chunk(_) | Input::Frame(_) => self.last_heard = now,
             Input::Note(_) => {}
@@ -146,7 +149,7 @@ impl Analyzer {
     }
 
     /// The source has paused: gives out whole frames without waiting for those that follow them.
-    fn settle(&mut self, out: &mut Vec<Event>) {
+    pub fn settle(&mut self, out: &mut Vec<Event>) {
         self.is_settled = true;
         self.run(out, Splitter::settle, |_, _| {});
     }
@@ -216,7 +219,7 @@ impl Analyzer {
     }
 
     fn release_time(&self) -> Option<Moment> {
-        (self.wire.pairing.is_holding() && !self.is_ours_outstanding).then(|| self.last_heard + HOLD)
+        (self.wire.pairing.is_holding() && !self.wire.pairing.is_ours_pending).then(|| self.last_heard + HOLD)
     }
 
     /// When [`tick`](Self::tick) next has something to do, if no more bytes come.

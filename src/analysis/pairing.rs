@@ -11,7 +11,7 @@ use crate::capture::Happening;
 use crate::link::Line;
 use crate::protocol::modbus::SHORTEST;
 use crate::protocol::rules::ReplyDue;
-use crate::protocol::{Address, Check, Frame, Kind, Origin};
+use crate::protocol::{Address, Check, Frame, Kind, Origin, Purpose};
 
 /// How long another master's request is waited on, since its own time-out cannot be seen.
 const LONGEST_WAIT: Duration = millis(2000);
@@ -21,6 +21,8 @@ const OLDEST_LATE_REPLY: Duration = millis(10_000);
 const MOST_ABANDONED: usize = 4;
 /// A client that numbers its requests and sends the next this soon has not given up on the last. Time-outs are longer.
 const QUICKER_THAN_A_TIMEOUT: Duration = millis(250);
+/// Under the same number, a second request this soon cannot be the retry after a time-out.
+const BACK_TO_BACK: Duration = millis(50);
 /// Modbus TCP servers take no more than this many requests at once.
 const MOST_IN_FLIGHT: usize = 16;
 /// A frame is held past this many strays at most, so that noise cannot keep it off the screen.
@@ -56,10 +58,18 @@ pub struct Pairing {
     /// A frame whose part depends on the next one, and any strays since.
     held: Vec<Frame>,
     pub echoes: Echoes,
+    /// Our own master is waiting for the reply to the pending request, and decides when to stop.
+    pub is_ours_pending: bool,
+    /// The reply in hand is followed by another, and a device answers in order, so it is not the pending request's.
+    is_earlier_reply: bool,
 }
 
 fn has_expected_length(reply: &Frame, request: &Frame) -> bool {
     reply.kind == Kind::Exception || request.as_request().reply_len().is_none_or(|len| len == reply.bytes.len())
+}
+
+fn fits(reply: &Frame, request: &Frame) -> bool {
+    reply.could_answer(request) && has_expected_length(reply, request)
 }
 
 /// Whether `frame`, which could go either way, is the reply to `request`.
@@ -83,8 +93,21 @@ impl Pairing {
         self.pending.iter().chain(&self.in_flight).any(|open| is_reply(frame, &open.frame))
     }
 
+    /// Whether `reply` fits the pending request, and just as well another one that went unanswered. Our own master
+    /// never lets that happen, and must not be kept waiting.
+    fn fits_two_requests(&self, reply: &Frame) -> bool {
+        let Some(pending) = self.pending.as_ref().map(|open| &open.frame) else { return false };
+        let is_rival = |open: &Open| open.frame.bytes != pending.bytes && fits(reply, &open.frame);
+        !self.is_ours_pending
+            && reply.check != Check::Bad
+            && self.abandoned.iter().any(is_rival)
+            && fits(reply, pending)
+    }
+
     fn depends_on_next(&self, frame: &Frame) -> bool {
         match frame.kind {
+            // A reply with no address is judged by who was asked last.
+            Kind::Reply => !self.abandoned.is_empty() && frame.own_address().is_some() && self.fits_two_requests(frame),
             Kind::Request => frame.protocol.is_none() && frame.one_byte_request().is_some(),
             Kind::Unknown if frame.check == Check::Ok => {
                 self.echoes.is_in_doubt(frame) || !(is_plain_request(frame) || self.answers_pending(frame))
@@ -107,7 +130,11 @@ impl Pairing {
             let is_answered = frame.origin == Origin::Heard
                 && (frame.kind.is_answer() && frame.could_answer(first)
                     || frame.kind == Kind::Unknown && is_reply(&frame, first));
-            if is_answered {
+            if first.kind == Kind::Reply {
+                // The same reply twice is one answer doubled.
+                let is_another = frame.kind.is_answer() && frame.check != Check::Bad && frame.bytes != first.bytes;
+                self.is_earlier_reply = is_another && self.pending.as_ref().is_some_and(|it| fits(&frame, &it.frame));
+            } else if is_answered {
                 first.protocol = first.protocol.or(frame.protocol);
                 first.kind = if self.echoes.is_in_doubt(first) { Kind::Echo } else { Kind::Request };
             }
@@ -154,7 +181,9 @@ impl Pairing {
     /// Keeps `open` in case its reply comes late, and reports it if a reply was due.
     fn abandon(&mut self, open: Open, out: &mut Vec<Event>) -> Option<Unanswered> {
         let Open { id, frame, .. } = &open;
-        let was_due = frame.kind == Kind::Request && frame.as_request().expects_reply();
+        let was_due = frame.kind == Kind::Request
+            && frame.as_request().expects_reply()
+            && frame.purpose != Some(Purpose::ServerCheck);
         let unanswered = was_due.then(|| Unanswered {
             id: *id,
             protocol: frame.protocol,
@@ -170,13 +199,17 @@ impl Pairing {
     /// A new request ends the wait for the last, unless both are numbered and so can be outstanding together.
     fn make_way_for(&mut self, request: &Frame, out: &mut Vec<Event>) {
         let (transaction, overlaps) = (request.transaction(), self.overlaps_requests);
-        let can_overlap = |open: &mut Open| {
-            let is_numbered_apart = open.frame.transaction().zip(transaction).is_some_and(|(old, new)| old != new);
-            is_numbered_apart && (overlaps || request.after(&open.frame).is_none_or(|gap| gap < QUICKER_THAN_A_TIMEOUT))
+        let is_within = |open: &Open, limit| request.after(&open.frame).map(|gap| gap < limit);
+        // Some clients give every request the same number, and their servers answer in order.
+        let same_number_limit = if overlaps { QUICKER_THAN_A_TIMEOUT } else { BACK_TO_BACK };
+        let can_overlap = |open: &Open| match open.frame.transaction().zip(transaction) {
+            Some((old, new)) if old == new => is_within(open, same_number_limit) == Some(true),
+            Some(_) => overlaps || is_within(open, QUICKER_THAN_A_TIMEOUT) != Some(false),
+            None => false,
         };
-        self.in_flight.extend(self.pending.take_if(can_overlap));
+        self.in_flight.extend(self.pending.take_if(|open| can_overlap(open)));
         let is_over = |open: &Open| {
-            open.frame.transaction() == transaction
+            (open.frame.transaction() == transaction && !can_overlap(open))
                 || open.expiry().zip(request.at()).is_some_and(|(end, now)| now > end)
         };
         while let Some(index) =
@@ -222,12 +255,15 @@ impl Pairing {
                 .pending
                 .take_if(|pending| pending.frame.protocol.is_none_or(|protocol| Some(protocol) == reply.protocol));
         }
-        if let Some(index) = self.in_flight.iter().position(|open| reply.could_answer(&open.frame)) {
+        let is_earlier = std::mem::take(&mut self.is_earlier_reply);
+        let fits = |open: &Open| fits(reply, &open.frame);
+        let fits_pending = self.pending.as_ref().is_some_and(fits);
+        let ill_fitting = || self.in_flight.iter().position(|open| !fits_pending && reply.could_answer(&open.frame));
+        if let Some(index) = self.in_flight.iter().position(fits).or_else(ill_fitting) {
             self.overlaps_requests = true;
             return self.in_flight.remove(index);
         }
-        let fits = |open: &Open| reply.could_answer(&open.frame) && has_expected_length(reply, &open.frame);
-        self.pending.take_if(|pending| fits(pending)).or_else(|| {
+        self.pending.take_if(|_| fits_pending && !is_earlier).or_else(|| {
             self.abandoned.retain(|open| reply.after(&open.frame).is_none_or(|wait| wait < OLDEST_LATE_REPLY));
             let mut candidates = self.abandoned.iter().enumerate().filter(|(_, open)| fits(open));
             let first = candidates
@@ -236,7 +272,7 @@ impl Pairing {
             let index = first.map(|(index, _)| index);
             index
                 .and_then(|index| self.abandoned.remove(index))
-                .or_else(|| self.pending.take_if(|it| reply.could_answer(&it.frame)))
+                .or_else(|| self.pending.take_if(|it| !is_earlier && reply.could_answer(&it.frame)))
         })
     }
 

@@ -6,7 +6,7 @@ use crate::base::bytes::Bytes;
 use crate::base::text::{Append, written};
 use crate::base::time::Stamp;
 use crate::capture::{Happening, Note};
-use crate::device::{Amount, Reading, Register, Registry};
+use crate::device::{Amount, Misfit, Reading, Register, Registry, Values};
 use crate::protocol::{Address, Check, Field, Frame, Kind, Origin, Protocol, Station};
 
 /// Room for `modbus 247`. A longer name or a meter's address pushes the rest of its row along.
@@ -69,6 +69,8 @@ pub struct Record {
     pub readings: Vec<Reading>,
     /// The registers of a named device that were read and are not measurements.
     pub settings: Vec<(&'static Register, Amount)>,
+    /// Why there are neither, though the device has a profile.
+    pub misfit: Option<Box<Misfit>>,
 }
 
 #[derive(Clone, Debug)]
@@ -119,7 +121,7 @@ impl Record {
     /// What the frame says by itself.
     pub fn new(id: RecordId, frame: Frame) -> Self {
         let (address, readings, settings) = (frame.own_address(), Vec::new(), Vec::new());
-        Self { id, frame, address, answers: None, follows_unanswered: None, readings, settings }
+        Self { id, frame, address, answers: None, follows_unanswered: None, readings, settings, misfit: None }
     }
 
     pub fn station(&self) -> Option<Station> {
@@ -129,8 +131,15 @@ impl Record {
     /// Fills in what this reply measures, and lets `registry` learn from it.
     pub fn read_with(&mut self, registry: &mut Registry) {
         if let Some(station) = self.station().filter(|_| self.frame.kind.is_answer()) {
-            (self.readings, self.settings) = registry.read(station, &self.frame, self.request());
+            let values = registry.read(station, &self.frame, self.request());
+            self.set_values(values);
         }
+    }
+
+    pub fn set_values(&mut self, Values { readings, settings, misfit }: Values) {
+        self.readings = readings;
+        self.settings = settings;
+        self.misfit = misfit;
     }
 
     pub fn request(&self) -> Option<&[u8]> {
@@ -179,6 +188,9 @@ impl Record {
                 }
             }
             _ => frame.summarize(self.request(), out),
+        }
+        if let Some(misfit) = &self.misfit {
+            out.push_str(&format!("; {misfit}"));
         }
         for (register, amount) in &self.settings {
             out.push_str("; ");

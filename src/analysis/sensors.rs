@@ -197,6 +197,9 @@ impl Sensor {
 
     fn store_readings(&mut self, record: &Record) {
         let most_channels = record.frame.protocol.and_then(|protocol| protocol.rules().most_channels());
+        if record.misfit.is_some() {
+            self.series.clear();
+        }
         // A device with channels reports them all each time, so one that is not there has gone missing.
         if most_channels.is_some() {
             let is_missing = |series: &&mut Series| !record.readings.iter().any(|reading| series.is_of(reading));

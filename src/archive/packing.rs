@@ -13,7 +13,7 @@ use crate::analysis::{Event, Record, RecordId};
 use crate::base::bytes::Bytes;
 use crate::base::time::{Calendar, Moment, Stamp};
 use crate::capture::{Happening, Note};
-use crate::protocol::{Address, Check, Frame, Kind, Origin, Protocol};
+use crate::protocol::{Address, Check, Frame, Kind, Origin, Protocol, Purpose};
 
 /// Whose a frame is and what part it plays. A bus has few of these, so each is stored as a number, and this file
 /// need not know which protocols exist or what their addresses look like.
@@ -24,10 +24,11 @@ struct Label {
     kind: Kind,
     check: Check,
     origin: Origin,
+    purpose: Option<Purpose>,
     timeliness: Timeliness,
 }
 
-type LabelKey = (Option<Protocol>, Option<Address>, [u8; 4]);
+type LabelKey = (Option<Protocol>, Option<Address>, Option<Purpose>, [u8; 4]);
 
 #[derive(Default)]
 pub struct Labels {
@@ -37,8 +38,8 @@ pub struct Labels {
 
 impl Labels {
     fn number_of(&mut self, label: Label) -> usize {
-        let Label { protocol, address, kind, check, origin, timeliness } = label;
-        let key = (protocol, address, [kind as u8, check as u8, origin as u8, timeliness as u8]);
+        let Label { protocol, address, kind, check, origin, purpose, timeliness } = label;
+        let key = (protocol, address, purpose, [kind as u8, check as u8, origin as u8, timeliness as u8]);
         *self.numbers.entry(key).or_insert_with(|| {
             self.labels.push(label);
             self.labels.len() - 1
@@ -127,16 +128,24 @@ impl Packer<'_> {
     fn unanswered(&mut self, request: &Unanswered) -> PackedUnanswered {
         let Unanswered { id, protocol, address, time } = *request;
         let (kind, check, origin, timeliness) = (Kind::Request, Check::Ok, Origin::Heard, Timeliness::OnTime);
-        let label = self.labels.number_of(Label { protocol, address, kind, check, origin, timeliness });
+        let label = self.labels.number_of(Label { protocol, address, kind, check, origin, purpose: None, timeliness });
         PackedUnanswered { id_step: self.id(id), label, time: self.stamp(time) }
     }
 
     fn record(&mut self, record: &Record) -> PackedRecord {
-        let Frame { ref bytes, protocol, kind, check, origin, time, end } = record.frame;
+        let Frame { ref bytes, protocol, kind, check, origin, purpose, time, end } = record.frame;
         let timeliness = record.answers.as_ref().map_or(Timeliness::OnTime, |answered| answered.timeliness);
         PackedRecord {
             id_step: self.id(record.id),
-            label: self.labels.number_of(Label { protocol, address: record.address, kind, check, origin, timeliness }),
+            label: self.labels.number_of(Label {
+                protocol,
+                address: record.address,
+                kind,
+                check,
+                origin,
+                purpose,
+                timeliness,
+            }),
             len: self.bytes(bytes),
             time: self.stamp(time),
             end_step: end.map(|end| self.moment(end)),
@@ -197,12 +206,12 @@ impl Unpacker<'_> {
     }
 
     fn record(&mut self, packed: PackedRecord) -> Option<Record> {
-        let Label { protocol, address, kind, check, origin, timeliness } = *self.labels.get(packed.label)?;
+        let Label { protocol, address, kind, check, origin, purpose, timeliness } = *self.labels.get(packed.label)?;
         let id = self.id(packed.id_step);
         let bytes = self.bytes(packed.len)?;
         let time = self.stamp(packed.time);
         let end = packed.end_step.map(|step| self.moment(step));
-        let mut record = Record::new(id, Frame { bytes, protocol, kind, check, origin, time, end });
+        let mut record = Record::new(id, Frame { bytes, protocol, kind, check, origin, purpose, time, end });
         record.address = address;
         if let Some(PackedAnswer { id_step, request_len, latency }) = packed.answers {
             record.answers =

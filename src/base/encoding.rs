@@ -2,7 +2,56 @@
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, GB18030, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, GB18030, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// An encoding that bytes do not show for certain: many code pages fit the same bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CodePage {
+    Western,
+    Chinese,
+}
+
+impl CodePage {
+    /// The likelier for `bytes`, which are not UTF-8.
+    fn guess(bytes: &[u8]) -> Self {
+        let (mut runs, mut western_runs, mut start) = (0, 0, 0);
+        for run in bytes.chunk_by(|one, other| one.is_ascii() == other.is_ascii()) {
+            let end = start + run.len();
+            if !run[0].is_ascii() {
+                runs += 1;
+                western_runs += usize::from(is_western_run(&bytes[..start], run, &bytes[end..]));
+            }
+            start = end;
+        }
+        if 2 * western_runs > runs { Self::Western } else { Self::Chinese }
+    }
+
+    fn encoding(self) -> &'static Encoding {
+        match self {
+            Self::Western => WINDOWS_1252,
+            Self::Chinese => GB18030,
+        }
+    }
+
+    /// What to tell the user about the file called `name`.
+    pub fn warning(self, name: &str) -> String {
+        let language = match self {
+            Self::Western => "Western European (Windows-1252)",
+            Self::Chinese => "Chinese (GBK)",
+        };
+        format!("{name} is not UTF-8, and was read as {language}. If its names or units look wrong, save it as UTF-8")
+    }
+}
+
+/// Western text has its bytes outside ASCII one at a time, as in `°C`, or a few small letters inside a word, as in
+/// `Größe`. As GBK, those would be rare characters. Its common ones are pairs that begin with a lower byte.
+fn is_western_run(before: &[u8], run: &[u8], after: &[u8]) -> bool {
+    const FIRST_SMALL_LETTER: u8 = 0xDF;
+    const LONGEST_IN_A_WORD: usize = 3;
+    let is_in_word = before.last().into_iter().chain(after.first()).any(u8::is_ascii_alphabetic);
+    let is_small_letters = run.len() <= LONGEST_IN_A_WORD && run.iter().all(|&byte| byte >= FIRST_SMALL_LETTER);
+    run.len() == 1 || (is_in_word && is_small_letters)
+}
 
 /// The UTF-16 flavour of a file that begins with `head`, if it is UTF-16.
 pub fn utf16_of(head: &[u8]) -> Option<&'static Encoding> {
@@ -21,37 +70,36 @@ pub fn utf16_of(head: &[u8]) -> Option<&'static Encoding> {
         .map(|(encoding, ..)| encoding)
 }
 
-/// UTF-8 if the bytes are that, else GBK. The flag is false when they are neither.
-pub fn decode_8bit(bytes: &[u8]) -> (Cow<'_, str>, bool) {
+/// One line of a file that is not UTF-16. What no encoding explains becomes U+FFFD.
+pub fn decode_line(bytes: &[u8]) -> Cow<'_, str> {
     let bytes = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes);
     match str::from_utf8(bytes) {
-        Ok(text) => (text.into(), true),
-        Err(_) => {
-            let (text, had_errors) = GB18030.decode_without_bom_handling(bytes);
-            (text, !had_errors)
-        }
+        Ok(text) => text.into(),
+        Err(_) => CodePage::guess(bytes).encoding().decode_without_bom_handling(bytes).0,
     }
 }
 
-/// Whether each byte outside ASCII is a lone accented letter or sign, as in `°C`. GBK would read that as one rare
-/// character; its common ones, and all of UTF-8's, are two or more such bytes together.
-pub fn is_western(bytes: &[u8]) -> bool {
-    let is_letter_or_sign = |byte: u8| matches!(byte, 0xA0 | 0xB0..=0xB3 | 0xB5 | 0xB7 | 0xC0..=0xFC);
-    let mut runs = bytes.split(u8::is_ascii).filter(|run| !run.is_empty());
-    !bytes.is_ascii() && utf16_of(bytes).is_none() && runs.all(|run| matches!(run, [byte] if is_letter_or_sign(*byte)))
+pub struct FileText {
+    /// Its lines end in LF.
+    pub text: String,
+    /// Set if the encoding is a guess, and so the text may not be what its author wrote.
+    pub guess: Option<CodePage>,
 }
 
-/// A whole file as text, or the number of the first line that no supported encoding explains.
-pub fn decode_file(bytes: &[u8]) -> Result<String, usize> {
-    let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
-    let (text, sound) = match marked.or_else(|| utf16_of(bytes)) {
-        Some(encoding) => {
-            let (text, had_errors) = encoding.decode_with_bom_removal(bytes);
-            (text, !had_errors)
-        }
-        None if is_western(bytes) => (WINDOWS_1252.decode_without_bom_handling(bytes).0, true),
-        None => decode_8bit(bytes),
-    };
+#[derive(Debug, thiserror::Error)]
+#[error("line {line}: not UTF-8, UTF-16, GBK or Windows-1252 text; save the file as UTF-8")]
+pub struct UnknownEncoding {
+    line: usize,
+}
+
+pub fn decode_file(bytes: &[u8]) -> Result<FileText, UnknownEncoding> {
+    let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding).or_else(|| utf16_of(bytes));
+    let guess = (marked.is_none() && str::from_utf8(bytes).is_err()).then(|| CodePage::guess(bytes));
+    let encoding = marked.or(guess.map(CodePage::encoding)).unwrap_or(UTF_8);
+    let (text, had_errors) = encoding.decode_with_bom_removal(bytes);
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    if sound { Ok(text) } else { Err(1 + text.lines().take_while(|line| !line.contains('\u{FFFD}')).count()) }
+    if had_errors {
+        return Err(UnknownEncoding { line: 1 + text.lines().take_while(|line| !line.contains('\u{FFFD}')).count() });
+    }
+    Ok(FileText { text, guess })
 }

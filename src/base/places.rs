@@ -49,7 +49,7 @@ pub fn write_new(path: &Path, text: &str) -> Result<()> {
 }
 
 /// Changes the text of a file in one step, so that a crash or a full disk leaves the old text whole.
-pub fn replace(path: &Path, text: &str) -> Result<()> {
+pub(super) fn replace(path: &Path, text: &str) -> Result<()> {
     let write = || -> io::Result<()> {
         // Renaming would get round a file that the user has made read-only.
         let old = File::options().append(true).open(path)?.metadata()?;

@@ -12,7 +12,8 @@ use anyhow::{Context, Error, Result, anyhow, ensure};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::encoding::decode_file;
+use super::encoding::{CodePage, FileText, decode_file};
+use super::places::replace;
 use super::text::{did_you_mean, parse_number, plain_char, printable, quoted};
 
 pub const LARGEST_FILE: u64 = 1 << 20;
@@ -24,6 +25,7 @@ pub struct SettingsFile {
     pub text: String,
     /// In full, with links followed. Text from a pipe or a recording has none.
     pub path: Option<PathBuf>,
+    guess: Option<CodePage>,
 }
 
 impl SettingsFile {
@@ -37,14 +39,26 @@ impl SettingsFile {
             bytes.len() as u64 <= LARGEST_FILE,
             "{name} is over the 1 MiB limit for a settings file; check the path"
         );
-        let text = decode_file(&bytes)
-            .map_err(|line| anyhow!("{name}, line {line}: not UTF-8, UTF-16 or GBK text; save the file as UTF-8"))?;
+        let FileText { text, guess } = decode_file(&bytes).map_err(|error| anyhow!("{name}, {error}"))?;
         let text = with_plain_spaces(text);
-        Ok(Self { name, text, path: path.canonicalize().ok().filter(|path| path.is_file()) })
+        Ok(Self { name, text, path: path.canonicalize().ok().filter(|path| path.is_file()), guess })
     }
 
     pub fn embedded(name: &str, text: &str) -> Self {
-        Self { name: name.to_owned(), text: text.to_owned(), path: None }
+        Self { name: name.to_owned(), text: text.to_owned(), path: None, guess: None }
+    }
+
+    /// What to tell the user if the encoding is a guess.
+    pub fn warning(&self) -> Option<String> {
+        Some(self.guess?.warning(&self.name))
+    }
+
+    /// Puts `text`, which was made from this file's own, in its place. A wrong guess at the encoding would then be
+    /// saved for good, so such a file is never rewritten.
+    pub fn rewrite(&self, text: &str) -> Result<()> {
+        let name = &self.name;
+        ensure!(self.guess.is_none(), "{name} is not UTF-8, so it was not changed. Save it as UTF-8, and try again");
+        replace(self.path.as_deref().with_context(|| format!("{name} is not a file, so it cannot be changed"))?, text)
     }
 
     /// Whether the top level has `key`. A file that is not sound TOML may have, so it is not ruled out.

@@ -127,7 +127,7 @@ impl Side {
 
 /// The length that the header of a Modbus TCP message at the start of `bytes` gives it.
 pub fn tcp_message_len(bytes: &[u8]) -> Probe<usize> {
-    tcp::frame_len(bytes)
+    tcp::stated_len(bytes)
 }
 
 /// Whether the message after a TCP header is as long as its function says it must be from this `side`.

@@ -7,6 +7,7 @@ use clap::Args;
 
 use crate::link::Format;
 use crate::link::line::parse_baud;
+use crate::master::envelope::GATEWAY_TIMEOUT;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Baud {
@@ -21,6 +22,15 @@ fn baud_or_auto(text: &str) -> Result<Baud, String> {
 /// A default as the help shows it.
 pub fn spelled(span: Duration) -> String {
     humantime::format_duration(span).to_string()
+}
+
+/// The help for the time-out of a command that waits for `usual` on a serial bus.
+pub fn timeout_help(usual: Duration) -> String {
+    format!(
+        "How long a device may take; the frames' own time on the wire is added [default: {}, or {} on modbus-tcp://]",
+        spelled(usual),
+        spelled(GATEWAY_TIMEOUT)
+    )
 }
 
 /// What is on the bus.

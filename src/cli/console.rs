@@ -131,6 +131,7 @@ pub fn run(args: ConsoleArgs) -> Result<Exit> {
         themes,
         filter: filter.map(|filter| (text, filter)),
         is_ascii: !has_utf8_locale(),
+        warnings: setup.warnings,
     };
     console::run(options, start, args.duration)?.into_iter().for_each(say);
     Ok(Exit::Done)

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::{Args, value_parser};
 
-use super::args::spelled;
+use super::args::{spelled, timeout_help};
 use super::output::csv::{READING_COLUMNS, Rows};
 use super::output::json::{self, JsonRecord};
 use super::runner::{MasterArgs, Runner};
@@ -31,9 +31,8 @@ pub struct PollArgs {
     /// Stop after this many rounds
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     pub count: Option<u64>,
-    /// How long a device may take; the frames' own time on the wire is added
-    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(poller::DEFAULT_TIMEOUT))]
-    pub timeout: Duration,
+    #[arg(long, value_name = "TIME", value_parser = parse_span, help = timeout_help(poller::DEFAULT_TIMEOUT))]
+    pub timeout: Option<Duration>,
     /// How often to repeat a read that gets no good reply
     #[arg(long, value_name = "N", default_value_t = DEFAULT_RETRIES)]
     pub retries: u8,
@@ -86,13 +85,16 @@ pub fn run(args: PollArgs) -> Result<Exit> {
         "no devices to poll. Name them with --device ts-com:1 or --bus FILE; `tap485 scan PORT --save FILE` finds them"
     );
     let mut runner = Runner::take_over(&args.master, &setup)?;
-    let tries = Tries { timeout: args.timeout, retries: args.retries };
+    let tries = Tries { timeout: args.master.timeout(args.timeout, poller::DEFAULT_TIMEOUT)?, retries: args.retries };
 
     let (mut rows, mut has_begun, mut exit) = (Rows::new(&READING_COLUMNS), false, Exit::Done);
     let mut without_readings = BTreeSet::new();
     let mut listener = |update: &Update, session: &Session, out: &mut Vec<u8>| {
         let registry = &session.analyzer.registry;
-        has_begun |= update.record().is_some_and(|record| record.frame.origin == Origin::Sent);
+        // A check of the server is no part of what the user asked for. The log of what was sent has it.
+        if let Some(sent) = update.record().filter(|record| record.frame.origin == Origin::Sent) {
+            has_begun = sent.frame.purpose.is_none();
+        }
         match (update, update.record().filter(|_| has_begun)) {
             (Update::PollFailed(station, outcome), _) => {
                 exit = Exit::BusSaidNo;

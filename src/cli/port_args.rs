@@ -56,6 +56,9 @@ pub struct PortArgs {
     /// Begin RFC 2217 with a server that stays silent; a raw server would put that on its bus
     #[arg(long, hide_short_help = true)]
     pub speak_first: bool,
+    /// Do not first ask a tcp:// or modbus-tcp:// server what it speaks; the other kind may take a read for a write
+    #[arg(long, hide_short_help = true)]
+    pub no_server_check: bool,
 }
 
 impl PortArgs {

@@ -72,8 +72,14 @@ pub fn run(args: ProfileArgs) -> Result<Exit> {
     Ok(Exit::Done)
 }
 
+fn installed() -> Library {
+    let library = Library::with_installed();
+    library.warnings.iter().for_each(say);
+    library
+}
+
 fn list() -> Result<()> {
-    for profile in Library::with_installed()?.profiles() {
+    for profile in installed().profiles() {
         let origin = profile.path.as_ref().map_or("built in".to_owned(), |path| path.display().to_string());
         let line = format!("{:<15} {} ({origin})", profile.name, profile.description);
         print(format!("{}\n", printable(&line)))?;
@@ -82,7 +88,7 @@ fn list() -> Result<()> {
 }
 
 fn show(name: &str) -> Result<()> {
-    let library = Library::with_installed()?;
+    let library = installed();
     let profile = library.get(name).ok_or_else(|| {
         let hint = did_you_mean(name, library.profiles().iter().map(|profile| &profile.name));
         anyhow!("there is no profile {}.{hint} `tap485 profile list` lists them", quoted(name))

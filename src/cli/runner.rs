@@ -14,12 +14,15 @@ use super::port_args::PortArgs;
 use super::setup::Setup;
 use super::terminal::{Exit, pose, read_agreement, say};
 use crate::base::time::{Moment, parse_span};
+use crate::link::PortName;
 use crate::live::policy::Policy;
 use crate::live::signals::{self, Stop};
 use crate::live::stdout_writer::StdoutWriter;
 use crate::live::{NOTICES_AT_ONCE, Notice, Session, Update};
+use crate::master::envelope::{carrier, timeout_on};
 use crate::master::report::Status;
 use crate::master::{Job, LISTEN_FIRST};
+use crate::protocol::Protocol;
 
 /// Taking over as the bus's master.
 #[derive(Args)]
@@ -40,6 +43,18 @@ pub struct MasterArgs {
     pub bus: BusArgs,
     #[command(flatten)]
     pub port: PortArgs,
+}
+
+impl MasterArgs {
+    /// The only framing that the port carries, if it is that kind of port.
+    pub fn carrier(&self) -> Result<Option<Protocol>> {
+        Ok(carrier(&PortName::parse(&self.name)?))
+    }
+
+    /// The time-out that was `given`, or else the port's for a job that takes `usual` on a serial bus.
+    pub fn timeout(&self, given: Option<Duration>, usual: Duration) -> Result<Duration> {
+        Ok(given.unwrap_or(timeout_on(self.carrier()?, usual)))
+    }
 }
 
 impl From<Status> for Exit {

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Error, Result, bail, ensure};
+use anyhow::{Error, Result, bail};
 use clap::Args;
 use serde_json::json;
 
-use super::args::spelled;
+use super::args::timeout_help;
 use super::output::json;
 use super::progress::Progress;
 use super::runner::{Ending, MasterArgs, Runner};
@@ -41,9 +41,8 @@ pub struct ScanArgs {
     /// Try each of these parities: none, even, odd, or `all`
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub parities: Vec<String>,
-    /// How long a device may take; the frames' own time on the wire is added
-    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(scan_plan::DEFAULT_TIMEOUT))]
-    pub timeout: Duration,
+    #[arg(long, value_name = "TIME", value_parser = parse_span, help = timeout_help(scan_plan::DEFAULT_TIMEOUT))]
+    pub timeout: Option<Duration>,
     /// Write what was found to a new bus file, even if interrupted
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
@@ -59,7 +58,7 @@ fn plan(args: &ScanArgs, line: Line) -> Result<Plan> {
         protocols: args.protocols.clone(),
         addresses: args.addresses.as_deref().map(parse_addresses).transpose().map_err(Error::msg)?,
         lines: lines_to_try(&args.bauds, &args.parities, line).map_err(Error::msg)?,
-        timeout: args.timeout,
+        timeout: args.master.timeout(args.timeout, scan_plan::DEFAULT_TIMEOUT)?,
     };
     plan.on_port(&PortName::parse(&args.master.name)?, line).map_err(Error::msg)
 }
@@ -120,7 +119,10 @@ pub fn run(args: ScanArgs) -> Result<Exit> {
     }
     let ending = ending?;
     say(scanner.conclusion());
-    ensure!(scanner.failure.is_none(), scanner.failure.unwrap_or_default());
+    if let Some(failure) = scanner.failure {
+        say(&failure.text);
+        return Ok(failure.status.into());
+    }
     let is_empty_handed = scanner.found.is_empty() && ending == Ending::Done;
     Ok(runner.finish(&mut |_, _, _| {}).max(if is_empty_handed { Exit::BusSaidNo } else { Exit::Done }))
 }

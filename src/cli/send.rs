@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::{Args, value_parser};
 
-use super::args::{BusArgs, spelled};
+use super::args::{BusArgs, spelled, timeout_help};
 use super::build::FRAME_HELP;
 use super::output::Printer;
 use super::port_args::PortArgs;
@@ -25,10 +25,11 @@ use crate::link::PortName;
 use crate::live::Update;
 use crate::live::policy::Policy;
 use crate::master::envelope::carrier;
+use crate::master::guarded::Care;
 use crate::master::repeater::{self, Repeater};
 use crate::master::report::Report;
 use crate::master::script::{self, Script};
-use crate::master::{DEFAULT_RETRIES, Job, LISTEN_FIRST, Tries};
+use crate::master::{DEFAULT_RETRIES, Job, LISTEN_FIRST};
 use crate::protocol::{Kind, Origin};
 
 const EXAMPLES: &str = "
@@ -60,9 +61,8 @@ pub struct SendArgs {
     /// How long to listen for another master before repeating
     #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(LISTEN_FIRST))]
     pub listen: Duration,
-    /// How long the device may take; the frames' own time on the wire is added
-    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(script::DEFAULT_TIMEOUT))]
-    pub timeout: Duration,
+    #[arg(long, value_name = "TIME", value_parser = parse_span, help = timeout_help(script::DEFAULT_TIMEOUT))]
+    pub timeout: Option<Duration>,
     /// How often to try a read again that gets no good reply. Never a write, and not with --every
     #[arg(long, value_name = "N", default_value_t = DEFAULT_RETRIES)]
     pub retries: u8,
@@ -92,12 +92,13 @@ fn job(args: &SendArgs, library: &Library) -> Result<Job> {
             read_text(file).and_then(of_text).with_context(|| path.display().to_string())?
         }
     };
+    let mut script = Script::new(batch);
+    script.timeout = args.timeout.unwrap_or(script.timeout);
+    script.care = Care { check_retries: args.retries, read_retries: args.retries, reads_back: !args.no_read_back };
     if args.every.is_some() || args.count.is_some() {
-        let period = args.every.unwrap_or(repeater::DEFAULT_PERIOD);
-        return Ok(Job::Repeat(Repeater::new(batch, period, args.count).with_timeout(args.timeout)));
+        return Ok(Job::Repeat(Repeater::new(script, args.every.unwrap_or(repeater::DEFAULT_PERIOD), args.count)));
     }
-    let tries = Tries { timeout: args.timeout, retries: args.retries };
-    Ok(Job::Send(Script::new(batch).with(tries, !args.no_read_back)))
+    Ok(Job::Send(script))
 }
 
 /// Prints our own frames, what comes back to them, and how each ended.
@@ -125,7 +126,10 @@ impl Transcript<'_> {
 
     fn record(&mut self, record: &Record, out: &mut Vec<u8>) {
         let frame = &record.frame;
-        if frame.origin == Origin::Sent {
+        // A check of the server is no part of what the user asked for. The log of what was sent has it.
+        if frame.origin == Origin::Sent && frame.purpose.is_some() {
+            self.ours.clear();
+        } else if frame.origin == Origin::Sent {
             self.ours.truncate(Self::MOST_OURS - 1);
             self.ours.insert(0, record.id);
             self.printed.clear();

@@ -7,8 +7,9 @@ use anyhow::{Result, anyhow, bail, ensure};
 
 use super::args::{Baud, BusArgs};
 use super::port_args::PortArgs;
-use super::{pointing, read_agreement};
+use super::{pointing, read_agreement, say};
 use crate::analysis::filter::Filter;
+use crate::base::settings_file::SettingsFile;
 use crate::device::bus_file::BusFile;
 use crate::device::{Device, Library, Registry};
 use crate::link::line::Expected;
@@ -23,17 +24,21 @@ pub struct Setup {
     /// The part of `line` that a flag or the bus file gave.
     pub expected: Expected,
     pub finds_baud: bool,
+    /// What is doubtful in the files that were read. It has been said on standard error.
+    pub warnings: Vec<String>,
 }
 
 impl Setup {
     pub fn new(args: &BusArgs) -> Result<Self> {
-        let mut library = Library::with_installed()?;
+        let mut library = Library::with_installed();
         for path in &args.profiles {
             library.load(path)?;
         }
         let file = args.bus.as_deref().map(|path| BusFile::read(path, &mut library)).transpose()?.unwrap_or_default();
         if let Some(path) = args.framing.as_ref().or(file.framing.as_ref()) {
-            custom::adopt_file(path)?;
+            let framing = SettingsFile::read(path)?;
+            library.warnings.extend(framing.warning());
+            custom::adopt_file(framing)?;
         }
         let (mut devices, from_file) = (file.devices.clone(), file.devices.len());
         for text in &args.devices {
@@ -58,7 +63,9 @@ impl Setup {
         let baud = if let Some(Baud::Fixed(baud)) = args.baud { Some(baud) } else { file.baud };
         let expected = Expected { baud, format: args.line.or(file.format) };
         let line = expected.over(Line::default());
-        Ok(Self { library, devices, line, expected, finds_baud: args.baud == Some(Baud::Auto) })
+        let warnings: Vec<String> = library.warnings.drain(..).chain(file.warning).collect();
+        warnings.iter().for_each(say);
+        Ok(Self { library, devices, line, expected, finds_baud: args.baud == Some(Baud::Auto), warnings })
     }
 
     pub fn registry(&self) -> Registry {
@@ -68,10 +75,27 @@ impl Setup {
     /// With `--watch`, this chooses the method, and may ask the user about it.
     pub fn port_options(&self, name: &Path, args: &PortArgs) -> Result<PortOptions> {
         let mut options = PortOptions { name: PortName::parse(name)?, ..self.port_template(args)? };
+        if options.name.has_line() {
+            self.refuse_broadcast_address()?;
+        }
         if let Some(request) = args.watch {
             options.watch = Some(watch::Options { method: watch_method(name, request)?, expected: self.expected });
         }
         Ok(options)
+    }
+
+    /// For a serial bus. Only a Modbus TCP server has a unit 0.
+    pub fn refuse_broadcast_address(&self) -> Result<()> {
+        match self
+            .devices
+            .iter()
+            .find(|device| device.profile.protocol.is_modbus() && device.address.number() == Some(0))
+        {
+            Some(device) => {
+                bail!("{}: 0 is not an address on a serial bus, but the broadcast; use 1 to 255", device.id())
+            }
+            None => Ok(()),
+        }
     }
 
     /// The options for a port that is yet to be chosen. Its name, and how to watch it, are to be filled in.
@@ -92,6 +116,7 @@ impl Setup {
             share: args.share,
             allows_console: args.allow_console,
             speaks_first: args.speak_first,
+            checks_server: !args.no_server_check,
             ..PortOptions::default()
         })
     }

@@ -68,6 +68,7 @@ fn place_link(link: &Path, port: &Path) -> Result<()> {
 pub fn run(args: SimArgs) -> Result<Exit> {
     let setup = Setup::new(&args.bus)?;
     setup.refuse_auto()?;
+    setup.refuse_broadcast_address()?;
     let devices = if setup.devices.is_empty() { sim::all_five() } else { setup.devices };
     let scenario = Scenario { devices, line: setup.line, has_master: args.master, fault: args.fault, seed: args.seed };
     let (stopper, stops) = mpsc::channel();

@@ -7,7 +7,7 @@ use anyhow::{Error, Result, bail};
 use clap::Args;
 use serde_json::json;
 
-use super::args::spelled;
+use super::args::timeout_help;
 use super::output::json;
 use super::progress::Progress;
 use super::runner::{Ending, MasterArgs, Runner};
@@ -36,9 +36,8 @@ pub struct SweepArgs {
     /// The zero-based registers to try
     #[arg(long, value_name = "FIRST-LAST", value_parser = parse_range, default_value = sweeper::DEFAULT_RANGE, help_heading = None)]
     pub range: RangeInclusive<u16>,
-    /// How long the device may take; the frames' own time on the wire is added
-    #[arg(long, value_name = "TIME", value_parser = parse_span, default_value = spelled(sweeper::DEFAULT_TIMEOUT), help_heading = None)]
-    pub timeout: Duration,
+    #[arg(long, value_name = "TIME", value_parser = parse_span, help = timeout_help(sweeper::DEFAULT_TIMEOUT), help_heading = None)]
+    pub timeout: Option<Duration>,
     /// How often to ask again for a register that gets no good reply
     #[arg(long, value_name = "N", default_value_t = DEFAULT_RETRIES, help_heading = None)]
     pub retries: u8,
@@ -62,8 +61,8 @@ fn describe(table: Table, run: &Run, as_json: bool) -> Vec<u8> {
 
 pub fn run(args: SweepArgs) -> Result<Exit> {
     let setup = Setup::new(&args.master.bus)?;
-    let address = sweeper::parse_device(&args.address).map_err(Error::msg)?;
-    let tries = Tries { timeout: args.timeout, retries: args.retries };
+    let address = sweeper::parse_device(&args.address, args.master.carrier()?).map_err(Error::msg)?;
+    let tries = Tries { timeout: args.master.timeout(args.timeout, sweeper::DEFAULT_TIMEOUT)?, retries: args.retries };
     let mut runner = Runner::take_over(&args.master, &setup)?;
     runner.start(Job::Sweep(Sweeper::new(address, args.table, args.range).with(tries)), &mut |_, _, _| {})?;
 

@@ -2,11 +2,11 @@
 
 use std::io::Read;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::order::Order;
 use super::{grammar, risk};
-use crate::base::encoding::decode_file;
+use crate::base::encoding::{FileText, decode_file};
 use crate::base::text::{counted, printable};
 use crate::device::{Device, Library, Registry};
 use crate::protocol::Protocol;
@@ -28,7 +28,7 @@ pub struct Entry {
 pub struct Batch {
     pub entries: Vec<Entry>,
     library: Library,
-    carrier: Option<Protocol>,
+    pub carrier: Option<Protocol>,
 }
 
 /// The text of a file of frames, in whatever encoding it was saved.
@@ -36,7 +36,14 @@ pub fn read_text(source: impl Read) -> Result<String> {
     let mut bytes = Vec::new();
     source.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= LARGEST_FILE, "it is over 1 MiB, which is too large for a file of frames");
-    decode_file(&bytes).map_err(|line| anyhow!("line {line} is not text; save the file as UTF-8"))
+    let FileText { text, guess } = decode_file(&bytes)?;
+    // A wrong guess would send other bytes than were written. Only quoted text can hold such characters.
+    let sends_guessed_text = |line: &str| !grammar::is_empty(line) && line.split('"').skip(1).any(|it| !it.is_ascii());
+    ensure!(
+        guess.is_none() || !text.lines().any(sends_guessed_text),
+        "it is not UTF-8, so the text in its quotes cannot be read for sure; save the file as UTF-8"
+    );
+    Ok(text)
 }
 
 /// The profile that a line names is the user's word on that device. Gives the device as it then stands, unless

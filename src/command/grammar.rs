@@ -74,7 +74,7 @@ fn order(words: &mut Words, library: &Library, carrier: Option<Protocol>) -> Res
             let carrier = carrier.filter(|carrier| carrier.family() == dialect.protocol);
             in_protocol(words, carrier.map_or(dialect, Dialect::of), library)
         }
-        Grammar::Profile(named) => profile::parse(words, named),
+        Grammar::Profile(named) => profile::parse(words, named, carrier),
         Grammar::Hex => raw::parse_hex(words),
         Grammar::Text => raw::parse_text(words),
     }?;

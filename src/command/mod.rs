@@ -4,7 +4,7 @@
 //! - [`profile`], [`raw`]: the grammars that belong to no protocol. Each protocol's own is in its `speaker`
 //! - [`typed`]: registers as numbers of any type
 //! - [`compose`]: a captured frame back to text
-//! - [`risk`]: which bytes could strand a device
+//! - [`risk`]: which bytes could strand a device, and which change a setting that can be checked
 
 pub mod batch;
 mod compose;
@@ -17,7 +17,7 @@ mod typed;
 
 pub use compose::compose;
 pub use grammar::{LONGEST_LINE, is_empty, next, parse, starts_with_keyword};
-pub use order::{Order, Setting, caution};
+pub use order::{Order, caution};
 pub use raw::line_of;
 pub use typed::Typed;
 

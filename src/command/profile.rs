@@ -1,11 +1,11 @@
 //! `PROFILE ADDRESS …`: a device's registers by their names, in their own units.
 
-use super::order::{Order, Setting};
+use super::order::Order;
 use crate::device::profile::as_word;
 use crate::device::{Device, Profile, Register};
-use crate::protocol::speaker::Sequel;
+use crate::protocol::speaker::Dialect;
 use crate::protocol::words::{Mistake, Words};
-use crate::protocol::{Address, identify, modbus};
+use crate::protocol::{Address, Protocol, identify, modbus};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Verb {
@@ -25,22 +25,21 @@ fn set(words: &mut Words, profile: &Profile, address: Address, register: &'stati
     let values =
         words.take_as_typed(&format!("the new {}{range}", register.name), &choices, |word| register.parse(word))?;
     let order = Order::of(vec![identify(&profile.write_request(address, register.span, &values))]);
-    Ok(Order {
-        setting: Some(Setting::Register { address, register, words: values }),
-        sequel: Sequel::ReadBack,
-        ..order
-    })
+    let meaning = format!("set {} to {}", register.name, register.text(register.decode(&values)));
+    Ok(Order { meaning: Some(meaning), ..order })
 }
 
-pub fn parse(words: &mut Words, profile: &'static Profile) -> Result<Order, Mistake> {
+/// `carrier` is the only framing that the port carries, if it is that kind of port.
+pub fn parse(words: &mut Words, profile: &'static Profile, carrier: Option<Protocol>) -> Result<Order, Mistake> {
     let writable: Vec<_> = profile.registers.iter().filter(|register| register.writable).collect();
-    let (lowest_address, verbs) = match writable.is_empty() {
-        true => (1, &[("read", Verb::Read), ("get", Verb::Get)][..]),
-        false => (0, &[("read", Verb::Read), ("get", Verb::Get), ("set", Verb::Set)][..]),
+    let verbs = match writable.is_empty() {
+        true => &[("read", Verb::Read), ("get", Verb::Get)][..],
+        false => &[("read", Verb::Read), ("get", Verb::Get), ("set", Verb::Set)][..],
     };
+    let lowest_address = i64::from(writable.is_empty() && carrier.is_none());
     let address = Address::Number(words.integer("the address", lowest_address..=255)? as u8);
-    let is_broadcast = Some(address) == profile.protocol.broadcast();
-    let order = match words.keyword(&format!("a command for {}", profile.name), verbs)? {
+    let is_broadcast = Some(address) == carrier.unwrap_or(profile.protocol).broadcast();
+    let mut order = match words.keyword(&format!("a command for {}", profile.name), verbs)? {
         Verb::Read | Verb::Get if is_broadcast => {
             return Err(words.reject("address 0 is a broadcast, which no device answers; read from 1 to 247".into()));
         }
@@ -54,5 +53,8 @@ pub fn parse(words: &mut Words, profile: &'static Profile) -> Result<Order, Mist
             set(words, profile, address, register)?
         }
     };
-    Ok(Order { device: (!is_broadcast).then(|| Device::new(profile, address)), ..order })
+    if let Some(carrier) = carrier {
+        order.frames = order.frames.iter().filter_map(|frame| Dialect::of(carrier).reframed(frame, 0)).collect();
+    }
+    Ok(Order { profile: Some(profile), device: (!is_broadcast).then(|| Device::new(profile, address)), ..order })
 }

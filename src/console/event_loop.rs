@@ -113,6 +113,7 @@ pub fn run(options: Options, start: Start, limit: Option<Duration>) -> Result<Ve
     let mut app = App::new(options, waker.clone());
     // Before the screen is taken over, so that a missing port is an ordinary error.
     source::open(&mut app, start)?;
+    source::show_file_warnings(&mut app.state);
     let mut event_loop = EventLoop {
         screen: Screen::take_over(waker)?,
         painter: Painter::new(app.state.options.is_ascii),

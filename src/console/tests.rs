@@ -43,6 +43,7 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
         themes: Themes::load(None, false).unwrap(),
         filter: None,
         is_ascii: false,
+        warnings: Vec::new(),
     };
     let (mut analyzer, mut events) = (Analyzer::new(options.port.line, Registry::new(&options.devices)), Vec::new());
     let mut app = App::new(options, mpsc::channel().0);

@@ -33,6 +33,7 @@ pub struct BusFile {
     /// The path of a framing file.
     pub framing: Option<PathBuf>,
     pub devices: Vec<Device>,
+    pub warning: Option<String>,
 }
 
 impl BusFile {
@@ -58,6 +59,7 @@ impl BusFile {
             format: root.optional("line", |entry| entry.parsed(str::parse))?,
             framing: root.optional("framing", framing)?,
             devices,
+            warning: file.warning(),
         })
     }
 }
@@ -76,7 +78,7 @@ fn read_device(section: &Section, folder: &Path, library: &mut Library) -> Resul
     Ok(Device {
         profile,
         protocol: section.optional("protocol", |entry| entry.choice(&framings))?.unwrap_or(profile.protocol),
-        address: address.parsed(|text| profile.protocol.parse_address(text))?,
+        address: address.parsed(|text| profile.parse_address(text))?,
         name: section.optional("name", Entry::text)?.filter(|name| !name.is_empty()),
         every: section.optional("every", |entry| entry.parsed(parse_span))?,
         ignores_checksum: checksum == Some(ChecksumRule::Ignore),

@@ -57,7 +57,7 @@ mod tests {
         assert_eq!(names(Table::Input, 0, &[2301, 500, 0, 1100, 0, 77, 0, 499, 96, 0]), ["pzem-004t"]);
         assert_eq!(names(Table::Input, 0, &[1280, 250, 320, 0, 9, 0, 0, 0]), ["pzem-017"]);
         assert!(names(Table::Input, 1, &[215, 480]).contains(&"xy-md02"));
-        assert_eq!(names(Table::Holding, 0x2000, &[0x4365, 0x8000]), ["ddsu666"]);
+        assert_eq!(names(Table::Holding, 0x2000, &[0x4365, 0x8000]), ["ddsu666-h", "ddsu666"]);
         assert_eq!(names(Table::Input, 0x3104, &[1290]), ["epever-tracer"]);
         assert!(names(Table::Input, 0, &[0; 10]).is_empty() && names(Table::Input, 0, &[0xF00D; 10]).is_empty());
     }

@@ -1,9 +1,10 @@
 //! All the profiles at hand: the built-in ones and the user's.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail, ensure};
 
 use super::named::Device;
 use super::profile::Profile;
@@ -33,7 +34,7 @@ static GUESSABLE: LazyLock<[Profile; GUESSABLE_COUNT]> = LazyLock::new(|| {
     [include_str!("profiles/th-transmitter.toml"), include_str!("profiles/ts-com.toml")].map(embedded)
 });
 
-static COMMON: LazyLock<[Profile; 7]> = LazyLock::new(|| {
+static COMMON: LazyLock<[Profile; 8]> = LazyLock::new(|| {
     [
         include_str!("profiles/sdm120.toml"),
         include_str!("profiles/sdm630.toml"),
@@ -41,6 +42,7 @@ static COMMON: LazyLock<[Profile; 7]> = LazyLock::new(|| {
         include_str!("profiles/pzem-017.toml"),
         include_str!("profiles/xy-md02.toml"),
         include_str!("profiles/ddsu666.toml"),
+        include_str!("profiles/ddsu666-h.toml"),
         include_str!("profiles/epever-tracer.toml"),
     ]
     .map(embedded)
@@ -78,25 +80,80 @@ pub fn users_folder() -> Option<PathBuf> {
 #[derive(Clone)]
 pub struct Library {
     profiles: Vec<&'static Profile>,
+    /// Names that the user's folder leaves in doubt, and why. No other profile may stand in for one.
+    unusable: BTreeMap<String, String>,
+    /// What the user should be told about the files read so far.
+    pub warnings: Vec<String>,
 }
 
 impl Default for Library {
     fn default() -> Self {
-        Self { profiles: built_in().collect() }
+        Self { profiles: built_in().collect(), unusable: BTreeMap::new(), warnings: Vec::new() }
     }
 }
 
+fn stem_of(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// Hidden files are what editors and other systems leave behind.
+fn installed_paths() -> Vec<PathBuf> {
+    let folder = users_folder().and_then(|folder| folder.read_dir().ok());
+    let paths = folder.into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut paths: Vec<_> = paths.filter(|path| is_toml(path) && !stem_of(path).starts_with('.')).collect();
+    paths.sort();
+    paths
+}
+
+fn read_installed(path: &Path) -> Result<(String, SettingsFile)> {
+    // Opening a pipe would wait for ever.
+    ensure!(path.is_file(), "{} is not a file", path.display());
+    let file = SettingsFile::read(path)?;
+    Ok((profile_file::parse_users(&file)?.name, file))
+}
+
 impl Library {
-    /// The built-in profiles and those in the user's profile folder.
-    pub fn with_installed() -> Result<Self> {
+    /// The built-in profiles and those in the user's profile folder. A bad file there stops only what needs it.
+    pub fn with_installed() -> Self {
         let mut library = Self::default();
-        let folder = users_folder().and_then(|folder| folder.read_dir().ok());
-        let mut paths: Vec<_> = folder.into_iter().flatten().flatten().map(|entry| entry.path()).collect();
-        paths.sort();
-        for path in paths.iter().filter(|path| is_toml(path)) {
-            library.load(path)?;
+        let mut by_name: BTreeMap<String, Vec<SettingsFile>> = BTreeMap::new();
+        for path in installed_paths() {
+            match read_installed(&path) {
+                Ok((name, file)) => by_name.entry(name).or_default().push(file),
+                Err(error) => library.leave_out(stem_of(&path), format!("{error:#}")),
+            }
         }
-        Ok(library)
+        for (name, files) in by_name {
+            if let Err(error) = library.install(&name, &files) {
+                library.leave_out(name, format!("{error:#}"));
+            }
+        }
+        library
+    }
+
+    /// Of several `files` that hold a profile called `name`, takes the one that is itself called so.
+    fn install(&mut self, name: &str, files: &[SettingsFile]) -> Result<()> {
+        let names: Vec<&str> = files.iter().map(|file| file.name.as_str()).collect();
+        let clash = format!("{} have the same name = \"{name}\"; change it in all but one", names.join(" and "));
+        let chosen = match (files, files.iter().find(|file| stem_of(Path::new(&file.name)) == name)) {
+            // The file of this name is broken, and an old copy of it must not be used in its place.
+            (_, None) if self.unusable.contains_key(name) => return Ok(()),
+            ([only], _) => only,
+            (_, Some(namesake)) => {
+                self.warnings.push(format!("{clash}. Only {} is used", namesake.name));
+                namesake
+            }
+            (_, None) => bail!(clash),
+        };
+        self.add(chosen).map(drop)
+    }
+
+    fn leave_out(&mut self, name: String, reason: String) {
+        self.warnings.push(format!("a profile is left out: {reason}"));
+        if !profile_file::is_reserved(&name) {
+            self.profiles.retain(|known| known.name != name || known.registers.is_empty());
+            self.unusable.insert(name, reason);
+        }
     }
 
     pub fn profiles(&self) -> &[&'static Profile] {
@@ -125,6 +182,7 @@ impl Library {
         let profile = &*Box::leak(Box::new(profile));
         self.profiles.retain(|known| known.name != profile.name);
         self.profiles.push(profile);
+        self.warnings.extend(file.warning());
         Ok(profile)
     }
 
@@ -145,6 +203,9 @@ impl Library {
             Some(built_in) => Ok(built_in),
             None if beside.is_file() => self.load(&beside),
             None => {
+                if let Some(reason) = self.unusable.get(&word.to_lowercase()) {
+                    bail!("{reason}");
+                }
                 let names: Vec<&str> = self.profiles.iter().map(|profile| profile.name.as_str()).collect();
                 let hint = did_you_mean(&word.to_lowercase(), &names);
                 Err(anyhow!(
@@ -162,7 +223,7 @@ impl Library {
             .rsplit_once(':')
             .ok_or_else(|| anyhow!("{} has no address; write PROFILE:ADDRESS, like ts-com:1", quoted(text)))?;
         let profile = self.resolve(profile, Path::new(""))?;
-        Ok(Device::new(profile, profile.protocol.parse_address(address).map_err(anyhow::Error::msg)?))
+        Ok(Device::new(profile, profile.parse_address(address).map_err(anyhow::Error::msg)?))
     }
 }
 

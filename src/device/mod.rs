@@ -30,6 +30,6 @@ pub use amount::Amount;
 pub use library::Library;
 pub use named::Device;
 pub use profile::Profile;
-pub use reading::Reading;
+pub use reading::{Misfit, Reading, Values};
 pub use register::{Register, RegisterRole};
 pub use registry::Registry;

@@ -10,7 +10,7 @@ use super::profile::Profile;
 use super::profile_file::{self, PROFILE_KEYS, REGISTER_KEYS};
 use super::register::{Register, name_from};
 use super::spelling::{ORDER_WORDS, parse_order, parse_type};
-use crate::base::places::{replace, write_new};
+use crate::base::places::write_new;
 use crate::base::settings_file::SettingsFile;
 use crate::base::text::{parse_number, plain_char, printable, quoted};
 use crate::protocol::modbus::Table;
@@ -86,7 +86,8 @@ pub fn add_register(
 ) -> Result<&'static Profile> {
     if let Some(path) = base.path.as_deref().filter(|path| path.is_file()) {
         // It is read afresh, since the user may have edited it meanwhile.
-        replace(path, &with_register(&SettingsFile::read(path)?, register)?)?;
+        let file = SettingsFile::read(path)?;
+        file.rewrite(&with_register(&file, register)?)?;
         return library.load(path);
     }
     let folder = users_folder().context("there is no folder for profiles; set HOME or XDG_CONFIG_HOME")?;
@@ -112,7 +113,11 @@ fn save_copy(
     let replaced = replaced_by(register, &registers)?;
     registers.retain(|old| !replaced.contains(&old.rank));
     registers.push(register.clone());
-    let copy = Profile { writes_multiple: base.writes_multiple, ..Profile::new(&name, registers) };
+    let copy = Profile {
+        writes_multiple: base.writes_multiple,
+        has_one_table: base.has_one_table,
+        ..Profile::new(&name, registers)
+    };
     let file = SettingsFile::embedded(&name, &copy.to_toml());
     profile_file::parse_users(&file)?;
     std::fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::amount::Amount;
 use super::register::Register;
 pub use super::register::as_word;
-use crate::protocol::modbus::{self, Access, Span};
+use crate::protocol::modbus::{self, Access, Span, Table};
 use crate::protocol::speaker::Dialect;
 use crate::protocol::{Address, Frame, Protocol, identify};
 
@@ -16,6 +16,8 @@ pub struct Profile {
     pub protocol: Protocol,
     /// Even one register is written with function 10.
     pub writes_multiple: bool,
+    /// Function 04 reads the same registers as function 03. They are listed as holding.
+    pub has_one_table: bool,
     /// Sorted by table and address.
     pub registers: Vec<Register>,
     /// The TOML of a user's profile, which recordings carry along.
@@ -36,6 +38,7 @@ impl Profile {
             description: String::new(),
             protocol: Protocol::ModbusRtu,
             writes_multiple: false,
+            has_one_table: false,
             registers,
             source: None,
             path: None,
@@ -45,6 +48,14 @@ impl Profile {
     /// Where the register of this name stands in the profile as written.
     pub fn rank_of(&self, quantity: &str) -> Option<usize> {
         self.registers.iter().find(|register| register.name == quantity).map(|register| register.rank)
+    }
+
+    /// A Modbus device may be unit 0 of a TCP server, though on a serial bus that is the broadcast.
+    pub fn parse_address(&self, text: &str) -> Result<Address, String> {
+        self.protocol.parse_address(text).or_else(|refusal| match self.protocol.is_modbus() {
+            true => Protocol::ModbusTcp.parse_address(text).map_err(|_| refusal),
+            false => Err(refusal),
+        })
     }
 
     /// `ts-com:1`.
@@ -68,6 +79,8 @@ impl Profile {
                 spans.push(span);
             }
         }
+        // A register that can show the device to be another model comes first, so that no wrong value is given.
+        spans.sort_by_key(|&span| !self.registers_in(span).any(|register| register.identifies));
         spans
     }
 
@@ -99,7 +112,11 @@ impl Profile {
 
     /// Each register that `access` holds whole, with its value.
     pub fn values_in<'a>(&'a self, access: &Access) -> impl Iterator<Item = (&'a Register, Amount)> {
-        self.registers_in(access.span).map(|register| (register, register.value_in(access)))
+        let mut access = *access;
+        if self.has_one_table && access.span.table == Table::Input {
+            access.span.table = Table::Holding;
+        }
+        self.registers_in(access.span).map(move |register| (register, register.value_in(&access)))
     }
 
     /// Whether every register of `span` is in the profile.

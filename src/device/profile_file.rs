@@ -14,8 +14,9 @@ use crate::base::settings_file::{Entry, SettingsFile, Table as Section};
 use crate::base::text::{parse_integer, printable, quoted};
 use crate::protocol::modbus::Table;
 
-pub const PROFILE_KEYS: [&str; 7] = ["name", "description", "write", "order", "word_order", "byte_order", "register"];
-pub const REGISTER_KEYS: [&str; 20] = [
+pub const PROFILE_KEYS: [&str; 8] =
+    ["name", "description", "write", "one_table", "order", "word_order", "byte_order", "register"];
+pub const REGISTER_KEYS: [&str; 21] = [
     "name",
     "address",
     "table",
@@ -36,6 +37,7 @@ pub const REGISTER_KEYS: [&str; 20] = [
     "writable",
     "measurement",
     "role",
+    "identifies",
 ];
 /// The names that a user's profile could never have. No name is added, since that would refuse a file in use.
 const RESERVED: [&str; 7] = ["modbus", "hh655", "t26", "m5000", "ts-com", "th-transmitter", "hex"];
@@ -168,6 +170,9 @@ fn check(section: &Section, register: &Register) -> Result<()> {
     if let Some(key) = first_of(&["min", "max", "role"]).filter(|_| register.kind.is_text()) {
         return refuse(key, "this is for numbers, and the type is text; remove it");
     }
+    if register.identifies && first_of(&["min", "max", "values"]).is_none() {
+        return refuse("identifies", "say what the right device holds here, with `min`, `max` or `values`");
+    }
     if !register.flags.is_empty() && !register.labels.is_empty() {
         return refuse("flags", "`values` is given too; keep one of the two");
     }
@@ -193,6 +198,7 @@ fn register(section: &Section, inherited: Order) -> Result<Register> {
         writable,
         is_measurement: section.optional("measurement", Entry::flag)?.unwrap_or(!writable),
         role,
+        identifies: section.optional("identifies", Entry::flag)?.unwrap_or(false),
         ..plain
     };
     check(section, &register)?;
@@ -202,6 +208,7 @@ fn register(section: &Section, inherited: Order) -> Result<Register> {
 pub fn parse(file: &SettingsFile) -> Result<Profile> {
     let root = file.root(&PROFILE_KEYS)?;
     let name = root.require("name")?.parsed(parse_name)?;
+    let has_one_table = root.optional("one_table", Entry::flag)?.unwrap_or(false);
     let (order, mut names, mut registers) = (order(&root, Order::default())?, HashSet::new(), Vec::new());
     root.require("register")?;
     for section in root.list("register", &REGISTER_KEYS)? {
@@ -209,12 +216,16 @@ pub fn parse(file: &SettingsFile) -> Result<Profile> {
         if !names.insert(register.name.clone()) {
             return Err(section.require("name")?.error("another register has this name; rename one"));
         }
+        if has_one_table && register.span.table == Table::Input {
+            return Err(section.require("table")?.error("with `one_table`, list every register as holding"));
+        }
         registers.push(register);
     }
     let writes_multiple = root.optional("write", |entry| entry.choice(&[("single", false), ("multiple", true)]))?;
     Ok(Profile {
         description: root.optional("description", safe_text)?.unwrap_or_default(),
         writes_multiple: writes_multiple.unwrap_or(false),
+        has_one_table,
         ..Profile::new(name, registers)
     })
 }

@@ -50,6 +50,9 @@ impl Register {
         if let Some(role) = self.role {
             out.text("role", name_of(&RegisterRole::NAMED, role));
         }
+        if self.identifies {
+            out.value("identifies", true);
+        }
         if self.writable != self.role.is_some() {
             out.value("writable", self.writable);
         }
@@ -88,6 +91,9 @@ impl Profile {
         if self.writes_multiple {
             out.text("write", "multiple");
         }
+        if self.has_one_table {
+            out.value("one_table", true);
+        }
         let mut registers: Vec<&Register> = self.registers.iter().collect();
         registers.sort_by_key(|register| register.rank);
         let sections = registers.iter().map(|register| format!("\n{}", register.to_toml(Order::default())));
@@ -109,8 +115,8 @@ mod tests {
         for profile in library.profiles().iter().copied().chain(&samples).filter(|it| !it.registers.is_empty()) {
             let copy = read(&profile.to_toml());
             assert_eq!(
-                (copy.registers.len(), copy.writes_multiple),
-                (profile.registers.len(), profile.writes_multiple)
+                (copy.registers.len(), copy.writes_multiple, copy.has_one_table),
+                (profile.registers.len(), profile.writes_multiple, profile.has_one_table)
             );
             for (original, copy) in profile.registers.iter().zip(&copy.registers) {
                 let words = &[0x1234, 0x5678, 0x2143, 0x6587][..original.span.count.into()];

@@ -1,6 +1,7 @@
-//! One measurement from one frame.
+//! The values in one frame.
 
 use std::borrow::Cow;
+use std::fmt;
 
 use super::amount::Amount;
 use super::profile::Profile;
@@ -67,4 +68,29 @@ impl Reading {
         }
         self.write(out);
     }
+}
+
+/// A value which shows that a device is not of the profile that it was given.
+#[derive(Clone, Copy, Debug)]
+pub struct Misfit {
+    pub profile: &'static Profile,
+    pub register: &'static Register,
+    pub amount: Amount,
+}
+
+impl fmt::Display for Misfit {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { profile, register, amount } = self;
+        let (value, range) = (register.text(amount.brief()), register.range_text());
+        write!(out, "not a {}, so no readings: its {} would be {value}, not {range}", profile.name, register.name)
+    }
+}
+
+/// What a reply holds, by its device's profile.
+#[derive(Default)]
+pub struct Values {
+    pub readings: Vec<Reading>,
+    /// The registers that are not measurements.
+    pub settings: Vec<(&'static Register, Amount)>,
+    pub misfit: Option<Box<Misfit>>,
 }

@@ -48,6 +48,8 @@ pub struct Register {
     pub writable: bool,
     pub is_measurement: bool,
     pub role: Option<RegisterRole>,
+    /// A value that it does not allow shows that the device is not of this profile.
+    pub identifies: bool,
     /// Its place in the profile as written, which is the order in which values are shown.
     pub rank: usize,
 }
@@ -94,8 +96,14 @@ impl Register {
             writable: false,
             is_measurement: true,
             role: None,
+            identifies: false,
             rank: 0,
         }
+    }
+
+    /// Whether a write to it is read back.
+    pub fn is_setting(&self) -> bool {
+        self.writable || self.role.is_some()
     }
 
     /// Whether the two take any of the same bits.
@@ -196,7 +204,7 @@ impl Register {
 
     /// Where a device that was at `address` and `line` is reached once this register holds `amount`.
     pub fn moves(&self, amount: Amount, mut address: Address, mut line: Line) -> Option<(Address, Line)> {
-        let word = self.label(amount).map_or_else(|| amount.to_string(), str::to_lowercase);
+        let word = self.label(amount).map_or_else(|| amount.value().to_string(), str::to_lowercase);
         match self.role? {
             RegisterRole::Address => address = Address::Number(word.parse().ok()?),
             RegisterRole::Baud => line.baud = crate::link::line::parse_baud(&word).ok()?,

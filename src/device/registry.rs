@@ -8,8 +8,7 @@ use super::guess::Guesses;
 use super::library;
 use super::named::Device;
 use super::profile::Profile;
-use super::reading::Reading;
-use super::register::Register;
+use super::reading::{Misfit, Reading, Values};
 use crate::base::text::printable;
 use crate::protocol::measurement::Measurement;
 use crate::protocol::modbus::Message;
@@ -27,6 +26,8 @@ pub struct Registry {
     /// Those named from the start, which outrank a recording's.
     pinned: BTreeSet<Station>,
     guesses: Guesses,
+    /// The devices whose latest values contradict their profile.
+    misfits: BTreeMap<Station, Misfit>,
 }
 
 impl Registry {
@@ -43,6 +44,7 @@ impl Registry {
     }
 
     pub fn rename(&mut self, device: Device) {
+        self.misfits.remove(&device.station());
         self.named.insert(device.station(), device);
     }
 
@@ -93,36 +95,41 @@ impl Registry {
     }
 
     /// The measurements and the settings in `reply`, which `station` sent in answer to `request`.
-    pub fn read(
-        &mut self,
-        station: Station,
-        reply: &Frame,
-        request: Option<&[u8]>,
-    ) -> (Vec<Reading>, Vec<(&'static Register, Amount)>) {
-        let (mut readings, mut settings) = (Vec::new(), Vec::new());
+    pub fn read(&mut self, station: Station, reply: &Frame, request: Option<&[u8]>) -> Values {
+        let mut found = Values::default();
         let (named, address, unverified) = (self.named.get(&station), station.address, reply.check == Check::Bad);
         if unverified && !named.is_some_and(|device| device.ignores_checksum) {
-            return (readings, settings);
+            return found;
         }
         if !station.protocol.is_modbus() {
-            return (self.fixed_readings(station, reply), settings);
+            return Values { readings: self.fixed_readings(station, reply), ..found };
         }
         if named.is_none() && self.guesses.are_all_ruled_out(address) {
-            return (readings, settings);
+            return found;
         }
         let request = request.and_then(|bytes| Message::of(reply.protocol?, bytes));
-        let Some((message, request)) = reply.message().zip(request) else { return (readings, settings) };
+        let Some((message, request)) = reply.message().zip(request) else { return found };
         let values = message.values_for(&request);
         self.guesses.learn(&message, &request, values.as_ref());
+        let Some(values) = values else { return found };
         let Identity { profile, guessed } = self.identity(station);
-        for (register, amount) in values.iter().flat_map(|values| profile.values_in(values)) {
+        let mut misfit = None;
+        for (register, amount) in profile.values_in(&values) {
+            if register.identifies {
+                self.misfits.remove(&station);
+                misfit = misfit.or((!register.allows(amount)).then_some(Misfit { profile, register, amount }));
+            }
             if register.is_measurement && amount.is_reading() {
-                readings.push(Reading { guessed, unverified, ..Reading::of(profile, address, register, amount) });
+                found.readings.push(Reading { guessed, unverified, ..Reading::of(profile, address, register, amount) });
             } else if !register.is_measurement && !guessed {
-                settings.push((register, amount));
+                found.settings.push((register, amount));
             }
         }
-        (readings, settings)
+        self.misfits.extend(misfit.map(|misfit| (station, misfit)));
+        match self.misfits.get(&station) {
+            Some(misfit) => Values { misfit: Some(Box::new(*misfit)), ..Values::default() },
+            None => found,
+        }
     }
 
     /// The readings of a protocol that itself fixes what its replies mean.

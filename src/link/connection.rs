@@ -100,6 +100,11 @@ impl Link {
         self.transport.send(bytes)
     }
 
+    /// Whether the other end has asked not to be sent anything for now.
+    pub fn is_paused(&self) -> bool {
+        self.transport.is_paused()
+    }
+
     /// Fails, with the reason, if the line settings are not ours to change.
     pub fn can_retune(&self) -> Result<()> {
         self.transport.can_retune()

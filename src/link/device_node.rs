@@ -80,6 +80,11 @@ impl DeviceNode {
         Some(link.file_name()?.to_string_lossy().into_owned())
     }
 
+    pub fn is_usb(&self) -> bool {
+        let device = self.folder().and_then(|tty| tty.join("device").canonicalize().ok());
+        device.is_some_and(|device| usb_device_of(&device).is_some())
+    }
+
     pub fn is_kernel_console(&self) -> bool {
         let device = self.metadata.rdev();
         (major(device), minor(device)) == CONSOLE_ALIAS || self.folder().is_some_and(|tty| is_kernel_console(&tty))

@@ -32,6 +32,8 @@ pub struct PortOptions {
     pub allows_console: bool,
     /// Begin RFC 2217 with a server that has not shown that it speaks it.
     pub speaks_first: bool,
+    /// Find out what a server speaks before anything is sent that it could mistake.
+    pub checks_server: bool,
     /// See the holder's traffic, and do not open the port at all.
     pub watch: Option<watch::Options>,
 }
@@ -46,6 +48,7 @@ impl Default for PortOptions {
             share: false,
             allows_console: false,
             speaks_first: false,
+            checks_server: true,
             watch: None,
         }
     }

@@ -4,8 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+use serialport::{SerialPortInfo, SerialPortType, UsbPortInfo};
 
-use super::device_node::{DeviceNode, attribute, is_kernel_console, usb_device_of, usb_id};
+use super::device_node::{DeviceNode, attribute, is_kernel_console};
 use super::occupancy::Occupancy;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -43,7 +44,10 @@ pub fn missing(path: &Path) -> String {
 
 /// USB adapters first.
 pub fn list() -> Vec<PortInfo> {
-    let mut ports = list_under(Path::new("/sys/class/tty"), Path::new("/dev"));
+    let class = Path::new("/sys/class/tty");
+    // `serialport` panics without that folder. It also leaves out some on-board UARTs, so it gives only USB names.
+    let named = if class.read_dir().is_ok() { serialport::available_ports().unwrap_or_default() } else { Vec::new() };
+    let mut ports = list_under(class, Path::new("/dev"), &named);
     for port in &mut ports {
         if let Ok(Occupancy::Held { by, .. }) = DeviceNode::at(&port.path).map(|node| Occupancy::of(&node)) {
             port.holder = Some(by);
@@ -56,26 +60,30 @@ fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
-fn usb_description(usb: &Path) -> String {
-    let words: Vec<_> = ["manufacturer", "product", "serial"].iter().filter_map(|name| attribute(usb, name)).collect();
+fn usb_description(usb: &UsbPortInfo) -> String {
+    let words: Vec<_> = [&usb.manufacturer, &usb.product, &usb.serial_number].into_iter().flatten().cloned().collect();
     if words.is_empty() { "USB adapter".to_owned() } else { words.join(" ") }
 }
 
-fn list_under(class: &Path, dev: &Path) -> Vec<PortInfo> {
+fn list_under(class: &Path, dev: &Path, named: &[SerialPortInfo]) -> Vec<PortInfo> {
     let stable_paths: Vec<_> = entries(&dev.join("serial/by-id")).chain(entries(&dev.join("serial/by-path"))).collect();
     let describe = |tty: PathBuf| {
-        let device = tty.join("device").canonicalize().ok()?;
+        // A virtual terminal has no hardware behind it.
+        tty.join("device").canonicalize().ok()?;
         let path = dev.join(tty.file_name()?);
         let real_path = path.canonicalize().ok()?;
         // Type 0 is a slot that the 8250 driver reserves with no UART behind it.
         if attribute(&tty, "type").as_deref() == Some("0") {
             return None;
         }
-        let usb = usb_device_of(&device);
+        let usb = named.iter().find_map(|port| match &port.port_type {
+            SerialPortType::UsbPort(usb) if path == Path::new(&port.port_name) => Some(usb),
+            _ => None,
+        });
         Some(PortInfo {
             stable_path: stable_paths.iter().find(|link| link.canonicalize().is_ok_and(|it| it == real_path)).cloned(),
             description: usb.map_or("on-board UART".to_owned(), usb_description),
-            usb_id: usb.and_then(usb_id),
+            usb_id: usb.map(|usb| format!("{:04x}:{:04x}", usb.vid, usb.pid)),
             is_console: is_kernel_console(&tty),
             holder: None,
             path,
@@ -106,11 +114,10 @@ mod tests {
         }
         fs::write(at("class/ttyS3/type"), "0\n").unwrap();
         fs::write(at("class/ttyAMA0/console"), "Y\n").unwrap();
-        for (name, text) in
-            [("idVendor", "0403\n"), ("idProduct", "6001\n"), ("manufacturer", "FTDI\n"), ("product", "FT232R\n")]
-        {
-            fs::write(at("usb/1-1").join(name), text).unwrap();
-        }
+        let (manufacturer, product) = (Some("FTDI".into()), Some("FT232R".into()));
+        let ftdi = UsbPortInfo { vid: 0x0403, pid: 0x6001, serial_number: None, manufacturer, product };
+        let port_name = at("dev/ttyUSB0").display().to_string();
+        let named = [SerialPortInfo { port_name, port_type: SerialPortType::UsbPort(ftdi) }];
         symlink("../../ttyUSB0", at("dev/serial/by-id/usb-FTDI")).unwrap();
 
         let usb = PortInfo {
@@ -127,7 +134,7 @@ mod tests {
             is_console: true,
             ..PortInfo::default()
         };
-        assert_eq!(list_under(&at("class"), &at("dev")), [usb, uart]);
-        assert_eq!(list_under(&at("missing"), &at("dev")), []);
+        assert_eq!(list_under(&at("class"), &at("dev"), &named), [usb, uart]);
+        assert_eq!(list_under(&at("missing"), &at("dev"), &named), []);
     }
 }

@@ -23,6 +23,9 @@ const REST_OF_ANSWERS: Duration = Duration::from_millis(300);
 
 pub const NOT_SPOKEN: &str = "the server does not speak RFC 2217; set it to that, or set it to raw TCP and use tcp://";
 
+const NOT_BINARY: &str = "the server refuses Telnet's binary mode, so it may change the bytes of a frame; turn that \
+                          mode on there, or set it to raw TCP and use tcp://";
+
 const ASK: u32 = 0;
 const NO_FLOW_CONTROL: u32 = 1;
 const XON_XOFF: u32 = 2;
@@ -78,11 +81,11 @@ fn lock(telnet: &Mutex<Telnet>) -> MutexGuard<'_, Telnet> {
 }
 
 /// Answers the server's negotiation in `bytes`, and gives the bus's bytes.
-fn receive(telnet: &Mutex<Telnet>, mut stream: &TcpStream, bytes: &[u8]) -> Vec<u8> {
+fn receive(telnet: &Mutex<Telnet>, mut stream: &TcpStream, bytes: &[u8]) -> io::Result<Vec<u8>> {
     let (data, answer) = lock(telnet).receive(bytes);
     // A broken connection shows at the next read.
     let _ = stream.write_all(&answer);
-    data
+    if lock(telnet).refuses_binary { Err(io::Error::other(NOT_BINARY)) } else { Ok(data) }
 }
 
 pub fn open(stream: TcpStream, options: &PortOptions) -> Result<Opened> {
@@ -103,7 +106,7 @@ pub fn open(stream: TcpStream, options: &PortOptions) -> Result<Opened> {
         Reading::Ourselves(bytes) => bytes,
         Reading::ByLink => Vec::new(),
     };
-    let unescape = Box::new(move |bytes: &[u8]| Ok(receive(&telnet, &for_reader, bytes)));
+    let unescape = Box::new(move |bytes: &[u8]| receive(&telnet, &for_reader, bytes));
     Ok(Opened { transport: Box::new(server), input, unescape, waiting, remarks })
 }
 
@@ -146,8 +149,9 @@ impl Server {
                 )));
             }
         }
-        // Hardware flow control loses no bytes, and may be what switches the server's transceiver.
-        if self.found.get(&Setting::FlowControl).is_none_or(|&kind| kind == XON_XOFF) {
+        // Any other flow control loses no bytes, and may be what switches the server's transceiver. One that the
+        // server does not name could not be put back.
+        if self.found.get(&Setting::FlowControl) == Some(&XON_XOFF) {
             let confirmed = self.change(&Values::from([(Setting::FlowControl, NO_FLOW_CONTROL)]))?;
             if confirmed.get(&Setting::FlowControl) == Some(&XON_XOFF) {
                 remarks.push(LinkEvent::Warning(format!(
@@ -173,7 +177,7 @@ impl Server {
             self.stream.set_read_timeout(Some(STEP))?;
             match self.stream.read(&mut buffer) {
                 Ok(0) => bail!("the server closed the connection; another client may hold its port"),
-                Ok(count) => heard.extend(receive(&self.telnet, &self.stream, &buffer[..count])),
+                Ok(count) => heard.extend(receive(&self.telnet, &self.stream, &buffer[..count])?),
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
                 Err(error) => return Err(error.into()),
             }
@@ -184,6 +188,8 @@ impl Server {
     /// Sends a command for each of `values`, and gives what the server confirms of them.
     fn exchange(&mut self, values: &Values) -> Result<Values> {
         let settings: Vec<_> = Setting::ALL.into_iter().filter(|setting| values.contains_key(setting)).collect();
+        let is_resumed = self.wait_until(SERVER_TIME_LIMIT, |telnet| !telnet.is_suspended)?;
+        ensure!(is_resumed, "the server has asked for a pause, and not ended it");
         lock(&self.telnet).confirmed.clear();
         self.stream.write_all(&settings.iter().flat_map(|it| it.command(values[it])).collect::<Vec<_>>())?;
         if self.answers && values.contains_key(&Setting::Baud) {
@@ -223,6 +229,10 @@ impl Server {
 impl Transport for Server {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.stream.write_all(&telnet::escape(bytes))
+    }
+
+    fn is_paused(&self) -> bool {
+        lock(&self.telnet).is_suspended
     }
 
     fn can_retune(&self) -> Result<()> {

@@ -2,7 +2,9 @@
 #![allow(unsafe_code)]
 
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
+
+use serialport::TTYPort;
 
 use super::line_errors::LineErrors;
 
@@ -11,6 +13,12 @@ pub type Rs485Settings = [u32; 8];
 
 fn checked(status: libc::c_int) -> io::Result<()> {
     if status < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+/// Hands an open port to `serialport`, which locks it against other programs and leaves its settings as they are.
+pub fn locked_port(port: OwnedFd) -> TTYPort {
+    // SAFETY: the descriptor is open, and nothing else owns it.
+    unsafe { TTYPort::from_raw_fd(port.into_raw_fd()) }
 }
 
 pub fn error_counts(port: BorrowedFd) -> io::Result<LineErrors> {

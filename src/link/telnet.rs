@@ -17,6 +17,9 @@ const PORT_CONTROL: u8 = 44;
 const GREETING_OPTIONS: [u8; 10] = [BINARY, ECHO, NO_GO_AHEAD, PORT_CONTROL, 5, 24, 31, 32, 34, 39];
 /// The server confirms a command under the command's number plus this.
 const CONFIRMED: u8 = 100;
+/// With these the server asks to be sent nothing, and then to be sent more.
+const SUSPEND: u8 = CONFIRMED + 8;
+const RESUME: u8 = CONFIRMED + 9;
 /// No answer that we read is this long, and a server must not be able to fill our memory.
 const LONGEST_SUB: usize = 64;
 
@@ -58,6 +61,9 @@ pub struct Telnet {
     /// Each is said once, or the two ends would answer each other for ever.
     said: Vec<[u8; 2]>,
     pub controls_port: bool,
+    /// Without binary mode, a server may change or drop the bytes 00, 0A, 0D and those over 7F.
+    pub refuses_binary: bool,
+    pub is_suspended: bool,
     /// The value that the server last confirmed for each setting.
     pub confirmed: BTreeMap<Setting, u32>,
 }
@@ -77,17 +83,20 @@ pub fn is_greeting(first: &[u8]) -> bool {
 
 impl Telnet {
     fn end_subnegotiation(&mut self) {
-        /// The command for flow control also sets the pins and the break, with higher values.
-        const LAST_KIND_OF_FLOW_CONTROL: u8 = 3;
+        /// None, XON/XOFF, RTS/CTS, DCD and DSR. With other values, the same command sets the pins and the break.
+        const KINDS_OF_FLOW_CONTROL: [u8; 5] = [1, 2, 3, 17, 19];
         let sub = std::mem::take(&mut self.sub);
         let [PORT_CONTROL, code, value @ ..] = &sub[..] else { return };
+        if let SUSPEND | RESUME = *code {
+            self.is_suspended = *code == SUSPEND;
+        }
         let Some(setting) = Setting::ALL.into_iter().find(|&setting| CONFIRMED + setting as u8 == *code) else {
             return;
         };
         let value = match (setting, value) {
             (Setting::Baud, &[a, b, c, d]) => u32::from_be_bytes([a, b, c, d]),
             (Setting::Baud, _) => return,
-            (Setting::FlowControl, &[value]) if value > LAST_KIND_OF_FLOW_CONTROL => return,
+            (Setting::FlowControl, &[value]) if !KINDS_OF_FLOW_CONTROL.contains(&value) => return,
             (_, &[value]) => value.into(),
             _ => return,
         };
@@ -122,6 +131,7 @@ impl Telnet {
                 (State::Option(verb), option) => {
                     let wanted = matches!(option, BINARY | NO_GO_AHEAD | PORT_CONTROL);
                     self.controls_port |= option == PORT_CONTROL && matches!(verb, DO | WILL);
+                    self.refuses_binary |= option == BINARY && matches!(verb, DONT | WONT);
                     match verb {
                         DO => answer.extend(self.say(if wanted { WILL } else { WONT }, option)),
                         WILL => answer.extend(self.say(if wanted { DO } else { DONT }, option)),

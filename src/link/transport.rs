@@ -22,6 +22,11 @@ pub enum LinkEvent {
 pub trait Transport: Send {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()>;
 
+    /// Whether the other end has asked not to be sent anything for now.
+    fn is_paused(&self) -> bool {
+        false
+    }
+
     /// Fails, with the reason, if the line settings are not ours to change.
     fn can_retune(&self) -> Result<()>;
 

@@ -17,6 +17,8 @@ pub enum Notice {
     /// From the link that was opened this many times after the first.
     Link(u64, LinkEvent),
     Reopened(u64, Link),
+    /// A server that had closed the connection cannot be reached again, for this reason.
+    DialFailed(String),
     /// Writing the recording has failed, or with `None` works again.
     Recorder(Option<String>),
 }

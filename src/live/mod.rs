@@ -4,6 +4,7 @@
 //! - [`session`]: bytes in, events out; [`messages`]: what it is told, and what it tells
 //! - [`policy`]: whether a job may transmit, and what the user is asked first; [`overheard`]: who else is talking
 //! - [`sending`]: the jobs that are running; [`transmit`]: the only path by which anything is written to a port
+//! - [`reconnecting`]: connections that a server or we end, and make again for the next request
 //! - [`explainer`]: why an exchange failed
 //! - [`journal`]: the log of what was sent
 //! - [`signals`]: being told to stop; [`stdout_writer`]: output that never blocks the engine
@@ -14,6 +15,7 @@ mod messages;
 mod overheard;
 pub mod policy;
 mod port;
+mod reconnecting;
 mod sending;
 mod session;
 pub mod signals;

@@ -123,14 +123,18 @@ impl Policy {
         meant.into_iter().map(|(job, _)| job).collect()
     }
 
-    /// The port has been listened to since `opened`. `heard_since` says what others have sent since a given moment.
+    /// The port has been listened to since `opened`, which is `None` where no other master could be heard.
+    /// `heard_since` says what others have sent since a given moment.
     pub(super) fn review(
         &mut self,
         now: Moment,
-        opened: Moment,
+        opened: Option<Moment>,
         heard_since: impl Fn(Moment) -> Option<String>,
     ) -> Verdict {
-        if let Some((_, stage @ Stage::Listening)) = self.waiting.front_mut() {
+        if let (Some((_, stage @ Stage::Listening)), None) = (self.waiting.front_mut(), opened) {
+            *stage = Stage::Cleared;
+        }
+        if let (Some((_, stage @ Stage::Listening)), Some(opened)) = (self.waiting.front_mut(), opened) {
             if now < opened + self.listen {
                 return Verdict::ListenUntil(opened + self.listen);
             }
@@ -179,7 +183,7 @@ mod tests {
     }
 
     fn repeat(line: &str) -> Job {
-        Job::Repeat(Repeater::new(batch(line), millis(100), None))
+        Job::Repeat(Repeater::new(Script::new(batch(line)), millis(100), None))
     }
 
     fn given(job: Job, agrees: bool) -> Policy {
@@ -190,7 +194,7 @@ mod tests {
 
     fn starts(policy: &mut Policy, milliseconds: i64, is_busy: bool) -> bool {
         let heard = |_| is_busy.then(|| "unreadable bytes".to_owned());
-        matches!(policy.review(Moment(milliseconds * 1000), Moment(0), heard), Verdict::Start(_))
+        matches!(policy.review(Moment(milliseconds * 1000), Some(Moment(0)), heard), Verdict::Start(_))
     }
 
     #[test]

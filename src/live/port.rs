@@ -28,6 +28,15 @@ struct Shared {
     is_closed: AtomicBool,
 }
 
+/// A connection to a server can end without the port being lost. It is then made again, once, when it is needed.
+#[derive(Clone, Copy, PartialEq)]
+enum Dialling {
+    /// There is a link, or the port is lost.
+    No,
+    WhenNeeded,
+    Now,
+}
+
 pub struct Port {
     /// Its `line` is the one really in use.
     pub options: PortOptions,
@@ -40,6 +49,7 @@ pub struct Port {
     generation: u64,
     /// A link can die before the notice that it was opened is handled.
     last_dead: Option<u64>,
+    dialling: Dialling,
     shared: Arc<Shared>,
 }
 
@@ -77,7 +87,60 @@ impl Port {
         let watched_line = link.first_status.as_ref().and_then(|status| status.line);
         options.line = link.line().or(watched_line).unwrap_or(options.line);
         let (adapter, pseudo_link) = (Adapter::behind(&options.name), PseudoLink::behind(&options.name));
-        Ok(Self { options, link: Some(link), adapter, pseudo_link, post, generation: 0, last_dead: None, shared })
+        let (link, dialling) = (Some(link), Dialling::No);
+        Ok(Self { options, link, adapter, pseudo_link, post, generation: 0, last_dead: None, dialling, shared })
+    }
+
+    /// Also between two connections to a server.
+    pub fn is_reachable(&self) -> bool {
+        self.link.is_some() || self.dialling != Dialling::No
+    }
+
+    /// Whether `generation` is that of the link in use.
+    pub fn is_in_use(&self, generation: u64) -> bool {
+        generation == self.generation && self.link.is_some()
+    }
+
+    /// Ends the connection to a server, which [`dial`](Self::dial) makes again.
+    pub fn hang_up(&mut self) {
+        self.drop_link();
+        self.dialling = Dialling::WhenNeeded;
+    }
+
+    /// Connects again after [`hang_up`](Self::hang_up). If that fails, the port is lost.
+    pub fn dial(&mut self) {
+        if self.dialling != Dialling::WhenNeeded {
+            return;
+        }
+        self.dialling = Dialling::Now;
+        self.generation += 1;
+        let (options, generation) = (self.options.clone(), self.generation);
+        let (post, shared) = (self.post.clone(), self.shared.clone());
+        thread::spawn(move || {
+            // A serial server takes one client, and needs a moment to let go of the last.
+            if options.name.has_line() {
+                thread::sleep(RETRY_EVERY);
+            }
+            post(match open(&options, generation, &post, &shared) {
+                Ok(link) => Notice::Reopened(generation, link),
+                Err(failure) => Notice::DialFailed(format!("{failure:#}")),
+            })
+        });
+    }
+
+    /// The connection that [`dial`](Self::dial) was making has failed.
+    pub fn give_up_dialling(&mut self) {
+        self.dialling = Dialling::No;
+        self.reopen();
+    }
+
+    pub fn is_dialling(&self) -> bool {
+        self.dialling == Dialling::Now
+    }
+
+    /// Whether a link died before the notice that it was opened was handled.
+    pub fn has_died(&self, generation: u64) -> bool {
+        self.last_dead == Some(generation)
     }
 
     pub fn mark_handled(&self, chunk: &Chunk) {
@@ -136,7 +199,8 @@ impl Port {
 
     /// True if the port is usable again.
     pub fn restore(&mut self, generation: u64, mut link: Link) -> bool {
-        if self.last_dead == Some(generation) {
+        self.dialling = Dialling::No;
+        if self.has_died(generation) {
             drop(link);
             self.reopen();
             return false;

@@ -13,13 +13,15 @@ use crate::base::text::counted;
 use crate::base::time::Moment;
 use crate::device::{Device, Registry};
 use crate::link::{Line, PortOptions};
-use crate::master::envelope::{Envelope, carrier};
+use crate::master::connections::Connections;
+use crate::master::envelope::{Envelope, carrier, timeout_on};
 use crate::master::last_reads::LastReads;
 use crate::master::poller::{self, Poller};
 use crate::master::repeater::Repeater;
 use crate::master::request::{Request, Want};
 use crate::master::scanner::Scanner;
 use crate::master::script::Script;
+use crate::master::server_check::ServerCheck;
 use crate::master::sweeper::Sweeper;
 use crate::master::transaction::Transactor;
 use crate::master::{Job, Outcome, Tries};
@@ -44,10 +46,13 @@ pub struct Sending {
     poller: Option<Poller>,
     /// The settings to return to after a request that had its own.
     pub home_line: Line,
-    /// Since when the port has been connected, while it is.
-    pub(super) listening_since: Option<Moment>,
+    /// When the port was opened, moved on by the time for which it has been lost since.
+    pub(super) listening_since: Moment,
+    lost_at: Moment,
     pub(super) transactor: Transactor,
     pub(super) envelope: Envelope,
+    pub(super) server_check: ServerCheck,
+    pub(super) connections: Connections,
     pub(super) overheard: Overheard,
     pub(super) journal: Journal,
     explained: Explained,
@@ -63,9 +68,12 @@ impl Sending {
             long_job: None,
             poller: None,
             home_line: options.line,
-            listening_since: Some(now),
+            listening_since: now,
+            lost_at: now,
             transactor: Transactor::new(now, carrier(&options.name).is_none()),
             envelope: Envelope::new(&options.name),
+            server_check: ServerCheck::new(options),
+            connections: Connections::default(),
             overheard: Overheard::default(),
             journal: Journal::new(options.name.to_string()),
             explained: Explained::default(),
@@ -112,7 +120,8 @@ impl Sending {
 
     /// Polls each device that has no profile for what was last read from it.
     pub fn poll_job(&self, devices: &[Device], every: Duration) -> Job {
-        let poller = Poller::new(devices, every, None, Tries::of(poller::DEFAULT_TIMEOUT));
+        let timeout = timeout_on(self.envelope.carrier, poller::DEFAULT_TIMEOUT);
+        let poller = Poller::new(devices, every, None, Tries::of(timeout));
         Job::Poll(poller.recalling(&self.last_reads))
     }
 
@@ -140,6 +149,7 @@ impl Sending {
         }
         self.overheard.observe(record, self.transactor.has_sent());
         self.transactor.observe(record);
+        self.server_check.observe(record);
         if let Some(Job::Scan(scanner)) = &mut self.long_job {
             scanner.observe(record);
         }
@@ -154,9 +164,7 @@ impl Sending {
     fn call_off(&mut self, turn: Turn) {
         if self.turn == turn {
             self.turn = Turn::Nobody;
-            if !self.transactor.has_sent() {
-                self.transactor.abort(Outcome::Failed("not sent: called off".into()));
-            }
+            self.transactor.withdraw("called off");
         }
     }
 
@@ -180,8 +188,8 @@ impl Sending {
     /// Gives how many lines that were waiting their turn are dropped.
     pub fn stop_script(&mut self) -> usize {
         let is_in_hand = self.turn == Turn::Script && self.transactor.request().is_some();
-        if is_in_hand && !self.transactor.has_sent() {
-            self.transactor.abort(Outcome::Failed("not sent: it was stopped first".into()));
+        if is_in_hand {
+            self.transactor.withdraw("it was stopped first");
         }
         let withdrawn = self.policy.withdraw(|job| matches!(job, Job::Send(_)));
         let kept = usize::from(self.scripts.front().is_some_and(Script::has_begun));
@@ -193,12 +201,16 @@ impl Sending {
         batches.map(|batch| batch.entries.len()).sum()
     }
 
-    pub(super) fn lose_port(&mut self, updates: &mut Vec<Update>) {
-        let reason = match self.transactor.has_sent() {
-            true => "the port was lost after sending; the frame may have been carried out, and is not sent again",
-            false => "not sent: the port was lost",
-        };
-        self.listening_since = None;
+    /// A server that closes idle connections would never be listened to for long enough in one go.
+    pub(super) fn regain_port(&mut self, now: Moment) {
+        self.listening_since = self.listening_since + now.since(self.lost_at);
+    }
+
+    pub(super) fn lose_port(&mut self, now: Moment, updates: &mut Vec<Update>) {
+        self.lost_at = now;
+        self.server_check.forget_connection();
+        self.transactor.withdraw("the port was lost");
+        let reason = "the port was lost after sending; the frame may have been carried out, and is not sent again";
         self.transactor.abort(Outcome::Failed(reason.into()));
         let dropped = self.stop_script();
         if dropped > 0 {
@@ -224,8 +236,8 @@ impl Sending {
     }
 
     /// The user's own lines come first, then a scan, sweep or repeat, then polling.
-    pub(super) fn next(&mut self, now: Moment) -> Want {
-        if let Some(request) = self.scripts.front_mut().and_then(|script| script.next(self.home_line)) {
+    pub(super) fn next(&mut self, now: Moment, registry: &Registry) -> Want {
+        if let Some(request) = self.scripts.front_mut().and_then(|script| script.next(self.home_line, registry)) {
             self.turn = Turn::Script;
             return Want::Send(request);
         }
@@ -236,7 +248,7 @@ impl Sending {
                 return scanner.next(now, &self.transactor);
             }
             Some(Job::Sweep(sweeper)) => sweeper.next(),
-            Some(Job::Repeat(repeater)) => repeater.next(now, &self.transactor),
+            Some(Job::Repeat(repeater)) => repeater.next(now, &self.transactor, self.home_line, registry),
             _ => Want::Nothing,
         };
         if let Want::Send(_) = long_job {
@@ -279,8 +291,10 @@ impl Sending {
                 .finish(request, &outcome)
                 .map(|report| Update::Report(report.explained(|| exchange.explanation()))),
             (Turn::LongJob, _, Some(Job::Repeat(repeater)), _) => {
-                news = self.explained.news(&exchange);
-                Some(Update::Report(repeater.finish(&outcome, self.transactor.sent_at)))
+                if repeater.script.is_at_own_frame() {
+                    news = self.explained.news(&exchange);
+                }
+                repeater.finish(request, &outcome, self.transactor.sent_at).map(Update::Report)
             }
             (Turn::LongJob, _, Some(Job::Scan(scanner)), _) => {
                 scanner.finish(request, &outcome, registry).cloned().map(Update::DeviceFound)
@@ -297,7 +311,7 @@ impl Sending {
         };
         let is_silence_telling =
             !outcome.is_success() && (update.is_some() || (self.turn == Turn::LongJob && self.is_long_job_done()));
-        let advice = self.envelope.advice(request, self.transactor.heard(), is_silence_telling);
+        let advice = self.server_check.conclude(request, &outcome, is_silence_telling);
         update.into_iter().chain(news.into_iter().chain(advice).map(Update::Info)).collect()
     }
 }

@@ -79,6 +79,9 @@ impl Session {
             next_error_check: Some(now),
             next_provisional: None,
         };
+        if session.sending.envelope.is_carried() {
+            session.analyzer.expect_modbus_tcp();
+        }
         if let Some(plan) = recording {
             session.record(plan, line, [])?;
         }
@@ -139,7 +142,7 @@ impl Session {
     }
 
     pub fn is_connected(&self) -> bool {
-        self.port.link.is_some()
+        self.port.is_reachable()
     }
 
     pub fn is_gone_for_good(&self) -> bool {
@@ -162,6 +165,13 @@ impl Session {
     pub(super) fn feed(&mut self, input: Input, now: Moment) {
         let mut events = Vec::new();
         self.analyzer.feed_live(input, now, &mut events);
+        self.publish(events);
+    }
+
+    /// Gives out the whole frames that have arrived, without waiting for a pause.
+    pub(super) fn settle(&mut self) {
+        let mut events = Vec::new();
+        self.analyzer.settle(&mut events);
         self.publish(events);
     }
 
@@ -206,15 +216,43 @@ impl Session {
     }
 
     pub(super) fn lose(&mut self, generation: Option<u64>, reason: &str) {
+        if generation.is_none_or(|generation| self.port.is_in_use(generation)) && self.take_close(reason) {
+            return;
+        }
         if self.port.lose(generation) {
-            self.sending.lose_port(&mut self.updates);
-            self.note(Happening::Lost(reason.to_owned()));
-            let next = if self.port.can_come_back() {
-                "Waiting to reconnect"
-            } else {
-                "A pseudo-terminal cannot come back under this name"
-            };
-            self.updates.push(Update::Alarm(format!("{} is disconnected ({reason}). {next}", self.name())));
+            self.announce_loss(reason);
+        }
+    }
+
+    fn announce_loss(&mut self, reason: &str) {
+        // This comes first because it gives out the last bytes, which may be the reply that is waited for.
+        self.note(Happening::Lost(reason.to_owned()));
+        self.sending.lose_port(Moment::now(), &mut self.updates);
+        let next = if self.port.can_come_back() {
+            "Waiting to reconnect"
+        } else {
+            "A pseudo-terminal cannot come back under this name"
+        };
+        self.updates.push(Update::Alarm(format!("{} is disconnected ({reason}). {next}", self.name())));
+    }
+
+    fn restore(&mut self, generation: u64, link: Link) {
+        let was_lost = !self.port.is_dialling();
+        if !self.port.restore(generation, link) {
+            if !was_lost {
+                self.announce_loss("the server closed the new connection at once");
+            }
+            return;
+        }
+        let now = Moment::now();
+        self.sending.hear_bytes(now + LISTEN_AFTER_RECONNECTING);
+        if was_lost {
+            self.next_error_check = Some(now);
+            self.sending.regain_port(now);
+            self.check_line(now);
+            self.note(Happening::Restored);
+            let text = format!("{} is reconnected; bytes sent on the bus meanwhile were missed", self.name());
+            self.updates.push(Update::Info(text));
         }
     }
 
@@ -234,17 +272,10 @@ impl Session {
             Notice::Link(_, LinkEvent::Warning(text)) => self.updates.push(Update::Alarm(text)),
             Notice::Link(_, LinkEvent::Info(text)) => self.updates.push(Update::Info(text)),
             Notice::Link(_, LinkEvent::Watch(news)) => self.take_news(news),
-            Notice::Reopened(generation, link) => {
-                if self.port.restore(generation, link) {
-                    self.next_error_check = Some(Moment::now());
-                    self.sending.hear_bytes(Moment::now() + LISTEN_AFTER_RECONNECTING);
-                    self.check_line(Moment::now());
-                    self.note(Happening::Restored);
-                    self.updates.push(Update::Info(format!(
-                        "{} is reconnected; bytes sent on the bus meanwhile were missed",
-                        self.name()
-                    )));
-                }
+            Notice::Reopened(generation, link) => self.restore(generation, link),
+            Notice::DialFailed(reason) => {
+                self.port.give_up_dialling();
+                self.announce_loss(&reason);
             }
             Notice::Recorder(failure) => {
                 self.has_lost_recording |= failure.is_some();
@@ -368,7 +399,7 @@ impl Session {
         for _ in 0..2 {
             notices()
                 .into_iter()
-                .filter(|notice| !matches!(notice, Notice::Reopened(..)))
+                .filter(|notice| !matches!(notice, Notice::Reopened(..) | Notice::DialFailed(_)))
                 .for_each(|notice| self.handle(notice));
             self.finish();
         }

@@ -6,14 +6,29 @@ use super::messages::Update;
 use super::policy::{Policy, Refusal, Verdict};
 use super::session::Session;
 use crate::analysis::{Record, preview};
-use crate::base::time::{Moment, Stamp};
+use crate::base::time::{Moment, Stamp, millis};
 use crate::capture::{Happening, Input};
 use crate::command::batch::taking_word;
 use crate::link::Line;
+use crate::master::connections::Readiness;
 use crate::master::request::{Request, Want};
+use crate::master::server_check::Clearance;
 use crate::master::transaction::Action;
 use crate::master::{Job, Outcome};
-use crate::protocol::Frame;
+use crate::protocol::{Frame, Purpose};
+
+/// Nothing wakes us when a server asks for more after a pause, so it is looked at this often.
+const RECHECK_PAUSE: Duration = millis(20);
+const LONGEST_PAUSE: Duration = millis(5000);
+
+/// What stands between the request in hand and the port.
+enum Obstacle {
+    None,
+    /// It has been dealt with, and there may be another.
+    Removed,
+    /// With no moment, a notice will come.
+    WaitUntil(Option<Moment>),
+}
 
 /// What arrives faster than the wire could carry it has not been to a device and back.
 fn may_be_echo(request: &Request, reply: &Record, line: Line) -> bool {
@@ -91,7 +106,7 @@ impl Session {
 
     /// Starts the jobs that the policy has cleared. Gives until when it must listen for the next.
     fn start_cleared_jobs(&mut self, now: Moment) -> Option<Moment> {
-        let opened = *self.sending.listening_since.get_or_insert(now);
+        let opened = Some(self.sending.listening_since).filter(|_| !self.sending.envelope.is_carried());
         loop {
             let (overheard, analyzer) = (&self.sending.overheard, &self.analyzer);
             match self.sending.policy.review(now, opened, |start| overheard.since(start, analyzer.pending())) {
@@ -117,8 +132,19 @@ impl Session {
 
     fn conclude(&mut self, request: &Request, outcome: Outcome, now: Moment) {
         self.sending.journal.conclude(&outcome.text());
-        if !matches!(outcome, Outcome::Failed(_) | Outcome::Unreachable(_)) {
+        if !outcome.is_unsent() {
             self.sending.overheard.note_own_turn(now);
+        }
+        if self.sending.envelope.is_carried() {
+            self.sending.connections.conclude(&outcome, self.port.link.is_some(), now);
+        }
+        if request.frame.purpose == Some(Purpose::ServerCheck) {
+            // A check that could not be sent would only be tried again, for ever.
+            self.sending.transactor.resume(now);
+            if outcome.is_unsent() {
+                self.sending.transactor.abort(outcome);
+            }
+            return;
         }
         if let Outcome::Reply(reply) = &outcome
             && !self.sending.envelope.is_carried()
@@ -144,10 +170,52 @@ impl Session {
         }
     }
 
+    /// Gets the server and the connection ready for the request in hand, if that is still to go out.
+    fn prepare(&mut self, now: Moment) -> Obstacle {
+        let transactor = &mut self.sending.transactor;
+        let Some(request) = transactor.queued() else { return Obstacle::None };
+        // A late reply may yet show what the server speaks.
+        let earliest = transactor.earliest(request);
+        if now < earliest {
+            return Obstacle::WaitUntil(Some(earliest));
+        }
+        match (self.sending.server_check.clear(request), self.sending.connections.readiness(now)) {
+            (Clearance::Refuse(outcome), _) => transactor.abort(outcome),
+            (Clearance::Probe(probe), _) => transactor.put_first(probe, now),
+            (Clearance::Replace(frame), _) => transactor.requeue(Some(frame), now),
+            (Clearance::Reconnect, _) if now < transactor.late_replies_end() => {
+                return Obstacle::WaitUntil(Some(transactor.late_replies_end()));
+            }
+            (Clearance::Reconnect, _) => self.hang_up("reconnecting, so that the server cannot join two requests"),
+            (Clearance::Go, Readiness::Spent) => self.hang_up("the server takes one request on each connection"),
+            (Clearance::Go, Readiness::WaitUntil(moment)) => return Obstacle::WaitUntil(Some(moment)),
+            (Clearance::Go, Readiness::Ready) => match &self.port.link {
+                None if self.port.is_reachable() => {
+                    transactor.requeue(None, now);
+                    self.port.dial();
+                    return Obstacle::WaitUntil(None);
+                }
+                Some(link) if link.is_paused() && transactor.queued_for(now) < LONGEST_PAUSE => {
+                    return Obstacle::WaitUntil(Some(now + RECHECK_PAUSE));
+                }
+                Some(link) if link.is_paused() => {
+                    transactor.withdraw("the server has asked for a pause, and not ended it")
+                }
+                _ => return Obstacle::None,
+            },
+        }
+        Obstacle::Removed
+    }
+
     /// Runs one transaction after another until something must be waited for, and gives until when.
     fn run_transactions(&mut self) -> Option<Moment> {
         loop {
             let now = Moment::now();
+            match self.prepare(now) {
+                Obstacle::None => {}
+                Obstacle::Removed => continue,
+                Obstacle::WaitUntil(moment) => return moment,
+            }
             match self.sending.transactor.step(now, self.line(), self.analyzer.has_pending()) {
                 Some(Action::WaitUntil(moment)) => return Some(moment),
                 Some(Action::Send(frame)) => self.transmit(frame),
@@ -158,7 +226,7 @@ impl Session {
                     if !self.is_connected() {
                         return None;
                     }
-                    match self.sending.next(now) {
+                    match self.sending.next(now, &self.analyzer.registry) {
                         Want::Send(request) => self.begin(request, now),
                         Want::WaitUntil(moment) => return Some(moment),
                         Want::Nothing => {

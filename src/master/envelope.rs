@@ -2,15 +2,19 @@
 //!
 //! Lines, profiles and the safety rules therefore work alike on a serial bus and on a `modbus-tcp://` port.
 
+use std::time::Duration;
+
 use super::request::Request;
+use crate::command::risk::holds_a_serial_write;
 use crate::device::Registry;
 use crate::link::PortName;
-use crate::protocol::modbus::tcp;
 use crate::protocol::speaker::Dialect;
-use crate::protocol::{Frame, Kind, Protocol, Station};
+use crate::protocol::{Frame, Protocol, Station};
 
-/// The TCP port on which Modbus TCP servers listen.
-const MODBUS_PORT: &str = ":502";
+/// A gateway tries a unit that is absent several times before it says so, which takes it 1 to 2 s.
+pub const GATEWAY_TIMEOUT: Duration = Duration::from_secs(3);
+/// Hardly any transaction number makes a request into a serial write, so a few tries are enough.
+const MOST_NUMBERS_SKIPPED: usize = 4;
 
 /// The framing of a `modbus-tcp://` port.
 const CARRIER: Protocol = Protocol::ModbusTcp;
@@ -25,9 +29,9 @@ pub fn is_carrier(protocol: Protocol) -> bool {
     protocol == CARRIER
 }
 
-fn reframed(frame: &Frame, protocol: Protocol, number: u16) -> Option<Frame> {
-    let dialect = Dialect::of(protocol);
-    Some(dialect.request(&dialect.speaker.reframe(frame, number)?))
+/// The time-out where the user gives none, for a job that would take `usual` on a serial bus.
+pub fn timeout_on(carrier: Option<Protocol>, usual: Duration) -> Duration {
+    if carrier.is_some() { usual.max(GATEWAY_TIMEOUT) } else { usual }
 }
 
 /// `frame` as the device that it is for wants it, by the bus file.
@@ -39,7 +43,7 @@ pub fn for_device(frame: Frame, registry: &Registry) -> Frame {
         return frame;
     };
     if Some(device.protocol) != frame.protocol {
-        return reframed(&frame, device.protocol, 0).unwrap_or(frame);
+        return Dialect::of(device.protocol).reframed(&frame, 0).unwrap_or(frame);
     }
     match Dialect::of(device.protocol).speaker.with_swapped_checksum(&frame.bytes) {
         Some(swapped) if device.swaps_crc => Frame { bytes: swapped[..].into(), ..frame },
@@ -48,22 +52,35 @@ pub fn for_device(frame: Frame, registry: &Registry) -> Frame {
 }
 
 pub struct Envelope {
-    port: PortName,
-    carrier: Option<Protocol>,
+    pub carrier: Option<Protocol>,
     /// The number of the last request, in a framing that numbers them.
     number: u16,
-    /// Something has answered, or the user has been told what else to try.
-    is_framing_settled: bool,
 }
 
 impl Envelope {
     pub fn new(port: &PortName) -> Self {
-        Self { port: port.clone(), carrier: carrier(port), number: 0, is_framing_settled: false }
+        Self { carrier: carrier(port), number: 0 }
     }
 
     /// Whether the port is a connection to a server that speaks the protocol, and no wire with echoes and collisions.
     pub fn is_carried(&self) -> bool {
         self.carrier.is_some()
+    }
+
+    /// `frame` with the next transaction number. Should the server be a raw one after all, the number is read as an
+    /// address and a function, so one is passed over if a checksum would then come out right.
+    fn numbered(&mut self, frame: &Frame, carrier: Protocol) -> Option<Frame> {
+        let mut next = || {
+            self.number = self.number.wrapping_add(1);
+            Dialect::of(carrier).reframed(frame, self.number)
+        };
+        for _ in 0..MOST_NUMBERS_SKIPPED {
+            let numbered = next()?;
+            if !holds_a_serial_write(&numbered) {
+                return Some(numbered);
+            }
+        }
+        next()
     }
 
     /// `request` as it must go out, or why this port cannot carry it.
@@ -75,41 +92,12 @@ impl Envelope {
             Some(carrier) if request.is_verbatim && (frame.protocol == Some(carrier) || !frame.is_sound()) => {
                 frame.clone()
             }
-            Some(carrier) => {
-                self.number = self.number.wrapping_add(1);
-                reframed(frame, carrier, self.number).ok_or_else(|| {
-                    format!("not sent: a {}:// port carries only Modbus; for raw bytes use tcp://", carrier.name())
-                })?
-            }
+            Some(carrier) => self.numbered(frame, carrier).ok_or_else(|| {
+                format!("not sent: a {}:// port carries only Modbus; for raw bytes use tcp://", carrier.name())
+            })?,
         };
         // Wrapping it again, as polling does with what was last read, must not undo this.
         let is_verbatim = request.is_verbatim || (self.carrier.is_none() && frame.bytes != request.frame.bytes);
         Ok(Request { frame, is_verbatim, ..request.clone() })
-    }
-
-    /// Says once, if nothing has answered yet, that the server may want the other kind of port.
-    /// `is_silence_telling`: a reply was expected, as it is not from most addresses of a scan.
-    pub fn advice(&mut self, request: &Request, heard: &[Frame], is_silence_telling: bool) -> Option<String> {
-        let sent = request.frame.protocol.filter(|protocol| protocol.is_modbus() && !self.is_framing_settled)?;
-        if heard.iter().any(|frame| frame.is_sound() && frame.kind != Kind::Echo && frame.protocol == Some(sent)) {
-            self.is_framing_settled = true;
-            return None;
-        }
-        let came_back: Vec<u8> = heard.iter().flat_map(|frame| frame.bytes.iter().copied()).collect();
-        let has_tcp_header = tcp::frame_len(&came_back).found() == Some(came_back.len());
-        let advice = match &self.port {
-            PortName::Tcp(_) if sent == CARRIER => return None,
-            PortName::Tcp(host) if has_tcp_header || host.ends_with(MODBUS_PORT) => {
-                format!("this server seems to want Modbus TCP, and tcp:// sends raw bytes; use modbus-tcp://{host}")
-            }
-            _ if !is_silence_telling => return None,
-            PortName::Tcp(host) => {
-                format!("tcp:// sends raw bytes; if this server wants Modbus TCP, use modbus-tcp://{host}")
-            }
-            PortName::ModbusTcp(host) => format!("if this server passes raw bytes to a serial line, use tcp://{host}"),
-            _ => return None,
-        };
-        self.is_framing_settled = true;
-        Some(advice)
     }
 }

@@ -24,7 +24,7 @@ impl Job {
     pub fn batch(&self) -> Option<&Batch> {
         match self {
             Self::Send(script) => Some(&script.batch),
-            Self::Repeat(repeater) => Some(&repeater.batch),
+            Self::Repeat(repeater) => Some(&repeater.script.batch),
             Self::Poll(_) | Self::Scan(_) | Self::Sweep(_) => None,
         }
     }
@@ -33,7 +33,7 @@ impl Job {
     pub fn consequence(&self, registry: &Registry) -> Option<String> {
         let risk = self.batch()?.consequence(registry);
         match self {
-            Self::Repeat(repeater) if !repeater.batch.only_reads() => Some(format!(
+            Self::Repeat(repeater) if !repeater.script.batch.only_reads() => Some(format!(
                 "{}This is not known to be a read, and it would be sent every {}. Repeated writes can wear out a \
                  device's memory.",
                 risk.map(|risk| risk + " ").unwrap_or_default(),
@@ -77,9 +77,10 @@ impl Job {
             Self::Send(script) => script.conclusion().map(|report| report.text).unwrap_or_default(),
             Self::Repeat(repeater) => repeater.tally.to_string(),
             Self::Poll(_) => "polling has stopped".to_owned(),
-            Self::Scan(scanner) => {
-                scanner.failure.clone().unwrap_or_else(|| format!("the scan {}", scanner.conclusion()))
-            }
+            Self::Scan(scanner) => scanner
+                .failure
+                .as_ref()
+                .map_or_else(|| format!("the scan {}", scanner.conclusion()), |it| it.text.clone()),
             Self::Sweep(sweeper) => format!("the sweep {}", sweeper.conclusion()),
         }
     }

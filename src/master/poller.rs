@@ -117,6 +117,9 @@ impl Poller {
 
     /// Gives the device if this was its last try at a request that failed.
     pub fn finish(&mut self, request: &Request, outcome: &Outcome, now: Moment) -> Option<Station> {
+        if let Outcome::WrongServer(_) = outcome {
+            self.rounds = Some(0);
+        }
         let entry = &mut self.entries[self.current];
         if request.is_worth_repeating(outcome) && entry.retried < self.tries.retries && entry.benched_until.is_none() {
             entry.retried += 1;

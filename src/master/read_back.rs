@@ -1,11 +1,14 @@
-//! Whether a setting took, and how to reach a device that it moved.
+//! The reads round a setting: whether it is safe to send, whether it took, and how to reach a device that it moved.
+
+use std::time::Duration;
 
 use super::report::{Report, Status};
-use super::request::Outcome;
+use super::request::{Outcome, Request};
 use crate::analysis::Record;
-use crate::command::Setting;
+use crate::command::risk::Setting;
+use crate::device::{Register, RegisterRole};
 use crate::link::Line;
-use crate::protocol::modbus::{self, Message};
+use crate::protocol::modbus::{self, Message, Span, rtu};
 use crate::protocol::speaker::{Dialect, Shown};
 use crate::protocol::{Address, Frame, identify};
 
@@ -17,65 +20,108 @@ struct Place {
     line: Line,
 }
 
+#[derive(Clone)]
 pub struct ReadBack {
-    frame: Frame,
-    /// Given if a profile describes the setting. Otherwise the frame's protocol does.
-    setting: Option<Setting>,
+    setting: Setting,
     old: Place,
     new: Place,
-    is_wanted: bool,
+    timeout: Duration,
     /// The device did not answer where it should have moved to, and is being asked where it was.
     is_at_old_place: bool,
 }
 
 pub enum FollowUp {
-    /// `line` is given if the read needs other settings than the usual ones.
-    Read {
-        read_back: Box<ReadBack>,
-        frame: Frame,
-        line: Option<Line>,
-    },
+    Read(Box<ReadBack>, Request),
     Report(Report),
 }
 
+/// Where `setting` moves a device that is at `old`.
+fn destination(Setting { request, profile, .. }: &Setting, old: Place) -> Option<Place> {
+    let Some(profile) = profile else {
+        let address = Dialect::of_frame(request)?.speaker.moves_to(&request.bytes)?;
+        return Some(Place { address: Some(address), ..old });
+    };
+    let (message, mut place) = (request.message()?, (old.address?, old.line));
+    for (register, amount) in profile.values_in(&message.written()?) {
+        place = register.moves(amount, place.0, place.1).unwrap_or(place);
+    }
+    Some(Place { address: Some(place.0), line: place.1 })
+}
+
 impl ReadBack {
-    /// For `frame`, which is about to be sent at the settings `line`.
-    pub fn new(frame: &Frame, setting: Option<Setting>, line: Line, is_wanted: bool) -> Self {
-        let old = Place { address: frame.own_address(), line };
-        let moved = match &setting {
-            Some(Setting::Register { address, register, words }) => {
-                register.moves(register.decode(words), *address, line)
-            }
-            None => Dialect::of_frame(frame).and_then(|it| it.speaker.moves_to(&frame.bytes)).map(|new| (new, line)),
-        };
-        let new = moved.map_or(old, |(address, line)| Place { address: Some(address), line });
-        Self { frame: frame.clone(), setting, old, new, is_wanted, is_at_old_place: false }
+    /// For `setting`, which is about to be sent at the settings `line`.
+    pub fn new(setting: Setting, line: Line, timeout: Duration) -> Self {
+        let old = Place { address: setting.request.own_address(), line };
+        let new = destination(&setting, old).unwrap_or(old);
+        Self { setting, old, new, timeout, is_at_old_place: false }
     }
 
-    /// The read that shows the setting of a device at `place`, or why there is none.
-    fn read_at(&self, place: Place) -> Result<Frame, &'static str> {
-        let dialect = Dialect::of_frame(&self.frame).ok_or("it is in no known protocol")?;
-        let Some(Setting::Register { register, .. }) = &self.setting else {
-            return Ok(dialect.request(&dialect.speaker.read_back(&self.frame.bytes)?));
+    /// A read of `span` in the very framing of the setting, which the bus file gives only for the old address.
+    fn read_of(&self, span: Span, address: Address) -> Option<Request> {
+        let request = &self.setting.request;
+        let dialect = Dialect::of_frame(request)?;
+        let frame = dialect.reframed(&identify(&modbus::build_read(address, span)), 0)?;
+        let is_swapped = rtu::swapped_crc_matches(&request.bytes) && !rtu::crc_matches(&request.bytes);
+        Some(match dialect.speaker.with_swapped_checksum(&frame.bytes).filter(|_| is_swapped) {
+            Some(bytes) => {
+                Request { is_verbatim: true, ..Request::new(Frame { bytes: bytes[..].into(), ..frame }, self.timeout) }
+            }
+            None => Request::new(frame, self.timeout),
+        })
+    }
+
+    /// The read that shows the setting of a device at `address`, or why there is none.
+    fn read_at(&self, address: Option<Address>) -> Result<Request, &'static str> {
+        const UNKNOWN: &str = "the value that it leaves is not known";
+        let request = &self.setting.request;
+        let dialect = Dialect::of_frame(request).ok_or(UNKNOWN)?;
+        let Some(message) = request.message() else {
+            let read = dialect.speaker.read_back(&request.bytes).ok_or(UNKNOWN)??;
+            return Ok(Request::new(dialect.request(&read), self.timeout));
         };
-        match place.address.filter(|address| Some(*address) != dialect.protocol.broadcast()) {
-            Some(address) => Ok(identify(&modbus::build_read(address, register.span))),
-            None => Err("a broadcast cannot be read back; read each device"),
-        }
+        let address = address.filter(|_| !message.is_broadcast());
+        let address = address.ok_or("a broadcast cannot be read back; read each device")?;
+        let span = message.written().filter(|_| !self.registers().is_empty()).ok_or(UNKNOWN)?.span;
+        self.read_of(span, address).ok_or(UNKNOWN)
+    }
+
+    /// The settings of the profile that are written whole.
+    fn registers(&self) -> Vec<&'static Register> {
+        let span = self.setting.request.message().and_then(|message| message.write_span());
+        let registers = self.setting.profile.into_iter().flat_map(|profile| &profile.registers);
+        registers.filter(|it| it.is_setting() && span.is_some_and(|span| span.contains(it.span))).collect()
+    }
+
+    fn address_register(&self) -> Option<&'static Register> {
+        self.setting.profile?.registers.iter().find(|register| register.role == Some(RegisterRole::Address))
+    }
+
+    /// Where the profile is only presumed, a read of its address register, which must hold the device's address.
+    pub fn identity_probe(&self) -> Option<Request> {
+        self.read_of(self.address_register().filter(|_| self.setting.is_presumed)?.span, self.old.address?)
+    }
+
+    /// Whether the outcome of that read shows another kind of device. Silence shows nothing.
+    pub fn is_other_device(&self, probe: &Request, outcome: &Outcome) -> bool {
+        let holds_its_address = |reply: &Record| {
+            let (register, request) = (self.address_register()?, probe.frame.message()?);
+            let held = register.value_in(&reply.frame.message()?.values_for(&request)?);
+            Some(held.value() == f64::from(self.old.address?.number()?))
+        };
+        outcome.sign_of_life(probe).is_some_and(|reply| holds_its_address(reply) != Some(true))
     }
 
     /// A read at the address that the setting moves the device to, where nothing must answer beforehand.
-    pub fn vacancy_probe(&self) -> Option<Frame> {
-        self.read_at(self.new).ok().filter(|_| self.new.address != self.old.address)
+    pub fn vacancy_probe(&self) -> Option<Request> {
+        self.read_at(self.new.address).ok().filter(|_| self.new.address != self.old.address)
     }
 
-    /// `at address 5` or `with -b 19200 --line 8N1`, if the setting moves the device.
+    /// `at address 5`, `with -b 19200 --line 8N1` or both, if the setting moves the device.
     fn new_place_text(&self) -> Option<String> {
         let Place { address, line } = self.new;
-        if line != self.old.line {
-            return Some(format!("with -b {} --line {}", line.baud, line.format));
-        }
-        address.filter(|_| address != self.old.address).map(|address| format!("at address {address}"))
+        let address = address.filter(|_| address != self.old.address).map(|address| format!("at address {address}"));
+        let line = (line != self.old.line).then(|| format!("with -b {} --line {}", line.baud, line.format));
+        address.into_iter().chain(line).reduce(|address, line| format!("{address} {line}"))
     }
 
     pub fn new_reach(&self) -> Option<String> {
@@ -95,32 +141,32 @@ impl ReadBack {
 
     pub fn begin(self) -> FollowUp {
         let place = if self.is_at_old_place { self.old } else { self.new };
-        let read = if self.is_wanted { self.read_at(place) } else { Err("no read-back was asked for") };
-        match read {
+        match self.read_at(place.address) {
             Err(reason) => FollowUp::Report(self.unconfirmed(reason)),
-            Ok(frame) => {
+            Ok(read) => {
                 let line = Some(place.line).filter(|line| *line != self.old.line);
-                FollowUp::Read { read_back: Box::new(self), frame, line }
+                FollowUp::Read(Box::new(self), Request { line, ..read })
             }
         }
     }
 
     fn shown(&self, reply: &Record) -> Option<Shown> {
-        let Some(Setting::Register { register, words, .. }) = &self.setting else {
-            return Dialect::of_frame(&self.frame)?.speaker.shows(&self.frame.bytes, &reply.frame.bytes);
+        let request = &self.setting.request;
+        let Some(write) = request.message() else {
+            return Dialect::of_frame(request)?.speaker.shows(&request.bytes, &reply.frame.bytes);
         };
-        let request = Message::of(reply.frame.protocol?, reply.request()?)?;
-        let values: Vec<u16> = reply.frame.message()?.values_for(&request)?.values().collect();
-        let text = format!("{} {}", register.name, register.text(register.decode(&values)));
-        Some(Shown { has_taken: values == *words, text })
+        let (read, reply) = (Message::of(reply.frame.protocol?, reply.request()?)?, reply.frame.message()?);
+        let (written, held, registers) = (write.written()?, reply.values_for(&read)?, self.registers());
+        let texts: Vec<_> = registers.iter().map(|it| format!("{} {}", it.name, it.text(it.value_in(&held)))).collect();
+        let has_taken = registers.iter().all(|it| written.values_of(it.span).eq(held.values_of(it.span)));
+        Some(Shown { has_taken, text: texts.join(", ") })
     }
 
     pub fn judge(self, outcome: &Outcome) -> FollowUp {
         let shown = if let Outcome::Reply(reply) = outcome { self.shown(reply) } else { None };
         let Some(Shown { has_taken, text }) = shown else {
             // Many devices store a new address or baud rate, and use it only after a power cycle.
-            let has_old_place = self.setting.is_some() && self.new != self.old && self.read_at(self.old).is_ok();
-            if has_old_place && !self.is_at_old_place {
+            if self.setting.profile.is_some() && self.new != self.old && !self.is_at_old_place {
                 return Self { is_at_old_place: true, ..self }.begin();
             }
             return FollowUp::Report(self.unconfirmed(&format!("the read-back got {}", outcome.text())));

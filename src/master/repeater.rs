@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use super::report::Report;
 use super::request::{Outcome, Request, Want};
-use super::script::DEFAULT_TIMEOUT;
+use super::script::Script;
 use super::transaction::Transactor;
 use crate::base::text::counted;
 use crate::base::time::{Moment, as_millis};
-use crate::command::batch::Batch;
+use crate::device::Registry;
+use crate::link::Line;
 
 pub const DEFAULT_PERIOD: Duration = Duration::from_secs(1);
 
@@ -33,7 +34,6 @@ struct Latencies {
 impl Tally {
     fn add(&mut self, outcome: &Outcome) {
         self.sent += 1;
-        self.failures += u64::from(!outcome.is_success());
         let Outcome::Reply(reply) = outcome else { return };
         self.replies += 1;
         let Some(latency) = reply.latency() else { return };
@@ -56,14 +56,11 @@ impl fmt::Display for Tally {
 }
 
 pub struct Repeater {
-    /// Its first line is the one repeated.
-    pub batch: Batch,
+    /// It has one line, and each round runs it once.
+    pub script: Script,
     pub period: Duration,
     pub tally: Tally,
     rounds_left: Option<u64>,
-    timeout: Duration,
-    /// What is left of this round, last frame first.
-    round: Vec<Request>,
     /// None of this round's frames has gone out.
     is_round_fresh: bool,
     due: Moment,
@@ -71,62 +68,53 @@ pub struct Repeater {
 
 impl Repeater {
     /// With no `count`, it goes on until it is stopped.
-    pub fn new(batch: Batch, period: Duration, count: Option<u64>) -> Self {
-        let (tally, round) = (Tally::default(), Vec::new());
+    pub fn new(mut script: Script, period: Duration, count: Option<u64>) -> Self {
+        // Trying a read again would hide the failures that are being counted.
+        script.care.read_retries = 0;
         Self {
-            batch,
+            script,
             period,
-            tally,
+            tally: Tally::default(),
             rounds_left: count,
-            timeout: DEFAULT_TIMEOUT,
-            round,
             is_round_fresh: true,
             due: Moment::default(),
         }
     }
 
-    pub fn with_timeout(self, timeout: Duration) -> Self {
-        Self { timeout, ..self }
-    }
-
     pub fn is_done(&self) -> bool {
-        self.rounds_left == Some(0)
+        self.rounds_left == Some(0) || self.script.is_stopped()
     }
 
-    pub fn next(&mut self, now: Moment, transactor: &Transactor) -> Want {
+    pub fn next(&mut self, now: Moment, transactor: &Transactor, line: Line, registry: &Registry) -> Want {
         if self.is_done() {
             return Want::Nothing;
         }
-        if self.round.is_empty() {
+        if self.script.is_done() {
             if self.due > now {
                 return Want::WaitUntil(self.due);
             }
             self.is_round_fresh = true;
-            self.round = Request::all_of(&self.batch.order(0), self.timeout);
-            self.round.reverse();
+            self.script.rewind();
         }
-        let Some(request) = self.round.last() else { return Want::Nothing };
-        match transactor.earliest(request) {
+        let Some(request) = self.script.next(line, registry) else { return Want::Nothing };
+        match transactor.earliest(&request) {
             ready if ready > now => Want::WaitUntil(ready),
-            _ => Want::Send(request.clone()),
+            _ => Want::Send(request),
         }
     }
 
-    /// Nothing is tried again, since that would hide the failures that are being counted.
-    pub fn finish(&mut self, outcome: &Outcome, sent_at: Moment) -> Report {
+    pub fn finish(&mut self, sent: &Request, outcome: &Outcome, sent_at: Moment) -> Option<Report> {
         // Counted from the sending, so that a round that had to wait is not followed at once by the next.
         if std::mem::take(&mut self.is_round_fresh) {
             self.due = sent_at + self.period;
         }
-        self.round.pop();
-        if self.round.is_empty() {
-            self.rounds_left = self.rounds_left.map(|left| left - 1);
+        if self.script.is_at_own_frame() {
+            self.tally.add(outcome);
         }
-        self.tally.add(outcome);
-        let report = Report::of(outcome);
-        // The port has refused it, and would every time.
-        if let Outcome::Unreachable(_) = outcome {
-            self.rounds_left = Some(0);
+        let report = self.script.finish(sent, outcome);
+        self.tally.failures += u64::from(report.as_ref().is_some_and(|report| report.status.is_failure()));
+        if self.script.is_done() {
+            self.rounds_left = self.rounds_left.map(|left| left - 1);
         }
         report
     }

@@ -6,6 +6,7 @@ use crate::analysis::Record;
 use crate::base::text::hex;
 use crate::base::time::Moment;
 use crate::command::{Order, Typed};
+use crate::device::Values;
 use crate::link::Line;
 use crate::protocol::speaker::Dialect;
 use crate::protocol::{Frame, Protocol};
@@ -44,7 +45,9 @@ pub struct Request {
 
 fn wrong_sender(request: &Frame, reply: &Frame) -> Option<String> {
     let asked = request.own_address().filter(|asked| request.protocol.and_then(Protocol::broadcast) != Some(*asked))?;
-    let sender = reply.own_address().filter(|sender| !sender.matches(asked))?;
+    // A meter that is given a new address confirms from there.
+    let moved_to = Dialect::of_frame(request)?.speaker.moves_to(&request.bytes);
+    let sender = reply.own_address().filter(|&sender| !sender.matches(asked) && Some(sender) != moved_to)?;
     Some(format!("it comes from address {sender}, not {asked}"))
 }
 
@@ -87,7 +90,7 @@ impl Request {
             && reply.request() == Some(&self.frame.bytes)
             && let Some(readings) = readings()
         {
-            (reply.readings, reply.settings) = (readings, Vec::new());
+            reply.set_values(Values { readings, ..Values::default() });
         }
     }
 
@@ -115,11 +118,18 @@ pub enum Outcome {
     Failed(String),
     /// The port cannot take the settings it needs, so trying again is no use.
     Unreachable(String),
+    /// The server has answered in another framing than this port's name says, so nothing more is sent to it.
+    WrongServer(String),
 }
 
 impl Outcome {
     pub fn is_success(&self) -> bool {
         matches!(self, Self::Reply(_) | Self::Sent)
+    }
+
+    /// It says nothing about the device, since the request may never have reached the bus.
+    pub fn is_unsent(&self) -> bool {
+        matches!(self, Self::Failed(_) | Self::Unreachable(_) | Self::WrongServer(_))
     }
 
     /// Whatever came back.
@@ -128,7 +138,7 @@ impl Outcome {
             Self::Reply(record) | Self::Exception(record) | Self::Damaged(record) | Self::Mismatch(record, _) => {
                 Some(record)
             }
-            Self::NoReply | Self::Sent | Self::Failed(_) | Self::Unreachable(_) => None,
+            Self::NoReply | Self::Sent | Self::Failed(_) | Self::Unreachable(_) | Self::WrongServer(_) => None,
         }
     }
 
@@ -150,7 +160,7 @@ impl Outcome {
             Self::Mismatch(record, difference) => format!("wrong reply ({}): {difference}", hex(&record.frame.bytes)),
             Self::NoReply => "no reply".into(),
             Self::Sent => "sent; this kind of frame is never answered".into(),
-            Self::Failed(reason) => reason.clone(),
+            Self::Failed(reason) | Self::WrongServer(reason) => reason.clone(),
             Self::Unreachable(reason) => format!("no try: {reason}"),
         }
     }

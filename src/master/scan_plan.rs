@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::envelope::carrier;
+use super::envelope::{carrier, is_carrier};
 use crate::base::text::{did_you_mean, parse_integer, quoted};
 use crate::base::time::millis;
 use crate::link::line::{COMMON_BAUDS, parse_baud};
@@ -34,6 +34,10 @@ pub struct Target {
 }
 
 impl Target {
+    /// Whether it is a unit of a Modbus TCP server.
+    pub fn is_carried(&self) -> bool {
+        self.dialect.is_some_and(|dialect| is_carrier(dialect.protocol))
+    }
     /// Lower is likelier to be answered.
     pub fn tier(&self) -> u8 {
         match self.address {
@@ -125,7 +129,7 @@ pub fn lines_to_try(bauds: &[String], parities: &[String], line: Line) -> Result
 
 impl Plan {
     /// Reads words like `modbus t26 1-20 19200 even` or `all-bauds`, in any order.
-    pub fn from_words(text: &str, line: Line) -> Result<Self, String> {
+    pub fn from_words(text: &str, line: Line, timeout: Duration) -> Result<Self, String> {
         let (mut protocols, mut addresses, mut bauds, mut parities) = (Vec::new(), None, Vec::new(), Vec::new());
         for word in text.to_lowercase().split_whitespace() {
             match word {
@@ -139,7 +143,7 @@ impl Plan {
                 _ => addresses.get_or_insert_with(Vec::new).extend(parse_addresses(word)?),
             }
         }
-        Ok(Self { protocols, addresses, lines: lines_to_try(&bauds, &parities, line)?, timeout: DEFAULT_TIMEOUT })
+        Ok(Self { protocols, addresses, lines: lines_to_try(&bauds, &parities, line)?, timeout })
     }
 
     pub(super) fn wants(&self, protocol: Protocol) -> bool {
@@ -147,8 +151,7 @@ impl Plan {
     }
 
     fn addresses_of(&self, dialect: Dialect) -> Vec<Address> {
-        // By the family's rule, so that no broadcast is asked through a gateway.
-        let addressing = dialect.protocol.family().rules().addressing();
+        let addressing = dialect.protocol.rules().addressing();
         let candidates = match (&self.addresses, dialect.speaker.search()) {
             (_, None) => Vec::new(),
             // Asked for by name, meters are taken to be numbered as the list says.
@@ -177,6 +180,8 @@ impl Plan {
         }
         // Meters come among the first few addresses, since asking for them is slow and most buses have none.
         all.sort_by_key(|target| target.address.number().unwrap_or(10));
+        // A server that answers as any unit is better listed as 1, since a gateway takes 0 for a broadcast.
+        all.sort_by_key(|target| target.address == Address::Number(0) && target.is_carried());
         all
     }
 
@@ -217,7 +222,7 @@ mod tests {
     use super::*;
 
     fn targets(words: &str) -> Vec<String> {
-        let targets = Plan::from_words(words, Line::default()).unwrap().targets();
+        let targets = Plan::from_words(words, Line::default(), DEFAULT_TIMEOUT).unwrap().targets();
         targets.iter().map(|target| format!("{} at {}", target.address, target.line)).collect()
     }
 

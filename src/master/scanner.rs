@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::envelope::is_carrier;
+use super::report::{Report, Status};
 use super::request::{Outcome, Request, Want};
 use super::scan_plan::{Plan, Target};
 use super::transaction::{LONGEST_REPLY, Transactor, spacing};
@@ -20,6 +21,18 @@ use crate::protocol::{Address, Check, Frame, Kind, Shape, Station};
 /// The least time-out once there is reason to think that something is there.
 const CAREFUL_TIMEOUT: Duration = millis(1000);
 const MOST_GARBLED_NAMED: usize = 10;
+/// Units that the specification reserves, so that no device should have them.
+const UNUSED_UNITS: [Address; 2] = [Address::Number(253), Address::Number(251)];
+
+/// What a Modbus TCP server says for a unit that it does not have.
+#[derive(Clone, Copy, PartialEq)]
+enum UnusedUnit {
+    NotAsked,
+    /// Nothing, or that nothing is there.
+    IsAbsent,
+    GetsException(u8),
+    GetsValues,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
@@ -28,6 +41,8 @@ enum Stage {
     Confirming,
     /// Found. This is the read of one of the profiles that it could be guessed to have.
     Identifying(usize),
+    /// Asked at an unused unit, to see whether the server answers whatever the number.
+    Control,
 }
 
 #[derive(Clone, Copy)]
@@ -57,8 +72,11 @@ pub struct Scanner {
     /// Settings that the port refused, and why it refused the last.
     untried: Vec<Line>,
     refusal: String,
+    unused_unit: UnusedUnit,
+    /// The first unit that was refused just as an unused one is. It stands for the server if no other is found.
+    like_unused: Option<Target>,
     /// Why the scan could not go on.
-    pub failure: Option<String>,
+    pub failure: Option<Report>,
 }
 
 fn frame_for(Target { dialect, address, .. }: Target, stage: Stage) -> Frame {
@@ -101,6 +119,8 @@ impl Scanner {
             has_nameless_meter: false,
             untried: Vec::new(),
             refusal: String::new(),
+            unused_unit: UnusedUnit::NotAsked,
+            like_unused: None,
             failure: None,
         };
         scanner.queue = scanner.plan.targets().into_iter().map(|it| scanner.attempt(it, Stage::First)).collect();
@@ -152,6 +172,9 @@ impl Scanner {
         } else if self.found.is_empty() && self.failure.is_none() && !self.has_nameless_meter {
             text += ". Check A and B and the power, or try other baud rates and parities, or a longer time-out";
         }
+        if self.unused_unit == UnusedUnit::GetsValues || self.is_listed_for_every_unit() {
+            text += "; the server gives the same answer whatever the unit number, so it is listed once";
+        }
         let garbled: Vec<_> = self.garbled.iter().take(MOST_GARBLED_NAMED).map(ToString::to_string).collect();
         if !garbled.is_empty() {
             text += &format!(
@@ -167,6 +190,10 @@ impl Scanner {
             text += &format!("; {} could not be tried: {}", lines.join(", "), self.refusal);
         }
         text
+    }
+
+    fn is_listed_for_every_unit(&self) -> bool {
+        self.like_unused.is_some_and(|target| self.found.iter().any(|listed| listed.device.address == target.address))
     }
 
     /// What is being tried, such as `address 17 at 9600 8N1`.
@@ -193,7 +220,8 @@ impl Scanner {
     pub fn observe(&mut self, record: &Record) {
         let (Some(attempt), frame) = (self.current.or(self.queue.front().copied()), &record.frame) else { return };
         let is_second_reply = record.answers.is_none() && frame.kind == Kind::Reply && frame.check == Check::Ok;
-        let is_extra = record.is_late() || (is_second_reply && attempt.target.address.has_wildcard());
+        let is_late = record.is_late() && !frame.refusal().is_some_and(|refusal| refusal.is_from_gateway);
+        let is_extra = is_late || (is_second_reply && attempt.target.address.has_wildcard());
         // A late reply with no address is likeliest from the device asked before, which asking it again will show.
         let sender = frame.own_address().or_else(|| Some(Address::Number(*record.request()?.first()?)));
         if let Some(station) = Station::of(frame.protocol, sender).filter(|_| is_extra) {
@@ -215,7 +243,7 @@ impl Scanner {
         self.untried.push(line);
         self.refusal = reason.to_owned();
         if self.untried.len() == self.plan.lines.len() {
-            self.failure = Some(format!("nothing was tried: {reason}"));
+            self.failure = Some(Report::new(Status::Failed, format!("nothing was tried: {reason}")));
         }
     }
 
@@ -244,6 +272,15 @@ impl Scanner {
 
     /// Gives the device that this outcome has found, if any.
     pub fn finish(&mut self, request: &Request, outcome: &Outcome, registry: &Registry) -> Option<&Listed> {
+        let found_before = self.found.len();
+        self.take_outcome(request, outcome, registry);
+        if let Some(target) = self.like_unused.filter(|_| self.queue.is_empty() && self.found.is_empty()) {
+            self.list(target, Check::Ok, registry);
+        }
+        self.found.get(found_before)
+    }
+
+    fn take_outcome(&mut self, request: &Request, outcome: &Outcome, registry: &Registry) -> Option<&Listed> {
         let attempt @ Attempt { target, stage, .. } = self.current.take()?;
         self.done += usize::from(stage == Stage::First);
         let answer = match outcome {
@@ -254,9 +291,21 @@ impl Scanner {
         };
         match (outcome, stage, answer) {
             (Outcome::Failed(reason), ..) => {
-                self.failure = Some(format!("the scan stopped at address {}: {reason}", target.address))
+                let text = format!("the scan stopped at address {}: {reason}", target.address);
+                self.failure = Some(Report::new(Status::Failed, text));
             }
+            (Outcome::WrongServer(_), ..) => self.failure = Some(Report::of(outcome)),
             (Outcome::Unreachable(reason), ..) => self.drop_line(target.line, reason),
+            (_, Stage::Control, answer) => {
+                self.unused_unit = match answer.map(|answer| answer.frame.refusal()) {
+                    None => UnusedUnit::IsAbsent,
+                    Some(Some(refusal)) => UnusedUnit::GetsException(refusal.code),
+                    Some(None) => UnusedUnit::GetsValues,
+                }
+            }
+            (.., Some(answer)) if target.is_carried() && !matches!(stage, Stage::Identifying(_)) => {
+                self.take_units_answer(target, &answer.frame)
+            }
             (_, Stage::Identifying(index), _) if index + 1 < library::guessable().len() => {
                 self.ask_next(target, Stage::Identifying(index + 1))
             }
@@ -267,6 +316,25 @@ impl Scanner {
             _ => {}
         }
         None
+    }
+
+    /// Many Modbus TCP servers ignore the unit, so an answer counts only if an unused unit gets another.
+    fn take_units_answer(&mut self, target: Target, answer: &Frame) {
+        match self.unused_unit {
+            UnusedUnit::NotAsked => {
+                let address = UNUSED_UNITS[usize::from(target.address == UNUSED_UNITS[0])];
+                self.ask_next(target, Stage::Confirming);
+                self.ask_next(Target { address, ..target }, Stage::Control);
+            }
+            UnusedUnit::GetsException(code) if answer.refusal().is_some_and(|refusal| refusal.code == code) => {
+                self.like_unused.get_or_insert(target);
+            }
+            UnusedUnit::GetsValues => {
+                self.queue.clear();
+                self.ask_next(target, Stage::Identifying(0));
+            }
+            UnusedUnit::IsAbsent | UnusedUnit::GetsException(_) => self.ask_next(target, Stage::Identifying(0)),
+        }
     }
 
     fn take_answer(

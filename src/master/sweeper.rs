@@ -10,7 +10,7 @@ use super::report::{Report, Status};
 use super::request::{Outcome, Request, Tries, Want};
 use crate::base::text::{counted, did_you_mean, parse_integer, quoted};
 use crate::protocol::modbus::{self, Message, Span, Table};
-use crate::protocol::{Address, identify};
+use crate::protocol::{Address, Protocol, identify};
 
 pub const DEFAULT_RANGE: &str = "0-999";
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_millis(500);
@@ -24,8 +24,8 @@ const ILLEGAL_FUNCTION: u8 = 0x01;
 const NOT_NOW: [u8; 2] = [0x05, 0x06];
 
 /// Reads the address of the device to sweep.
-pub fn parse_device(word: &str) -> Result<Address, String> {
-    crate::protocol::Protocol::ModbusRtu.parse_address(word)
+pub fn parse_device(word: &str, carrier: Option<Protocol>) -> Result<Address, String> {
+    carrier.unwrap_or(Protocol::ModbusRtu).parse_address(word)
 }
 
 pub fn parse_table(word: &str) -> Result<Table, String> {
@@ -148,7 +148,7 @@ impl Sweeper {
     }
 
     fn answer(&self, request: &Request, outcome: &Outcome) -> Result<Answer, Report> {
-        if let Outcome::Failed(_) | Outcome::Unreachable(_) = outcome {
+        if outcome.is_unsent() {
             return Err(Report::of(outcome));
         }
         let Some(reply) = outcome.sign_of_life(request).and_then(|record| record.frame.message()) else {
@@ -260,7 +260,7 @@ mod tests {
     /// Sweeps 0 to 299 of a device that gives a span, refuses it, or with `None` stays silent. Also gives the
     /// number of requests.
     fn sweep(mut gives: impl FnMut(Span) -> Option<bool>) -> (Sweeper, usize) {
-        let (mut sweeper, mut requests) = (Sweeper::new(parse_device("1").unwrap(), Table::Holding, 0..=299), 0);
+        let (mut sweeper, mut requests) = (Sweeper::new(parse_device("1", None).unwrap(), Table::Holding, 0..=299), 0);
         while let Want::Send(request) = sweeper.next() {
             let span = request.frame.message().unwrap().read_span().unwrap();
             let reply = |body: Vec<u8>| {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::envelope::GATEWAY_TIMEOUT;
 use super::request::{Outcome, Request, difference};
 use crate::analysis::{Record, RecordId};
 use crate::base::time::{Moment, millis};
@@ -69,8 +70,10 @@ struct Rival {
 
 pub struct Transactor {
     current: Option<(Request, Phase)>,
+    /// A job's request, while a check of the server goes first.
+    set_aside: Option<(Request, Phase)>,
     last_activity: Moment,
-    /// False on a network connection, where nothing can collide.
+    /// False on a connection to a Modbus TCP server, where nothing can collide.
     waits_for_quiet: bool,
     /// When the last request went out.
     pub sent_at: Moment,
@@ -83,6 +86,8 @@ pub struct Transactor {
     heard: Vec<Frame>,
     /// Requests that timed out, and until when their replies are still looked out for.
     overdue: Vec<(Frame, Moment)>,
+    /// The server has once left a request unanswered for longer than any gateway takes.
+    may_server_stay_silent: bool,
 }
 
 /// Whether the reply to one could be taken for the reply to the other.
@@ -151,6 +156,7 @@ impl Transactor {
     pub fn new(now: Moment, waits_for_quiet: bool) -> Self {
         Self {
             current: None,
+            set_aside: None,
             last_activity: now + FIRST_LISTEN,
             waits_for_quiet,
             sent_at: now,
@@ -160,6 +166,7 @@ impl Transactor {
             last_spaced_request: now,
             heard: Vec::new(),
             overdue: Vec::new(),
+            may_server_stay_silent: false,
         }
     }
 
@@ -177,6 +184,21 @@ impl Transactor {
         self.current.as_ref().is_some_and(|(_, phase)| !matches!(phase, Phase::Queued { .. }))
     }
 
+    /// The request in hand, if it is still to go out.
+    pub fn queued(&self) -> Option<&Request> {
+        self.request().filter(|_| !self.has_sent())
+    }
+
+    /// For how long that request has been free to go out.
+    pub fn queued_for(&self, now: Moment) -> Duration {
+        if let Some((_, Phase::Queued { since })) = self.current { now.since(since) } else { Duration::ZERO }
+    }
+
+    /// Until when a reply to a request that timed out may still come.
+    pub fn late_replies_end(&self) -> Moment {
+        self.overdue.iter().map(|(_, until)| *until).max().unwrap_or_default()
+    }
+
     fn has_rival(&self, now: Moment) -> bool {
         self.rival.is_some_and(|rival| now.since(rival.asked) < RIVAL_MEMORY)
     }
@@ -184,8 +206,10 @@ impl Transactor {
     /// The soonest that `request` may go out, whatever the line is doing.
     pub fn earliest(&self, request: &Request) -> Moment {
         let spaced = spacing(&request.frame).map(|spacing| self.last_spaced_request + spacing + SPACING_MARGIN);
-        let guards =
-            self.overdue.iter().filter(|(frame, _)| request.is_guarded && is_confusable(frame, &request.frame));
+        // A gateway is still busy with the last request, and would queue this one for its bus.
+        let is_in_the_way =
+            |frame: &Frame| !self.waits_for_quiet || (request.is_guarded && is_confusable(frame, &request.frame));
+        let guards = self.overdue.iter().filter(|(frame, _)| is_in_the_way(frame));
         guards.map(|(_, until)| *until).chain(spaced).max().unwrap_or_default()
     }
 
@@ -193,6 +217,41 @@ impl Transactor {
         let since = self.earliest(&request).max(now);
         self.heard.clear();
         self.current = Some((request, Phase::Queued { since }));
+    }
+
+    /// Sends `probe` before the request in hand, which must not have gone out.
+    pub fn put_first(&mut self, probe: Request, now: Moment) {
+        self.set_aside = self.current.take();
+        self.begin(probe, now);
+    }
+
+    /// Goes back to the request that was set aside, if there is one.
+    pub fn resume(&mut self, now: Moment) {
+        match self.set_aside.take() {
+            Some((request, Phase::Queued { .. })) => self.begin(request, now),
+            other => self.current = other,
+        }
+    }
+
+    /// Puts the request in hand back to be sent from `now`, with `frame` in place of its own if that is given.
+    pub fn requeue(&mut self, frame: Option<Frame>, now: Moment) {
+        if let Some((request, _)) = self.current.take() {
+            self.begin(Request { frame: frame.unwrap_or(request.frame), ..request }, now);
+        }
+    }
+
+    /// Whether the request in hand has gone out, and its outcome is not known yet.
+    pub fn is_awaiting(&self) -> bool {
+        matches!(self.current, Some((_, Phase::Awaiting(_))))
+    }
+
+    /// Ends the job's request, unless it has gone out. No check is sent for it either.
+    pub fn withdraw(&mut self, reason: &str) {
+        for (_, phase) in self.current.iter_mut().chain(&mut self.set_aside) {
+            if let Phase::Queued { .. } = phase {
+                *phase = Phase::Finished(Outcome::Failed(format!("not sent: {reason}")));
+            }
+        }
     }
 
     /// Ends the request in hand, unless its outcome is already known.
@@ -281,6 +340,8 @@ impl Transactor {
         let (frame, sent) = (&request.frame, now + line.wire_time(request.frame.bytes.len()));
         (self.sent_at, self.last_activity) = (now, sent);
         self.is_contested = self.has_rival(now);
+        // The wait for the last reply has run out, so from here on the user's own time-out holds.
+        self.may_server_stay_silent |= !self.waits_for_quiet && !self.overdue.is_empty();
         if spacing(frame).is_some() {
             self.last_spaced_request = now;
         }
@@ -298,7 +359,11 @@ impl Transactor {
         if is_silence_normal(&request.frame) {
             return Outcome::Sent;
         }
-        if !matches!(wait.fallback, Some(Outcome::Damaged(_))) {
+        if !self.waits_for_quiet {
+            if wait.fallback.is_none() && request.frame.purpose.is_none() && !self.may_server_stay_silent {
+                self.overdue.push((request.frame.clone(), self.sent_at + GATEWAY_TIMEOUT));
+            }
+        } else if !matches!(wait.fallback, Some(Outcome::Damaged(_))) && request.frame.purpose.is_none() {
             let [shortest, longest] = LATE_REPLY_WATCH;
             self.overdue.push((request.frame.clone(), now + (request.timeout * 2).clamp(shortest, longest)));
         }

@@ -1,19 +1,21 @@
 //! CJ/T 188 water, heat and gas meters: `68`, the meter's type, seven bytes of address, a control byte, a length, the
 //! data, a sum and `16`. Only listened to.
 
-use super::address::{Address, Addressing};
+use super::address::{Address, Addressing, Digits};
 use super::bcd::{self, bcd_text};
 use super::field::Field;
 use super::frame::{Frame, Kind, Probe, Protocol, Shape};
 use super::measurement::{self, CELSIUS, Measurement, Refusal};
 use super::meter_envelope::{self, ERROR_BIT, Envelope, Opened, REPLY_BIT, is_address_byte};
 use super::rules::{FirstByte, Grounds, Rules, Surroundings};
-use super::speaker::Speaker;
+use super::speaker::{Shown, Speaker};
 
 const METER_TYPE: usize = 1;
 const CONTROL: usize = 9;
 const READ: u8 = 0x01;
 const READ_ADDRESS: u8 = 0x03;
+const READ_KEY_VERSION: u8 = 0x09;
+const SET_ADDRESS: u8 = 0x15;
 /// The identifier of the usual reading. Meters send it in either byte order.
 const READING: [u8; 2] = [0x90, 0x1F];
 /// The data begins with an identifier of two bytes and a sequence number.
@@ -32,10 +34,18 @@ const ENVELOPE: Envelope = Envelope {
     },
 };
 
+#[derive(Clone, Copy, PartialEq)]
+enum Dimension {
+    Energy,
+    Power,
+    Volume,
+    Flow,
+}
+
 #[derive(Clone, Copy)]
 enum Part {
-    /// Four bytes of hundredths, and a byte that names the unit.
-    Quantity(&'static str),
+    /// Four bytes of hundredths, and a byte that names the unit. With a unit of something else, it is no reading.
+    Quantity(&'static str, Dimension),
     /// The same, where meters differ on the meaning or the decimals, so that it is no reading.
     Unsettled(&'static str),
     Temperature(&'static str),
@@ -44,14 +54,18 @@ enum Part {
     Status,
 }
 
-const WATER_OR_GAS: &[Part] =
-    &[Part::Quantity("volume"), Part::Quantity("settlement-volume"), Part::Clock, Part::Status];
+const WATER_OR_GAS: &[Part] = &[
+    Part::Quantity("volume", Dimension::Volume),
+    Part::Quantity("settlement-volume", Dimension::Volume),
+    Part::Clock,
+    Part::Status,
+];
 const HEAT: &[Part] = &[
     Part::Unsettled("settlement-heat-or-cooling"),
-    Part::Quantity("heat"),
-    Part::Quantity("power"),
+    Part::Quantity("heat", Dimension::Energy),
+    Part::Quantity("power", Dimension::Power),
     Part::Unsettled("flow"),
-    Part::Quantity("volume"),
+    Part::Quantity("volume", Dimension::Volume),
     Part::Temperature("supply-temperature"),
     Part::Temperature("return-temperature"),
     Part::Hours,
@@ -82,8 +96,8 @@ fn function_name(control: u8) -> Option<&'static str> {
         READ => "read",
         READ_ADDRESS => "read address",
         0x04 => "write",
-        0x09 => "read key version",
-        0x15 => "set address",
+        READ_KEY_VERSION => "read key version",
+        SET_ADDRESS => "set address",
         0x16 => "set the counter",
         _ => return None,
     })
@@ -93,21 +107,21 @@ fn function_text(control: u8) -> String {
     function_name(control).map_or_else(|| format!("vendor function {:02X}", function(control)), str::to_owned)
 }
 
-fn unit_name(code: u8) -> Option<&'static str> {
+fn unit(code: u8) -> Option<(&'static str, Dimension)> {
     Some(match code {
-        0x02 => "Wh",
-        0x05 => "kWh",
-        0x08 => "MWh",
-        0x0B => "kJ",
-        0x0E => "MJ",
-        0x11 => "GJ",
-        0x14 => "W",
-        0x17 => "kW",
-        0x1A => "MW",
-        0x29 => "L",
-        0x2C => "m³",
-        0x32 => "L/h",
-        0x35 => "m³/h",
+        0x02 => ("Wh", Dimension::Energy),
+        0x05 => ("kWh", Dimension::Energy),
+        0x08 => ("MWh", Dimension::Energy),
+        0x0B => ("kJ", Dimension::Energy),
+        0x0E => ("MJ", Dimension::Energy),
+        0x11 => ("GJ", Dimension::Energy),
+        0x14 => ("W", Dimension::Power),
+        0x17 => ("kW", Dimension::Power),
+        0x1A => ("MW", Dimension::Power),
+        0x29 => ("L", Dimension::Volume),
+        0x2C => ("m³", Dimension::Volume),
+        0x32 => ("L/h", Dimension::Flow),
+        0x35 => ("m³/h", Dimension::Flow),
         _ => return None,
     })
 }
@@ -115,7 +129,7 @@ fn unit_name(code: u8) -> Option<&'static str> {
 impl Part {
     fn name(self) -> &'static str {
         match self {
-            Self::Quantity(name) | Self::Unsettled(name) | Self::Temperature(name) => name,
+            Self::Quantity(name, _) | Self::Unsettled(name) | Self::Temperature(name) => name,
             Self::Hours => "hours",
             Self::Clock => "clock",
             Self::Status => "status",
@@ -124,7 +138,7 @@ impl Part {
 
     fn len(self) -> usize {
         match self {
-            Self::Quantity(_) | Self::Unsettled(_) => 5,
+            Self::Quantity(..) | Self::Unsettled(_) => 5,
             Self::Temperature(_) | Self::Hours => 3,
             Self::Clock => 7,
             Self::Status => 2,
@@ -133,7 +147,10 @@ impl Part {
 
     fn measurement(self, bytes: &[u8]) -> Option<Measurement> {
         let (digits, decimals, unit) = match self {
-            Self::Quantity(_) => (&bytes[..4], HUNDREDTHS, unit_name(bytes[4])?),
+            Self::Quantity(_, expected) => {
+                let (name, _) = unit(bytes[4]).filter(|(_, dimension)| *dimension == expected)?;
+                (&bytes[..4], HUNDREDTHS, name)
+            }
             Self::Temperature(_) => (bytes, HUNDREDTHS, CELSIUS),
             Self::Hours => (bytes, 0, "h"),
             Self::Unsettled(_) | Self::Clock | Self::Status => return None,
@@ -148,8 +165,8 @@ impl Part {
             (None, Self::Clock, [century, rest @ ..]) => {
                 format!("{century:02X}{} {}", bcd_text(&rest[..3], "-"), bcd_text(&rest[3..], ":"))
             }
-            (None, Self::Quantity(_) | Self::Unsettled(_), [unit, digits @ ..]) => {
-                let unit = unit_name(*unit).map_or_else(|| format!("unit {unit:02X}"), str::to_owned);
+            (None, Self::Quantity(..) | Self::Unsettled(_), [code, digits @ ..]) => {
+                let unit = unit(*code).map_or_else(|| format!("unit {code:02X}"), |(name, _)| name.to_owned());
                 format!("digits {}, in {unit}", bcd_text(digits, ""))
             }
             _ => return Field::raw(self.name(), start, bytes),
@@ -195,7 +212,35 @@ fn own_fields(frame: &[u8], opened: &Opened) -> Vec<Field> {
 
 pub struct Cjt188;
 
-impl Speaker for Cjt188 {}
+/// Its frames can only be sent as hex, and are guarded all the same.
+impl Speaker for Cjt188 {
+    fn hazard(&self, request: &Frame) -> Option<String> {
+        let is_risky = |opened: &Opened| opened.kind() == Kind::Request && !self.is_read(&request.bytes);
+        let Opened { control, address, .. } = ENVELOPE.open(&request.bytes).filter(is_risky)?;
+        let (function, meters) = (function_text(control), meter_envelope::meters_at(address));
+        Some(format!("Function {control:02X} ({function}) is not a read. It can change {meters}, or close a valve."))
+    }
+
+    fn moves_to(&self, setting: &[u8]) -> Option<Address> {
+        let opened = ENVELOPE.open(setting).filter(|opened| opened.control == SET_ADDRESS)?;
+        let digits = opened.data.get(FIRST_VALUE..).filter(|digits| digits.len() == ENVELOPE.address.len())?;
+        Some(Address::Digits(Digits::from_wire(digits)))
+    }
+
+    fn read_back(&self, setting: &[u8]) -> Option<Result<Vec<u8>, &'static str>> {
+        let (address, opened) = (self.moves_to(setting)?, ENVELOPE.open(setting)?);
+        let start = &setting[opened.wake_ups..][..ENVELOPE.address.start];
+        let head = [start, &address.to_wire(), &[READ]].concat();
+        // Meters differ on the order of an identifier's bytes. That of the setting is A0 18.
+        let [high, low] = READING;
+        let data = if opened.data[0] == 0xA0 { [high, low, 0] } else { [low, high, 0] };
+        Some(Ok(Envelope::build(&head, &data, opened.wake_ups)))
+    }
+
+    fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
+        Some(Shown::address(self.moves_to(setting)?, ENVELOPE.open(reply)?.address))
+    }
+}
 
 impl Rules for Cjt188 {
     fn short_name(&self) -> &'static str {
@@ -231,15 +276,17 @@ impl Rules for Cjt188 {
     }
 
     fn is_read(&self, request: &[u8]) -> bool {
-        ENVELOPE.open(request).is_some_and(|opened| matches!(opened.control, READ | READ_ADDRESS))
+        ENVELOPE.open(request).is_some_and(|opened| matches!(opened.control, READ | READ_ADDRESS | READ_KEY_VERSION))
     }
 
     /// The meter's type is not compared: one asked as 20 may answer as 25.
     fn could_answer(&self, reply: &Frame, request: &Frame) -> bool {
         let opened = ENVELOPE.open(&reply.bytes).zip(ENVELOPE.open(&request.bytes));
+        let new_address = self.moves_to(&request.bytes);
         reply.protocol == request.protocol
             && opened.is_some_and(|(reply, request)| {
-                reply.address.matches(request.address) && function(reply.control) == function(request.control)
+                let is_from_addressee = reply.address.matches(request.address) || Some(reply.address) == new_address;
+                is_from_addressee && function(reply.control) == function(request.control)
             })
     }
 

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use super::address::Address;
 use super::field::{Field, TRUNCATED};
-use super::frame::{Check, Frame, Kind, Origin, Protocol, Request, Shape, Station};
+use super::frame::{Check, Frame, Kind, Origin, Protocol, Purpose, Request, Shape, Station};
 use super::measurement::{Refusal, SelfReport};
 use super::rules::{FirstByte, ReplyDue, Rules, Surroundings, Wait};
 use super::table::protocols;
@@ -161,10 +161,12 @@ impl Frame {
         self.protocol?.rules().transaction(&self.bytes)
     }
 
-    /// It is sound, and about no one device: a token, or a request to whichever meter is there.
+    /// It is sound, and about no one device: a token, a server check, or a request to whichever meter is there.
     pub fn concerns_no_device(&self) -> bool {
         let asks_anyone = self.kind == Kind::Request && self.own_address().is_some_and(Address::has_wildcard);
-        asks_anyone || self.protocol.is_some_and(|protocol| protocol.rules().is_housekeeping(&self.bytes))
+        asks_anyone
+            || self.purpose == Some(Purpose::ServerCheck)
+            || self.protocol.is_some_and(|protocol| protocol.rules().is_housekeeping(&self.bytes))
     }
 
     /// Everything but the checksum is right, in a protocol whose devices are known to get that wrong.

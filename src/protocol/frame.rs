@@ -76,6 +76,14 @@ pub enum Origin {
     Sent,
 }
 
+/// Why we sent a frame, where its outcome must not be counted like any other's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Purpose {
+    /// To find out what a server speaks. The right kind of server may well ignore it.
+    ServerCheck,
+}
+named!(Purpose { ServerCheck => "server-check" });
+
 /// One device on the bus. The same address in two protocols is two devices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Station {
@@ -149,6 +157,7 @@ pub struct Frame {
     pub kind: Kind,
     pub check: Check,
     pub origin: Origin,
+    pub purpose: Option<Purpose>,
     /// When the read that held the first byte returned.
     pub time: Option<Stamp>,
     /// When the read that held the last byte returned.
@@ -158,7 +167,7 @@ pub struct Frame {
 impl Frame {
     pub fn new(bytes: &[u8], shape: Shape) -> Self {
         let Shape { protocol, kind, check, .. } = shape;
-        Self { bytes: bytes.into(), protocol, kind, check, origin: Origin::Heard, time: None, end: None }
+        Self { bytes: bytes.into(), protocol, kind, check, origin: Origin::Heard, purpose: None, time: None, end: None }
     }
 
     pub fn at(&self) -> Option<Moment> {

@@ -58,7 +58,7 @@ impl Opened<'_> {
     }
 }
 
-fn wake_ups(bytes: &[u8]) -> usize {
+pub fn wake_ups(bytes: &[u8]) -> usize {
     bytes.iter().take(MOST_WAKE_UPS).take_while(|&&byte| byte == WAKE_UP).count()
 }
 
@@ -158,4 +158,9 @@ impl Envelope {
 /// Digits, wildcards, or the `FF` of a meter that was never given an address.
 pub fn is_address_byte(byte: u8) -> bool {
     super::bcd::is_bcd(byte) || matches!(byte, 0xAA | 0xFF)
+}
+
+/// The meters that a request to `address` reaches, in words.
+pub fn meters_at(address: Address) -> String {
+    if address.has_wildcard() { format!("every meter that matches {address}") } else { format!("meter {address}") }
 }

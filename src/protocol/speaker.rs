@@ -15,8 +15,6 @@ pub struct Sentence {
 pub enum Sequel {
     #[default]
     None,
-    /// It changes a setting, which [`Speaker::read_back`] may be able to confirm.
-    ReadBack,
     /// The reply may call for another request, which [`Speaker::follow_up`] gives.
     FollowUp,
 }
@@ -34,6 +32,13 @@ pub type Encoder<'a> = &'a dyn Fn(&str) -> Result<Vec<u16>, String>;
 pub struct Shown {
     pub has_taken: bool,
     pub text: String,
+}
+
+impl Shown {
+    /// For a device that was to move to `wanted`, and has answered from `sender`.
+    pub fn address(wanted: Address, sender: Address) -> Self {
+        Self { has_taken: sender == wanted, text: format!("address {sender}") }
+    }
 }
 
 /// How a scan looks for a protocol's devices.
@@ -87,7 +92,7 @@ pub trait Speaker: Sync {
 
     // Safety.
 
-    /// The request that a device would find at the first of `bytes`, however odd its values.
+    /// A request at the first of `bytes` that a device would take, though it is too odd for a listener to trust.
     fn request_at(&self, _bytes: &[u8]) -> Option<Frame> {
         None
     }
@@ -142,9 +147,9 @@ pub trait Speaker: Sync {
         None
     }
 
-    /// The request whose reply shows whether `setting` took, or why there is none.
-    fn read_back(&self, _setting: &[u8]) -> Result<Vec<u8>, &'static str> {
-        Err("the device does not report this setting")
+    /// If `request` changes a setting: the read whose reply shows whether it took, or why there is none.
+    fn read_back(&self, _request: &[u8]) -> Option<Result<Vec<u8>, &'static str>> {
+        None
     }
 
     fn shows(&self, _setting: &[u8], _reply: &[u8]) -> Option<Shown> {
@@ -223,6 +228,11 @@ impl Dialect {
             return frame;
         }
         Frame { protocol: Some(self.protocol), kind: Kind::Request, check: Check::None, ..frame }
+    }
+
+    /// The same request as `frame`, in this framing. `number` is for one that numbers its requests.
+    pub fn reframed(self, frame: &Frame, number: u16) -> Option<Frame> {
+        Some(Frame { purpose: frame.purpose, ..self.request(&self.speaker.reframe(frame, number)?) })
     }
 
     pub fn poll_requests(self, address: Address) -> Vec<Frame> {

@@ -88,7 +88,18 @@ fn return_text(code: u16) -> &'static str {
 
 pub struct Ydt1363;
 
-impl Speaker for Ydt1363 {}
+/// Its frames can only be sent as text or hex, and are guarded all the same.
+impl Speaker for Ydt1363 {
+    fn hazard(&self, request: &Frame) -> Option<String> {
+        let command = number(&request.bytes, CODE)?;
+        let effect = match command {
+            0x45 => "switches the equipment",
+            0x48 | 0x49 => "sets parameters, such as the limits that protect a battery",
+            _ => return None,
+        };
+        Some(format!("Command {command:02X} is not a read: it {effect}."))
+    }
+}
 
 impl Rules for Ydt1363 {
     fn short_name(&self) -> &'static str {

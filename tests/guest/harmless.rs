@@ -187,3 +187,23 @@ fn however_it_ends_the_transmitter_is_left_off() {
         guest.run(&format!("tap485 sniff {} --direction kernel", bus.port)).expect(2, &["no kernel RS-485 mode"]);
     }
 }
+
+#[test]
+fn the_transmitter_stays_on_until_the_last_byte_whatever_signals_arrive() {
+    let guest = guest::turn();
+    let is_rts_raised = || guest.run("grep '^1:' /proc/tty/driver/serial").expect(0, &[]).stdout.contains("RTS");
+    // The emulated UART stalls in the middle of the frame for as long as its wire is not read.
+    let (release, held) = std::sync::mpsc::channel::<()>();
+    guest.uart.answer(move |_| held.recv().map(|()| Vec::new()).unwrap_or_default());
+    let frame = "55".repeat(900);
+    let sender = guest.start(&format!("tap485 send /dev/ttyS1 -b 115200 --direction rts --yes hex {frame}"));
+    guest.wait_until(&format!("grep -q until_sent /proc/{}/wchan", sender.pid));
+    for signal in ["STOP", "CONT", "TERM"] {
+        sender.signal(signal);
+        pause(300);
+        assert!(is_rts_raised(), "after {signal}");
+    }
+    drop(release);
+    sender.finish();
+    assert!(in_time(|| guest.uart.received() == [0x55; 900]) && !is_rts_raised());
+}

@@ -4,6 +4,7 @@
 mod support;
 
 mod captures;
+mod libmodbus;
 mod masters;
 mod serial_servers;
 mod watching;

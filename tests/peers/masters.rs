@@ -22,9 +22,9 @@ fn on_a_cable(home: &Home, script: &str, mode: &str) -> [Running; 2] {
     [peer, cable]
 }
 
-fn tcp_server(home: &Home) -> (Running, u16) {
+fn tcp_server(home: &Home, mode: &str) -> (Running, u16) {
     let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-    let server = python(home, "server.py", &[&port.to_string(), "tcp"]);
+    let server = python(home, "server.py", &[&port.to_string(), mode]);
     assert!(eventually(|| TcpStream::connect(("127.0.0.1", port)).is_ok()));
     (server, port)
 }
@@ -46,7 +46,7 @@ fn use_every_verb(home: &Home, port: &str, keyword: &str) {
 #[test]
 fn we_speak_modbus_tcp_to_pymodbus_and_mbpoll_reads_what_we_wrote() {
     let home = Home::new();
-    let (_server, number) = tcp_server(&home);
+    let (_server, number) = tcp_server(&home, "tcp");
     let port = format!("modbus-tcp://127.0.0.1:{number}");
     use_every_verb(&home, &port, "modbus");
     let arguments = format!("-m tcp -p {number} -0 -1 -t 4:float -B -r 11 127.0.0.1");
@@ -63,6 +63,25 @@ fn we_speak_modbus_tcp_to_pymodbus_and_mbpoll_reads_what_we_wrote() {
     let runs = home.run(&format!("sweep {port} 1 --table input --range 90-109 --json")).expect(0, &[]).json();
     assert_eq!((text_of(&runs, "start"), text_of(&runs, "count")), (vec!["90".into()], vec!["10".into()]));
     home.run(&format!("send tcp://127.0.0.1:{number} ts-com 1 read --retries 0")).expect(1, &[&port]);
+}
+
+#[test]
+fn pymodbus_as_any_unit_is_one_device_and_answers_as_unit_0() {
+    let home = Home::new();
+    let (_server, number) = tcp_server(&home, "any");
+    let port = format!("modbus-tcp://127.0.0.1:{number}");
+    let found = home.run(&format!("scan {port} --json")).expect(0, &["listed once"]).json();
+    assert_eq!(text_of(&found, "station"), ["modbus:1"]);
+    home.run(&format!("send {port} ts-com 0 read")).expect(0, &["68.9"]);
+}
+
+#[test]
+fn pymodbus_with_raw_frames_is_told_from_modbus_tcp_and_is_not_upset_by_the_check() {
+    let home = Home::new();
+    let (_server, number) = tcp_server(&home, "raw");
+    home.run(&format!("send tcp://127.0.0.1:{number} ts-com 1 read --retries 0")).expect(0, &["68.9"]);
+    home.run(&format!("send tcp://127.0.0.1:{number} modbus 1 write-registers 10 7")).expect(0, &["wrote"]);
+    home.run(&format!("sweep modbus-tcp://127.0.0.1:{number} 1")).expect(1, &["passes raw bytes", "use tcp://"]);
 }
 
 #[test]

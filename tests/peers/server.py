@@ -3,6 +3,8 @@
 server.py PORT          RTU on a serial port
 server.py PORT ascii    ASCII on a serial port
 server.py NUMBER tcp    Modbus TCP on that port of 127.0.0.1
+server.py NUMBER any    the same, as any unit
+server.py NUMBER raw    RTU frames on that port, as a serial server passes them
 """
 
 import sys
@@ -21,14 +23,15 @@ device = ModbusDeviceContext(
     di=ModbusSequentialDataBlock(1, [True, False] * 50),
 )
 shared = dict(
-    context=ModbusServerContext(devices={1: device}, single=False),
+    context=ModbusServerContext(device) if framing == "any" else ModbusServerContext({1: device}, single=False),
     identity=ModbusDeviceIdentification(
         info_name={"VendorName": "Acme", "ProductCode": "X1", "MajorMinorRevision": "1.2"}
     ),
     ignore_missing_devices=framing != "rtu",
     trace_connect=lambda is_connected: print("connected" if is_connected else "closed", flush=True),
 )
-if framing == "tcp":
-    StartTcpServer(address=("127.0.0.1", int(port)), **shared)
+if framing in ("tcp", "any", "raw"):
+    framer = FramerType.RTU if framing == "raw" else FramerType.SOCKET
+    StartTcpServer(address=("127.0.0.1", int(port)), framer=framer, **shared)
 else:
     StartSerialServer(port=port, baudrate=9600, framer=FramerType(framing), **shared)

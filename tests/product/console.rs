@@ -63,7 +63,7 @@ fn a_risky_frame_waits_for_y() {
         .sees("nothing was sent");
     line.assert_nothing_was_sent();
     console.press("\r").sees("Go ahead?").press("y");
-    assert!(eventually(|| line.received() == [bytes("AA FB 05 05 FA FA 00 AB")]));
+    assert!(eventually(|| line.received().last() == Some(&bytes("AA FB 05 05 FA FA 00 AB"))));
 }
 
 #[test]

@@ -200,3 +200,17 @@ fn a_replay_needs_none_of_the_files_that_the_run_was_given() {
     let saved = home.read("again.toml");
     assert!(["swapped", "guessed", "000000000161", "Chiller"].iter().all(|word| saved.contains(word)), "{saved}");
 }
+
+#[test]
+fn large_profiles_do_not_crowd_the_frames_out_of_a_rotated_recording() {
+    let home = Home::new();
+    let padding = "# A line of the manual.\n".repeat(1700);
+    home.write("big.toml", format!("{padding}name = \"big\"\n[[register]]\nname = \"level\"\naddress = 0\n"));
+    home.write("bus.bin", ts_com_exchange().repeat(65));
+    let devices: String = (1..=24).rev().map(|address| format!(" --device big.toml:{address}")).collect();
+    for size in ["1MB", "40kB", "10kB"] {
+        let live = home.run(&format!("decode bus.bin --json{devices} --record {size}.pcapng --rotate {size} --keep 5"));
+        let live = live.expect(0, &["level"]).json();
+        assert_eq!((live.len(), home.run(&format!("decode {size}.pcapng --json")).json()), (130, live), "{size}");
+    }
+}

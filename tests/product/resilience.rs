@@ -40,8 +40,8 @@ fn an_unplugged_adapter_is_waited_for_and_the_write_in_flight_is_not_sent_again(
 #[test]
 fn a_serial_server_that_drops_the_connection_is_reconnected_and_polling_goes_on() {
     let (home, server) = (Home::new(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let running =
-        home.start(&format!("poll tcp://{} --device ts-com:1 --every 100ms --yes", server.local_addr().unwrap()));
+    let address = server.local_addr().unwrap();
+    let running = home.start(&format!("poll tcp://{address} --device ts-com:1 --every 100ms --yes --no-server-check"));
     for (reply, shown) in [(ts_com().1, "25.6"), (rtu("01 03 04 02 B1 FF 96"), "-10.6")] {
         let (mut connection, mut request) = (server.accept().unwrap().0, [0; 8]);
         connection.read_exact(&mut request).and_then(|()| connection.write_all(&reply)).unwrap();

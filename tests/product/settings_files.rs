@@ -98,3 +98,52 @@ fn a_mistake_is_reported_with_its_line_and_key() {
             .expect(2, &["file.toml", message]);
     }
 }
+
+fn profile_with(name: &str, register: &str) -> String {
+    format!("name = \"{name}\"\n[[register]]\nname = \"{register}\"\naddress = 0\n")
+}
+
+#[test]
+fn a_code_page_is_a_guess_that_is_said_and_never_saved() {
+    use encoding_rs::{EUC_KR, GBK, SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
+    let samples = [
+        (WINDOWS_1252, "Größe", true),
+        (WINDOWS_1252, "Ação", true),
+        (GBK, "A相电压", true),
+        (WINDOWS_1251, "Вода", false),
+        (SHIFT_JIS, "ポンプ", false),
+        (EUC_KR, "온도", false),
+    ];
+    for (encoding, word, is_read_right) in samples {
+        let home = Home::new();
+        let saved = encoding.encode(&format!("description = \"{word}\"\n{}", profile_with("m", "a"))).0.into_owned();
+        home.write("config/tap485/profiles/m.toml", &saved)
+            .write("bus.bin", crate::support::traffic::ts_com_exchange());
+        let listed = home.run("profile list").expect(0, &["m.toml is not UTF-8", "save it as UTF-8"]);
+        assert_eq!(listed.stdout.contains(word), is_read_right, "{word}");
+
+        let mut console = crate::support::screen::Console::start_with(&home, "bus.bin --device m:1", (200, 30), &[]);
+        console.sees("689").press("vx\rlevel\r").sees("so it was not changed");
+        assert_eq!(std::fs::read(home.path("config/tap485/profiles/m.toml")).unwrap(), saved);
+    }
+}
+
+#[test]
+fn a_bad_file_among_the_profiles_stops_only_what_needs_it() {
+    let home = Home::new();
+    let install = |name: &str, text: &str| _ = home.write(&format!("config/tap485/profiles/{name}.toml"), text);
+    install("empty", "");
+    install("pyproject", "[tool]\nname = 1\n");
+    install("._pump", "\0\u{5}");
+    install("sdm120", "name = \"sdm120\"\n[[register]]\nadress = 0\n");
+    install("pump", &profile_with("pump", "flow"));
+    install("pump_old", &profile_with("pump", "old"));
+    install("fan-1", &profile_with("fan", "a"));
+    install("fan-2", &profile_with("fan", "b"));
+    let said = ["empty.toml", "pyproject.toml", "pump_old.toml have the same name", "01 03 00 00 00 01"];
+    assert!(!home.run("build pump 1 get flow").expect(0, &said).stderr.contains("._pump"));
+    home.run("decode --hex 00 --device fan:1").expect(2, &["fan-2.toml have the same name"]);
+    // The built-in profile of that name is not what the user means.
+    home.run("decode --hex 00 --device sdm120:1").expect(2, &["line 3: key `adress`"]);
+    home.run("build sdm120 1 read").expect(2, &[]);
+}

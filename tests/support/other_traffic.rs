@@ -46,7 +46,7 @@ pub fn mstp(frame_type: u8, destination: u8, source: u8, data: &[u8]) -> Vec<u8>
 }
 
 pub fn modbus_tcp(transaction: u16, message: &[u8]) -> Vec<u8> {
-    [&transaction.to_be_bytes()[..], &[0, 0, 0, message.len() as u8], message].concat()
+    [&transaction.to_be_bytes()[..], &[0, 0], &(message.len() as u16).to_be_bytes(), message].concat()
 }
 
 /// An exchange in one of the four protocols above that have a checksum.

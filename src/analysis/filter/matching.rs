@@ -7,7 +7,7 @@ use super::vocabulary::REGISTER;
 use crate::analysis::Record;
 use crate::base::time::{MICROS_PER_DAY, Stamp, as_millis};
 use crate::device::Reading;
-use crate::protocol::modbus::layout::EXCEPTION_BIT;
+use crate::protocol::modbus::layout::{EXCEPTION_BIT, WRITE_REGISTER};
 use crate::protocol::modbus::{Message, Table};
 use crate::protocol::{Address, Check, Field, Kind, Origin, Value};
 
@@ -59,28 +59,31 @@ impl<'a> Subject<'a> {
         fields.iter().filter(move |field| (index.is_none() || field.name.index == index) && field.name.base == name)
     }
 
-    /// Nearly all traffic is plain reads of registers, and making a field of each would take most of a search's time.
-    /// `None` for any other frame.
-    fn any_register_read(&self, number: Option<u32>, comparison: Comparison, operand: &Operand) -> Option<bool> {
+    /// Whether a register that was read or written passes; with no `test`, whether there is one. Nearly all traffic is
+    /// this, and making a field of each would take most of a search's time. `None` for any other frame.
+    fn any_register(&self, number: Option<u32>, test: Option<(Comparison, &Operand)>) -> Option<bool> {
         let frame = &self.record.frame;
-        let message = frame.message()?;
-        let reads_registers = [Table::Holding, Table::Input].map(Table::read_function).contains(&message.function());
-        if !reads_registers || frame.check == Check::Bad {
-            return None;
-        }
-        if frame.kind == Kind::Request {
-            return Some(false);
-        }
-        let access = message.values_for(&Message::of(frame.protocol?, self.record.request()?)?)?;
+        let message = frame.message().filter(|_| frame.check != Check::Bad)?;
+        let request;
+        let access = match message.function() {
+            // Its one value has no field under the register's number.
+            WRITE_REGISTER => message.written()?,
+            function if ![Table::Holding, Table::Input].map(Table::read_function).contains(&function) => return None,
+            _ if frame.kind == Kind::Request => return Some(false),
+            _ => {
+                request = Message::of(frame.protocol?, self.record.request()?)?;
+                message.values_for(&request)?
+            }
+        };
         let mut values = access.values().map(f64::from);
         Some(match number {
             Some(number) => {
                 let place = number.checked_sub(access.span.start.into());
                 place
                     .and_then(|place| values.nth(place as usize))
-                    .is_some_and(|value| comparison.of_number(value, operand))
+                    .is_some_and(|value| test.is_none_or(|(comparison, operand)| comparison.of_number(value, operand)))
             }
-            None => comparison.of_any_number(values, operand),
+            None => test.is_none_or(|(comparison, operand)| comparison.of_any_number(values, operand)),
         })
     }
 
@@ -89,7 +92,9 @@ impl<'a> Subject<'a> {
             Name::Summary => true,
             Name::Profile => !self.record.readings.is_empty(),
             Name::Value(name, index) => {
-                self.readings(name, *index).next().is_some() || self.fields(name, *index).next().is_some()
+                self.readings(name, *index).next().is_some()
+                    || (name == REGISTER && self.any_register(*index, None) == Some(true))
+                    || self.fields(name, *index).next().is_some()
             }
         }
     }
@@ -106,7 +111,7 @@ impl<'a> Subject<'a> {
                 }
                 if name == REGISTER
                     && operand.is_numbers()
-                    && let Some(passes) = self.any_register_read(*index, comparison, operand)
+                    && let Some(passes) = self.any_register(*index, Some((comparison, operand)))
                 {
                     return passes;
                 }

@@ -34,7 +34,7 @@ use crate::base::time::{Moment, Stamp, millis};
 use crate::capture::{Happening, Input, Note};
 use crate::device::Device;
 use crate::link::{Chunk, Line};
-use crate::protocol::modbus::LONGEST;
+use crate::protocol::modbus::{LONGEST, tcp};
 use crate::protocol::rules::Wait;
 use crate::protocol::{Frame, Kind, Origin, Probe, Shape};
 use history::History;
@@ -52,6 +52,9 @@ const PAUSE_ALLOWED_IN_LIKELY_FRAME: Duration = millis(600);
 /// On a line that never rests, bytes are shown once they are this old. A long frame at 1200 baud takes over 2 s.
 const STALE_AFTER: Duration = millis(500);
 const LIKELY_FRAME_STALE_AFTER: Duration = millis(3000);
+
+/// Once a server has begun a message, the rest is only held up, as when the network has to send it again.
+const PAUSE_ALLOWED_IN_TCP_MESSAGE: Duration = millis(10_000);
 
 struct Read {
     /// In the stream, as all positions here are.
@@ -76,6 +79,8 @@ pub struct Splitter {
     pub line: Line,
     /// Nobody is waiting on the frames, so reads may be gathered and scanned in one go.
     pub is_unhurried: bool,
+    /// Each frame then states its own length, and nothing is lost or added between two.
+    pub is_from_modbus_tcp_server: bool,
     buffer: Vec<u8>,
     /// The position of `buffer[0]`.
     base: u64,
@@ -191,14 +196,26 @@ impl Splitter {
         self.end() - self.head == 1 || self.history.is_promising(self.bytes_from(self.scanned))
     }
 
+    /// The frame that a Modbus TCP server has begun at `position`, if it is due to begin one there.
+    fn servers_frame(&self, position: u64) -> Probe<Shape> {
+        let is_due = self.is_from_modbus_tcp_server && position == self.head;
+        if is_due { tcp::from_server(self.bytes_from(position)) } else { Probe::No }
+    }
+
     /// How long a quiet line is given before pending bytes are shown for what they are.
     pub fn patience(&self) -> Duration {
+        if self.servers_frame(self.head) == Probe::More {
+            return PAUSE_ALLOWED_IN_TCP_MESSAGE;
+        }
         let pause = if self.is_promising() { PAUSE_ALLOWED_IN_LIKELY_FRAME } else { PAUSE_ALLOWED };
         self.line.wire_time(BYTES_AN_ADAPTER_HOLDS) + pause
     }
 
     /// On a line that never rests, gives out what is old and was followed by a silence.
     pub fn release_stale(&mut self, now: Moment, out: &mut Vec<Frame>) {
+        if self.servers_frame(self.head) == Probe::More {
+            return;
+        }
         let age = if self.is_promising() { LIKELY_FRAME_STALE_AFTER } else { STALE_AFTER };
         let is_stale = |read: &&Read| {
             read.break_before(self.line) == Break::Silence && read.time.is_some_and(|time| now.since(time.at) >= age)
@@ -214,13 +231,15 @@ impl Splitter {
         while position < self.end() {
             let wait = if position < decided_before { Wait::Never } else { wait };
             let before = &self.bytes_from(self.head)[..(position - self.head) as usize];
-            match verified::frame_at(
-                self.bytes_from(position),
-                before,
-                || self.begins_burst(position),
-                &self.history,
-                wait,
-            ) {
+            let probe = match self.servers_frame(position) {
+                Probe::Yes(shape) => Probe::Yes(shape),
+                Probe::More if wait != Wait::Never => return false,
+                _ => {
+                    let begins_burst = || self.begins_burst(position);
+                    verified::frame_at(self.bytes_from(position), before, begins_burst, &self.history, wait)
+                }
+            };
+            match probe {
                 Probe::Yes(shape) => {
                     self.explain(position, true, Some(shape), out);
                     self.emit(shape, out);
@@ -326,7 +345,7 @@ impl Splitter {
         }
         self.is_in_noise = shape.kind == Kind::Noise && shape.len > MOST_STRAYS;
         let Shape { protocol, kind, check, .. } = shape;
-        let mut frame = Frame { bytes, protocol, kind, check, origin: self.origin, time, end };
+        let mut frame = Frame { bytes, protocol, kind, check, origin: self.origin, purpose: None, time, end };
         self.history.observe(&mut frame);
         out.push(frame);
     }

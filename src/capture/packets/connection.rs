@@ -57,6 +57,16 @@ fn sure_message_len(bytes: &[u8]) -> Probe<usize> {
     }
 }
 
+/// Whether a message begins at the first of `bytes`, which end where a segment did. A vendor's function has no rules
+/// to go by, so it is enough that the lengths in the headers lead exactly to that end.
+fn begins_message(bytes: &[u8]) -> bool {
+    let mut rest = bytes;
+    while let Some(next) = framing::tcp_message_len(rest).found().and_then(|len| rest.get(len..)) {
+        rest = next;
+    }
+    rest.is_empty() || sure_message_len(bytes).found().is_some()
+}
+
 impl Connection {
     pub fn new(first: &Segment) -> Self {
         let flow = Self::flow_of(first);
@@ -162,10 +172,10 @@ impl Connection {
         self.give(Input::Frame(frame), wires)
     }
 
-    /// The end of a message that lost its start can be too short to tell from a header, until the other side speaks.
+    /// The end of a message that lost its start can look like the start of another, until the other side speaks.
     fn give_leftovers(&mut self, index: usize, wires: &mut Wires) -> Result<()> {
         let Flow { pending, is_adrift, .. } = &self.flows[index];
-        if *is_adrift && !pending.is_empty() && framing::tcp_message_len(pending) == Probe::More {
+        if *is_adrift && !pending.is_empty() {
             return self.give_pending(index, pending.len(), framing::noise, wires);
         }
         Ok(())
@@ -254,7 +264,13 @@ impl Connection {
         loop {
             let flow = &mut self.flows[index];
             let pending = &flow.pending[..];
-            let probe = if flow.is_adrift { sure_message_len(pending) } else { framing::tcp_message_len(pending) };
+            let probe = match framing::tcp_message_len(pending) {
+                Probe::Yes(len) if flow.is_adrift && !begins_message(pending) => {
+                    let may_be_unfinished = len > pending.len() && first_message_in(pending).is_none();
+                    if may_be_unfinished { Probe::More } else { Probe::No }
+                }
+                probe => probe,
+            };
             let len = match probe {
                 Probe::Yes(len) if len <= pending.len() => len,
                 // Some masters overstate the length, and their servers answer all the same.
@@ -275,5 +291,5 @@ impl Connection {
 
 /// Where the first whole message after the start of `bytes` begins.
 fn first_message_in(bytes: &[u8]) -> Option<usize> {
-    (1..bytes.len()).find(|&start| sure_message_len(&bytes[start..]).found().is_some())
+    (1..bytes.len()).find(|&start| begins_message(&bytes[start..]))
 }

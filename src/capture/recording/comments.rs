@@ -10,7 +10,7 @@ use crate::base::time::{Calendar, Moment, Stamp};
 use crate::capture::framing::is_believable;
 use crate::capture::input::{Input, WireId};
 use crate::link::Chunk;
-use crate::protocol::{Check, Frame, Kind, Protocol};
+use crate::protocol::{Check, Frame, Kind, Protocol, Purpose};
 
 const VERSION: u32 = 2;
 const MARK: &str = "tap485 ";
@@ -88,7 +88,10 @@ fn with_time_and_wire(mut comment: String, time: Option<Stamp>, end: Option<Mome
 
 pub fn of_frame(frame: &Frame, wire: WireId) -> String {
     let protocol = frame.protocol.map_or("-", Protocol::name);
-    let verdict = format!("{MARK}{protocol} {} {}", frame.kind.name(), frame.check.name());
+    let mut verdict = format!("{MARK}{protocol} {} {}", frame.kind.name(), frame.check.name());
+    if let Some(purpose) = frame.purpose {
+        verdict.extend([" purpose=", purpose.name()]);
+    }
     with_time_and_wire(verdict, frame.time, frame.end, wire)
 }
 
@@ -106,13 +109,14 @@ pub fn input_of(mut chunk: Chunk, first_line: &str) -> (Input, WireId) {
         // The bytes of a protocol that a later release knows are split afresh.
         if known.is_none() && protocol != "-" { None } else { Some((known, kind?, check?)) }
     });
-    let (mut span, mut wire) = (0, WireId::default());
+    let (mut span, mut wire, mut purpose) = (0, WireId::default(), None);
     for word in words {
         let (name, value) = word.split_once('=').unwrap_or((word, ""));
         let number = || value.parse::<i64>().unwrap_or(0).clamp(-LATEST_MICROS, LATEST_MICROS);
         match (name, &mut chunk.time) {
             ("span", _) => span = number(),
             ("wire", _) => wire = WireId(number() as u32),
+            ("purpose", _) => purpose = Purpose::from_name(value),
             ("untimed", time) => *time = None,
             ("skew", Some(time)) => time.at = Moment(time.wall - number()),
             ("coarse", Some(time)) => time.coarse = true,
@@ -123,7 +127,8 @@ pub fn input_of(mut chunk: Chunk, first_line: &str) -> (Input, WireId) {
     }
     let Some((protocol, kind, check)) = verdict else { return (Input::Chunk(chunk), wire) };
     let Chunk { bytes, time, origin } = chunk;
-    let frame = Frame { bytes, protocol, kind, check, origin, time, end: time.map(|time| Moment(time.at.0 + span)) };
+    let frame =
+        Frame { bytes, protocol, kind, check, origin, purpose, time, end: time.map(|time| Moment(time.at.0 + span)) };
     if is_believable(&frame) {
         return (Input::Frame(frame), wire);
     }

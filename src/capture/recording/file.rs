@@ -15,6 +15,7 @@ use super::notes;
 use super::pcapng::Block;
 use crate::base::places::create_new;
 use crate::capture::input::{Happening, Input, Note, WireId};
+use crate::device::{Device, Profile};
 use crate::link::Chunk;
 use crate::protocol::custom::{self, framing::Framing};
 
@@ -32,12 +33,15 @@ struct Tail {
     wire: WireId,
     /// The last framing that this file has noted.
     framing: Option<&'static Framing>,
+    /// The profiles whose text is in the open block. Another program may drop any block, so each stands alone.
+    profiles: Vec<&'static Profile>,
 }
 
 impl Tail {
     fn open_next(&mut self, block: Block, wire: WireId) {
         self.closed.extend(std::mem::replace(&mut self.open, block).encode());
         self.wire = wire;
+        self.profiles.clear();
     }
 
     fn add_line(&mut self, line: &str) {
@@ -52,7 +56,13 @@ impl Tail {
             self.wire = wire;
             self.add_note(&Note { time: None, happening: Happening::Wire(wire) }, false, wire)?;
         }
-        self.add_line(&notes::encode(note, is_repeated)?);
+        let mut is_profile_known = false;
+        if let Happening::Device(Device { profile, .. }) = note.happening {
+            is_profile_known = self.profiles.iter().any(|known| std::ptr::eq(*known, profile));
+            self.profiles.retain(|known| known.name != profile.name);
+            self.profiles.push(profile);
+        }
+        self.add_line(&notes::encode(note, is_repeated, is_profile_known)?);
         Ok(())
     }
 
@@ -89,17 +99,18 @@ pub struct RecordingFile {
     tail: Tail,
     /// How long the file is, with any bytes that were still arriving.
     len: u64,
-    has_packets: bool,
+    /// Where the first packet starts, once there is one.
+    head_len: Option<u64>,
 }
 
 impl RecordingFile {
     /// `context` is the notes from earlier files that still hold.
     pub fn create(path: &Path, part: Part, context: &[Note]) -> Result<Self> {
         let closed = Block::section(comments::of_section()).encode();
-        let mut tail =
-            Tail { start: 0, closed, open: Block::interface(part.comment()), wire: WireId::default(), framing: None };
+        let open = Block::interface(part.comment());
+        let mut tail = Tail { start: 0, closed, open, wire: WireId::default(), framing: None, profiles: Vec::new() };
         context.iter().try_for_each(|note| tail.add_note(note, true, WireId::default()))?;
-        let mut made = Self { file: create_new(path)?, written: tail.clone(), tail, len: 0, has_packets: false };
+        let mut made = Self { file: create_new(path)?, written: tail.clone(), tail, len: 0, head_len: None };
         if let Err(error) = made.write(None) {
             let _ = fs::remove_file(path);
             bail!("cannot write {}: {error}; free some space or record to another disk", path.display());
@@ -112,10 +123,15 @@ impl RecordingFile {
 
     /// Adds `input` for the next write. False if that would take a file that holds packets past `limit`.
     pub fn add(&mut self, input: &Input, wire: WireId, limit: Option<u64>) -> Result<bool> {
-        let Some(limit) = limit.filter(|_| self.has_packets) else {
-            self.has_packets |= !matches!(input, Input::Note(_));
-            return self.tail.add(input, wire).map(|()| true);
+        let Some((limit, head_len)) = limit.zip(self.head_len) else {
+            self.tail.add(input, wire)?;
+            if !matches!(input, Input::Note(_)) {
+                self.head_len.get_or_insert(self.tail.start + self.tail.closed.len() as u64);
+            }
+            return Ok(true);
         };
+        // Every file repeats the devices and their profiles. However large those are, they must not crowd out frames.
+        let limit = limit.max(head_len + limit / 2);
         // The closed blocks can be many, so they are set aside and not copied.
         let closed = std::mem::take(&mut self.tail.closed);
         let mut longer = self.tail.clone();

@@ -33,7 +33,7 @@ struct StoredDevice {
     /// The framing that it is spoken to in, where that is not its profile's.
     #[serde(default)]
     protocol: Option<String>,
-    /// The whole text of a user's profile.
+    /// The whole text of a user's profile, unless an earlier note of the same file has it.
     source: Option<String>,
 }
 
@@ -67,7 +67,8 @@ pub struct Stored {
     pub is_repeated: bool,
 }
 
-pub fn encode(note: &Note, is_repeated: bool) -> Result<String> {
+/// `is_profile_known`: if the note names a device, the file holds the text of its profile already.
+pub fn encode(note: &Note, is_repeated: bool, is_profile_known: bool) -> Result<String> {
     let happening = match &note.happening {
         Happening::Line(line) => StoredHappening::Line(line.to_string()),
         Happening::Device(device) => StoredHappening::Device(StoredDevice {
@@ -81,7 +82,7 @@ pub fn encode(note: &Note, is_repeated: bool) -> Result<String> {
             swapped_crc: device.swaps_crc,
             guessed: device.guessed,
             protocol: (device.protocol != device.profile.protocol).then(|| device.protocol.name().to_owned()),
-            source: device.profile.source.clone(),
+            source: if is_profile_known { None } else { device.profile.source.clone() },
         }),
         Happening::Lost(reason) => StoredHappening::Lost(reason.clone()),
         Happening::Restored => StoredHappening::Restored,

@@ -36,7 +36,7 @@ use anyhow::{Result, anyhow, bail};
 
 use super::detect::Format;
 use super::input::{Deliver, Happening, Summary};
-use crate::base::encoding::decode_8bit;
+use crate::base::encoding::decode_line;
 use crate::base::text::counted;
 use found::{Found, Printed, Problem, Verdict};
 use runs::Radix;
@@ -70,7 +70,7 @@ impl Reader<'_> {
     }
 
     fn read_line(&mut self, raw: &[u8]) -> Result<()> {
-        let (text, _) = decode_8bit(raw);
+        let text = decode_line(raw);
         let (line, number) = (lines::clean(&text), self.line_number);
         if line.trim().is_empty() {
             return Ok(());

@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Error, Result, ensure};
 
 use super::navigate::{self, NO_DEVICE};
+use super::source::show_file_warnings;
 use crate::base::text::counted;
 use crate::console::state::app::App;
 use crate::console::state::naming::RegisterNaming;
@@ -60,6 +61,7 @@ pub fn name(state: &mut State, text: &str) -> Result<()> {
         state,
         vec![Device { profile: device.profile, protocol, name: name.or(before.name), guessed: false, ..before }],
     );
+    show_file_warnings(state);
     Ok(())
 }
 

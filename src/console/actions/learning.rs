@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail};
 use super::{paste, source};
 use crate::analysis::learn::{Effort, Learned, Samples, learn};
 use crate::archive::Position;
+use crate::base::settings_file::SettingsFile;
 use crate::console::state::app::App;
 use crate::console::state::overlay::Prompt;
 use crate::console::state::panes::Pane;
@@ -79,7 +80,7 @@ pub fn ask_to_save(state: &mut State) -> Result<()> {
 
 pub fn save(app: &mut App, path: &Path) -> Result<()> {
     learned(&app.state)?.framing.save(path)?;
-    custom::adopt_file(path)?;
+    custom::adopt_file(SettingsFile::read(path)?)?;
     let (effect, path) = (apply(app)?, path.display());
     app.state.tell(Tone::Good, format!("Saved the framing, and {effect}. Next time, add --framing {path}"));
     Ok(())

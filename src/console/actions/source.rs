@@ -74,6 +74,15 @@ pub fn open(app: &mut App, start: Start) -> Result<()> {
     Ok(())
 }
 
+/// Tells what is doubtful in the settings files that have been read since the last call.
+pub fn show_file_warnings(state: &mut State) {
+    let options = &mut state.options;
+    let warnings: Vec<String> = options.warnings.drain(..).chain(options.library.warnings.drain(..)).collect();
+    if !warnings.is_empty() {
+        state.tell(Tone::Warning, warnings.join("; "));
+    }
+}
+
 /// Reads the file again from its start, keeping the devices named. False if it is no such source.
 pub fn read_again(app: &mut App) -> bool {
     let State { source: Source::File { capture, analyzer, loader }, model, options, .. } = &mut app.state else {

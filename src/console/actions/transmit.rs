@@ -17,12 +17,13 @@ use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 use crate::console::wording::capitalised;
 use crate::live::policy::Refusal;
+use crate::master::envelope::{carrier, timeout_on};
 use crate::master::repeater::{self, Repeater};
-use crate::master::scan_plan::Plan;
+use crate::master::scan_plan::{self, Plan};
 use crate::master::scanner::Scanner;
 use crate::master::script::Script;
 use crate::master::sweeper::{self, Sweeper};
-use crate::master::{Job, poller};
+use crate::master::{Job, Tries, poller};
 use crate::protocol::modbus::Table;
 
 /// Adds the key that lifts a refusal.
@@ -177,7 +178,14 @@ fn stop_long_job(state: &mut State) {
         Job::Sweep(sweeper) if !sweeper.runs.is_empty() => ". x shows them",
         _ => "",
     };
-    state.tell(Tone::Warning, capitalised(&job.conclusion()) + next);
+    let conclusion = capitalised(&job.conclusion()) + next;
+    match (&job, state.message.take()) {
+        // The report that ended it must not be pushed off the screen by the count.
+        (Job::Repeat(repeater), Some((reason, Tone::Bad))) if repeater.script.is_stopped() => {
+            state.tell(Tone::Bad, format!("{reason}. {conclusion}"))
+        }
+        _ => state.tell(Tone::Warning, conclusion),
+    }
 }
 
 /// True if a scan or a sweep has just ended.
@@ -206,7 +214,9 @@ pub fn toggle_scan(state: &mut State) -> Result<()> {
 
 pub fn scan(state: &mut State, words: &str) -> Result<()> {
     let session = session(state)?;
-    let plan = Plan::from_words(words, session.line()).and_then(|plan| plan.on_port(session.name(), session.line()));
+    let timeout = timeout_on(carrier(session.name()), scan_plan::DEFAULT_TIMEOUT);
+    let plan =
+        Plan::from_words(words, session.line(), timeout).and_then(|plan| plan.on_port(session.name(), session.line()));
     let plan = plan.map_err(Error::msg)?;
     propose(state, Job::Scan(Scanner::new(plan)))
 }
@@ -219,7 +229,8 @@ pub fn toggle_sweep(state: &mut State) -> Result<()> {
 /// Takes the device's address, and then a table and a range in either order.
 pub fn sweep(state: &mut State, text: &str) -> Result<()> {
     let mut words = text.split_whitespace();
-    let address = sweeper::parse_device(words.next().unwrap_or_default()).map_err(Error::msg)?;
+    let carrier = state.source.carrier();
+    let address = sweeper::parse_device(words.next().unwrap_or_default(), carrier).map_err(Error::msg)?;
     let (mut table, mut range) = (Table::Holding, sweeper::DEFAULT_RANGE);
     for word in words {
         if word.starts_with(char::is_alphabetic) {
@@ -229,7 +240,8 @@ pub fn sweep(state: &mut State, text: &str) -> Result<()> {
         }
     }
     let range = sweeper::parse_range(range).map_err(Error::msg)?;
-    propose(state, Job::Sweep(Sweeper::new(address, table, range)))
+    let tries = Tries::of(timeout_on(carrier, sweeper::DEFAULT_TIMEOUT));
+    propose(state, Job::Sweep(Sweeper::new(address, table, range).with(tries)))
 }
 
 /// The line in the editor or the last one sent from it; outside the editor, the selected request.
@@ -251,7 +263,7 @@ pub fn repeat(state: &mut State, text: &str) -> Result<()> {
         Some((line, period)) => (line, parse_span(period).map_err(Error::msg)?),
         None => (text, repeater::DEFAULT_PERIOD),
     };
-    propose(state, Job::Repeat(Repeater::new(one_line(state, line)?, period, None)))?;
+    propose(state, Job::Repeat(Repeater::new(Script::new(one_line(state, line)?), period, None)))?;
     state.tell(Tone::Dim, format!("Repeating every {}", span_text(period)));
     Ok(())
 }

@@ -24,6 +24,8 @@ pub struct Options {
     /// As typed, and parsed.
     pub filter: Option<(String, Filter)>,
     pub is_ascii: bool,
+    /// What is doubtful in the files that the flags named.
+    pub warnings: Vec<String>,
 }
 
 /// What to open first.

@@ -33,7 +33,7 @@ fn draw_hint(Next { description, choices }: &Next, canvas: &mut Canvas) {
 
 fn draw_order(state: &State, order: &Order, canvas: &mut Canvas) {
     for frame in order.frames.iter().take(MOST_FRAMES) {
-        let meaning = order.meaning().unwrap_or_else(|| preview(frame.clone()).summary());
+        let meaning = order.meaning.clone().unwrap_or_else(|| preview(frame.clone()).summary());
         canvas.paragraph(&format!("{} → {meaning}", hex(&frame.bytes)), Tone::Good);
     }
     if order.frames.len() > MOST_FRAMES {

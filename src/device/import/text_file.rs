@@ -1,27 +1,18 @@
 //! A list saved as text, in any usual encoding and with any usual separator.
 
-use anyhow::{Result, anyhow, ensure};
-use encoding_rs::WINDOWS_1252;
+use anyhow::{Result, ensure};
 
 use super::headings;
 use super::sheet::{MOST_COLUMNS, MOST_ROWS, Row, Sheet, tidy, too_many_rows};
-use crate::base::encoding::{decode_file, utf16_of};
+use crate::base::encoding::{FileText, decode_file};
 
 const SEPARATORS: [u8; 4] = [b'|', b'\t', b';', b','];
 /// The separator is judged on this many rows, which is more than any title takes.
 const ROWS_JUDGED: usize = 200;
 
 pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Result<Sheet> {
-    let text = if is_western(bytes) {
-        notes.push("the file is not UTF-8, and was read as Western European (Windows-1252); check the units".into());
-        WINDOWS_1252.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        if is_legacy(bytes) {
-            notes.push("the file is not UTF-8, and was read as Chinese (GBK); check the names".into());
-        }
-        let advice = "is not UTF-8, UTF-16 or GBK text; save the list as UTF-8 CSV or as xlsx";
-        decode_file(bytes).map_err(|line| anyhow!("line {line} {advice}"))?
-    };
+    let FileText { text, guess } = decode_file(bytes)?;
+    notes.extend(guess.map(|guess| guess.warning("the file")));
     let text = text.trim_end_matches(['\0', '\x1A']);
     ensure!(!text.contains('\0'), "it is not text or xlsx; save the list as CSV or as xlsx");
     // The right separator is the one that reveals column titles, or else the most cells.
@@ -40,20 +31,6 @@ pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Result<Sheet> {
         ensure!(!has_swallowed_lines, "line {} opens a quotation mark that is never closed; remove it", last.number);
     }
     Ok(Sheet { name: String::new(), rows })
-}
-
-fn is_legacy(bytes: &[u8]) -> bool {
-    str::from_utf8(bytes).is_err() && utf16_of(bytes).is_none() && encoding_rs::Encoding::for_bom(bytes).is_none()
-}
-
-/// `°C` in Latin-1 is also a valid GBK character. But Chinese text has its high bytes in pairs, and Western text has
-/// them one at a time.
-fn is_western(bytes: &[u8]) -> bool {
-    if !is_legacy(bytes) {
-        return false;
-    }
-    let runs = || bytes.split(u8::is_ascii).filter(|run| !run.is_empty());
-    2 * runs().filter(|run| run.len() == 1).count() > runs().count()
 }
 
 fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {

@@ -5,9 +5,10 @@ use std::io;
 use std::os::fd::AsFd;
 
 use anyhow::{Result, anyhow};
-use rustix::termios::{self, ControlModes, Termios};
+use rustix::termios::{ControlModes, Termios};
 
-use super::traffic;
+use super::transmitter::Transmitter;
+use crate::link::line::Line;
 use crate::link::options::Direction;
 use crate::link::sys::{self, Rs485Settings};
 
@@ -25,10 +26,6 @@ pub enum Switch {
     Rts { is_raised_to_send: bool },
 }
 
-fn set_rts(port: &File, is_raised: bool) -> io::Result<()> {
-    sys::set_pins(port.as_fd(), libc::TIOCM_RTS, is_raised)
-}
-
 fn is_inverted([flags, ..]: Rs485Settings) -> bool {
     flags & (RS485_RTS_ON_SEND | RS485_RTS_AFTER_SEND) == RS485_RTS_AFTER_SEND
 }
@@ -41,7 +38,7 @@ fn enabled(mut settings: Rs485Settings) -> Rs485Settings {
 
 impl Switch {
     /// Puts the transceiver to listening.
-    pub fn take(port: &File, direction: Direction) -> Result<Self> {
+    pub fn take(port: &File, transmitter: &mut Transmitter, direction: Direction) -> Result<Self> {
         match direction {
             Direction::Auto => Ok(Self::Adapter),
             Direction::Kernel => {
@@ -56,18 +53,20 @@ impl Switch {
             }
             Direction::Rts | Direction::RtsInverted => {
                 let is_raised_to_send = direction == Direction::Rts;
-                set_rts(port, !is_raised_to_send).map_err(|_| anyhow!("this port cannot control RTS. {ADVICE}"))?;
+                transmitter
+                    .set_rts(!is_raised_to_send)
+                    .map_err(|_| anyhow!("this port cannot control RTS. {ADVICE}"))?;
                 Ok(Self::Rts { is_raised_to_send })
             }
         }
     }
 
-    pub fn send(self, port: &File, bytes: &[u8]) -> io::Result<()> {
-        let Self::Rts { is_raised_to_send } = self else { return traffic::write(port, bytes) };
-        set_rts(port, is_raised_to_send)?;
-        let written = traffic::write(port, bytes).and_then(|()| Ok(termios::tcdrain(port)?));
+    pub fn send(self, transmitter: &mut Transmitter, bytes: &[u8], line: Line) -> io::Result<()> {
+        let Self::Rts { is_raised_to_send } = self else { return transmitter.write(bytes, line) };
+        transmitter.set_rts(is_raised_to_send)?;
+        let written = transmitter.write(bytes, line).and_then(|()| transmitter.drain());
         // Release the bus even if the write failed.
-        set_rts(port, !is_raised_to_send)?;
+        transmitter.set_rts(!is_raised_to_send)?;
         written
     }
 
@@ -92,12 +91,12 @@ impl Switch {
         }
     }
 
-    pub fn release(self, port: &File) {
+    pub fn release(self, port: &File, transmitter: &mut Transmitter) {
         let Some(found) = self.mode_to_restore() else { return };
         // Out of its RS-485 mode the kernel gives RTS the level last asked for, which `open` made high.
-        let _ = set_rts(port, false);
+        let _ = transmitter.set_rts(false);
         let _ = sys::set_rs485(port.as_fd(), found);
-        let _ = set_rts(port, false);
+        let _ = transmitter.set_rts(false);
     }
 }
 

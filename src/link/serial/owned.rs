@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::fd::AsFd;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rustix::fs::{FlockOperation, flock};
@@ -12,6 +11,7 @@ use super::access;
 use super::direction::Switch;
 use super::settings::{self, ECHOING, MARKING};
 use super::traffic::{self, ErrorCounter};
+use super::transmitter::Transmitter;
 use crate::link::device_node::DeviceNode;
 use crate::link::line::{Line, is_close_enough};
 use crate::link::line_errors::LineErrors;
@@ -25,22 +25,24 @@ const MOST_WAITING: usize = 4096;
 
 struct Owned {
     port: DeviceNode,
+    /// For reading and for the settings.
     file: File,
+    transmitter: Transmitter,
     found: Termios,
     /// What we last set, as it read back.
     ours: Termios,
     line: Line,
     switch: Switch,
-    has_made_exclusive: bool,
     errors: ErrorCounter,
 }
 
 pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
+    let is_usb = port.is_usb();
     // A port that was never used echoes from `open` until it is made raw, so nothing may hold us up in between.
     let urgency = sys::Urgency::begin();
     let file = access::open(&port)?;
     let found = termios::tcgetattr(&file).map_err(|_| anyhow!(access::not_a_port(&port.path)))?;
-    // With --share the port is left open to others.
+    // `serialport` would go on without a lock that another program has. With --share the port is left open to others.
     if !options.share && flock(&file, FlockOperation::NonBlockingLockExclusive) == Err(rustix::io::Errno::WOULDBLOCK) {
         return Err(access::locked(&port.path));
     }
@@ -54,7 +56,8 @@ pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
         // An echo may still be waiting to go out.
         let _ = termios::tcflush(&file, QueueSelector::OFlush);
     }
-    let switch = Switch::take(&file, options.direction).with_context(|| shown.to_string());
+    let mut transmitter = Transmitter::new(&file, is_usb, options.share)?;
+    let switch = Switch::take(&file, &mut transmitter, options.direction).with_context(|| shown.to_string());
     drop(urgency);
 
     // From here on, any failure drops this and so puts the settings back.
@@ -62,9 +65,7 @@ pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
         ours: termios::tcgetattr(&file)?,
         line: options.line,
         switch: *switch.as_ref().unwrap_or(&Switch::Adapter),
-        has_made_exclusive: !options.share
-            && !sys::is_exclusive(file.as_fd())
-            && termios::ioctl_tiocexcl(&file).is_ok(),
+        transmitter,
         errors: ErrorCounter::start(&file, &port),
         port,
         file,
@@ -123,7 +124,7 @@ impl Owned {
         Ok(())
     }
 
-    fn restore(&self, mut now: Termios) -> io::Result<()> {
+    fn restore(&mut self, mut now: Termios) -> io::Result<()> {
         if settings::are_same(&now, &self.ours) && holders::all(&self.port.path).is_empty() {
             let mut found = self.found.clone();
             // With echo on, whatever arrives before `close`, or after anyone's next `open`, goes back onto the bus.
@@ -133,8 +134,8 @@ impl Owned {
                 // Speed 0 is the order to lower RTS and DTR.
                 found.set_speed(self.line.baud)?;
             }
-            termios::tcsetattr(&self.file, OptionalActions::Drain, &found)?;
-            self.switch.release(&self.file);
+            termios::tcsetattr(&self.file, OptionalActions::Now, &found)?;
+            self.switch.release(&self.file, &mut self.transmitter);
         } else if now.input_modes == self.ours.input_modes && now.input_modes.contains(MARKING) {
             // Another program has come and relies on the settings as they are, but our marks double its every FF.
             now.input_modes.remove(MARKING);
@@ -146,19 +147,17 @@ impl Owned {
 
 impl Drop for Owned {
     fn drop(&mut self) {
+        // Other settings or a driver switched off would spoil the end of a frame.
+        let _ = self.transmitter.drain();
         if let Ok(now) = termios::tcgetattr(&self.file) {
             let _ = self.restore(now);
-        }
-        // A pseudo-terminal stays exclusive for as long as its maker keeps it open.
-        if self.has_made_exclusive {
-            let _ = termios::ioctl_tiocnxcl(&self.file);
         }
     }
 }
 
 impl Transport for Owned {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.switch.send(&self.file, bytes)
+        self.switch.send(&mut self.transmitter, bytes, self.line)
     }
 
     fn can_retune(&self) -> Result<()> {
@@ -166,6 +165,7 @@ impl Transport for Owned {
     }
 
     fn set_line(&mut self, line: Line) -> Result<()> {
+        self.transmitter.drain()?;
         let before = termios::tcgetattr(&self.file)?;
         let mut wanted = before.clone();
         settings::put_line(&mut wanted, line)?;

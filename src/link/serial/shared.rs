@@ -105,7 +105,7 @@ fn line_in_use(file: &File, assumed_format: Option<Format>) -> Option<Line> {
 
 impl Transport for Shared {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        traffic::write(&self.file, bytes)
+        traffic::write(&self.file, &self.file, bytes)
     }
 
     fn can_retune(&self) -> Result<()> {

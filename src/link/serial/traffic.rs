@@ -3,8 +3,10 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::AsFd;
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::retry_on_intr;
 use rustix::termios::{self, InputModes};
 
 use crate::link::device_node::DeviceNode;
@@ -14,14 +16,16 @@ use crate::link::sys;
 use crate::link::transport::Unescape;
 
 /// With no flow control a port always drains, so one that takes nothing for this long is stuck.
-const LONGEST_STALL: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
+pub const LONGEST_STALL: Duration = Duration::from_secs(2);
 
-pub fn write(mut port: &File, mut bytes: &[u8]) -> io::Result<()> {
+/// Writes all of `bytes` to `writer`, which is `port` and does not block.
+pub fn write(mut writer: impl Write, port: &File, mut bytes: &[u8]) -> io::Result<()> {
+    let stall = Timespec { tv_sec: LONGEST_STALL.as_secs() as _, tv_nsec: 0 };
     while !bytes.is_empty() {
-        match port.write(bytes) {
+        match writer.write(bytes) {
             Ok(count) => bytes = &bytes[count..],
             Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
-                if poll(&mut [PollFd::new(port, PollFlags::OUT)], Some(&LONGEST_STALL))? == 0 {
+                if retry_on_intr(|| poll(&mut [PollFd::new(port, PollFlags::OUT)], Some(&stall)))? == 0 {
                     return Err(io::Error::new(ErrorKind::TimedOut, "the port takes no more bytes"));
                 }
             }

@@ -49,8 +49,7 @@ pub fn adopt(framing: Framing) {
     set(InUse { framing, file: None, is_from_recording: false });
 }
 
-pub fn adopt_file(path: &Path) -> Result<()> {
-    let file = SettingsFile::read(path)?;
+pub fn adopt_file(file: SettingsFile) -> Result<()> {
     set(InUse { framing: Framing::parse(&file)?, file: file.path, is_from_recording: false });
     Ok(())
 }

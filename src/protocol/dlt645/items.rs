@@ -140,6 +140,9 @@ impl Edition {
 }
 
 impl Item {
+    pub fn is_energy(&self) -> bool {
+        self.unit == "kWh"
+    }
     /// `bytes` are the item's own, already less 33.
     pub fn decode(&self, bytes: &[u8]) -> Option<Measurement> {
         let mut digits = bytes.to_vec();

@@ -19,6 +19,10 @@ const READ_MORE_1997: u8 = 0x02;
 pub const READ: u8 = 0x11;
 const READ_MORE: u8 = 0x12;
 pub const READ_ADDRESS: u8 = 0x13;
+pub const SET_ADDRESS: u8 = 0x15;
+pub const SET_ADDRESS_1997: u8 = 0x0A;
+/// In the edition of 1997, this follows the last value of a block.
+const END_OF_BLOCK: u8 = 0xAA;
 
 /// Whichever meter hears it answers, so it is for a bus with one.
 pub const ANY_METER: Address = Address::Digits(Digits::repeated(0xAA, ADDRESS_DIGITS / 2));
@@ -44,7 +48,7 @@ pub fn function_name(function: u8) -> Option<&'static str> {
         READ_ADDRESS => "read address",
         0x14 | 0x04 => "write",
         0x08 => "set every meter's clock",
-        0x15 | 0x0A => "set address",
+        SET_ADDRESS | SET_ADDRESS_1997 => "set address",
         0x16 => "freeze",
         0x17 | 0x0C => "change baud rate",
         0x18 | 0x0F => "change password",
@@ -99,13 +103,27 @@ impl Message {
         let is_first_reply = self.kind == Kind::Reply && matches!(self.function(), READ | READ_1997);
         let Some((edition, identifier)) = self.identifier().filter(|_| is_first_reply) else { return Vec::new() };
         let Some(first) = edition.items_of(identifier).next() else { return Vec::new() };
-        let (start, len) = (edition.identifier_len(), self.data.len() - edition.identifier_len());
-        // In 1997 one more byte marks the end of a block.
-        let most_spare = usize::from(edition == Edition::Y1997);
-        let fits = if edition.is_block(identifier) { len % first.len <= most_spare } else { len == first.len };
-        let starts = (start..).step_by(first.len).take(if fits { len / first.len } else { 0 });
-        starts.zip(edition.items_of(identifier)).collect()
+        let (start, is_block) = (edition.identifier_len(), edition.is_block(identifier));
+        let mut values = &self.data[start..];
+        if is_block && edition == Edition::Y1997 {
+            values = values.strip_suffix(&[END_OF_BLOCK]).unwrap_or(values);
+        }
+        let count = values.len() / first.len;
+        // Wider values can fill a whole number of ours, but then there are too many. Only tariffs may be more.
+        let is_count_right = count <= edition.items_of(identifier).count() || (is_block && adds_up(first, values));
+        if !values.len().is_multiple_of(first.len) || !is_count_right {
+            return Vec::new();
+        }
+        (start..).step_by(first.len).take(count).zip(edition.items_of(identifier)).collect()
     }
+}
+
+/// Whether `values`, each like `total`, are an energy and the tariffs that it is the sum of.
+fn adds_up(total: &Item, values: &[u8]) -> bool {
+    let values: Option<Vec<f64>> = values.chunks_exact(total.len).map(|it| Some(total.decode(it)?.value)).collect();
+    let Some((sum, tariffs)) = values.as_ref().and_then(|values| values.split_first()) else { return false };
+    let rounding = tariffs.len() as f64 / 10f64.powi(total.decimals.into());
+    total.is_energy() && (sum - tariffs.iter().sum::<f64>()).abs() <= rounding
 }
 
 /// `data` is given as it is meant, and 33 is added here.

@@ -2,13 +2,15 @@
 
 use super::items::{Edition, items};
 use super::message::{
-    ANY_METER, ENVELOPE, EVERY_METER, Message, READ_1997, READ_ADDRESS, build_read, build_read_address, function_name,
+    ADDRESS_DIGITS, ANY_METER, EVERY_METER, Message, READ_1997, READ_ADDRESS, SET_ADDRESS, SET_ADDRESS_1997,
+    build_read, build_read_address, function_name,
 };
 use super::rules::Dlt645;
 use crate::base::text::{did_you_mean, quoted};
 use crate::protocol::address::{Address, Digits};
 use crate::protocol::frame::{Frame, Protocol};
-use crate::protocol::speaker::{Search, Sentence, Sequel, Speaker};
+use crate::protocol::meter_envelope::meters_at;
+use crate::protocol::speaker::{Search, Sentence, Sequel, Shown, Speaker};
 use crate::protocol::words::{Mistake, Words};
 
 /// Every meter has this.
@@ -118,20 +120,29 @@ impl Speaker for Dlt645 {
         compose(frame)
     }
 
-    fn request_at(&self, bytes: &[u8]) -> Option<Frame> {
-        let shape = ENVELOPE.recognise(bytes).found()?;
-        Some(Frame::new(&bytes[..shape.len], shape))
-    }
-
     fn hazard(&self, request: &Frame) -> Option<String> {
         let message = Message::parse(&request.bytes).filter(|it| !it.is_read() && !it.kind.is_answer())?;
         let function = function_name(message.function()).unwrap_or("not in the standard");
         let meters = match message.address {
             EVERY_METER => "every meter on the bus".to_owned(),
-            address if address.has_wildcard() => format!("every meter that matches {address}"),
-            address => format!("meter {address}"),
+            address => meters_at(address),
         };
         Some(format!("Function {:02X} ({function}) is not a read, and can change {meters}.", message.function()))
+    }
+
+    fn moves_to(&self, setting: &[u8]) -> Option<Address> {
+        let message = Message::parse(setting).filter(|it| matches!(it.control, SET_ADDRESS | SET_ADDRESS_1997))?;
+        (message.data.len() == ADDRESS_DIGITS / 2).then(|| Address::Digits(Digits::from_wire(&message.data)))
+    }
+
+    fn read_back(&self, setting: &[u8]) -> Option<Result<Vec<u8>, &'static str>> {
+        let address = self.moves_to(setting)?;
+        let edition = if Message::parse(setting)?.control == SET_ADDRESS { Edition::Y2007 } else { Edition::Y1997 };
+        reads_of(edition, address, &[ENERGY]).pop().map(Ok)
+    }
+
+    fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
+        Some(Shown::address(self.moves_to(setting)?, Message::parse(reply)?.address))
     }
 
     fn is_confusable(&self, one: &[u8], other: &[u8]) -> bool {

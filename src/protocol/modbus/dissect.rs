@@ -284,7 +284,7 @@ fn dissect_tcp(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     let Some((header, message)) = frame.bytes.split_at_checked(tcp::HEADER_LEN) else { return Vec::new() };
     let word = |name, at| Field::number(name, at, 2, word_at(header, at).unwrap_or_default());
     let mut length = word("message_length", tcp::LENGTH);
-    if tcp::frame_len(header) != Probe::Yes(frame.bytes.len()) {
+    if tcp::stated_len(header) != Probe::Yes(frame.bytes.len()) {
         length = length.with_remark(&format!(", but {} bytes follow", message.len()));
     }
     let header = [word("transaction", tcp::TRANSACTION), word("protocol_id", tcp::PROTOCOL_ID), length];

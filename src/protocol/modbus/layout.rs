@@ -280,6 +280,15 @@ pub fn measure_any_address(bytes: &[u8], role: Role, strict: bool) -> Probe<usiz
 
 /// The direction that a whole message's own bytes imply.
 pub fn kind_of(message: &[u8]) -> Kind {
+    kind_by(measure, message)
+}
+
+/// Like [`kind_of`], where address 0 is no broadcast.
+pub fn kind_at_any_address(message: &[u8]) -> Kind {
+    kind_by(measure_any_address, message)
+}
+
+fn kind_by(measure: fn(&[u8], Role, bool) -> Probe<usize>, message: &[u8]) -> Kind {
     let fits = |role, strict| measure(message, role, strict) == Probe::Yes(message.len());
     for strict in [true, false] {
         match (fits(Role::Request, strict), fits(Role::Reply, strict)) {

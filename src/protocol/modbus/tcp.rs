@@ -1,6 +1,6 @@
 //! Modbus TCP: a transaction number, two zeros, the message's length, and the message. There is no checksum.
 
-use super::layout::{self, HEAD_LEN, Role, kind_of, word_at};
+use super::layout::{self, HEAD_LEN, Role, kind_at_any_address, word_at};
 use crate::protocol::frame::{Check, Kind, Probe, Protocol, Shape};
 use crate::protocol::rules::Surroundings;
 
@@ -11,6 +11,8 @@ pub const LENGTH: usize = 4;
 pub const HEADER_LEN: usize = 6;
 /// The unit, and at most 253 bytes after it.
 const LONGEST_MESSAGE: usize = 254;
+/// Vendors' functions go past that, to over 1,000 bytes.
+const LONGEST_VENDORS_MESSAGE: usize = 4096;
 /// Unit, function, start and count.
 const READ_REQUEST_LEN: usize = 6;
 
@@ -22,16 +24,42 @@ pub fn transaction(frame: &[u8]) -> Option<u16> {
     word_at(frame, TRANSACTION)
 }
 
-/// The length that the header at the start of `bytes` gives its frame.
-pub fn frame_len(bytes: &[u8]) -> Probe<usize> {
-    // The protocol id and the high byte of the length are always zero.
-    if bytes.iter().take(HEADER_LEN - 1).skip(PROTOCOL_ID).any(|&byte| byte != 0) {
+/// The length that the header at the start of `bytes` gives its frame, where a frame is known to start.
+pub fn stated_len(bytes: &[u8]) -> Probe<usize> {
+    if bytes.iter().take(LENGTH).skip(PROTOCOL_ID).any(|&byte| byte != 0) {
         return Probe::No;
     }
     match word_at(bytes, LENGTH).map(usize::from) {
         None => Probe::More,
-        Some(len @ HEAD_LEN..=LONGEST_MESSAGE) => Probe::Yes(HEADER_LEN + len),
+        Some(len @ HEAD_LEN..=LONGEST_VENDORS_MESSAGE) => Probe::Yes(HEADER_LEN + len),
         Some(_) => Probe::No,
+    }
+}
+
+/// The same among bytes that could be anything, where only a length that the specification allows counts.
+pub fn frame_len(bytes: &[u8]) -> Probe<usize> {
+    match stated_len(bytes) {
+        Probe::Yes(len) if len > HEADER_LEN + LONGEST_MESSAGE => Probe::No,
+        Probe::More if bytes.get(LENGTH).is_some_and(|&high| high != 0) => Probe::No,
+        probe => probe,
+    }
+}
+
+/// The frame at the start of what a Modbus TCP server has sent. Its header alone says where it ends.
+pub fn from_server(bytes: &[u8]) -> Probe<Shape> {
+    match stated_len(bytes) {
+        Probe::Yes(len) => Probe::sized(bytes, len, true, |frame| {
+            let message = &frame[HEADER_LEN..];
+            // A server that is really a raw one can hand back our own request.
+            let kind = if kind_at_any_address(message) == Kind::Request {
+                Kind::Request
+            } else {
+                Role::Reply.kind(message[1])
+            };
+            Some(shape(kind, len))
+        }),
+        Probe::More => Probe::More,
+        Probe::No => Probe::No,
     }
 }
 
@@ -64,7 +92,7 @@ pub fn recognise(bytes: &[u8], around: Surroundings) -> Probe<Shape> {
     let measures = [Role::Request, Role::Reply].map(|role| layout::measure_any_address(message, role, !is_continuing));
     let is_vendors = is_continuing && layout::function(function & !layout::EXCEPTION_BIT).is_none();
     if measures.contains(&Probe::Yes(stated)) || is_vendors {
-        return Probe::sized(bytes, len, true, |frame| Some(shape(kind_of(&frame[HEADER_LEN..]), len)));
+        return Probe::sized(bytes, len, true, |frame| Some(shape(kind_at_any_address(&frame[HEADER_LEN..]), len)));
     }
     if is_read_with_length_too_large(message, stated) {
         return Probe::Yes(shape(Kind::Request, len - 1));
@@ -74,14 +102,14 @@ pub fn recognise(bytes: &[u8], around: Surroundings) -> Probe<Shape> {
 
 /// The shape of `bytes` if together they are one frame, whatever its function.
 pub fn whole_frame(bytes: &[u8]) -> Option<Shape> {
-    let (len, message) = (frame_len(bytes).found()?, bytes.get(HEADER_LEN..)?);
+    let (len, message) = (stated_len(bytes).found()?, bytes.get(HEADER_LEN..)?);
     if len == bytes.len() + 1 && is_read_with_length_too_large(message, len - HEADER_LEN) {
         return Some(shape(Kind::Request, bytes.len()));
     }
     // A read of registers 0 and 1 with a wrong CRC looks like a message with no data.
     let could_be_rtu =
         layout::measure(bytes, Role::Request, true) == Probe::Yes(HEADER_LEN) && message.len() == HEAD_LEN;
-    (len == bytes.len() && !could_be_rtu).then(|| shape(kind_of(message), len))
+    (len == bytes.len() && !could_be_rtu).then(|| shape(kind_at_any_address(message), len))
 }
 
 #[cfg(test)]

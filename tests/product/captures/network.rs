@@ -119,3 +119,42 @@ fn bacnet_mstp_is_read_from_its_link_type() {
     let records = decode(pcap(165, &[bytes(token)]), &[]);
     assert_eq!(["hex", "protocol", "check"].map(|key| text_of(&records, key)[0].clone()), [token, "bacnet-mstp", "ok"]);
 }
+
+#[test]
+fn requests_that_wait_under_one_number_are_answered_in_order() {
+    let mut connection = Connection::new(Link::Ethernet, 40_000, 502);
+    let requests = ["0000 0000 0006 01 04 0000 0002", "0000 0000 0006 01 04 0006 0002"];
+    let replies = ["0000 0000 0007 01 04 04 4366 0000", "0000 0000 0007 01 04 04 4090 0000"];
+    // Packets are 30 ms apart, so the bare acknowledgements make the second request too late to be back to back.
+    for pause in [0, 1, 20] {
+        let mut packets = Vec::new();
+        for _ in 0..2 {
+            packets.push(connection.send(CLIENT, &bytes(requests[0])));
+            packets.extend((0..pause).map(|_| connection.send(SERVER, &[])));
+            packets.push(connection.send(CLIENT, &bytes(requests[1])));
+            packets.extend(replies.map(|reply| connection.send(SERVER, &bytes(reply))));
+        }
+        let read = crate::support::program::readings(&decode(pcap(1, &packets), &["--device", "sdm120:1"]));
+        assert_eq!(read, ["sdm120:1 voltage 230.0 V", "sdm120:1 current 4.5 A"].repeat(2), "{pause}");
+    }
+}
+
+#[test]
+fn a_vendors_function_is_found_again_after_a_lost_packet_and_may_be_overlong() {
+    let (mut connection, mut packets, mut whole) =
+        (Connection::new(Link::Ethernet, 40_000, 502), Vec::new(), Vec::new());
+    let mut random = fastrand::Rng::with_seed(20);
+    for number in 0..60 {
+        for (from, len) in [(CLIENT, random.usize(2..20)), (SERVER, random.usize(2..1000))] {
+            let message = [vec![0, 0x5A], random_bytes(&mut random, len)].concat();
+            let frame = crate::support::other_traffic::modbus_tcp(number, &message);
+            let segments: Vec<_> = frame.chunks(536).map(|segment| connection.send(from, segment)).collect();
+            let is_lost = number % 7 == 3 && from == usize::from(number % 2);
+            packets.extend(segments.into_iter().skip(usize::from(is_lost)));
+            whole.extend((!is_lost).then(|| spaced(&frame)));
+        }
+    }
+    let mut records = decode(pcap(1, &packets), &[]);
+    records.retain(|record| record["protocol"] == "modbus-tcp");
+    assert_eq!(text_of(&records, "hex"), whole);
+}

@@ -119,3 +119,45 @@ fn a_telnet_server_taken_for_a_raw_one_is_named_and_the_wiring_is_not_blamed() {
     assert!(said.code != Some(0) && said.stderr.contains("Use rfc2217://"), "{}", said.stderr);
     assert!(!said.stdout.contains("baud"), "{}", said.stdout);
 }
+
+#[test]
+fn flow_control_by_a_pin_is_left_as_it_is() {
+    for kind in [3, 17, 19] {
+        let (home, server) = (Home::new(), Server::start([19200, 8, 1, 1, kind], |_, _| true));
+        let sniffer = home.start(&format!("sniff {}", server.url));
+        sniffer.wait_for("is left so");
+        assert_eq!(server.settings.lock().unwrap()[4], kind);
+    }
+}
+
+#[test]
+fn a_server_that_refuses_binary_mode_is_not_used() {
+    for refusal in ["FF FC 00", "FF FE 00"] {
+        let (home, server) = (Home::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+        let running = home.start(&format!("send rfc2217://{} ts-com 1 read", server.local_addr().unwrap()));
+        let mut connection = server.accept().unwrap().0;
+        connection.write_all(&bytes(&format!("FF FD 2C {refusal}"))).unwrap();
+        running.finish().expect(2, &["binary mode"]);
+    }
+}
+
+#[test]
+fn nothing_is_sent_while_the_server_has_asked_for_a_pause() {
+    let (home, server) = (Home::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let _running = home.start(&format!("poll rfc2217://{} --device t26:90", server.local_addr().unwrap()));
+    let mut connection = server.accept().unwrap().0;
+    let settings = "FF FA 2C 66 08 FF F0  FF FA 2C 67 01 FF F0  FF FA 2C 68 01 FF F0  FF FA 2C 69 01 FF F0";
+    connection.write_all(&bytes(GREETING)).unwrap();
+    let (mut heard, mut byte) = (Vec::new(), [0]);
+    while !heard.ends_with(&bytes("FF FA 2C 01 00 00 00 00 FF F0")) {
+        connection.read_exact(&mut byte).unwrap();
+        heard.push(byte[0]);
+    }
+    connection.write_all(&bytes(&format!("{settings} FF FA 2C 65 00 00 25 80 FF F0  FF FA 2C 6C FF F0"))).unwrap();
+    connection.set_read_timeout(Some(std::time::Duration::from_millis(2500))).unwrap();
+    assert!(connection.read_exact(&mut byte).is_err(), "{byte:02X?} came during the pause");
+    connection.set_read_timeout(Some(std::time::Duration::from_secs(20))).unwrap();
+    connection.write_all(&bytes("FF FA 2C 6D FF F0")).unwrap();
+    connection.read_exact(&mut byte).unwrap();
+    assert_eq!(byte, [90]);
+}

@@ -12,8 +12,13 @@ use super::rules::{EVERYONE, Hh655, address};
 use super::status::Status;
 use crate::protocol::address::Address;
 use crate::protocol::frame::{Frame, Kind, Protocol, Shape};
-use crate::protocol::speaker::{Sentence, Sequel, Shown, Speaker};
+use crate::protocol::speaker::{Sentence, Shown, Speaker};
 use crate::protocol::words::{Mistake, Words};
+
+fn setting_in(request: &[u8]) -> Option<Command> {
+    let command = Command::readdresses(request).map(Command::SetAddress).or_else(|| Command::parse(request));
+    command.filter(|_| !is_query(request))
+}
 
 impl Speaker for Hh655 {
     fn keyword(&self) -> Option<&'static str> {
@@ -22,8 +27,7 @@ impl Speaker for Hh655 {
 
     fn parse(&self, words: &mut Words) -> Result<Sentence, Mistake> {
         let (address, command) = verbs::parse(words)?;
-        let frame = command.build(address);
-        Ok(Sentence { sequel: if is_query(&frame) { Sequel::None } else { Sequel::ReadBack }, frames: vec![frame] })
+        Ok(Sentence::of(command.build(address)))
     }
 
     fn compose(&self, frame: &Frame) -> Option<String> {
@@ -66,18 +70,17 @@ impl Speaker for Hh655 {
         Command::readdresses(setting)
     }
 
-    fn read_back(&self, setting: &[u8]) -> Result<Vec<u8>, &'static str> {
-        if let Some(Command::Blink(_)) = Command::parse(setting) {
-            return Err("the display does not report this setting; look at it");
-        }
-        match self.moves_to(setting).or(address(setting, Kind::Request)) {
+    fn read_back(&self, request: &[u8]) -> Option<Result<Vec<u8>, &'static str>> {
+        let command = setting_in(request)?;
+        Some(match self.moves_to(request).or(address(request, Kind::Request)) {
+            _ if matches!(command, Command::Blink(_)) => Err("the display does not report this setting; look at it"),
             None | Some(EVERYONE) => Err("a broadcast cannot be read back; read each device"),
             Some(address) => Ok(Command::Read.build(address)),
-        }
+        })
     }
 
     fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
-        Some(read_back::shown(Command::parse(setting)?, &Status::parse(reply)?))
+        Some(read_back::shown(setting_in(setting)?, &Status::parse(reply)?))
     }
 
     fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {

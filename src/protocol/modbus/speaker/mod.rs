@@ -15,7 +15,6 @@ use super::rules::Modbus;
 use super::{rtu, tcp};
 use crate::protocol::address::Address;
 use crate::protocol::frame::{Frame, Probe};
-use crate::protocol::rules::{Surroundings, Wait};
 use crate::protocol::speaker::{Encoder, Search, Sentence, Speaker};
 use crate::protocol::words::{Mistake, Words};
 
@@ -73,12 +72,7 @@ impl Speaker for Modbus {
     }
 
     fn request_at(&self, bytes: &[u8]) -> Option<Frame> {
-        if self.0 == Framing::Rtu {
-            return rtu_request_at(bytes);
-        }
-        let around = Surroundings { wait: Wait::Never, ..Surroundings::default() };
-        let shape = self.0.protocol().rules().recognise(bytes, around).found()?;
-        Some(Frame::new(&bytes[..shape.len], shape))
+        rtu_request_at(bytes).filter(|_| self.0 == Framing::Rtu)
     }
 
     fn hazard(&self, request: &Frame) -> Option<String> {

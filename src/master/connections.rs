@@ -1,0 +1,69 @@
+//! What a Modbus TCP server does with its connections, and so whether the one in use can take a request.
+
+use std::time::Duration;
+
+use super::request::Outcome;
+use crate::base::time::{Moment, millis};
+
+/// A server that closes after each reply has done so by then.
+const CLOSE_FOLLOWS_REPLY: Duration = millis(200);
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Habit {
+    #[default]
+    Unknown,
+    KeepsOpen,
+    ClosesAfterReply,
+}
+
+#[derive(Default)]
+pub struct Connections {
+    habit: Habit,
+    /// When the connection in use was first answered on.
+    first_reply: Option<Moment>,
+    /// The request in hand has been sent a second time, because the first connection closed under it.
+    has_resent: bool,
+}
+
+/// Whether the connection in use can take a request.
+pub enum Readiness {
+    Ready,
+    WaitUntil(Moment),
+    Spent,
+}
+
+impl Connections {
+    pub fn conclude(&mut self, outcome: &Outcome, is_open: bool, now: Moment) {
+        self.has_resent = false;
+        match (outcome.record(), self.first_reply) {
+            (None, _) => {}
+            (Some(_), Some(_)) => self.habit = Habit::KeepsOpen,
+            (Some(_), None) if is_open => self.first_reply = Some(now),
+            (Some(_), None) => self.habit = Habit::ClosesAfterReply,
+        }
+    }
+
+    pub fn forget_connection(&mut self) {
+        self.first_reply = None;
+    }
+
+    pub fn note_close(&mut self) {
+        if self.habit == Habit::Unknown && self.first_reply.is_some() {
+            self.habit = Habit::ClosesAfterReply;
+        }
+    }
+
+    /// True only the first time that it is asked for the request in hand.
+    pub fn may_resend(&mut self) -> bool {
+        !std::mem::replace(&mut self.has_resent, true)
+    }
+
+    /// A request that met the close on its way would be lost, and a write could not be sent again.
+    pub fn readiness(&self, now: Moment) -> Readiness {
+        match (self.habit, self.first_reply.map(|replied| replied + CLOSE_FOLLOWS_REPLY)) {
+            (Habit::Unknown, Some(closed_by)) if now < closed_by => Readiness::WaitUntil(closed_by),
+            (Habit::ClosesAfterReply, Some(_)) => Readiness::Spent,
+            _ => Readiness::Ready,
+        }
+    }
+}
