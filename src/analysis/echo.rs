@@ -84,6 +84,12 @@ impl Echoes {
         }
     }
 
+    /// Keeps only what has been learnt about the adapter.
+    pub fn forget_exchange(&mut self) {
+        *self =
+            Self { adapter_echoes: self.adapter_echoes, answered_doubles: self.answered_doubles, ..Self::default() };
+    }
+
     /// The pending request was answered or given up on. If no echo came by now, there is none.
     pub fn exchange_ended(&mut self) {
         if std::mem::take(&mut self.is_telling) {

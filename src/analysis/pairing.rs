@@ -240,6 +240,7 @@ impl Pairing {
         self.pending = None;
         self.in_flight.clear();
         self.abandoned.clear();
+        self.echoes.forget_exchange();
     }
 
     /// When another master's pending request will count as unanswered.

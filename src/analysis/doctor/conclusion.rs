@@ -142,6 +142,10 @@ impl Conclusion {
         let mut remark = puzzle.map(|puzzle| puzzle.headline.clone());
         match verdict {
             Verdict::Silent => checks = SILENT_CHECKS.map(str::to_owned).into(),
+            Verdict::Unclear if puzzle.is_none() && tally.has_replies_in_gaps() => {
+                remark = Some("Bytes are missing where the replies would be".into());
+                checks.push("Remove the cause of the gaps, and capture again.".into());
+            }
             Verdict::Unclear if puzzle.is_none() && (is_empty_scan || tally.is_one_sided()) => {
                 remark = Some("Requests are heard, and nothing answers them".into());
                 checks.push(

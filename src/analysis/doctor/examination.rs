@@ -12,7 +12,7 @@ use super::tally::Tally;
 use super::thresholds::HABIT;
 use super::unreadable::{self, Proofs, Unreadable};
 use super::{changed_bytes, lone_bytes, misdirected, no_reply, refusals, timing, unclear, wiring};
-use crate::analysis::Record;
+use crate::analysis::{Record, RecordId};
 use crate::link::{Fault, LineErrors};
 use crate::protocol::{Check, Kind, Station};
 
@@ -25,6 +25,8 @@ const CONTEXT: usize = 40;
 #[derive(Clone, Copy)]
 pub struct Stretch<'a> {
     pub records: &'a [Record],
+    /// Bytes are missing after each of these records.
+    pub gaps: &'a [RecordId],
     /// The requests among them that pairing gave up on.
     pub unanswered: &'a [(Station, Mark)],
     /// What the driver counted meanwhile.
@@ -77,7 +79,7 @@ impl Examination {
             if other.explained.is_empty() { stretch.records.into() } else { other.remove_from(stretch.records).into() };
         let (records, presumed) = lone_bytes::as_requests(&known);
         tally.add_records(stretch.records, stretch.unanswered);
-        let mut survey = Survey::of(&records, stretch.setting, &tally.probed);
+        let mut survey = Survey::of(&records, stretch.gaps, stretch.setting, &tally.probed);
         tally.add_presumed(&survey, &presumed);
         tally.add_survey(&survey);
         survey.good_frames += other.frames;
@@ -115,7 +117,7 @@ impl Examination {
         if outcome.is_none()
             && let Some(part) = unreadable_part(survey.records)
         {
-            let part = Survey::of(part, survey.setting, &tally.probed);
+            let part = Survey::of(part, survey.gaps, survey.setting, &tally.probed);
             outcome = unreadable::judge(&part, errors, &mut searches.misreading);
         }
         match outcome {
@@ -129,7 +131,8 @@ impl Examination {
     fn judge_readable(&mut self, survey: &Survey, errors: Option<LineErrors>, tally: &Tally) {
         // A console writes over frames, and a port in text mode also spoils some beyond repair.
         let is_damage_explained = self.suspicions.iter().any(|it| it.fault != Fault::SwappedCrc);
-        let part = troubled_part(survey.records).map(|part| Survey::of(part, survey.setting, &tally.probed));
+        let part =
+            troubled_part(survey.records).map(|part| Survey::of(part, survey.gaps, survey.setting, &tally.probed));
         let troubled = part.as_ref().unwrap_or(survey);
         if !is_damage_explained {
             let mut causes = timing::suspicions(survey);

@@ -50,7 +50,7 @@ pub fn explain_exchange(request: &Frame, heard: &[Frame], line: Line) -> Explana
     let records = records(request, heard);
     let setting = Setting { line, is_short: true, ..Setting::default() };
     let mut conclusion = Conclusion::default();
-    conclusion.add(Stretch { records: &records, unanswered: &[], errors: None, setting }, &[]);
+    conclusion.add(Stretch { records: &records, gaps: &[], unanswered: &[], errors: None, setting }, &[]);
     if let Some(finding) = conclusion.findings().into_iter().next() {
         let seen = format!("{} ({}). {}", finding.title, finding.fault.name(), finding.evidence);
         return Explanation { fault: Some(finding.fault), seen, action: finding.action };

@@ -1,5 +1,7 @@
 //! One run of damaged bytes, and what its look says about the cause.
 
+use std::ops::Range;
+
 use super::exchange::{Exchange, Fate};
 use crate::analysis::Record;
 use crate::base::text::hex;
@@ -41,8 +43,8 @@ pub struct Incident<'a> {
     pub follows: Option<&'a Record>,
     /// It is a request that the master is known to send, or was about to be one.
     pub is_request: bool,
-    /// How many exchanges had begun.
-    pub exchanges_before: usize,
+    /// The survey's exchanges that had begun since the last gap.
+    pub exchanges_before: Range<usize>,
 }
 
 /// Its 16-bit CRC is strong enough to prove something of a frame that is partly guessed.
@@ -170,7 +172,7 @@ impl<'a> Incident<'a> {
         } else {
             Damage::Scrambled
         };
-        Self { records, bytes, damage, follows, is_request, exchanges_before: exchanges.len() }
+        Self { records, bytes, damage, follows, is_request, exchanges_before: 0..exchanges.len() }
     }
 
     /// The device whose reply this should have been.

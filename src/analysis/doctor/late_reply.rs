@@ -53,7 +53,7 @@ impl<'a> Suspect<'a> {
         let (station, _) = commonest(heard_late_counted_twice.chain(missed))?;
         let exchanges = stations.get(&station)?;
         let follows_a_miss = |incident: &&Incident| {
-            let mut before = survey.exchanges[..incident.exchanges_before].iter().rev().take(FOLLOWING_EXCHANGES);
+            let mut before = survey.exchanges[incident.exchanges_before.clone()].iter().rev().take(FOLLOWING_EXCHANGES);
             before.find(|exchange| exchange.station() == Some(station)).is_some_and(is_missed)
         };
         Some(Self {

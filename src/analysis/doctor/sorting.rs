@@ -7,7 +7,7 @@ use super::incident::{Incident, is_cut_short};
 use super::survey::{Mended, Setting, Survey, bytes_of, is_junk, takes_turns, touch};
 use super::thresholds::PATTERN;
 use super::{regular_damage, repair};
-use crate::analysis::Record;
+use crate::analysis::{Record, RecordId};
 use crate::protocol::modbus::layout::EXCEPTION_BIT;
 use crate::protocol::{Check, Kind, Origin, Station, is_idle_glitch};
 
@@ -32,10 +32,19 @@ fn is_good(record: &Record) -> bool {
     (frame.is_sound() && frame.protocol.is_some() && frame.bytes.len() > 1) || !record.readings.is_empty()
 }
 
+/// The runs of `records` between `gaps`, without the replies to requests that were lost in a gap.
+fn between_gaps<'a>(records: &'a [Record], gaps: &[RecordId]) -> impl Iterator<Item = &'a [Record]> {
+    let gaps_before = |record: &Record| gaps.partition_point(|&before| before < record.id);
+    let without_first_replies =
+        |run: &'a [Record]| &run[run.iter().take_while(|it| it.frame.kind.is_answer()).count()..];
+    let mut runs = records.chunk_by(move |one, next| gaps_before(one) == gaps_before(next));
+    runs.next().into_iter().chain(runs.map(without_first_replies))
+}
+
 impl<'a> Survey<'a> {
     /// The exchanges with `probed` addresses are a scan's, and are left open so that no rule judges them.
-    pub fn of(records: &'a [Record], setting: Setting, probed: &BTreeSet<Station>) -> Self {
-        let mut survey = Self { records, setting, ..Self::default() };
+    pub fn of(records: &'a [Record], gaps: &'a [RecordId], setting: Setting, probed: &BTreeSet<Station>) -> Self {
+        let mut survey = Self { gaps, setting, ..Self::default() };
         for record in records {
             let frame = &record.frame;
             survey.bytes += frame.bytes.len();
@@ -48,20 +57,34 @@ impl<'a> Survey<'a> {
                 survey.known_requests.push(&frame.bytes);
             }
         }
-        let mut index = 0;
-        while index < records.len() {
-            if is_junk(&records[index]) {
-                index += survey.sort_junk(index);
-            } else {
-                survey.sort_frame(index);
-                index += 1;
-            }
-        }
+        between_gaps(records, gaps).for_each(|run| survey.sort_run(run));
+        survey.records = records;
         for exchange in survey.exchanges.iter_mut().filter(|it| it.station().is_some_and(|it| probed.contains(&it))) {
             exchange.fate = Fate::Open;
         }
         survey.set_regular_damage_aside();
         survey
+    }
+
+    /// Sorts records that have no gap among them. Meanwhile, no other record or exchange is in sight.
+    fn sort_run(&mut self, run: &'a [Record]) {
+        let mut exchanges = std::mem::take(&mut self.exchanges);
+        let first_incident = self.incidents.len();
+        self.records = run;
+        let mut index = 0;
+        while index < run.len() {
+            if is_junk(&run[index]) {
+                index += self.sort_junk(index);
+            } else {
+                self.sort_frame(index);
+                index += 1;
+            }
+        }
+        for incident in &mut self.incidents[first_incident..] {
+            incident.exchanges_before = exchanges.len()..exchanges.len() + incident.exchanges_before.end;
+        }
+        exchanges.append(&mut self.exchanges);
+        self.exchanges = exchanges;
     }
 
     fn set_regular_damage_aside(&mut self) {

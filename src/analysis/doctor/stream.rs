@@ -10,7 +10,7 @@ use super::outage::{Rhythm, Silence};
 use super::survey::{Setting, is_junk};
 use super::symptom::Mark;
 use super::thresholds::PATTERN;
-use crate::analysis::{Event, Record};
+use crate::analysis::{Event, Record, RecordId};
 use crate::base::time::{Moment, millis};
 use crate::capture::{Happening, Note, WireId};
 use crate::link::{Line, LineErrors};
@@ -45,6 +45,8 @@ pub struct Doctor {
     wire: Option<WireId>,
     has_several_wires: bool,
     records: VecDeque<Record>,
+    /// The last record before each gap.
+    gaps: Vec<RecordId>,
     unanswered: Vec<(Station, Mark)>,
     silences: Vec<Silence>,
     rhythm: Rhythm,
@@ -136,6 +138,8 @@ impl Doctor {
                 if self.records.back().is_some_and(|last| !last.frame.is_sound()) {
                     self.records.pop_back();
                 }
+                self.gaps.extend(self.records.back().map(|last| last.id));
+                self.gaps.dedup();
                 self.is_mid_stream = true;
                 self.rhythm = Rhythm::default();
             }
@@ -158,13 +162,15 @@ impl Doctor {
             is_masters_log: self.is_masters_log,
             has_several_wires: self.has_several_wires,
         };
-        conclusion.add(Stretch { records, unanswered: &self.unanswered, errors, setting }, &self.silences);
+        let stretch = Stretch { records, gaps: &self.gaps, unanswered: &self.unanswered, errors, setting };
+        conclusion.add(stretch, &self.silences);
         conclusion
     }
 
     /// Drops the oldest `count` records, and what was noted about them.
     fn forget(&mut self, count: usize) {
         let Some(last) = self.records.drain(..count).next_back() else { return };
+        self.gaps.retain(|&before| before > last.id);
         self.unanswered.retain(|(_, request)| request.id > last.id);
         self.silences.retain(|silence| silence.after.id > last.id);
         while self.errors.get(1).is_some_and(|(at, _)| *at <= last.frame.end) {

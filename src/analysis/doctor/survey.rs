@@ -6,7 +6,7 @@ use super::exchange::{ByStation, Exchange, Fate};
 use super::incident::{Damage, Incident};
 use super::repair::Repair;
 use super::symptom::Symptom;
-use crate::analysis::Record;
+use crate::analysis::{Record, RecordId};
 use crate::base::time::median;
 use crate::link::Line;
 use crate::protocol::modbus::Framing;
@@ -40,6 +40,8 @@ pub struct Mended<'a> {
 #[derive(Default)]
 pub struct Survey<'a> {
     pub records: &'a [Record],
+    /// Bytes are missing after each of these records.
+    pub gaps: &'a [RecordId],
     pub setting: Setting,
     pub bytes: usize,
     pub good_frames: usize,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::episode::{Episode, Write};
-use super::exchange::Fate;
+use super::exchange::{Exchange, Fate};
 use super::survey::{Survey, is_junk};
 use super::symptom::{ANY_DAMAGE, Mark, Symptom};
 use super::thresholds::PATTERN;
@@ -38,6 +38,8 @@ pub struct Tally {
     pub good_frames: usize,
     pub damaged_frames: usize,
     pub requests: usize,
+    /// Those whose reply may be in the gap that follows them.
+    requests_before_gaps: usize,
     pub glitches_beside_frames: usize,
     /// What the driver counted.
     pub errors: LineErrors,
@@ -108,6 +110,8 @@ impl Tally {
     pub fn add_survey(&mut self, survey: &Survey) {
         self.good_frames += survey.good_frames;
         self.requests += survey.exchanges.len();
+        let is_before_gap = |exchange: &&Exchange| survey.gaps.binary_search(&exchange.request.id).is_ok();
+        self.requests_before_gaps += survey.exchanges.iter().filter(is_before_gap).count();
         self.glitches_beside_frames += survey.glitches_beside_frames;
         for (symptom, station, record) in survey.symptoms() {
             self.add((symptom, station), Mark::of(record));
@@ -205,6 +209,11 @@ impl Tally {
     /// Whether replies were due, and none ever came.
     pub fn is_one_sided(&self) -> bool {
         self.requests > 1 && self.answered_in.is_empty() && self.junk_bytes == 0
+    }
+
+    /// Whether it is one-sided only because of gaps.
+    pub fn has_replies_in_gaps(&self) -> bool {
+        self.is_one_sided() && self.requests - self.requests_before_gaps <= 1
     }
 
     pub fn misses(&self, station: Station) -> Misses {

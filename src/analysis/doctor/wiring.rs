@@ -61,7 +61,7 @@ fn duplicate_address(survey: &Survey) -> Option<Suspicion> {
     let (station, count) = commonest(suspects)?;
     // What follows a wreck or the suspect's reply is more of the same, and a wreck can swallow a one-byte request.
     let is_spilt_over = |incident: &Incident| {
-        let before = survey.exchanges[..incident.exchanges_before].last();
+        let before = survey.exchanges[incident.exchanges_before.clone()].last();
         let follows_suspect = before.is_some_and(|it| it.fate == Fate::Damaged || it.station() == Some(station));
         let holds_its_request = station.protocol.is_one_byte() && station.address.number() == Some(incident.bytes[0]);
         incident.follows.is_none() && !incident.is_request && (follows_suspect || holds_its_request)

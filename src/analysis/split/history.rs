@@ -133,6 +133,12 @@ impl History {
         self.pending.as_ref().map(|pending| Request { protocol: pending.protocol, bytes: &pending.bytes })
     }
 
+    /// Bytes are missing here, so what comes next is not known to answer what came before.
+    pub fn forget_request(&mut self) {
+        self.pending = None;
+        self.lone_byte = None;
+    }
+
     pub fn pending_bytes(&self, protocol: Protocol) -> Option<&[u8]> {
         self.pending().filter(|request| request.protocol == Some(protocol)).map(|request| request.bytes)
     }

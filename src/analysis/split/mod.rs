@@ -144,7 +144,11 @@ impl Splitter {
                 self.line = *line;
             }
             Happening::Device(device) => self.expect(device),
-            Happening::Lost(_) | Happening::GaveUp => self.flush(out),
+            Happening::Lost(_) => {
+                self.flush(out);
+                self.history.forget_request();
+            }
+            Happening::GaveUp => self.flush(out),
             _ => {}
         }
     }
