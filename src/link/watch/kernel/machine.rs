@@ -11,6 +11,8 @@ use super::assembler::{Assembler, Helper, Register, Width};
 use crate::link::watch::sys::{self, Map};
 
 const KPROBE_KIND: &str = "/sys/bus/event_source/devices/kprobe/type";
+/// Lists the levels of lockdown, with the one in force in brackets.
+const LOCKDOWN: &str = "/sys/kernel/security/lockdown";
 
 #[derive(Clone, Copy)]
 pub enum When {
@@ -44,18 +46,28 @@ fn version_code(release: &str) -> u32 {
     (0..3).fold(0, |code, _| code << 8 | numbers.next().unwrap_or(0u32).min(255))
 }
 
+/// Before Linux 5.0, a program must state the kernel's true version. Its last number can differ from the one in
+/// `release`, as on Debian 10, so each is offered to `load` until the kernel accepts one.
+fn accepted_version(release: &str, load: impl Fn(u32) -> io::Result<()>) -> io::Result<u32> {
+    let stated = version_code(release);
+    let Err(error) = load(stated) else { return Ok(stated) };
+    (0..=255).map(|last| stated & !255 | last).find(|&version| load(version).is_ok()).ok_or(error)
+}
+
 /// Tests must never put a probe on the machine that runs them, only in a guest. Release builds have no such door.
 fn is_forbidden_by_tests() -> bool {
     cfg!(test) || cfg!(debug_assertions) && std::env::var_os("TAP485_NO_PROBES").is_some()
 }
 
 pub fn explain(error: io::Error) -> Error {
+    let lockdown = fs::read_to_string(LOCKDOWN).unwrap_or_default();
     match error.raw_os_error() {
         Some(libc::ENOSYS) => anyhow!("this kernel was built without eBPF (CONFIG_BPF_SYSCALL)"),
+        _ if lockdown.contains("[confidentiality]") => anyhow!("the kernel is in lockdown, which forbids them"),
         Some(libc::EPERM | libc::EACCES) => {
             anyhow!("the kernel refuses them even to root, as it does in a container or under lockdown")
         }
-        _ => anyhow!("the kernel refuses them ({error}); it needs CONFIG_BPF_EVENTS"),
+        _ => anyhow!("the kernel refuses them ({error})"),
     }
 }
 
@@ -82,7 +94,14 @@ impl Machine {
         let system = rustix::system::uname();
         // Before Linux 5.11, maps and programs count against a limit that is often only 64 KiB.
         let _ = setrlimit(Resource::Memlock, Rlimit { current: None, maximum: None });
-        let version = version_code(&system.release().to_string_lossy());
+        let load_empty = |version| sys::load_program(&Assembler::default().finish(), version).map(drop);
+        let version = match accepted_version(&system.release().to_string_lossy(), load_empty) {
+            // Nothing else can be wrong with a program that does nothing.
+            Err(error) if error.raw_os_error() == Some(libc::EINVAL) => {
+                bail!("this kernel was built without eBPF for probes (CONFIG_BPF_EVENTS)")
+            }
+            version => version.map_err(explain)?,
+        };
         Ok(Self {
             convention: Convention::of(&system.machine().to_string_lossy())?,
             version,
@@ -107,9 +126,11 @@ impl Machine {
 
     /// The probe stays until the descriptor is closed.
     pub fn attach(&self, function: &CStr, when: When, program: &[u64]) -> Result<OwnedFd> {
-        let program = sys::load_program(program, self.version).map_err(explain)?;
+        // The probe comes first: lockdown refuses it plainly, but calls the program invalid.
         let probe = sys::open_event(self.kprobe_kind, when as u64, Some(function), 0)
+            .map_err(explain)
             .with_context(|| format!("the kernel's function {} cannot be probed", function.to_string_lossy()))?;
+        let program = sys::load_program(program, self.version).map_err(explain)?;
         sys::attach_program(probe.as_fd(), program.as_fd()).map_err(explain)?;
         Ok(probe)
     }
@@ -117,7 +138,16 @@ impl Machine {
 
 #[cfg(test)]
 mod tests {
-    use super::version_code;
+    use super::*;
+
+    #[test]
+    fn the_true_version_is_found_where_the_release_hides_it() {
+        let kernel = |truth| move |version| if version == truth { Ok(()) } else { Err(io::ErrorKind::Other.into()) };
+        assert_eq!(accepted_version("4.19.0-21-amd64", kernel(0x04_13_F9)).ok(), Some(0x04_13_F9));
+        assert_eq!(accepted_version("4.19.0-27-amd64", kernel(0x04_13_FF)).ok(), Some(0x04_13_FF));
+        assert_eq!(accepted_version("6.1.0-28-arm64", |_| Ok(())).ok(), Some(0x06_01_00));
+        assert_eq!(accepted_version("4.19.0-21-amd64", kernel(0)).ok(), None);
+    }
 
     #[test]
     fn vendors_releases_give_the_kernels_version_code() {
