@@ -34,6 +34,13 @@ impl Deref for Turn {
     }
 }
 
+impl Turn {
+    /// Ends the guest, after a change that only a new boot can undo.
+    pub fn power_off(mut self) {
+        *self.0 = None;
+    }
+}
+
 /// The guest, with nothing running and its ports as after a boot. It boots for the first test, and after a failed one.
 pub fn turn() -> Turn {
     static GUEST: Mutex<Option<Guest>> = Mutex::new(None);

@@ -81,7 +81,9 @@ fn qemu_command(architecture: &str) -> Command {
     );
     let mut command = Command::new(program);
     command.current_dir(format!("{PROJECT}/target/guest/{architecture}")).args(arguments.split_whitespace());
-    command.args(["-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check"]);
+    // The kernel can be interrupted almost anywhere, as on a Raspberry Pi, which is harder on probes.
+    let options = "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check preempt=full";
+    command.args(["-append", options]);
     command
 }
 

@@ -4,7 +4,7 @@
 
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::bus::Bus;
 use crate::guest::{self, Guest, Job, without_root};
@@ -95,7 +95,7 @@ fn wait_for_polls(bus: &Bus, count: usize) {
 
 /// The kernel's list of its probes.
 fn probes(guest: &Guest) -> String {
-    guest.run("mount -t debugfs debugfs /sys/kernel/debug; cat /sys/kernel/debug/kprobes/list").expect(0, &[]).stdout
+    guest.run("cat /sys/kernel/debug/kprobes/list").expect(0, &[]).stdout
 }
 
 /// Probes on both drivers. Tracing sees only system calls, so one driver is enough for it.
@@ -152,6 +152,70 @@ fn threads_children_vectors_and_reopened_descriptors_are_followed() {
         gateway.finish().expect(0, &["done"]);
         assert_same(&seen_by(&guest, watcher), &exchanges(0..12));
     }
+}
+
+#[test]
+fn no_request_is_lost_while_other_terminals_are_blocked() {
+    let guest = guest::turn();
+    // Debian's usual setting comes first, so that the guest is left as it booted.
+    for (preemption, bus) in [("voluntary", &guest.ftdi), ("full", &guest.uart)] {
+        guest.run(&format!("echo {preemption} > /sys/kernel/debug/sched/preempt"));
+        serve(bus);
+        let gateway = gateway(&guest, "blocked", bus.port, 20);
+        let watcher = watch(&guest, "kernel", bus.port);
+        guest.run("touch go");
+        gateway.finish().expect(0, &["done"]);
+        assert_same(&seen_by(&guest, watcher), &exchanges(0..20));
+    }
+}
+
+/// The kernel skips probes while such a call is in progress, which loses bytes only now and then.
+#[test]
+fn no_bpf_call_is_made_while_the_probes_are_attached() {
+    const TRACING: &str = "/sys/kernel/debug/tracing";
+    let guest = guest::turn();
+    serve(&guest.uart);
+    let take_calls = || guest.run(&format!("grep -c sys_bpf {TRACING}/trace; echo > {TRACING}/trace")).stdout;
+    guest.run(&format!("echo 1 > {TRACING}/events/syscalls/sys_enter_bpf/enable")).expect(0, &[]);
+    let watcher = watch(&guest, "kernel", "/dev/ttyS1");
+    assert_ne!(take_calls(), "0\n", "attaching should have shown in the kernel's trace");
+    guest.run(&format!("{MBPOLL} -1 -r 5 /dev/ttyS1")).expect(0, &[]);
+    assert_same(&seen_by(&guest, watcher), &exchanges([5]));
+    assert_eq!(take_calls(), "0\n");
+    guest.run(&format!("echo 0 > {TRACING}/events/syscalls/sys_enter_bpf/enable")).expect(0, &[]);
+}
+
+#[test]
+fn a_gateway_that_stops_reading_is_named_and_its_device_is_not_blamed() {
+    const POLLS: usize = 30;
+    let guest = guest::turn();
+    let reply = with_crc16(&[&[1, 3, 250][..], &[7; 250]].concat());
+    for (method, bus) in setups(&guest) {
+        bus.script(vec![(rtu("01 03 0000 007D"), reply.clone())]);
+        let gateway = gateway(&guest, "late", bus.port, POLLS);
+        let flags = format!("--watch={method} --for 10m --json --record late.pcapng");
+        let doctor = guest.start(&format!("tap485 doctor {} {flags}", bus.port));
+        doctor.wait_for("watching");
+        guest.run("touch go");
+        gateway.finish().expect(0, &["done"]);
+        let live = doctor.stop().json().remove(0);
+        let replayed = guest.run("tap485 doctor late.pcapng --json; rm late.pcapng").json().remove(0);
+        for report in [&live, &replayed] {
+            let device = &report["devices"][0];
+            let outcome = json!([report["findings"], report["checks"], device["requests"], device["timeouts"]]);
+            assert_eq!(outcome, json!([[], [], POLLS, 0]), "{method} on {}: {report}", bus.port);
+        }
+        assert!(live["notes"].to_string().contains("is not reading the port"), "{live}");
+    }
+}
+
+#[test]
+fn under_tracing_only_a_signal_that_is_handled_interrupts_a_drain() {
+    let guest = guest::turn();
+    let gateway = gateway(&guest, "draining", "/dev/ttyS1", 0);
+    let _watcher = watch(&guest, "trace", "/dev/ttyS1");
+    guest.run("touch go");
+    gateway.finish().expect(0, &["drained\ninterrupted after the signal\ndone"]);
 }
 
 #[test]
@@ -259,11 +323,14 @@ fn a_stopped_watcher_loses_records_and_counts_every_one() {
     guest.put("broadcasts", rtu("00 06 0000 0001").repeat(WRITES / 4));
     guest.run("exec > /dev/ttyS1; stty raw -echo <&1; for _ in 1 2 3 4; do dd if=broadcasts bs=8; done").expect(0, &[]);
     watcher.signal("CONT");
+    watcher.wait_for("its buffer was full");
+    // The count comes with the next record.
+    guest.run("head -c 8 broadcasts > /dev/ttyS1").expect(0, &[]);
     watcher.wait_for("the watch lost");
     let said = watcher.stop();
     let lost = said.stderr.rsplit_once(" in all)").and_then(|(before, _)| before.rsplit_once('(')).unwrap().1;
     let kept = runs(&said.json())[0].1.len() / 8;
-    assert_eq!(kept + lost.parse::<usize>().unwrap(), WRITES);
+    assert_eq!(kept + lost.parse::<usize>().unwrap(), WRITES + 1);
 }
 
 #[test]
@@ -323,6 +390,37 @@ fn an_unplugged_adapter_is_watched_again_when_it_returns() {
     watcher.wait_for("reconnected");
     guest.run(&format!("{MBPOLL} -1 -r 5 /dev/ttyUSB0")).expect(0, &[]);
     assert_same(&runs(&watcher.stop().json()), &exchanges([5]));
+}
+
+#[test]
+fn an_adapter_that_takes_the_name_while_the_watcher_is_stopped_is_not_shown() {
+    let guest = guest::turn();
+    serve(&guest.ftdi);
+    let watcher = watch(&guest, "kernel", "/dev/ttyUSB0");
+    watcher.signal("STOP");
+    guest.unplug();
+    guest.plug("OTHER");
+    guest.run(&format!("{MBPOLL} -1 -r 99 /dev/ttyUSB0")).expect(0, &[]);
+    watcher.signal("CONT");
+    watcher.wait_for("a different adapter");
+    guest.unplug();
+    guest.plug_back();
+    watcher.wait_for("reconnected");
+    guest.run(&format!("{MBPOLL} -1 -r 5 /dev/ttyUSB0")).expect(0, &[]);
+    assert_same(&seen_by(&guest, watcher), &exchanges([5]));
+}
+
+#[test]
+fn when_lockdown_forbids_probes_it_is_named() {
+    const SECURITY: &str = "/sys/kernel/security";
+    let guest = guest::turn();
+    let refusal = || guest.run("tap485 sniff /dev/ttyS1 --watch=kernel");
+    let lock_down = format!("mount -t securityfs securityfs {SECURITY}; echo confidentiality > {SECURITY}/lockdown");
+    guest.run(&lock_down).expect(0, &[]);
+    refusal().expect(2, &["the kernel is in lockdown", "--watch=trace"]);
+    guest.run(&format!("umount {SECURITY}")).expect(0, &[]);
+    refusal().expect(2, &["or under lockdown", "--watch=trace"]);
+    guest.power_off();
 }
 
 #[test]

@@ -4,10 +4,12 @@ Poll number N reads holding register N of device 1, which must hold N. It opens 
 when a file named `go` appears. It prints "done" if every poll succeeded, and otherwise fails at once.
 """
 
+import fcntl
 import os
 import select
 import signal
 import sys
+import termios
 import threading
 import time
 import tty
@@ -139,6 +141,93 @@ def in_a_flood():
             time.sleep(0.005)
 
 
+def beside_blocked_terminals():
+    """Polls while many threads are blocked in writes to other terminals. Then it writes one byte to another terminal."""
+    port = open_port()
+    terminals = [os.openpty() for _ in range(40)]
+    writers = [threading.Thread(target=os.write, args=(slave, b"log")) for _, slave in terminals]
+    wait_for_go()
+    for (_, slave), writer in zip(terminals, writers):
+        termios.tcflow(slave, termios.TCOOFF)
+        writer.start()
+    for number in range(polls):
+        poll(port, number)
+    for (_, slave), writer in zip(terminals[:-1], writers):
+        termios.tcflow(slave, termios.TCOON)
+        writer.join()
+    os.write(terminals[0][1], b".")
+    termios.tcflow(terminals[-1][1], termios.TCOON)
+
+
+def unread(port):
+    return int.from_bytes(fcntl.ioctl(port, termios.FIONREAD, bytes(4)), sys.byteorder)
+
+
+def ask_without_reading(port):
+    """Asks for 125 registers, and waits for the 255 bytes of the reply if the kernel has room for them."""
+    expected = min(unread(port) + 255, 3968)
+    os.write(port, framed(b"\x01\x03\x00\x00\x00\x7d"))
+    time.sleep(0.05)
+    while unread(port) < expected:
+        time.sleep(0.01)
+
+
+def reading_late():
+    """Reads no reply until it has asked POLLS times."""
+    port = open_port()
+    wait_for_go()
+    for _ in range(polls):
+        ask_without_reading(port)
+    left = polls * 255
+    while left:
+        left -= len(os.read(port, left))
+
+
+def discarding():
+    """Throws each reply away unread."""
+    port = open_port()
+    wait_for_go()
+    for _ in range(polls):
+        ask_without_reading(port)
+        termios.tcflush(port, termios.TCIFLUSH)
+
+
+def draining():
+    """Waits for bytes that cannot leave yet. A signal that it ignores must not end the wait, and one that it handles must."""
+    port = open_port()
+
+    def in_child(delay, action):
+        if os.fork() == 0:
+            time.sleep(delay)
+            action()
+            os._exit(0)
+
+    def drain_until(action):
+        termios.tcflow(port, termios.TCOOFF)
+        os.write(port, b"queued")
+        in_child(0.3, lambda: None)
+        in_child(1, action)
+        try:
+            termios.tcdrain(port)
+            return "drained"
+        except termios.error:
+            return "interrupted after the signal" if handled else "interrupted too soon"
+
+    def signal_until_handled():
+        while not os.path.exists("handled"):
+            os.kill(os.getppid(), signal.SIGUSR1)
+            time.sleep(0.2)
+
+    handled = []
+    signal.signal(signal.SIGUSR1, lambda *_: handled.append(True))
+    wait_for_go()
+    print(drain_until(lambda: termios.tcflow(port, termios.TCOON)), flush=True)
+    print(drain_until(signal_until_handled), flush=True)
+    open("handled", "w").close()
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+    termios.tcflow(port, termios.TCOON)
+
+
 def plainly():
     port = open_port()
     wait_for_go()
@@ -146,6 +235,16 @@ def plainly():
         poll(port, number)
 
 
-styles = {"pymodbus": with_pymodbus, "varied": in_every_way, "signals": among_signals, "flood": in_a_flood, "plain": plainly}
+styles = {
+    "pymodbus": with_pymodbus,
+    "varied": in_every_way,
+    "signals": among_signals,
+    "flood": in_a_flood,
+    "blocked": beside_blocked_terminals,
+    "late": reading_late,
+    "discarding": discarding,
+    "draining": draining,
+    "plain": plainly,
+}
 styles[style]()
 print("done", flush=True)

@@ -61,7 +61,9 @@ fn wait_for_polls(line: &Line, count: usize) {
 
 #[track_caller]
 fn assert_saw_polls(watcher: Running, polls: usize) {
-    let records = watcher.stop().expect(0, &[]).json();
+    let said = watcher.stop().expect(0, &[]);
+    assert!(!said.stderr.contains("where bytes were missed"), "{}", said.stderr);
+    let records = said.json();
     let mut seen = text_of(&records, "direction").into_iter().zip(text_of(&records, "hex"));
     for request in (0..polls).map(request) {
         assert_eq!(seen.next(), Some(("sent".into(), spaced(&request))));
@@ -104,6 +106,21 @@ fn writes_that_are_refused_or_taken_in_part_appear_once() {
     gateway.finish().expect(0, &["done"]);
     assert!(eventually(|| line.received().concat().len() == 100 * 1024));
     assert!(bytes(&text_of(&watcher.stop().json(), "hex").concat()) == line.received().concat());
+}
+
+#[test]
+fn replies_that_the_gateway_throws_away_are_gaps_and_not_silences() {
+    let home = Home::new();
+    let Some(line) = device(&home) else { return };
+    drop(line);
+    let reply = with_crc16(&[&[1, 3, 250][..], &[7; 250]].concat());
+    let _line = Line::scripted(&home, vec![(rtu("01 03 0000 007D"), reply)]);
+    let gateway = gateway(&home, "discarding", 5);
+    let doctor = home.start("doctor port --watch=trace --for 10m");
+    doctor.wait_for("watching");
+    home.write("go", "");
+    gateway.finish().expect(0, &["done"]);
+    doctor.stop().expect(1, &["threw away received bytes", "0 unanswered", "5 gaps", "missing where the replies"]);
 }
 
 #[test]

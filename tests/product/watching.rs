@@ -4,7 +4,11 @@
 //! check that the refusal says so.
 
 use std::fs::{self, File};
+use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
+use std::process::Stdio;
+
+use serde_json::json;
 
 use crate::support::eventually;
 use crate::support::line::Line;
@@ -31,6 +35,11 @@ fn poller(home: &Home) -> Running {
 /// Opened so that it becomes nobody's controlling terminal.
 fn port(home: &Home) -> File {
     File::options().read(true).write(true).custom_flags(libc::O_NOCTTY).open(home.path("port")).unwrap()
+}
+
+/// This process made the pseudo-terminal, so the tracer never takes it for a holder.
+fn open_for_an_instant(home: &Home) {
+    drop(port(home));
 }
 
 /// A program that holds the port, with these `stty` settings, and does nothing.
@@ -71,6 +80,45 @@ fn a_restarted_gateway_is_traced_and_the_gap_is_marked() {
         let before = replies();
         assert!(eventually(|| replies() > before));
         gateway.stop();
+    }
+}
+
+#[test]
+fn a_program_that_holds_the_port_for_an_instant_leaves_a_gap_and_is_told_of() {
+    let home = Home::new();
+    let Some(_line) = device(&home) else { return };
+    let watcher = home.start("sniff port --watch=trace");
+    watcher.wait_for("no program has it open");
+    for _ in 0..2 {
+        open_for_an_instant(&home);
+    }
+    watcher.wait_for("closes it again before it can be traced");
+    watcher.stop().expect(0, &["is not traced opened the port", "1 gap"]);
+}
+
+#[test]
+fn a_reply_after_a_gap_is_no_second_reply_to_the_request_before_it() {
+    const ROUNDS: usize = 8;
+    let home = Home::new();
+    let Some(line) = device(&home) else { return };
+    let script = "exec 3<> port; dd bs=64 of=heard <&3 & echo ready; exec dd bs=64 >&3";
+    let mut gateway = home.spawn(home.command("sh").args(["-c", script]).stdin(Stdio::piped()));
+    gateway.wait_for("ready");
+    let doctor = home.start("doctor port --watch=trace --json --for 10m --record watched.pcapng");
+    doctor.wait_for("watching");
+    let (request, reply) = ts_com();
+    let has_heard = |replies| fs::read(home.path("heard")).is_ok_and(|heard| heard.len() == replies * reply.len());
+    for round in 1..=ROUNDS {
+        gateway.child.stdin.as_mut().unwrap().write_all(&request).unwrap();
+        assert!(eventually(|| has_heard(2 * round - 1)));
+        open_for_an_instant(&home);
+        assert!(eventually(|| doctor.output().stderr.matches("is not traced").count() == round));
+        line.write(&reply);
+        assert!(eventually(|| has_heard(2 * round)));
+    }
+    for report in [doctor.stop(), home.run("doctor watched.pcapng --json")] {
+        let report = report.json().remove(0);
+        assert_eq!(json!([report["findings"], report["frames"]]), json!([[], 3 * ROUNDS]), "{report}");
     }
 }
 

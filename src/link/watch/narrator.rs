@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::news::{News, Options, Program, Status, Watched};
 use super::settings::Settings;
-use super::sighting::{Flow, Sighting, Transfer};
+use super::sighting::{Cause, Flow, Sighting, Transfer};
 use crate::base::text::counted;
 use crate::base::time::Stamp;
 use crate::link::Chunk;
@@ -35,6 +35,8 @@ pub struct Narrator {
     told: Option<Status>,
     remarks_made: HashSet<String>,
     lost_in_all: u64,
+    /// The cause of the last gap, until bytes or a program are seen.
+    open_gap: Option<Cause>,
     marks: Marks,
     pub out: Vec<Watched>,
 }
@@ -48,6 +50,7 @@ impl Narrator {
             told: None,
             remarks_made: HashSet::new(),
             lost_in_all: 0,
+            open_gap: None,
             marks: Marks::default(),
             out: Vec::new(),
         }
@@ -55,6 +58,10 @@ impl Narrator {
 
     pub fn program(&self) -> Option<&Program> {
         self.status.program.as_ref()
+    }
+
+    fn name(&self) -> &str {
+        self.program().map_or("the program", |program| &program.name)
     }
 
     /// `program` has the port now. Without `settings`, those last seen still hold, since they belong to the port.
@@ -68,8 +75,7 @@ impl Narrator {
             self.out.push(Watched::News(News::Status(self.status.clone())));
         }
         if let Some(settings) = settings.filter(|_| is_retuned) {
-            let name = self.program().map_or("the program", |program| &program.name);
-            settings.remarks(name, self.expected).into_iter().for_each(|remark| self.remark(remark));
+            settings.remarks(self.name(), self.expected).into_iter().for_each(|remark| self.remark(remark));
         }
     }
 
@@ -95,15 +101,52 @@ impl Narrator {
         self.out.push(Watched::News(News::Gap(reason)));
     }
 
+    fn gap_because(&mut self, cause: Cause) {
+        let is_repeated = self.open_gap.replace(cause) == Some(cause);
+        let name = self.name().to_owned();
+        match cause {
+            Cause::InputNotRead => self.remark(format!(
+                "{name} is not reading the port: it wrote while received bytes were waiting. Replies cannot be seen \
+                 until it reads, so check the program before the devices"
+            )),
+            Cause::OpenedUntraced if is_repeated => self.remark(
+                "a program opens the port and closes it again before it can be traced, so its bytes are missed. Only \
+                 --watch=kernel can see them"
+                    .into(),
+            ),
+            _ => {}
+        }
+        if is_repeated {
+            return;
+        }
+        self.gap(match cause {
+            Cause::BufferFull => {
+                "the watch fell behind here and its buffer was full; the program was not affected".into()
+            }
+            Cause::WriteCutShort => format!("the port took only a part of a long write by {name}"),
+            Cause::InputNotRead => format!("{name} has not read the bytes that arrived here"),
+            Cause::InputDiscarded => format!("{name} threw away received bytes here without reading them"),
+            Cause::OpenedUntraced => "a program that is not traced opened the port; its bytes may be missing".into(),
+        });
+    }
+
     fn transfer(&mut self, transfer: Transfer, clocks: Clocks) {
-        let Transfer { at, flow, mut bytes, program, settings } = transfer;
+        let Transfer { at, flow, mut bytes, program, settings, overtakes_input } = transfer;
         self.update(program.or_else(|| self.program().cloned()), settings);
+        // The reply to the last request is missing before this write, and may turn up after it.
+        if overtakes_input {
+            self.gap_because(Cause::InputNotRead);
+        }
+        self.open_gap = None;
         if flow == Flow::Read && self.settings.is_some_and(Settings::marks_errors) {
             bytes = self.marks.strip(&bytes);
         }
         if !bytes.is_empty() {
             let origin = if flow == Flow::Written { Origin::Sent } else { Origin::Heard };
             self.out.push(Watched::Bytes(Chunk { origin, ..Chunk::heard(&bytes, Some(clocks.stamp_at(at))) }));
+        }
+        if overtakes_input {
+            self.gap_because(Cause::InputNotRead);
         }
     }
 
@@ -124,7 +167,9 @@ impl Narrator {
                         self.lost_in_all
                     ));
                 }
+                Sighting::Gap(cause) => self.gap_because(cause),
                 Sighting::FoundLate(program) => {
+                    self.open_gap = None;
                     self.gap(format!("{program} has opened the port; its first bytes may have been missed"));
                     self.update(Some(program), None);
                 }
@@ -157,7 +202,8 @@ mod tests {
 
     fn written(pid: u32, control: u32) -> Sighting {
         let (program, settings) = (Some(Program::named(b"gateway\n", pid)), Some(raw(control)));
-        Sighting::Transfer(Transfer { at: millis(40), flow: Flow::Written, bytes: vec![1], program, settings })
+        let (at, flow) = (millis(40), Flow::Written);
+        Sighting::Transfer(Transfer { at, flow, bytes: vec![1], program, settings, overtakes_input: false })
     }
 
     #[test]

@@ -2,15 +2,15 @@
 //!
 //! Only when a write returns is it known how many of its bytes the port took, and the rest will be written again. But
 //! the reply can arrive before the write returns. So a write takes its place when it begins, and what follows waits.
+//! If its end is not seen in time, it is shown whole: the kernel does not report every end, and ports seldom refuse.
 
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
-use super::sighting::{Sighting, Transfer};
+use super::sighting::{Cause, Sighting, Transfer};
 use crate::base::time::millis;
 
-/// A write that takes longer than this is blocked, as by flow control. It gives up its place, so that what the port
-/// receives meanwhile is still shown.
+/// How long the end of a call is waited for.
 const LONGEST_HOLD: Duration = millis(1000);
 
 /// Tells apart the calls in progress at one time.
@@ -24,7 +24,8 @@ enum Entry {
 #[derive(Default)]
 pub struct Order {
     queue: VecDeque<Entry>,
-    blocked: HashMap<Caller, Transfer>,
+    /// How many bytes were shown of each call whose end was not waited for.
+    overdue: HashMap<Caller, usize>,
 }
 
 /// The part of `transfer` that was taken, and a loss if that is more than was copied.
@@ -50,39 +51,36 @@ impl Order {
         self.queue.push_back(Entry::Settled(sighting));
     }
 
-    /// `caller` offers these bytes. If the end of its last call was never seen, that call counts as lost.
+    /// `caller` offers these bytes. If the end of its last call was never seen, that call is shown whole.
     pub fn begin(&mut self, caller: Caller, transfer: Transfer) {
-        self.lose(caller, 1);
+        self.abandon(caller);
         self.queue.push_back(Entry::Begun(caller, transfer));
     }
 
     /// The call has returned, and `count` of its bytes were taken.
-    pub fn end(&mut self, caller: Caller, count: usize, now: Duration) {
-        if let Some(transfer) = self.blocked.remove(&caller) {
-            self.queue.extend(taken(Transfer { at: now, ..transfer }, count));
-        } else {
-            self.replace(caller, |transfer| taken(transfer, count));
+    pub fn end(&mut self, caller: Caller, count: usize) {
+        match self.overdue.remove(&caller) {
+            Some(shown) if count < shown => self.push(Sighting::Gap(Cause::WriteCutShort)),
+            Some(shown) if count > shown => self.push(Sighting::Lost(1)),
+            Some(_) => {}
+            None => self.replace(caller, |transfer| taken(transfer, count)),
         }
     }
 
-    /// If `caller` has a call in progress, its end will never be seen: it gives way to a loss of `count`. True if so.
-    pub fn lose(&mut self, caller: Caller, count: u64) -> bool {
-        if self.blocked.remove(&caller).is_some() {
-            self.push(Sighting::Lost(count));
-            return true;
-        }
-        self.replace(caller, |_| vec![Entry::Settled(Sighting::Lost(count))])
+    /// If `caller` has a call in progress, its end will never be seen, so it is shown whole.
+    pub fn abandon(&mut self, caller: Caller) {
+        self.overdue.remove(&caller);
+        self.replace(caller, |transfer| vec![Entry::Settled(Sighting::Transfer(transfer))]);
     }
 
-    fn replace(&mut self, caller: Caller, outcome: impl FnOnce(Transfer) -> Vec<Entry>) -> bool {
+    fn replace(&mut self, caller: Caller, outcome: impl FnOnce(Transfer) -> Vec<Entry>) {
         let is_callers = |entry: &Entry| matches!(entry, Entry::Begun(other, _) if *other == caller);
-        let Some(index) = self.queue.iter().rposition(is_callers) else { return false };
+        let Some(index) = self.queue.iter().rposition(is_callers) else { return };
         if let Some(Entry::Begun(_, transfer)) = self.queue.remove(index) {
             for (offset, entry) in outcome(transfer).into_iter().enumerate() {
                 self.queue.insert(index + offset, entry);
             }
         }
-        true
     }
 
     /// Gives out everything up to the first call that is still worth waiting for.
@@ -91,14 +89,15 @@ impl Order {
             match entry {
                 Entry::Settled(sighting) => out.push(sighting),
                 Entry::Begun(caller, transfer) if now.saturating_sub(transfer.at) > LONGEST_HOLD => {
-                    self.blocked.insert(caller, transfer);
+                    self.overdue.insert(caller, transfer.bytes.len());
+                    out.push(Sighting::Transfer(transfer));
                 }
                 begun => return self.queue.push_front(begun),
             }
         }
     }
 
-    /// Gives out all but the calls in progress.
+    /// Gives out everything.
     pub fn finish(&mut self, out: &mut Vec<Sighting>) {
         self.release(Duration::MAX, out);
     }
@@ -110,7 +109,7 @@ mod tests {
     use crate::link::watch::sighting::Flow;
 
     fn transfer(at: u64, flow: Flow, bytes: &[u8]) -> Transfer {
-        Transfer { at: millis(at), flow, bytes: bytes.to_vec(), program: None, settings: None }
+        Transfer { at: millis(at), flow, bytes: bytes.to_vec(), program: None, settings: None, overtakes_input: false }
     }
 
     fn seen(at: u64, flow: Flow, bytes: &[u8]) -> Sighting {
@@ -129,7 +128,7 @@ mod tests {
         order.begin(7, transfer(0, Flow::Written, b"ask"));
         order.push(seen(1, Flow::Read, b"answer"));
         assert_eq!(released(&mut order, 2), []);
-        order.end(7, 3, millis(3));
+        order.end(7, 3);
         assert_eq!(released(&mut order, 3), [seen(0, Flow::Written, b"ask"), seen(1, Flow::Read, b"answer")]);
     }
 
@@ -138,27 +137,32 @@ mod tests {
         let mut order = Order::default();
         for (at, offered, count) in [(0, &b"abcd"[..], 1), (1, b"bcd", 0), (2, b"bcd", 3)] {
             order.begin(7, transfer(at, Flow::Written, offered));
-            order.end(7, count, millis(at));
+            order.end(7, count);
         }
         assert_eq!(released(&mut order, 3), [seen(0, Flow::Written, b"a"), seen(2, Flow::Written, b"bcd")]);
     }
 
     #[test]
-    fn a_blocked_write_lets_others_pass_and_appears_when_it_returns() {
-        let mut order = Order::default();
-        order.begin(7, transfer(0, Flow::Written, b"ask"));
-        order.push(seen(1, Flow::Read, b"other"));
-        assert_eq!(released(&mut order, 1500), [seen(1, Flow::Read, b"other")]);
-        order.end(7, 3, millis(4000));
-        assert_eq!(released(&mut order, 4000), [seen(4000, Flow::Written, b"ask")]);
+    fn a_blocked_write_is_shown_in_its_place_and_a_gap_follows_if_it_was_cut_short() {
+        for (count, rest) in [(3, vec![]), (1, vec![Sighting::Gap(Cause::WriteCutShort)])] {
+            let mut order = Order::default();
+            order.begin(7, transfer(0, Flow::Written, b"ask"));
+            order.push(seen(1, Flow::Read, b"other"));
+            assert_eq!(released(&mut order, 1500), [seen(0, Flow::Written, b"ask"), seen(1, Flow::Read, b"other")]);
+            order.end(7, count);
+            assert_eq!(released(&mut order, 4000), rest);
+        }
     }
 
     #[test]
-    fn what_is_not_known_is_counted_as_lost() {
+    fn a_call_with_no_end_is_shown_whole_and_bytes_that_were_not_copied_are_lost() {
         let mut order = Order::default();
-        order.begin(7, transfer(0, Flow::Written, b"never returns"));
+        order.begin(7, transfer(0, Flow::Written, b"no end"));
         order.begin(7, transfer(1, Flow::Written, b"cut"));
-        order.end(7, 9, millis(1));
-        assert_eq!(released(&mut order, 2), [Sighting::Lost(1), seen(1, Flow::Written, b"cut"), Sighting::Lost(1)]);
+        order.end(7, 9);
+        assert_eq!(
+            released(&mut order, 2),
+            [seen(0, Flow::Written, b"no end"), seen(1, Flow::Written, b"cut"), Sighting::Lost(1)]
+        );
     }
 }

@@ -34,6 +34,8 @@ pub struct Transfer {
     pub bytes: Vec<u8>,
     pub program: Option<Program>,
     pub settings: Option<Settings>,
+    /// Bytes that came before this write cannot be seen, because the program has not read them.
+    pub overtakes_input: bool,
 }
 
 fn to_hex<S: serde::Serializer>(bytes: &[u8], out: S) -> Result<S::Ok, S::Error> {
@@ -44,6 +46,17 @@ fn from_hex<'de, D: serde::Deserializer<'de>>(text: D) -> Result<Vec<u8>, D::Err
     hex::decode(String::deserialize(text)?).map_err(serde::de::Error::custom)
 }
 
+/// Why an unknown number of bytes may be missing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Cause {
+    BufferFull,
+    /// A write was shown whole, and then the port took only a part of it.
+    WriteCutShort,
+    InputNotRead,
+    InputDiscarded,
+    OpenedUntraced,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Sighting {
     /// The watch is in place, and what follows is complete.
@@ -51,6 +64,7 @@ pub enum Sighting {
     Transfer(Transfer),
     /// This many reads and writes happened here and were not kept.
     Lost(u64),
+    Gap(Cause),
     /// This program was found with the port already open.
     FoundLate(Program),
     /// A program has the port and cannot be watched, for this reason.

@@ -50,6 +50,7 @@ impl Map {
         Ok(Self { fd, value_size })
     }
 
+    /// While this or [`set`](Self::set) runs, the kernel skips every probe on this processor, and says nothing.
     pub fn get(&self, index: u32) -> io::Result<Vec<u8>> {
         const LOOK_UP: libc::c_int = 1;
         let mut value = vec![0u8; self.value_size];
@@ -190,6 +191,14 @@ pub fn registers(thread: u32, room: &mut [u8]) -> io::Result<&[u8]> {
     // SAFETY: the kernel writes at most `iov_len` bytes, and sets it to how many it wrote.
     checked(unsafe { libc::ptrace(libc::PTRACE_GETREGSET, thread, libc::NT_PRSTATUS as usize, &raw mut vector) })?;
     Ok(&room[..vector.iov_len])
+}
+
+/// Replaces what [`registers`] gave.
+pub fn set_registers(thread: u32, registers: &[u8]) -> io::Result<()> {
+    let mut vector = libc::iovec { iov_base: registers.as_ptr().cast_mut().cast(), iov_len: registers.len() };
+    // SAFETY: the kernel reads at most `iov_len` bytes, and writes only to `vector` itself.
+    checked(unsafe { libc::ptrace(libc::PTRACE_SETREGSET, thread, libc::NT_PRSTATUS as usize, &raw mut vector) })
+        .map(drop)
 }
 
 /// Signals that are waited for in place of being handled.

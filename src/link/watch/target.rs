@@ -16,6 +16,8 @@ use crate::link::ports;
 /// The tracer's process name. It does not contain "tap485", so that `pkill -STOP tap485` cannot stop it.
 pub const TRACER_NAME: &str = "port-tracer";
 
+pub const GONE: &str = "the port has gone";
+
 /// /dev/tty1 and its like are keyboards, and /dev/tty, /dev/console and /dev/ptmx stand for other terminals.
 fn is_keyboard_or_alias(device: u64) -> bool {
     matches!((major(device), minor(device)), (4, 0..64) | (5, _))
@@ -27,8 +29,17 @@ fn is_port(node: &DeviceNode) -> bool {
     node.is_device() && is_terminal && !is_keyboard_or_alias(node.metadata.rdev())
 }
 
+/// The inode numbers of the port's node and of its folder in sysfs. Each adapter that is plugged in gets new ones.
+/// Both are needed: a container's node never changes, and an old kernel uses the numbers of sysfs again.
+fn inodes(node: &DeviceNode) -> [Option<u64>; 2] {
+    [Some(node.path.clone()), node.folder()].map(|path| Some(path?.metadata().ok()?.ino()))
+}
+
 #[derive(Clone)]
-pub struct Target(Arc<DeviceNode>);
+pub struct Target {
+    node: Arc<DeviceNode>,
+    first_inodes: [Option<u64>; 2],
+}
 
 impl Target {
     pub fn at(port: &Path) -> Result<Self> {
@@ -39,7 +50,7 @@ impl Target {
         let node = port.canonicalize().and_then(|path| DeviceNode::at(&path));
         let node = node.map_err(|_| anyhow!(ports::missing(port)))?;
         ensure!(is_port(&node), not_a_port);
-        let target = Self(Arc::new(node));
+        let target = Self { first_inodes: inodes(&node), node: Arc::new(node) };
         ensure!(
             !target.is_someones_terminal(),
             "{shown} is a terminal that someone types at, not a bus, so it will not be watched. Check the name"
@@ -55,18 +66,21 @@ impl Target {
 
     /// With symbolic links followed.
     pub fn path(&self) -> &Path {
-        &self.0.path
+        &self.node.path
     }
 
     pub fn is_pseudo(&self) -> bool {
-        self.0.is_pseudo()
+        self.node.is_pseudo()
     }
 
-    /// The number of a pseudo-terminal that has gone is handed to the next, which could be someone's login. Only the
-    /// time at which its node was made tells them apart.
+    /// The number of a port that has gone is handed to the next, which could be another bus or someone's login.
     fn is(&self, file: &Metadata) -> bool {
         let made = |node: &Metadata| (node.ctime(), node.ctime_nsec());
-        self.0.is_same_as(file) && (!self.is_pseudo() || made(file) == made(&self.0.metadata))
+        let is_the_first = || match self.is_pseudo() {
+            true => made(file) == made(&self.node.metadata),
+            false => inodes(&self.node) == self.first_inodes,
+        };
+        self.node.is_same_as(file) && is_the_first()
     }
 
     pub fn is_present(&self) -> bool {
@@ -84,7 +98,7 @@ impl Target {
     /// The kernel's name for a hardware port, such as `ttyUSB0`, whatever its node is called.
     pub fn kernel_name(&self) -> String {
         // In sysfs, `!` stands for `/`.
-        let from_sysfs = self.0.kernel_name.as_ref().map(|name| name.replace('!', "/"));
+        let from_sysfs = self.node.kernel_name.as_ref().map(|name| name.replace('!', "/"));
         from_sysfs.unwrap_or_else(|| self.path().file_name().unwrap_or_default().to_string_lossy().into_owned())
     }
 

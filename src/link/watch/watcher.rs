@@ -14,7 +14,7 @@ use super::narrator::{Clocks, Narrator};
 use super::news::{Method, Options, Program, Watched};
 use super::settings::Settings;
 use super::sighting::{Sighting, Source, uptime};
-use super::target::Target;
+use super::target::{GONE, Target};
 use super::trace::Tracing;
 use crate::base::time::{Stamp, millis};
 use crate::link::holders::Holder;
@@ -92,7 +92,7 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
             let mut sightings = Vec::new();
             let outcome = source.collect(&mut sightings);
             self.tell(sightings);
-            ensure!(self.target.is_present(), "the port has gone");
+            ensure!(self.target.is_present(), GONE);
             outcome?;
             if uptime() >= last_look + LOOK_AROUND_EVERY {
                 last_look = uptime();

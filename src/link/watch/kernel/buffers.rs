@@ -6,11 +6,13 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use anyhow::{Context, Result};
 
 use super::machine::explain;
-use super::record::Record;
+use super::record::{self, Record};
 use crate::link::watch::sys::{self, Map, Ring};
 
 /// Room for about 1,500 polls, should we stop reading for a while.
 const BUFFER_SIZE: usize = 512 << 10;
+/// A buffer that holds more than this may have refused a record. The 64 bytes are for the ring's own headers.
+const NEARLY_FULL: usize = BUFFER_SIZE - record::LARGEST_SIZE as usize - 64;
 
 /// From a list such as `0-3`.
 fn processor_count() -> Option<u32> {
@@ -37,6 +39,7 @@ pub struct Buffers {
     rings: Vec<(OwnedFd, Ring)>,
     /// Taken from the rings, but an earlier record may not have been yet.
     waiting: Vec<Record>,
+    was_full: bool,
 }
 
 impl Buffers {
@@ -57,7 +60,7 @@ impl Buffers {
             map.set(processor, &event.as_raw_fd().to_ne_bytes()).map_err(explain)?;
             rings.push((event, ring));
         }
-        Ok(Self { map, rings, waiting: Vec::new() })
+        Ok(Self { map, rings, waiting: Vec::new(), was_full: false })
     }
 
     pub fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
@@ -70,8 +73,15 @@ impl Buffers {
 
     fn empty_rings(&mut self) {
         for (_, ring) in &mut self.rings {
-            records(&ring.take(), &mut self.waiting);
+            let entries = ring.take();
+            self.was_full |= entries.len() > NEARLY_FULL;
+            records(&entries, &mut self.waiting);
         }
+    }
+
+    /// Whether records may have been refused after those taken. It is true once for each time that a buffer was full.
+    pub fn take_overflow(&mut self) -> bool {
+        !self.is_holding() && std::mem::take(&mut self.was_full)
     }
 
     /// Records in the order of their times.

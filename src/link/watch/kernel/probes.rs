@@ -7,13 +7,12 @@ use anyhow::{Result, ensure};
 use super::buffers::Buffers;
 use super::layout::Sampler;
 use super::machine::{Machine, When, memory};
-use super::programs::{CLOSE_FUNCTION, Programs, function};
+use super::programs::{CLOSE_FUNCTION, Programs, THROTTLE_FUNCTION, function};
 use super::record::{self, Lane, Record, Step};
 use crate::link::watch::news::Program;
 use crate::link::watch::order::{Caller, Order};
-use crate::link::watch::sighting::{Flow, Sighting, Source, Transfer, uptime};
-use crate::link::watch::sys::Map;
-use crate::link::watch::target::Target;
+use crate::link::watch::sighting::{Cause, Flow, Sighting, Source, Transfer, uptime};
+use crate::link::watch::target::{GONE, Target};
 
 /// Whether this kernel takes our probes. The error says why not.
 pub fn check() -> Result<()> {
@@ -22,11 +21,16 @@ pub fn check() -> Result<()> {
 
 pub struct Probes {
     probes: Vec<OwnedFd>,
-    memory: Map,
+    target: Target,
     buffers: Buffers,
     order: Order,
-    /// For each lane, how many of its losses have been reported.
-    lost: [u32; 2],
+    /// How many losses have been reported.
+    lost: u32,
+    /// How many bytes the driver last offered.
+    offered: usize,
+    /// The kernel holds all the unread input that it can, so what the port receives now does not reach the probes.
+    is_input_full: bool,
+    is_closed: bool,
     /// The thread that last wrote, as the kernel named it, and its process.
     last_writer: Option<(Program, Program)>,
 }
@@ -47,21 +51,29 @@ impl Probes {
             probes.push(machine.attach(function(lane).name, When::Return, &programs.on_return(lane))?);
             probes.push(machine.attach(function(lane).name, When::Entry, &programs.on_entry(lane))?);
         }
+        // A USB driver stops before any byte is refused, and only this shows it. A kernel may lack the function.
+        probes.extend(machine.attach(THROTTLE_FUNCTION, When::Entry, &programs.on_throttle()).ok());
         // Until now only one direction was seen, which would look like a fault on the bus.
         buffers.take();
-        Ok(Self { probes, memory, buffers, order: Order::default(), lost: [0; 2], last_writer: None })
+        Ok(Self {
+            probes,
+            target: target.clone(),
+            buffers,
+            order: Order::default(),
+            lost: 0,
+            offered: 0,
+            is_input_full: false,
+            is_closed: false,
+            last_writer: None,
+        })
     }
 
-    /// `total` is the lane's count of losses so far.
-    fn note_losses(&mut self, lane: Lane, total: u32) {
-        // The count wraps, and a record can carry an older one than we have read from the memory.
-        let new = total.wrapping_sub(self.lost[lane as usize]) as i32;
-        if new <= 0 {
-            return;
-        }
-        self.lost[lane as usize] = total;
-        // If a call is still open, its return is among the losses.
-        if !self.order.lose(lane as Caller, new as u64) {
+    /// `total` is the count of losses so far.
+    fn note_losses(&mut self, total: u32) {
+        // The count wraps, and a record from another processor can carry an older one.
+        let new = total.wrapping_sub(self.lost) as i32;
+        if new > 0 {
+            self.lost = total;
             self.order.push(Sighting::Lost(new as u64));
         }
     }
@@ -77,17 +89,27 @@ impl Probes {
     }
 
     fn accept(&mut self, Record { at, lane, lost, step }: Record) {
-        self.note_losses(lane, lost);
+        self.note_losses(lost);
         match step {
-            Step::Return { taken } => self.order.end(lane as Caller, taken, at),
             Step::Entry { bytes, program, settings } => {
                 let (flow, program) = match lane {
                     Lane::Written => (Flow::Written, Some(self.writer(program))),
                     // Input is delivered by a thread of the kernel's.
                     Lane::Received => (Flow::Received, None),
                 };
-                self.order.begin(lane as Caller, Transfer { at, flow, bytes, program, settings });
+                if lane == Lane::Received {
+                    self.offered = bytes.len();
+                    self.is_input_full = false;
+                }
+                let overtakes_input = self.is_input_full;
+                self.order.begin(lane as Caller, Transfer { at, flow, bytes, program, settings, overtakes_input });
             }
+            Step::Return { taken } => {
+                self.is_input_full |= lane == Lane::Received && taken < self.offered;
+                self.order.end(lane as Caller, taken);
+            }
+            Step::Throttle => self.is_input_full = true,
+            Step::Close => self.is_closed = true,
         }
     }
 }
@@ -102,19 +124,17 @@ impl Source for Probes {
     }
 
     fn collect(&mut self, out: &mut Vec<Sighting>) -> Result<()> {
-        // Read first, so that every record from before the losses that it counts is in the buffers already.
-        let (memory, now) = (self.memory.get(0)?, uptime());
+        let now = uptime();
         let records = self.buffers.take();
-        // Losses are placed by the record that follows them. The memory tells of those that none has followed.
-        let is_quiet = records.is_empty() && !self.buffers.is_holding();
+        // The probes know an adapter only by its name, so these could be from one that has taken the name since.
+        ensure!(self.target.is_pseudo() || self.target.is_present(), GONE);
         records.into_iter().for_each(|record| self.accept(record));
-        if is_quiet {
-            for lane in Lane::BOTH {
-                self.note_losses(lane, record::word(&memory, lane.start() + record::LOST).unwrap_or(0));
-            }
+        // Losses are counted by the record that follows them, and there may never be one.
+        if self.buffers.take_overflow() {
+            self.order.push(Sighting::Gap(Cause::BufferFull));
         }
         self.order.release(now, out);
-        ensure!(record::word(&memory, record::IS_CLOSED) == Some(0), "the port has gone");
+        ensure!(!self.is_closed, GONE);
         Ok(())
     }
 

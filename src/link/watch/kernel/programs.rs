@@ -34,6 +34,8 @@ pub fn function(lane: Lane) -> Function {
 }
 
 pub const CLOSE_FUNCTION: &CStr = c"n_tty_close";
+/// It is called only while input is delivered.
+pub const THROTTLE_FUNCTION: &CStr = c"tty_throttle_safe";
 
 pub struct Programs<'a> {
     pub machine: &'a Machine,
@@ -43,12 +45,18 @@ pub struct Programs<'a> {
 }
 
 impl Programs<'_> {
-    /// Starts a program that goes on only for our port, with `SAVED`, `TTY` and `MEMORY` set.
-    fn for_our_port(&self) -> Assembler {
-        /// Below the key that `look_up` keeps on the stack, there is room for the kernel's longest name.
-        const NAME_AT: i32 = -72;
+    /// Starts a program, with `SAVED` and `MEMORY` set.
+    fn start(&self) -> Assembler {
         let mut code = Assembler::default();
         code.set(SAVED, R1);
+        code.look_up(MEMORY, self.memory);
+        code
+    }
+
+    /// Goes on only for our port, with `TTY` set.
+    fn for_our_port(&self, mut code: Assembler) -> Assembler {
+        /// Below the key that `look_up` keeps on the stack, there is room for the kernel's longest name.
+        const NAME_AT: i32 = -72;
         self.machine.load_pointer(&mut code, TTY, SAVED, 0);
         match &self.layout.filter {
             Filter::Address(address) => {
@@ -67,17 +75,22 @@ impl Programs<'_> {
                 }
             }
         }
-        code.look_up(MEMORY, self.memory);
         code.load(Width::U32, R1, MEMORY, record::IS_CLOSED);
         code.exit_if(R1, Test::Differs, 0);
         code
     }
 
-    /// Hands over `LENGTH` bytes of the lane's record. If the buffer is full, it counts a loss and awaits no return.
-    fn hand_over(&self, code: &mut Assembler, lane: Lane) {
+    /// Hands over `LENGTH` bytes of the lane's record. The program goes on only if the buffer was full.
+    fn hand_over(&self, code: &mut Assembler, lane: Lane, kind: i32) {
         const THIS_PROCESSOR: u64 = 0xFFFF_FFFF;
         let start = lane.start();
         code.store(Width::U32, MEMORY, start + record::LANE, lane as i32);
+        code.store(Width::U32, MEMORY, start + record::KIND, kind);
+        // A request that was lost must be known before its reply, so each record tells of both lanes.
+        code.load(Width::U32, R1, MEMORY, Lane::Written.start() + record::LOST_IN_LANE);
+        code.load(Width::U32, R2, MEMORY, Lane::Received.start() + record::LOST_IN_LANE);
+        code.add(R1, R2);
+        code.store(Width::U32, MEMORY, start + record::LOST, R1);
         code.call(Helper::Uptime);
         code.store(Width::U64, MEMORY, start + record::TIME, R0);
         code.set(R1, SAVED);
@@ -87,18 +100,28 @@ impl Programs<'_> {
         code.set(R5, LENGTH);
         code.call(Helper::Output);
         code.exit_if(R0, Test::Equal, 0);
-        code.load(Width::U32, R1, MEMORY, start + record::LOST);
-        code.add(R1, 1);
-        code.store(Width::U32, MEMORY, start + record::LOST, R1);
-        code.store(Width::U64, MEMORY, start + record::AWAITED, 0);
+    }
+
+    /// Ends a program by handing over a record without bytes.
+    fn finish_with(&self, mut code: Assembler, lane: Lane, kind: i32) -> Vec<u64> {
+        code.set(LENGTH, record::SHORT_SIZE);
+        self.hand_over(&mut code, lane, kind);
+        code.finish()
     }
 
     /// Records the bytes that the lane's function is given, who gave them, and the port's settings.
     pub fn on_entry(&self, lane: Lane) -> Vec<u64> {
         let (start, function) = (lane.start(), function(lane));
-        let mut code = self.for_our_port();
-        code.store(Width::U32, MEMORY, start + record::IS_RETURN, 0);
+        let mut code = self.start();
+        // The kernel skips returns while too many calls are blocked. If it skipped this thread's last, the return
+        // from another terminal must not be taken for that one.
+        code.call(Helper::ThreadId);
+        code.load(Width::U64, R1, MEMORY, start + record::AWAITED);
+        let is_other_thread = code.jump_if(R1, Test::Differs, R0);
+        code.store(Width::U64, MEMORY, start + record::AWAITED, 0);
+        code.land(is_other_thread);
 
+        let mut code = self.for_our_port(code);
         code.call(Helper::ThreadId);
         code.store(Width::U64, MEMORY, start + record::THREAD, R0);
         code.store(Width::U64, MEMORY, start + record::AWAITED, R0);
@@ -126,34 +149,38 @@ impl Programs<'_> {
         code.store(Width::U32, MEMORY, start + record::COUNT, LENGTH);
 
         code.add(LENGTH, record::BYTES);
-        self.hand_over(&mut code, lane);
+        self.hand_over(&mut code, lane, record::ENTRY);
+
+        code.load(Width::U32, R1, MEMORY, start + record::LOST_IN_LANE);
+        code.add(R1, 1);
+        code.store(Width::U32, MEMORY, start + record::LOST_IN_LANE, R1);
+        code.store(Width::U64, MEMORY, start + record::AWAITED, 0);
         code.finish()
     }
 
     /// Records how many bytes the function took. Its arguments are gone by now, so it is known by its thread.
     pub fn on_return(&self, lane: Lane) -> Vec<u64> {
         let start = lane.start();
-        let mut code = Assembler::default();
-        code.set(SAVED, R1);
-        code.look_up(MEMORY, self.memory);
+        let mut code = self.start();
         code.call(Helper::ThreadId);
         code.load(Width::U64, R1, MEMORY, start + record::AWAITED);
         code.exit_if(R1, Test::Equal, 0);
         code.exit_if(R1, Test::Differs, R0);
 
         code.store(Width::U64, MEMORY, start + record::AWAITED, 0);
-        code.store(Width::U32, MEMORY, start + record::IS_RETURN, 1);
         self.machine.load_result(&mut code, R1, SAVED);
         code.store(Width::U32, MEMORY, start + record::COUNT, R1);
-        code.set(LENGTH, record::RETURN_SIZE);
-        self.hand_over(&mut code, lane);
-        code.finish()
+        self.finish_with(code, lane, record::RETURN)
+    }
+
+    pub fn on_throttle(&self) -> Vec<u64> {
+        self.finish_with(self.for_our_port(self.start()), Lane::Received, record::THROTTLE)
     }
 
     /// Shuts the filter for good.
     pub fn on_close(&self) -> Vec<u64> {
-        let mut code = self.for_our_port();
+        let mut code = self.for_our_port(self.start());
         code.store(Width::U32, MEMORY, record::IS_CLOSED, 1);
-        code.finish()
+        self.finish_with(code, Lane::Received, record::CLOSE)
     }
 }

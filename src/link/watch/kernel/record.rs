@@ -2,6 +2,8 @@
 //!
 //! Each direction has its own lane of that memory. The kernel lets only one call at a time write to a terminal, and
 //! only one deliver its input, so a lane needs no lock.
+//!
+//! Only the programs use that memory. Reading it from here would make the kernel skip them meanwhile.
 
 use std::time::Duration;
 
@@ -14,26 +16,35 @@ pub const MOST_BYTES: i32 = 4096;
 // A record's fields, as byte offsets.
 pub const TIME: i32 = 0;
 pub const LANE: i32 = 8;
-/// How many calls in this lane could not be handed over so far.
+/// How many entries could not be handed over so far, in both lanes together.
 pub const LOST: i32 = 12;
 /// How many bytes follow or, in the record of a return, what the function returned.
 pub const COUNT: i32 = 16;
-pub const IS_RETURN: i32 = 20;
-/// The record of a return ends here.
-pub const RETURN_SIZE: i32 = 24;
+pub const KIND: i32 = 20;
+/// Every record but an entry's ends here.
+pub const SHORT_SIZE: i32 = 24;
 /// The thread's id, then its process's.
 pub const THREAD: i32 = 24;
 pub const THREAD_NAME: i32 = 32;
 pub const THREAD_NAME_SIZE: i32 = 16;
 pub const SETTINGS: i32 = 48;
 pub const BYTES: i32 = 96;
+pub const LARGEST_SIZE: i32 = BYTES + MOST_BYTES;
 /// After the record in a lane: the thread whose return is awaited, or 0.
-pub const AWAITED: i32 = BYTES + MOST_BYTES;
-const LANE_SIZE: i32 = AWAITED + 8;
+pub const AWAITED: i32 = LARGEST_SIZE;
+/// The lane's own part of `LOST`.
+pub const LOST_IN_LANE: i32 = AWAITED + 8;
+const LANE_SIZE: i32 = LOST_IN_LANE + 8;
 
 /// After the lanes: set once the pseudo-terminal has been closed, since its address may then become another's.
 pub const IS_CLOSED: i32 = 2 * LANE_SIZE;
 pub const MEMORY_SIZE: usize = IS_CLOSED as usize + 8;
+
+// The values of `KIND`: one for each `Step`.
+pub const ENTRY: i32 = 0;
+pub const RETURN: i32 = 1;
+pub const THROTTLE: i32 = 2;
+pub const CLOSE: i32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lane {
@@ -54,15 +65,24 @@ fn field(bytes: &[u8], at: i32, size: usize) -> Option<&[u8]> {
     bytes.get(at as usize..)?.get(..size)
 }
 
-pub fn word(bytes: &[u8], at: i32) -> Option<u32> {
+fn word(bytes: &[u8], at: i32) -> Option<u32> {
     Some(u32::from_ne_bytes(field(bytes, at, 4)?.try_into().ok()?))
 }
 
 pub enum Step {
     /// A function was given these bytes.
-    Entry { bytes: Vec<u8>, program: Program, settings: Option<Settings> },
+    Entry {
+        bytes: Vec<u8>,
+        program: Program,
+        settings: Option<Settings>,
+    },
     /// It took this many of them.
-    Return { taken: usize },
+    Return {
+        taken: usize,
+    },
+    /// So much input is unread that the driver is told to deliver no more.
+    Throttle,
+    Close,
 }
 
 pub struct Record {
@@ -76,8 +96,8 @@ impl Record {
     pub fn parse(record: &[u8]) -> Option<Self> {
         // A negative result is an error, with nothing taken.
         let count = usize::try_from(word(record, COUNT)? as i32).unwrap_or(0);
-        let step = match word(record, IS_RETURN)? {
-            0 => Step::Entry {
+        let step = match word(record, KIND)? as i32 {
+            ENTRY => Step::Entry {
                 bytes: field(record, BYTES, count)?.to_vec(),
                 program: Program::named(
                     field(record, THREAD_NAME, THREAD_NAME_SIZE as usize)?,
@@ -85,7 +105,10 @@ impl Record {
                 ),
                 settings: Settings::from_termios(field(record, SETTINGS, TERMIOS_SIZE)?),
             },
-            _ => Step::Return { taken: count },
+            RETURN => Step::Return { taken: count },
+            THROTTLE => Step::Throttle,
+            CLOSE => Step::Close,
+            _ => return None,
         };
         Some(Self {
             at: Duration::from_nanos(u64::from_ne_bytes(field(record, TIME, 8)?.try_into().ok()?)),

@@ -10,17 +10,21 @@ pub enum Kind {
     ReadVector,
     WriteVector,
     Control,
+    Open,
     /// These two move bytes between descriptors without passing through the program's memory.
     SendFile,
     Splice,
 }
 
 /// Each call's number on x86_64, i386, aarch64 and 32-bit ARM. The second of a kind is `preadv2`, `pwritev2` or
-/// `sendfile64`.
-const NUMBERS: [(Kind, [u64; 4]); 10] = [
+/// `sendfile64`. Those that open are `open`, which aarch64 lacks, `openat` and `openat2`.
+const NUMBERS: [(Kind, [u64; 4]); 13] = [
     (Kind::Read, [0, 3, 63, 3]),
     (Kind::Write, [1, 4, 64, 4]),
     (Kind::Control, [16, 54, 29, 54]),
+    (Kind::Open, [2, 5, 56, 5]),
+    (Kind::Open, [257, 295, 56, 322]),
+    (Kind::Open, [437, 437, 437, 437]),
     (Kind::ReadVector, [19, 145, 65, 145]),
     (Kind::ReadVector, [327, 378, 286, 392]),
     (Kind::WriteVector, [20, 146, 66, 146]),
@@ -90,6 +94,14 @@ pub fn read(registers: &[u8]) -> Option<Stop> {
     Some(Stop::Start(known.map(|&(kind, _)| Call { kind, arguments: arguments.map(register), word_size })))
 }
 
+/// `registers`, with `result` as that of the call that has ended.
+pub fn with_result(registers: &[u8], result: i64) -> Option<Vec<u8>> {
+    let abi = ABIS.iter().find(|abi| abi.registers_size == registers.len())?;
+    let mut changed = registers.to_vec();
+    changed[abi.result * abi.word_size..][..abi.word_size].copy_from_slice(&result.to_le_bytes()[..abi.word_size]);
+    Some(changed)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -107,6 +119,15 @@ mod tests {
         assert_eq!(stop(17, 4, &[(11, 146), (6, -38), (0, 5), (1, 0x1000), (2, 2)]), writev(4));
         assert_eq!(stop(34, 8, &[(8, 66), (0, 5), (1, 0x1000), (2, 2)]), writev(8));
         assert_eq!(stop(18, 4, &[(7, 146), (0, 5), (1, 0x1000), (2, 2)]), writev(4));
+    }
+
+    #[test]
+    fn a_result_can_be_replaced_on_every_architecture() {
+        for abi in ABIS {
+            let changed = with_result(&vec![1; abi.registers_size], -514).unwrap();
+            assert_eq!(read(&changed), Some(Stop::End(-514)));
+            assert_eq!(changed.iter().filter(|&&byte| byte != 1).count(), abi.word_size);
+        }
     }
 
     #[test]

@@ -3,21 +3,16 @@
 use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::Read;
-use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
 
 use crate::link::watch::news::Program;
 use crate::link::watch::sys::{Ptrace, ptrace};
-use crate::link::watch::target::Target;
 
 /// System call stops are told from a real SIGTRAP, and new threads and children are traced from their start.
 /// `PTRACE_O_EXITKILL` must never be among these: without it, the kernel lets the program go on when the tracer ends.
 const OPTIONS: libc::c_int =
     libc::PTRACE_O_TRACESYSGOOD | libc::PTRACE_O_TRACECLONE | libc::PTRACE_O_TRACEFORK | libc::PTRACE_O_TRACEVFORK;
-
-/// The longest Modbus frame takes 2.3 s at 1200 baud.
-const LONGEST_DRAIN: Duration = Duration::from_secs(3);
 
 fn status_field(thread: u32, name: &str) -> Option<String> {
     let status = fs::read(format!("/proc/{thread}/status")).ok()?;
@@ -30,26 +25,9 @@ pub fn status_number(thread: u32, name: &str) -> Option<u32> {
     status_field(thread, name)?.parse().ok()
 }
 
-fn threads(pid: u32) -> Vec<u32> {
+pub fn threads(pid: u32) -> Vec<u32> {
     let entries = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
     entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect()
-}
-
-/// Whether a thread is in `tcdrain` on the port, which is the `ioctl` called TCSBRK.
-fn is_draining(thread: u32, target: &Target) -> bool {
-    let call = fs::read_to_string(format!("/proc/{thread}/syscall")).unwrap_or_default();
-    let mut arguments = call.split(' ').skip(1).map(|it| u32::from_str_radix(it.strip_prefix("0x")?, 16).ok());
-    let (Some(Some(fd)), Some(Some(request))) = (arguments.next(), arguments.next()) else { return false };
-    request as libc::Ioctl == libc::TCSBRK && target.is_open_as(thread, fd as i32)
-}
-
-/// Attaching interrupts the call that each thread is in. The kernel starts most again unnoticed, but `tcdrain` fails,
-/// and the program may then switch its transmitter off in the middle of a frame. So this waits for the frame to leave.
-pub fn wait_until_drained(program: &Program, target: &Target) {
-    let deadline = Instant::now() + LONGEST_DRAIN;
-    while Instant::now() < deadline && threads(program.pid).into_iter().any(|thread| is_draining(thread, target)) {
-        std::thread::sleep(Duration::from_millis(1));
-    }
 }
 
 pub fn is_traced_by_us(pid: u32) -> bool {

@@ -12,7 +12,7 @@ use super::attach::status_number;
 use crate::link::watch::news::Program;
 use crate::link::watch::order::Order;
 use crate::link::watch::settings::{SHORT_TERMIOS_SIZE, Settings, TERMIOS_SIZE};
-use crate::link::watch::sighting::{Flow, Sighting, Transfer, uptime};
+use crate::link::watch::sighting::{Cause, Flow, Sighting, Transfer, uptime};
 use crate::link::watch::target::Target;
 
 /// The most bytes copied from one call, which is over five seconds at 115200 baud. The rest is counted as lost.
@@ -71,18 +71,38 @@ fn settings_size(request: u64) -> Option<usize> {
     }
 }
 
+/// Whether an `ioctl` throws away the input that is unread.
+fn discards_input(call: Call) -> bool {
+    let [_, request, queue] = call.arguments;
+    match request as libc::Ioctl {
+        libc::TCFLSH => queue as i32 != libc::TCOFLUSH,
+        request => request == libc::TCSETSF || request == libc::TCSETSF2,
+    }
+}
+
+fn process_of(thread: u32) -> u32 {
+    status_number(thread, "Tgid").unwrap_or(thread)
+}
+
 pub struct Calls {
     target: Target,
     /// By thread, those on the port that have started and not ended.
     in_progress: HashMap<u32, Call>,
     /// What a program last set or was told. Before Linux 5.6 there is no other way to learn the settings.
     overheard_settings: Option<Settings>,
+    has_read_since_writing: bool,
     pub order: Order,
 }
 
 impl Calls {
     pub fn new(target: Target) -> Self {
-        Self { target, in_progress: HashMap::new(), overheard_settings: None, order: Order::default() }
+        Self {
+            target,
+            in_progress: HashMap::new(),
+            overheard_settings: None,
+            has_read_since_writing: true,
+            order: Order::default(),
+        }
     }
 
     pub fn observe(&mut self, thread: u32, stop: Stop) {
@@ -96,15 +116,15 @@ impl Calls {
 
     /// The thread has gone, perhaps in the middle of a write.
     pub fn forget(&mut self, thread: u32) {
-        if self.in_progress.remove(&thread).is_some() {
-            self.order.lose(thread, 1);
-        }
+        self.in_progress.remove(&thread);
+        self.order.abandon(thread);
     }
 
     fn is_on_port(&self, thread: u32, call: Call) -> bool {
         let is_port = |argument: usize| self.target.is_open_as(thread, call.arguments[argument] as i32);
         match call.kind {
-            Kind::Control => settings_size(call.arguments[1]).is_some() && is_port(0),
+            Kind::Control => (settings_size(call.arguments[1]).is_some() || discards_input(call)) && is_port(0),
+            Kind::Open => false,
             Kind::SendFile => is_port(0) || is_port(1),
             Kind::Splice => is_port(0) || is_port(2),
             Kind::Read | Kind::Write | Kind::ReadVector | Kind::WriteVector => is_port(0),
@@ -114,30 +134,48 @@ impl Calls {
     fn transfer(&self, thread: u32, call: Call, flow: Flow, limit: usize) -> Transfer {
         let at = uptime();
         let bytes = Memory::of(thread).map(|memory| memory.contents(call, limit)).unwrap_or_default();
-        let pid = status_number(thread, "Tgid").unwrap_or(thread);
+        let pid = process_of(thread);
         let settings = self.target.borrow(pid, call.arguments[0] as i32).and_then(Settings::of);
-        Transfer { at, flow, bytes, program: Program::running_as(pid), settings: settings.or(self.overheard_settings) }
+        let settings = settings.or(self.overheard_settings);
+        Transfer { at, flow, bytes, program: Program::running_as(pid), settings, overtakes_input: false }
+    }
+
+    /// Before Linux 5.6 there is no way to tell, and this is false.
+    fn has_unread_input(&self, thread: u32, call: Call) -> bool {
+        let port = self.target.borrow(process_of(thread), call.arguments[0] as i32);
+        port.is_some_and(|port| rustix::io::ioctl_fionread(port).is_ok_and(|count| count > 0))
     }
 
     fn start(&mut self, thread: u32, call: Call) {
         self.in_progress.insert(thread, call);
-        if matches!(call.kind, Kind::Write | Kind::WriteVector) {
-            self.order.begin(thread, self.transfer(thread, call, Flow::Written, MOST_BYTES));
+        match call.kind {
+            Kind::Write | Kind::WriteVector => {
+                let overtakes_input = !self.has_read_since_writing && self.has_unread_input(thread, call);
+                self.has_read_since_writing = false;
+                let transfer = self.transfer(thread, call, Flow::Written, MOST_BYTES);
+                self.order.begin(thread, Transfer { overtakes_input, ..transfer });
+            }
+            Kind::Control if discards_input(call) && self.has_unread_input(thread, call) => {
+                self.order.push(Sighting::Gap(Cause::InputDiscarded));
+            }
+            _ => {}
         }
     }
 
     fn end(&mut self, thread: u32, call: Call, result: i64) {
         let count = usize::try_from(result).unwrap_or(0);
         match call.kind {
-            Kind::Write | Kind::WriteVector => self.order.end(thread, count, uptime()),
+            Kind::Write | Kind::WriteVector => self.order.end(thread, count),
             Kind::Read | Kind::ReadVector if count > 0 => {
                 self.order.begin(thread, self.transfer(thread, call, Flow::Read, count.min(MOST_BYTES)));
-                self.order.end(thread, count, uptime());
+                self.order.end(thread, count);
+                self.has_read_since_writing = true;
             }
             Kind::SendFile | Kind::Splice if count > 0 => self.order.push(Sighting::Lost(1)),
             Kind::Control if result == 0 => {
                 let [_, request, address] = call.arguments;
-                let termios = Memory::of(thread).zip(settings_size(request)).map(|(it, size)| it.read(address, size));
+                let Some(size) = settings_size(request) else { return };
+                let termios = Memory::of(thread).map(|memory| memory.read(address, size));
                 self.overheard_settings = termios.and_then(|termios| Settings::from_termios(&termios));
             }
             _ => {}

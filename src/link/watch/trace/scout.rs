@@ -7,10 +7,11 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use rustix::process::{Signal, getpid, getppid, kill_process};
 
-use super::attach::{is_traced_by_us, wait_until_drained};
+use super::attach::is_traced_by_us;
+use super::drains::wait_until_drained;
+use super::openings;
 use crate::link::watch::news::Program;
 use crate::link::watch::target::Target;
 
@@ -23,32 +24,25 @@ pub fn strangers(target: &Target) -> Vec<Program> {
     let tap485 = getppid().map(|pid| pid.as_raw_pid() as u32);
     let holders = target.holders().into_iter().filter(|it| Some(it.pid) != tap485 && !is_traced_by_us(it.pid));
     let programs: Vec<_> = holders.map(|holder| Program::named(holder.name.as_bytes(), holder.pid)).collect();
-    programs.iter().for_each(|program| wait_until_drained(program, target));
+    programs.iter().for_each(|program| wait_until_drained(program.pid));
     programs
 }
 
-/// Becomes readable when the port is opened.
-fn openings(target: &Target) -> Option<OwnedFd> {
-    let openings = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
-    inotify::add_watch(&openings, target.path(), WatchFlags::OPEN).ok()?;
-    Some(openings)
-}
-
-fn wait_for_opening(openings: Option<&OwnedFd>) {
-    let mut watched: Vec<_> = openings.iter().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
+fn wait_for_event(events: Option<&OwnedFd>) {
+    let mut watched: Vec<_> = events.iter().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
     let _ = poll(&mut watched, Some(&LOOK_EVERY));
-    if let Some(openings) = openings {
-        let _ = rustix::io::read(openings, &mut [0; 4096]);
+    if let Some(events) = events {
+        openings::take_count(events);
     }
 }
 
 /// Each program found is announced with SIGCHLD, which the tracer's loop waits for anyway.
 pub fn start(target: Target) -> Receiver<Program> {
     let (found, receiver) = mpsc::channel();
-    let openings = openings(&target);
+    let events = openings::subscribe(&target);
     thread::spawn(move || {
         loop {
-            wait_for_opening(openings.as_ref());
+            wait_for_event(events.as_ref());
             for program in strangers(&target) {
                 let _ = found.send(program);
                 let _ = kill_process(getpid(), Signal::CHILD);

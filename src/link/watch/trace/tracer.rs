@@ -15,10 +15,12 @@ use rustix::process::{self, Signal, WaitOptions, WaitStatus};
 
 use super::attach::attach;
 use super::calls::Calls;
+use super::drains::Drains;
+use super::openings::Openings;
 use super::outbox::Outbox;
 use super::{abi, scout};
 use crate::base::time::millis;
-use crate::link::watch::sighting::{Sighting, uptime};
+use crate::link::watch::sighting::{Cause, Sighting, uptime};
 use crate::link::watch::sys::{self, AwaitedSignals, Ptrace};
 use crate::link::watch::target::{TRACER_NAME, Target};
 
@@ -31,6 +33,34 @@ const NICENESS: i32 = -10;
 
 const SYSTEM_CALL_STOP: i32 = libc::SIGTRAP | 0x80;
 const JOB_CONTROL_STOPS: [i32; 4] = [libc::SIGSTOP, libc::SIGTSTP, libc::SIGTTIN, libc::SIGTTOU];
+
+const NO_OPENINGS: &str = "the kernel does not report when the port is opened (inotify), so a program that holds it \
+                           for less than a second can be missed, with no gap marked";
+
+/// All that follows the system calls of the traced threads.
+struct Threads {
+    calls: Calls,
+    drains: Drains,
+    openings: Option<Openings>,
+}
+
+impl Threads {
+    /// `thread` has stopped at the start or the end of a call.
+    fn observe(&mut self, thread: u32) {
+        let mut room = [0; abi::REGISTERS_SIZE];
+        let Ok(registers) = sys::registers(thread, &mut room) else { return };
+        let Some(stop) = abi::read(registers) else { return };
+        self.calls.observe(thread, stop);
+        self.drains.observe(thread, stop, registers);
+        self.openings.iter_mut().for_each(|openings| openings.observe(thread, stop));
+    }
+
+    fn forget(&mut self, thread: u32) {
+        self.calls.forget(thread);
+        self.drains.forget(thread);
+        self.openings.iter_mut().for_each(|openings| openings.forget(thread));
+    }
+}
 
 /// If this process was started as the tracer, does that job and gives its exit status.
 pub fn serve_as_tracer() -> Option<ExitCode> {
@@ -64,19 +94,28 @@ fn stand_apart() -> Result<AwaitedSignals> {
 fn serve(port: &Path, outbox: &mut Outbox) -> Result<()> {
     let signals = stand_apart()?;
     let target = Target::at(port)?;
+    let openings = Openings::of(&target);
     let newcomers = scout::start(target.clone());
     for program in scout::strangers(&target) {
         attach(&program)?;
     }
     outbox.send(Sighting::Ready);
+    if openings.is_none() {
+        outbox.send(Sighting::Refused(NO_OPENINGS.into()));
+    }
 
-    let (mut calls, mut sightings, mut end_by) = (Calls::new(target), Vec::new(), None);
+    let mut threads = Threads { calls: Calls::new(target), drains: Drains::default(), openings };
+    let (mut sightings, mut end_by) = (Vec::new(), None);
     loop {
         if signals.wait(LONGEST_SLEEP).is_some_and(|signal| signal != libc::SIGCHLD) {
             end_by.get_or_insert(uptime() + LONGEST_GOODBYE);
         }
         for (thread, status) in stopped_threads() {
-            send_on(thread, status, &mut calls);
+            send_on(thread, status, &mut threads);
+        }
+        let Threads { calls, openings, .. } = &mut threads;
+        for _ in 0..openings.as_mut().map_or(0, Openings::take_untraced) {
+            calls.order.push(Sighting::Gap(Cause::OpenedUntraced));
         }
         for program in newcomers.try_iter() {
             match attach(&program) {
@@ -106,14 +145,12 @@ fn stopped_threads() -> Vec<(u32, WaitStatus)> {
 }
 
 /// Looks at why a thread stopped, and has it go on as it would have without us.
-fn send_on(thread: u32, status: WaitStatus, calls: &mut Calls) {
-    let Some(signal) = status.stopping_signal() else { return calls.forget(thread) };
+fn send_on(thread: u32, status: WaitStatus, threads: &mut Threads) {
+    let Some(signal) = status.stopping_signal() else { return threads.forget(thread) };
     let event = status.as_raw() >> 16;
     let next = match event {
         0 if signal == SYSTEM_CALL_STOP => {
-            if let Some(stop) = sys::registers(thread, &mut [0; abi::REGISTERS_SIZE]).ok().and_then(abi::read) {
-                calls.observe(thread, stop);
-            }
+            threads.observe(thread);
             Ptrace::Resume { signal: 0 }
         }
         0 => Ptrace::Resume { signal },
