@@ -1,15 +1,15 @@
 //! What the targets in tests/fuzz call. Only `cargo fuzz` builds this, so it is no part of the library.
 
-use crate::analysis::doctor::Doctor;
 use crate::analysis::filter::Filter;
-use crate::analysis::sensors::Sensors;
-use crate::analysis::statistics::Statistics;
+use crate::analysis::state::sensors::Sensors;
+use crate::analysis::state::statistics::Statistics;
 use crate::analysis::{Analyzer, Event, preview};
 use crate::base::text::written;
 use crate::base::time::{Calendar, Moment, Stamp};
-use crate::capture::{self, Format, Input};
+use crate::capture::{self, FileFormat, Input};
 use crate::command::{self, compose, risk};
 use crate::device::{Library, Registry};
+use crate::doctor::Doctor;
 use crate::link::{Chunk, Line};
 use crate::protocol::{Check, Origin};
 
@@ -49,7 +49,7 @@ pub fn splitter(data: &[u8]) {
     digest(&events, &analyzer, choice & 0x87 == 0x87);
 }
 
-fn read(data: &[u8], format: Format) {
+fn read(data: &[u8], format: FileFormat) {
     let (mut analyzer, mut events) = (Analyzer::default(), Vec::new());
     let _ = capture::read(data, Some(format), &mut |input| {
         // A dump's `*` can stand for megabytes, which would only slow the search.
@@ -58,15 +58,15 @@ fn read(data: &[u8], format: Format) {
         Ok(())
     });
     analyzer.finish(&mut events);
-    digest(&events, &analyzer, format != Format::Log && data.len().is_multiple_of(16));
+    digest(&events, &analyzer, format != FileFormat::Log && data.len().is_multiple_of(16));
 }
 
 pub fn log_reader(data: &[u8]) {
-    read(data, Format::Log);
+    read(data, FileFormat::Log);
 }
 
 pub fn capture_reader(data: &[u8]) {
-    read(data, Format::Pcapng);
+    read(data, FileFormat::Pcapng);
 }
 
 /// The filter language too.

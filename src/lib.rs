@@ -32,6 +32,10 @@ mod sim;
 
 mod analysis;
 
+mod doctor;
+
+mod source;
+
 mod archive;
 
 mod master;

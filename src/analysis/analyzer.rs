@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::pairing::Pairing;
+use super::pair::pairing::Pairing;
 use super::record::{Event, Record, RecordId};
 use super::split::Splitter;
 use crate::base::time::{Moment, Stamp, millis};
-use crate::capture::{Happening, Input, Note, WireId};
+use crate::capture::{Input, Note, NoteKind, Wire};
 use crate::device::Registry;
 use crate::link::{Chunk, Line};
 use crate::protocol::{Frame, Kind, Origin, Shape};
@@ -15,26 +15,21 @@ use crate::protocol::{Frame, Kind, Origin, Shape};
 /// How long a frame of unclear direction waits on a quiet line for the one that would explain it.
 const HOLD: Duration = millis(500);
 
-/// When a pipe pauses, whole frames are shown after the first of these and everything after the second.
-pub const PIPE_SETTLES: Duration = millis(50);
-const PIPE_GIVES_UP: Duration = millis(2000);
-
 /// A capture can hold any number of TCP connections, but few are open at once. The longest unused is forgotten.
 const MOST_WIRES: usize = 64;
 
-/// What is known about one bus or one TCP connection. Frames on one never answer those on another.
 #[derive(Default)]
-struct Wire {
-    id: WireId,
+struct WireState {
+    id: Wire,
     splitter: Splitter,
     pairing: Pairing,
 }
 
 #[derive(Default)]
 pub struct Analyzer {
-    wire: Wire,
+    wire: WireState,
     /// The longest unused first.
-    other_wires: VecDeque<Wire>,
+    other_wires: VecDeque<WireState>,
     pub registry: Registry,
     frames: Vec<Frame>,
     /// When bytes last arrived from a live source.
@@ -45,14 +40,16 @@ pub struct Analyzer {
 impl Analyzer {
     pub fn new(line: Line, registry: Registry) -> Self {
         let mut analyzer = Self { registry, ..Self::default() };
-        analyzer.wire = analyzer.new_wire(WireId::default(), line);
+        analyzer.wire = analyzer.new_wire(Wire::default(), line);
         analyzer
     }
 
-    fn new_wire(&self, id: WireId, line: Line) -> Wire {
-        let mut wire = Wire { id, ..Wire::default() };
+    fn new_wire(&self, id: Wire, line: Line) -> WireState {
+        let mut wire = WireState { id, ..WireState::default() };
+        wire.splitter.use_framings(&self.registry.framings);
         self.registry.devices().for_each(|device| wire.splitter.expect(device));
-        (wire.splitter.line, wire.pairing.line) = (line, line);
+        wire.splitter.line = line;
+        wire.pairing.line = line;
         wire
     }
 
@@ -70,8 +67,8 @@ impl Analyzer {
         self.wire.pairing.line
     }
 
-    pub fn adapter_echoes(&self) -> Option<bool> {
-        self.wire.pairing.echoes.adapter_echoes
+    pub fn may_be_echo(&self, reply: &Record) -> bool {
+        self.wire.pairing.may_be_echo(reply)
     }
 
     /// Bytes that are in no record yet.
@@ -114,26 +111,34 @@ impl Analyzer {
     }
 
     /// Acts on a note that has been through the splitter.
-    fn heed(&mut self, note: Note, out: &mut Vec<Event>) {
+    fn apply_note(&mut self, note: Note, out: &mut Vec<Event>) {
         let first = out.len();
-        self.wire.pairing.heed(&note.happening, out);
+        self.wire.pairing.apply_note(&note.kind, out);
         self.read_replies(&mut out[first..]);
-        match &note.happening {
-            Happening::Device(device) => self.registry.name(device.clone()),
-            Happening::GaveUp => self.wire.pairing.is_ours_pending = false,
+        match &note.kind {
+            NoteKind::Device(device) => self.registry.name(device.clone()),
+            NoteKind::GaveUp => self.wire.pairing.is_ours_pending = false,
+            NoteKind::Framing(framing) => {
+                if !self.registry.offer_framing(framing) {
+                    return;
+                }
+                for wire in self.other_wires.iter_mut().chain([&mut self.wire]) {
+                    wire.splitter.use_framings(&self.registry.framings);
+                }
+            }
             _ => {}
         }
         out.push(Event::Note(note));
     }
 
     pub fn feed(&mut self, input: Input, out: &mut Vec<Event>) {
-        if let Input::Note(Note { time, happening: Happening::Wire(id) }) = input {
+        if let Input::Note(Note { time, kind: NoteKind::Wire(id) }) = input {
             return self.change_wire(id, time, out);
         }
         self.is_settled = false;
         let mut note = None;
         self.run(out, |splitter, frames| note = splitter.feed(input, frames), |_, _| {});
-        note.into_iter().for_each(|note| self.heed(note, out));
+        note.into_iter().for_each(|note| self.apply_note(note, out));
     }
 
     /// Like [`feed`](Self::feed), for a source that [`tick`](Self::tick) will be told the time of.
@@ -154,15 +159,6 @@ impl Analyzer {
         self.run(out, Splitter::settle, |_, _| {});
     }
 
-    /// Acts on the time that has passed on a pipe, where a pause says nothing about the bus.
-    pub fn settle_if_quiet(&mut self, now: Moment, out: &mut Vec<Event>) {
-        match now.since(self.last_heard) {
-            quiet if quiet >= PIPE_GIVES_UP => self.finish(out),
-            quiet if quiet >= PIPE_SETTLES && !self.is_settled => self.settle(out),
-            _ => {}
-        }
-    }
-
     /// The source has ended: gives out everything.
     pub fn finish(&mut self, out: &mut Vec<Event>) {
         self.run(out, Splitter::flush, Pairing::finish);
@@ -174,33 +170,43 @@ impl Analyzer {
             self.visit(id, out, |analyzer, out| analyzer.run(out, Splitter::flush, Pairing::finish));
         }
         self.select_wire(last);
-        out.push(Event::Note(Note { time: None, happening: Happening::Wire(last) }));
+        out.push(Event::Note(Note { time: None, kind: NoteKind::Wire(last) }));
     }
 
-    fn select_wire(&mut self, id: WireId) {
-        if id == self.wire.id {
-            return;
+    fn select_wire(&mut self, id: Wire) {
+        if id.number != self.wire.id.number {
+            self.swap_wire(id);
         }
-        let known = self.other_wires.iter().rposition(|wire| wire.id == id).and_then(|at| self.other_wires.remove(at));
+        self.wire.id = id;
+        self.wire.pairing.bus = id.bus;
+    }
+
+    fn swap_wire(&mut self, id: Wire) {
+        let known = self
+            .other_wires
+            .iter()
+            .rposition(|wire| wire.id.number == id.number)
+            .and_then(|at| self.other_wires.remove(at));
         let mut next = known.unwrap_or_else(|| self.new_wire(id, self.line()));
         next.pairing.next_id = self.wire.pairing.next_id;
         self.other_wires.push_back(std::mem::replace(&mut self.wire, next));
     }
 
     /// Runs `step` on another wire, and says so first if anything comes of it.
-    fn visit(&mut self, id: WireId, out: &mut Vec<Event>, step: impl FnOnce(&mut Self, &mut Vec<Event>)) {
+    fn visit(&mut self, id: Wire, out: &mut Vec<Event>, step: impl FnOnce(&mut Self, &mut Vec<Event>)) {
         let first = out.len();
         self.select_wire(id);
         step(self, out);
         if out.len() > first {
-            out.insert(first, Event::Note(Note { time: None, happening: Happening::Wire(id) }));
+            out.insert(first, Event::Note(Note { time: None, kind: NoteKind::Wire(id) }));
         }
     }
 
-    fn change_wire(&mut self, id: WireId, time: Option<Stamp>, out: &mut Vec<Event>) {
+    fn change_wire(&mut self, id: Wire, time: Option<Stamp>, out: &mut Vec<Event>) {
         self.settle(out);
         // A client that got no reply often never uses that connection again, so nothing on it would end the wait.
-        let is_overdue = |wire: &&Wire| wire.pairing.expiry().zip(time).is_some_and(|(expiry, now)| now.at > expiry);
+        let is_overdue =
+            |wire: &&WireState| wire.pairing.expiry().zip(time).is_some_and(|(expiry, now)| now.at > expiry);
         while let Some(overdue) = self.other_wires.iter().filter(|wire| wire.id != id).find(is_overdue).map(|it| it.id)
         {
             self.visit(overdue, out, |analyzer, out| analyzer.run(out, |_, _| {}, Pairing::give_up));
@@ -215,7 +221,7 @@ impl Analyzer {
             self.other_wires.retain(|wire| wire.id != unused);
         }
         self.select_wire(id);
-        out.push(Event::Note(Note { time, happening: Happening::Wire(id) }));
+        out.push(Event::Note(Note { time, kind: NoteKind::Wire(id) }));
     }
 
     fn release_time(&self) -> Option<Moment> {

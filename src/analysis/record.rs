@@ -5,9 +5,9 @@ use std::time::Duration;
 use crate::base::bytes::Bytes;
 use crate::base::text::{Append, written};
 use crate::base::time::Stamp;
-use crate::capture::{Happening, Note};
+use crate::capture::{Note, NoteKind};
 use crate::device::{Amount, Misfit, Reading, Register, Registry, Values};
-use crate::protocol::{Address, Check, Field, Frame, Kind, Origin, Protocol, Station};
+use crate::protocol::{Address, Bus, Check, Field, Frame, Kind, Origin, Protocol, Purpose, Station};
 
 /// Room for `modbus 247`. A longer name or a meter's address pushes the rest of its row along.
 const DEVICE_COLUMN: usize = 10;
@@ -32,11 +32,14 @@ pub struct Answered {
     pub bytes: Bytes,
     pub latency: Option<Duration>,
     pub timeliness: Timeliness,
+    pub purpose: Option<Purpose>,
 }
 
 /// A request that got no reply.
 #[derive(Clone, Copy, Debug)]
 pub struct Unanswered {
+    pub bus: Bus,
+    pub purpose: Option<Purpose>,
     pub id: RecordId,
     pub protocol: Option<Protocol>,
     pub address: Option<Address>,
@@ -46,7 +49,7 @@ pub struct Unanswered {
 
 impl Unanswered {
     pub fn station(&self) -> Option<Station> {
-        Station::of(self.protocol, self.address)
+        Station::of(self.bus, self.protocol, self.address)
     }
 
     pub fn text(&self) -> String {
@@ -61,6 +64,7 @@ impl Unanswered {
 #[derive(Clone, Debug)]
 pub struct Record {
     pub id: RecordId,
+    pub bus: Bus,
     pub frame: Frame,
     pub address: Option<Address>,
     pub answers: Option<Answered>,
@@ -99,7 +103,7 @@ impl Event {
         match self {
             Self::Record(record) => record.is_error(),
             Self::Unanswered(_) => true,
-            Self::Note(note) => matches!(note.happening, Happening::Lost(_)),
+            Self::Note(note) => matches!(note.kind, NoteKind::Lost(_)),
         }
     }
 
@@ -121,11 +125,26 @@ impl Record {
     /// What the frame says by itself.
     pub fn new(id: RecordId, frame: Frame) -> Self {
         let (address, readings, settings) = (frame.own_address(), Vec::new(), Vec::new());
-        Self { id, frame, address, answers: None, follows_unanswered: None, readings, settings, misfit: None }
+        Self {
+            id,
+            bus: Bus::default(),
+            frame,
+            address,
+            answers: None,
+            follows_unanswered: None,
+            readings,
+            settings,
+            misfit: None,
+        }
     }
 
     pub fn station(&self) -> Option<Station> {
-        Station::of(self.frame.protocol, self.address).filter(|_| !self.frame.concerns_no_device())
+        Station::of(self.bus, self.frame.protocol, self.address).filter(|_| !self.frame.concerns_no_device())
+    }
+
+    /// Why we sent it, or the request that it answers. Failures are then expected, and count against no device.
+    pub fn purpose(&self) -> Option<Purpose> {
+        self.frame.purpose.or(self.answers.as_ref().and_then(|answered| answered.purpose))
     }
 
     /// Fills in what this reply measures, and lets `registry` learn from it.
@@ -154,6 +173,15 @@ impl Record {
         self.answers.as_ref().is_some_and(|answered| answered.timeliness != Timeliness::OnTime)
     }
 
+    /// Whether it is an intact answer from the device itself, even if only to refuse.
+    pub fn is_sign_of_life(&self) -> bool {
+        let frame = &self.frame;
+        frame.kind.is_answer()
+            && (frame.is_sound() || frame.is_sound_but_for_checksum())
+            && !(frame.kind == Kind::Exception && frame.refusal().is_some_and(|it| it.is_from_gateway))
+    }
+
+    /// The one meaning of an error, for filters, searches, timelines and reports.
     pub fn is_error(&self) -> bool {
         !self.frame.is_sound() || self.frame.kind == Kind::Exception || self.is_late()
     }
@@ -164,6 +192,11 @@ impl Record {
 
     /// Appends the meaning in a few words.
     pub fn write_summary(&self, out: &mut String) {
+        self.write_summary_as(None, out);
+    }
+
+    /// With the device's `label`, if one is given, in place of its bare profile.
+    pub fn write_summary_as(&self, label: Option<&str>, out: &mut String) {
         let frame = &self.frame;
         match self.readings.first() {
             _ if frame.kind == Kind::Echo => out.push_str("echo of what was sent"),
@@ -173,8 +206,8 @@ impl Record {
                     out.push(' ');
                 }
                 out.push('(');
-                out.push_str(&first.profile.name);
-                if first.guessed {
+                out.push_str(label.unwrap_or(&first.profile.name));
+                if first.guessed && label.is_none() {
                     out.push_str(", guessed");
                 }
                 if first.unverified {
@@ -227,6 +260,7 @@ impl Record {
         out.push_str(protocol);
         out.spaces(DEVICE_COLUMN.saturating_sub(protocol.len() + address.len()).max(1));
         out.push_str(&address);
+        out.extend(self.bus.name().into_iter().flat_map(|name| ["@", name]));
         out.push_str(match (self.frame.check, self.frame.kind) {
             (Check::Bad, _) => " BAD",
             (_, Kind::Exception) => " EXC",

@@ -6,11 +6,11 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::packing::{self, Labels};
-use super::rows::{BLOCK_LEN, BlockNumber, Position, Rows};
-use super::store::{ParcelId, Store};
+use super::rows::{BLOCK_LEN, BlockNumber, Position, RowSet};
+use super::store::{Store, StoredId};
 use crate::analysis::{Event, Record, RecordId};
 use crate::base::time::{Moment, Stamp};
-use crate::capture::Happening;
+use crate::capture::NoteKind;
 use crate::device::{Device, Registry};
 use crate::link::Line;
 
@@ -18,7 +18,7 @@ use crate::link::Line;
 const CACHE_BYTES: usize = 8 << 20;
 
 /// One event, which stays readable whatever the archive does meanwhile.
-pub type Entry = Rc<Event>;
+pub type SharedEvent = Rc<Event>;
 
 /// What is known of a block without unpacking it.
 #[derive(Default)]
@@ -31,14 +31,14 @@ pub struct Outline {
     pub latest_moment: Option<Moment>,
     /// The least and the greatest time in it, by the wall clock.
     pub times: Option<(Stamp, Stamp)>,
-    pub errors: Rows,
+    pub errors: RowSet,
     /// Notes that are never shown.
-    pub hidden: Rows,
+    pub hidden: RowSet,
     /// Notes that are shown whatever is being looked for.
-    pub pinned: Rows,
+    pub pinned: RowSet,
     /// `None` until the block is full.
-    parcel: Option<ParcelId>,
-    happenings: Vec<Happening>,
+    stored: Option<StoredId>,
+    note_kinds: Vec<NoteKind>,
 }
 
 impl Outline {
@@ -49,9 +49,9 @@ impl Outline {
             self.errors.insert(offset);
         }
         if let Event::Note(note) = event {
-            match note.happening {
-                Happening::Lost(_) => self.pinned.insert(offset),
-                Happening::GaveUp => self.hidden.insert(offset),
+            match note.kind {
+                NoteKind::Lost(_) => self.pinned.insert(offset),
+                NoteKind::GaveUp => self.hidden.insert(offset),
                 _ if note.time.is_none() => self.hidden.insert(offset),
                 _ => self.pinned.insert(offset),
             }
@@ -70,7 +70,7 @@ impl Outline {
 
 struct Unpacked {
     number: BlockNumber,
-    events: Rc<Vec<Entry>>,
+    events: Rc<Vec<SharedEvent>>,
     memory: usize,
 }
 
@@ -88,7 +88,7 @@ pub struct Blocks {
     /// From `first` on. The last is that of `newest`.
     outlines: VecDeque<Outline>,
     /// The block that is being filled.
-    newest: Rc<Vec<Entry>>,
+    newest: Rc<Vec<SharedEvent>>,
     labels: Labels,
     /// The most recently used is at the front.
     cache: RefCell<VecDeque<Unpacked>>,
@@ -149,7 +149,7 @@ impl Blocks {
         match &event {
             Event::Record(record) => self.next_record = RecordId(record.id.0 + 1),
             Event::Note(note) => {
-                if let Happening::Line(line) = note.happening {
+                if let NoteKind::Line(line) = note.kind {
                     self.line = line;
                 }
             }
@@ -166,17 +166,17 @@ impl Blocks {
 
     fn pack_newest(&mut self) {
         let events = std::mem::replace(&mut self.newest, Rc::new(Vec::with_capacity(BLOCK_LEN)));
-        let (bytes, happenings) = packing::pack(events.iter().map(Rc::as_ref), &mut self.labels);
+        let (bytes, note_kinds) = packing::pack(events.iter().map(Rc::as_ref), &mut self.labels);
         let last = self.outlines.len() - 1;
-        self.outlines[last].parcel = Some(self.store.add(bytes));
-        self.outlines[last].happenings = happenings;
+        self.outlines[last].stored = Some(self.store.add(bytes));
+        self.outlines[last].note_kinds = note_kinds;
         self.outlines.push_back(Outline { first_record: self.next_record, line: self.line, ..Outline::default() });
         self.forget_lost_blocks();
     }
 
     /// Moves the reach past the blocks that the store has had to give up.
     pub fn forget_lost_blocks(&mut self) {
-        while self.outlines[0].parcel.is_some_and(|parcel| !self.store.holds(parcel)) {
+        while self.outlines[0].stored.is_some_and(|stored| !self.store.holds(stored)) {
             self.outlines.pop_front();
             self.first = self.first.next();
         }
@@ -236,15 +236,15 @@ impl Blocks {
 
     fn unpack(&self, number: BlockNumber) -> Option<Unpacked> {
         let outline = self.outline(number)?;
-        let bytes = self.store.read(outline.parcel?)?;
-        let mut events = packing::unpack(&bytes, &outline.happenings, &self.labels)?;
+        let bytes = self.store.read(outline.stored?)?;
+        let mut events = packing::unpack(&bytes, &outline.note_kinds, &self.labels)?;
         self.read_replies(number, &mut events);
         let memory = events.iter().map(memory_of).sum();
         Some(Unpacked { number, events: Rc::new(events.into_iter().map(Rc::new).collect()), memory })
     }
 
     /// `None` if the block is out of reach.
-    pub fn events(&self, number: BlockNumber) -> Option<Rc<Vec<Entry>>> {
+    pub fn events(&self, number: BlockNumber) -> Option<Rc<Vec<SharedEvent>>> {
         if number == self.last() {
             return Some(self.newest.clone());
         }
@@ -263,12 +263,12 @@ impl Blocks {
         Some(cache[0].events.clone())
     }
 
-    pub fn get(&self, position: Position) -> Option<Entry> {
+    pub fn get(&self, position: Position) -> Option<SharedEvent> {
         self.events(position.block())?.get(position.offset()).cloned()
     }
 
     /// The events from `from` to the end.
-    pub fn starting_at(&self, from: Position) -> impl Iterator<Item = (Position, Entry)> {
+    pub fn starting_at(&self, from: Position) -> impl Iterator<Item = (Position, SharedEvent)> {
         let from = from.max(self.reach().start);
         let of_block = move |number: BlockNumber| {
             let events = self.events(number).unwrap_or_default();

@@ -1,22 +1,22 @@
 //! The archive: events go in in order, and come out by position, record or time.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
 use std::time::Instant;
 
-use super::blocks::{Blocks, Entry};
+use super::blocks::{Blocks, SharedEvent};
 use super::rows::Position;
 use super::sensor_history::SensorHistory;
-use super::store::{Limits, Store, temporary_folder};
+use super::store::{Store, StoreLimits, temporary_folder};
 use super::timeline::Timeline;
 use crate::analysis::filter::{ClockTime, Extent};
-use crate::analysis::sensors::Sensors;
+use crate::analysis::state::sensors::Sensors;
 use crate::analysis::{Event, Record, RecordId};
 use crate::base::text::counted;
 use crate::base::time::{Moment, Stamp};
-use crate::capture::{Happening, Note};
+use crate::capture::{Note, NoteKind};
 use crate::device::{Device, Registry};
 use crate::link::Line;
 use crate::protocol::Station;
@@ -42,14 +42,13 @@ pub struct Archive {
     timeline: Timeline,
     /// The first time seen and the latest.
     times: Option<(Stamp, Stamp)>,
-    probes: BTreeSet<Position>,
     /// The devices that the source itself has named.
     named: BTreeMap<Station, Device>,
 }
 
 impl Archive {
     pub fn new(line: Line, registry: &Registry, keep: Keep) -> Self {
-        let mut archive = Self::in_store(line, registry, Store::new(Limits::default()));
+        let mut archive = Self::in_store(line, registry, Store::new(StoreLimits::default()));
         if keep == Keep::Everything {
             archive.keep_everything();
         }
@@ -64,7 +63,6 @@ impl Archive {
             last_replay: RefCell::default(),
             timeline: Timeline::default(),
             times: None,
-            probes: BTreeSet::new(),
             named: BTreeMap::new(),
         }
     }
@@ -81,16 +79,10 @@ impl Archive {
         self.timeline.observe(position, &event);
         match event {
             // These say how things stand and are no rows.
-            Event::Note(Note { happening: Happening::Device(device), .. }) => self.name(device, registry),
-            Event::Note(Note { happening: Happening::Errors(_) | Happening::Wire(_), .. }) => {}
+            Event::Note(Note { kind: NoteKind::Device(device), .. }) => self.name(device, registry),
+            Event::Note(Note { kind: NoteKind::Errors(_) | NoteKind::Wire(_) | NoteKind::Framing(_), .. }) => {}
             event => self.store(event, registry),
         }
-    }
-
-    /// For our own scan's requests to addresses that may be empty: they are rows, but no device's.
-    pub fn push_probe(&mut self, event: Event, registry: &Registry) {
-        self.probes.insert(self.reach().end);
-        self.store(event, registry);
     }
 
     fn store(&mut self, event: Event, registry: &Registry) {
@@ -134,12 +126,12 @@ impl Archive {
         Some(format!("The first {} are out of reach: {cause}", counted(lost, "row")))
     }
 
-    pub fn get(&self, position: Position) -> Option<Entry> {
+    pub fn get(&self, position: Position) -> Option<SharedEvent> {
         self.blocks.get(position)
     }
 
     /// The events from `from` to the end.
-    pub fn events(&self, from: Position) -> impl Iterator<Item = Entry> {
+    pub fn events(&self, from: Position) -> impl Iterator<Item = SharedEvent> {
         self.blocks.starting_at(from).map(|(_, entry)| entry)
     }
 
@@ -148,7 +140,7 @@ impl Archive {
         let position = position.clamp(self.reach().start, self.reach().end);
         let mut line = self.blocks.outline(position.block()).map(|outline| outline.line).unwrap_or_default();
         for entry in self.events(position.block().at(0)).take(position.offset()) {
-            if let Event::Note(Note { happening: Happening::Line(new), .. }) = *entry {
+            if let Event::Note(Note { kind: NoteKind::Line(new), .. }) = *entry {
                 line = new;
             }
         }
@@ -202,7 +194,7 @@ impl Archive {
     }
 
     fn first_record_from(&self, from: Position, is_wanted: impl Fn(Stamp) -> bool) -> Option<Position> {
-        let has_wanted_time = |entry: &Entry| entry.record().and_then(|it| it.frame.time).is_some_and(&is_wanted);
+        let has_wanted_time = |entry: &SharedEvent| entry.record().and_then(|it| it.frame.time).is_some_and(&is_wanted);
         self.blocks.starting_at(from).find(|(_, entry)| has_wanted_time(entry)).map(|(position, _)| position)
     }
 
@@ -249,7 +241,7 @@ impl Archive {
         }
         // The old one goes first, since a large bus's takes megabytes.
         self.last_replay.take();
-        let sensors = Rc::new(self.history.at(position, &self.blocks, |at| !self.probes.contains(&at)));
+        let sensors = Rc::new(self.history.at(position, &self.blocks));
         if self.reach().contains(&position) {
             self.last_replay.replace(Some((position, sensors.clone())));
         }
@@ -272,9 +264,7 @@ impl Archive {
             let mut registry = self.blocks.registry_at(next);
             for entry in self.blocks.events(block).unwrap_or_default().iter().skip(next.offset()) {
                 self.blocks.advance_registry(&mut registry, next, entry);
-                if !self.probes.contains(&next) {
-                    history.observe(next, entry, &registry, &mut self.blocks.store);
-                }
+                history.observe(next, entry, &registry, &mut self.blocks.store);
                 next = next.next();
             }
             self.blocks.forget_lost_blocks();

@@ -27,7 +27,7 @@ pub struct Folding {
 }
 
 /// A request with its reply or its time-out.
-pub struct Exchange<'a> {
+pub struct FoldedExchange<'a> {
     pub request: &'a Record,
     pub request_row: Position,
     pub reply: Option<&'a Record>,
@@ -41,8 +41,8 @@ impl Folding {
 
     /// If `exchange` is a read that went as it did the last time, the row of that time's outcome.
     /// Rows before `oldest` are out of reach, so nothing is folded into them.
-    pub fn repeated(&mut self, exchange: Exchange, oldest: Position) -> Option<Position> {
-        let Exchange { request, request_row, reply, outcome_row } = exchange;
+    pub fn repeated(&mut self, exchange: FoldedExchange, oldest: Position) -> Option<Position> {
+        let FoldedExchange { request, request_row, reply, outcome_row } = exchange;
         if !request.frame.as_request().is_read() {
             return None;
         }

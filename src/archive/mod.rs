@@ -23,6 +23,6 @@ mod tests;
 mod timeline;
 
 pub use events::{Archive, Keep};
-pub use rows::{Direction, Position};
-pub use selection::{Lookup, Selection, Sieve, Wanted};
+pub use rows::{Heading, Position};
+pub use selection::{Lookup, RowFilter, Selection, Wanted};
 pub use timeline::Column;

@@ -12,13 +12,16 @@ use crate::analysis::record::{Answered, Timeliness, Unanswered};
 use crate::analysis::{Event, Record, RecordId};
 use crate::base::bytes::Bytes;
 use crate::base::time::{Calendar, Moment, Stamp};
-use crate::capture::{Happening, Note};
-use crate::protocol::{Address, Check, Frame, Kind, Origin, Protocol, Purpose};
+use crate::capture::{Note, NoteKind};
+use crate::protocol::custom::framing::Layout;
+use crate::protocol::{Address, Bus, Check, Frame, Kind, Origin, Protocol, Purpose};
 
 /// Whose a frame is and what part it plays. A bus has few of these, so each is stored as a number, and this file
 /// need not know which protocols exist or what their addresses look like.
 #[derive(Clone, Copy)]
-struct Label {
+struct RecordClass {
+    bus: Bus,
+    layout: Option<&'static Layout>,
     protocol: Option<Protocol>,
     address: Option<Address>,
     kind: Kind,
@@ -28,18 +31,25 @@ struct Label {
     timeliness: Timeliness,
 }
 
-type LabelKey = (Option<Protocol>, Option<Address>, Option<Purpose>, [u8; 4]);
+type LabelKey = (Bus, Option<*const Layout>, Option<Protocol>, Option<Address>, Option<Purpose>, [u8; 4]);
 
 #[derive(Default)]
 pub struct Labels {
-    labels: Vec<Label>,
+    labels: Vec<RecordClass>,
     numbers: HashMap<LabelKey, usize>,
 }
 
 impl Labels {
-    fn number_of(&mut self, label: Label) -> usize {
-        let Label { protocol, address, kind, check, origin, purpose, timeliness } = label;
-        let key = (protocol, address, purpose, [kind as u8, check as u8, origin as u8, timeliness as u8]);
+    fn number_of(&mut self, label: RecordClass) -> usize {
+        let RecordClass { bus, layout, protocol, address, kind, check, origin, purpose, timeliness } = label;
+        let key = (
+            bus,
+            layout.map(std::ptr::from_ref),
+            protocol,
+            address,
+            purpose,
+            [kind as u8, check as u8, origin as u8, timeliness as u8],
+        );
         *self.numbers.entry(key).or_insert_with(|| {
             self.labels.push(label);
             self.labels.len() - 1
@@ -94,7 +104,7 @@ enum Packed {
     Unanswered(PackedUnanswered),
     /// The one kind of note that can be as frequent as frames.
     GaveUp(Option<PackedStamp>),
-    /// What happened is the next of the block's `happenings`.
+    /// What happened is the next of the block's `note_kinds`.
     Note(Option<PackedStamp>),
 }
 
@@ -103,7 +113,7 @@ struct Packer<'a> {
     latest: Latest,
     /// The bytes of every frame, one after another.
     frame_bytes: Vec<u8>,
-    happenings: Vec<Happening>,
+    note_kinds: Vec<NoteKind>,
 }
 
 impl Packer<'_> {
@@ -126,24 +136,36 @@ impl Packer<'_> {
     }
 
     fn unanswered(&mut self, request: &Unanswered) -> PackedUnanswered {
-        let Unanswered { id, protocol, address, time } = *request;
+        let Unanswered { id, bus, purpose, protocol, address, time } = *request;
         let (kind, check, origin, timeliness) = (Kind::Request, Check::Ok, Origin::Heard, Timeliness::OnTime);
-        let label = self.labels.number_of(Label { protocol, address, kind, check, origin, purpose: None, timeliness });
+        let label = self.labels.number_of(RecordClass {
+            bus,
+            layout: None,
+            protocol,
+            address,
+            kind,
+            check,
+            origin,
+            purpose,
+            timeliness,
+        });
         PackedUnanswered { id_step: self.id(id), label, time: self.stamp(time) }
     }
 
     fn record(&mut self, record: &Record) -> PackedRecord {
-        let Frame { ref bytes, protocol, kind, check, origin, purpose, time, end } = record.frame;
+        let Frame { ref bytes, protocol, kind, check, layout, origin, time, end, .. } = record.frame;
         let timeliness = record.answers.as_ref().map_or(Timeliness::OnTime, |answered| answered.timeliness);
         PackedRecord {
             id_step: self.id(record.id),
-            label: self.labels.number_of(Label {
+            label: self.labels.number_of(RecordClass {
+                bus: record.bus,
+                layout,
                 protocol,
                 address: record.address,
                 kind,
                 check,
                 origin,
-                purpose,
+                purpose: record.purpose(),
                 timeliness,
             }),
             len: self.bytes(bytes),
@@ -162,9 +184,9 @@ impl Packer<'_> {
         match event {
             Event::Record(record) => Packed::Record(self.record(record)),
             Event::Unanswered(request) => Packed::Unanswered(self.unanswered(request)),
-            Event::Note(Note { time, happening: Happening::GaveUp }) => Packed::GaveUp(self.stamp(*time)),
-            Event::Note(Note { time, happening }) => {
-                self.happenings.push(happening.clone());
+            Event::Note(Note { time, kind: NoteKind::GaveUp }) => Packed::GaveUp(self.stamp(*time)),
+            Event::Note(Note { time, kind }) => {
+                self.note_kinds.push(kind.clone());
                 Packed::Note(self.stamp(*time))
             }
         }
@@ -173,10 +195,10 @@ impl Packer<'_> {
 
 /// Undoes [`Packer`], and so must take the parts of an event in the same order.
 struct Unpacker<'a> {
-    labels: &'a [Label],
+    labels: &'a [RecordClass],
     latest: Latest,
     frame_bytes: &'a [u8],
-    happenings: std::slice::Iter<'a, Happening>,
+    note_kinds: std::slice::Iter<'a, NoteKind>,
 }
 
 impl Unpacker<'_> {
@@ -201,21 +223,25 @@ impl Unpacker<'_> {
     }
 
     fn unanswered(&mut self, packed: PackedUnanswered) -> Option<Unanswered> {
-        let Label { protocol, address, .. } = *self.labels.get(packed.label)?;
-        Some(Unanswered { id: self.id(packed.id_step), protocol, address, time: self.stamp(packed.time) })
+        let RecordClass { bus, purpose, protocol, address, .. } = *self.labels.get(packed.label)?;
+        Some(Unanswered { id: self.id(packed.id_step), bus, purpose, protocol, address, time: self.stamp(packed.time) })
     }
 
     fn record(&mut self, packed: PackedRecord) -> Option<Record> {
-        let Label { protocol, address, kind, check, origin, purpose, timeliness } = *self.labels.get(packed.label)?;
+        let RecordClass { bus, layout, protocol, address, kind, check, origin, purpose, timeliness } =
+            *self.labels.get(packed.label)?;
         let id = self.id(packed.id_step);
         let bytes = self.bytes(packed.len)?;
         let time = self.stamp(packed.time);
         let end = packed.end_step.map(|step| self.moment(step));
-        let mut record = Record::new(id, Frame { bytes, protocol, kind, check, origin, purpose, time, end });
+        let own_purpose = purpose.filter(|_| packed.answers.is_none());
+        let mut record =
+            Record::new(id, Frame { bytes, protocol, kind, check, layout, origin, purpose: own_purpose, time, end });
+        record.bus = bus;
         record.address = address;
         if let Some(PackedAnswer { id_step, request_len, latency }) = packed.answers {
             record.answers =
-                Some(Answered { id: self.id(id_step), bytes: self.bytes(request_len)?, latency, timeliness });
+                Some(Answered { id: self.id(id_step), bytes: self.bytes(request_len)?, latency, timeliness, purpose });
         }
         if let Some(request) = packed.follows_unanswered {
             record.follows_unanswered = Some(self.unanswered(request)?.into());
@@ -227,10 +253,8 @@ impl Unpacker<'_> {
         Some(match packed {
             Packed::Record(record) => Event::Record(self.record(record)?),
             Packed::Unanswered(request) => Event::Unanswered(self.unanswered(request)?),
-            Packed::GaveUp(time) => Event::Note(Note { time: self.stamp(time), happening: Happening::GaveUp }),
-            Packed::Note(time) => {
-                Event::Note(Note { time: self.stamp(time), happening: self.happenings.next()?.clone() })
-            }
+            Packed::GaveUp(time) => Event::Note(Note { time: self.stamp(time), kind: NoteKind::GaveUp }),
+            Packed::Note(time) => Event::Note(Note { time: self.stamp(time), kind: self.note_kinds.next()?.clone() }),
         })
     }
 }
@@ -251,20 +275,20 @@ pub fn expand<T: for<'de> Deserialize<'de>>(compressed: &[u8]) -> Option<(T, Vec
 }
 
 /// The bytes of a block, and what its notes say. Notes are rare and of many kinds, so they stay in memory as they are.
-pub fn pack<'a>(events: impl Iterator<Item = &'a Event>, labels: &mut Labels) -> (Vec<u8>, Vec<Happening>) {
-    let mut packer = Packer { labels, latest: Latest::default(), frame_bytes: Vec::new(), happenings: Vec::new() };
+pub fn pack<'a>(events: impl Iterator<Item = &'a Event>, labels: &mut Labels) -> (Vec<u8>, Vec<NoteKind>) {
+    let mut packer = Packer { labels, latest: Latest::default(), frame_bytes: Vec::new(), note_kinds: Vec::new() };
     let packed: Vec<Packed> = events.map(|event| packer.event(event)).collect();
-    (compress(&packed, &packer.frame_bytes), packer.happenings)
+    (compress(&packed, &packer.frame_bytes), packer.note_kinds)
 }
 
 /// Undoes [`pack`]. `None` if the disk gave back other bytes than it was given.
-pub fn unpack(bytes: &[u8], happenings: &[Happening], labels: &Labels) -> Option<Vec<Event>> {
+pub fn unpack(bytes: &[u8], note_kinds: &[NoteKind], labels: &Labels) -> Option<Vec<Event>> {
     let (packed, frame_bytes): (Vec<Packed>, _) = expand(bytes)?;
     let mut unpacker = Unpacker {
         labels: &labels.labels,
         latest: Latest::default(),
         frame_bytes: &frame_bytes,
-        happenings: happenings.iter(),
+        note_kinds: note_kinds.iter(),
     };
     let mut events = Vec::with_capacity(packed.len());
     for packed in packed {

@@ -9,7 +9,7 @@ const WORD_BITS: usize = u64::BITS as usize;
 pub struct Position(pub u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
+pub enum Heading {
     Forward,
     Backward,
 }
@@ -45,9 +45,9 @@ impl BlockNumber {
 
 /// A set of offsets within a block, one bit each. An empty set takes no memory.
 #[derive(Clone, Debug, Default)]
-pub struct Rows(Vec<u64>);
+pub struct RowSet(Vec<u64>);
 
-impl Rows {
+impl RowSet {
     /// The offsets below `len` that are not in this set.
     pub fn complement(&self, len: usize) -> Self {
         let word = |index: usize| {
@@ -83,13 +83,13 @@ impl Rows {
     }
 
     /// The first member at or after `from`, or the last one before it.
-    pub fn nearest(&self, from: usize, direction: Direction) -> Option<usize> {
+    pub fn nearest(&self, from: usize, direction: Heading) -> Option<usize> {
         if self.is_empty() {
             return None;
         }
         match direction {
-            Direction::Forward => (from..BLOCK_LEN).find(|&offset| self.contains(offset)),
-            Direction::Backward => (0..from).rfind(|&offset| self.contains(offset)),
+            Heading::Forward => (from..BLOCK_LEN).find(|&offset| self.contains(offset)),
+            Heading::Backward => (0..from).rfind(|&offset| self.contains(offset)),
         }
     }
 }

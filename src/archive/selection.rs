@@ -7,14 +7,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 use super::events::Archive;
-use super::folding::{Exchange, Folding};
-use super::rows::{BLOCK_LEN, BlockNumber, Direction, Position, Rows};
-use crate::analysis::filter::{Filter, Stretch};
+use super::folding::{FoldedExchange, Folding};
+use super::rows::{BLOCK_LEN, BlockNumber, Heading, Position, RowSet};
+use crate::analysis::filter::{EventSummary, Filter};
 use crate::analysis::{Event, RecordId};
 
 /// What the Bus pane is narrowed to.
 #[derive(Clone, Default)]
-pub enum Sieve {
+pub enum RowFilter {
     #[default]
     Everything,
     /// As it was typed, and as it was understood.
@@ -39,15 +39,15 @@ pub enum Lookup {
 
 /// What the search has found in one block.
 #[derive(Default)]
-struct Found {
+struct SearchHit {
     /// How many of its events have been looked at.
     searched: usize,
-    rows: Rows,
+    rows: RowSet,
     /// By offset: how many later exchanges are folded into the one that ends there.
     repeats: Vec<(u16, u32)>,
 }
 
-impl Found {
+impl SearchHit {
     fn find_repeats(&self, row: Position) -> Result<usize, usize> {
         self.repeats.binary_search_by_key(&row.offset(), |(offset, _)| usize::from(*offset))
     }
@@ -55,9 +55,9 @@ impl Found {
 
 #[derive(Default)]
 pub struct Selection {
-    sieve: Sieve,
+    row_filter: RowFilter,
     folding: Option<Folding>,
-    found: BTreeMap<BlockNumber, Found>,
+    found: BTreeMap<BlockNumber, SearchHit>,
     /// The blocks with events still to look at, of those that were there at the last [`work`](Self::work).
     waiting: BTreeSet<BlockNumber>,
     /// The archive's end at that time.
@@ -65,12 +65,12 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub fn new(sieve: Sieve, is_folding: bool) -> Self {
-        Self { sieve, folding: is_folding.then(Folding::default), ..Self::default() }
+    pub fn new(row_filter: RowFilter, is_folding: bool) -> Self {
+        Self { row_filter, folding: is_folding.then(Folding::default), ..Self::default() }
     }
 
-    pub fn sieve(&self) -> &Sieve {
-        &self.sieve
+    pub fn row_filter(&self) -> &RowFilter {
+        &self.row_filter
     }
 
     pub fn is_folding(&self) -> bool {
@@ -93,11 +93,11 @@ impl Selection {
 
     fn take_in_news(&mut self, archive: &Archive) {
         // A time without a date can come to mean another day as more of the source is read.
-        if let Sieve::Filter(_, filter) = &mut self.sieve
+        if let RowFilter::Filter(_, filter) = &mut self.row_filter
             && let Some(extent) = archive.extent()
             && filter.place_times(extent) == Ok(true)
         {
-            *self = Self::new(std::mem::take(&mut self.sieve), self.is_folding());
+            *self = Self::new(std::mem::take(&mut self.row_filter), self.is_folding());
         }
         let reach = archive.reach();
         if self.known_end < reach.end {
@@ -117,12 +117,12 @@ impl Selection {
     /// False if the block's outline shows that none of its frames can pass.
     fn is_worth_unpacking(&self, archive: &Archive, block: BlockNumber) -> bool {
         let Some(outline) = archive.blocks.outline(block) else { return false };
-        match &self.sieve {
-            Sieve::Everything => true,
-            Sieve::Filter(_, filter) => {
-                filter.could_match(Stretch { has_errors: !outline.errors.is_empty(), times: outline.times })
+        match &self.row_filter {
+            RowFilter::Everything => true,
+            RowFilter::Filter(_, filter) => {
+                filter.could_match(EventSummary { has_errors: !outline.errors.is_empty(), times: outline.times })
             }
-            Sieve::Evidence(_, ids) => {
+            RowFilter::Evidence(_, ids) => {
                 // A time-out at the start of a block is about a request in the block before.
                 let before = archive.blocks.outline(BlockNumber(block.0.saturating_sub(1))).unwrap_or(outline);
                 let next = ids.get(ids.partition_point(|id| *id < before.first_record));
@@ -136,7 +136,7 @@ impl Selection {
         let is_worth_unpacking = self.is_worth_unpacking(archive, block);
         let found = self.found.entry(block).or_default();
         let first = std::mem::replace(&mut found.searched, outline.len);
-        if matches!(self.sieve, Sieve::Everything) && self.folding.is_none() {
+        if matches!(self.row_filter, RowFilter::Everything) && self.folding.is_none() {
             found.rows = outline.hidden.complement(outline.len);
             return;
         }
@@ -153,25 +153,25 @@ impl Selection {
     }
 
     fn passes(&self, archive: &Archive, row: Position, event: &Event) -> bool {
-        match (event, &self.sieve) {
+        match (event, &self.row_filter) {
             (Event::Note(_), _) => false,
-            (_, Sieve::Everything) => true,
-            (Event::Record(record), Sieve::Evidence(_, ids)) => ids.binary_search(&record.id).is_ok(),
-            (Event::Unanswered(request), Sieve::Evidence(_, ids)) => ids.binary_search(&request.id).is_ok(),
-            (Event::Record(record), Sieve::Filter(_, filter)) => filter.matches(record),
-            (Event::Unanswered(_), Sieve::Filter(_, filter)) => {
+            (_, RowFilter::Everything) => true,
+            (Event::Record(record), RowFilter::Evidence(_, ids)) => ids.binary_search(&record.id).is_ok(),
+            (Event::Unanswered(request), RowFilter::Evidence(_, ids)) => ids.binary_search(&request.id).is_ok(),
+            (Event::Record(record), RowFilter::Filter(_, filter)) => filter.matches(record),
+            (Event::Unanswered(_), RowFilter::Filter(_, filter)) => {
                 archive.frame_of(row).is_some_and(|request| filter.matches_unanswered(&request))
             }
         }
     }
 
-    /// Shows a row that has passed the sieve, unless it is folded away.
+    /// Shows a row that has passed the row_filter, unless it is folded away.
     fn admit(&mut self, archive: &Archive, row: Position, event: &Event) {
         let Some(folding) = &mut self.folding else { return self.show(row) };
         if let Some(request_row) = event.request_id().and_then(|id| archive.position_of(id))
             && let Some(request) = archive.get(request_row)
             && let Some(request) = request.record()
-            && let exchange = (Exchange { request, request_row, reply: event.record(), outcome_row: row })
+            && let exchange = (FoldedExchange { request, request_row, reply: event.record(), outcome_row: row })
             && let Some(first_time) = folding.repeated(exchange, archive.reach().start)
         {
             return self.count_repeat(first_time);
@@ -227,7 +227,7 @@ impl Selection {
     }
 
     /// The first wanted row at or after `from`, or the last one before it.
-    pub fn find(&self, archive: &Archive, from: Position, direction: Direction, wanted: Wanted) -> Lookup {
+    pub fn find(&self, archive: &Archive, from: Position, direction: Heading, wanted: Wanted) -> Lookup {
         let reach = archive.reach();
         let from = from.clamp(reach.start, reach.end);
         let (mut block, mut offset) = (from.block(), from.offset());
@@ -245,20 +245,20 @@ impl Selection {
                 return Lookup::NotYet;
             }
             (block, offset) = match (direction, block.0.checked_sub(1)) {
-                (Direction::Forward, _) => (block.next(), 0),
-                (Direction::Backward, Some(before)) => (BlockNumber(before), BLOCK_LEN),
-                (Direction::Backward, None) => break,
+                (Heading::Forward, _) => (block.next(), 0),
+                (Heading::Backward, Some(before)) => (BlockNumber(before), BLOCK_LEN),
+                (Heading::Backward, None) => break,
             };
         }
         Lookup::Nothing
     }
 
     /// The rows from `from` on, or those before it in reverse. They stop where the search has not been yet.
-    pub fn rows(&self, archive: &Archive, from: Position, direction: Direction) -> impl Iterator<Item = Position> {
+    pub fn rows(&self, archive: &Archive, from: Position, direction: Heading) -> impl Iterator<Item = Position> {
         let mut from = from;
         std::iter::from_fn(move || {
             let Lookup::Found(row) = self.find(archive, from, direction, Wanted::Row) else { return None };
-            from = if direction == Direction::Forward { row.next() } else { row };
+            from = if direction == Heading::Forward { row.next() } else { row };
             Some(row)
         })
     }

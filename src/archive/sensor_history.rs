@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::blocks::Blocks;
 use super::packing::{compress, expand};
 use super::rows::{BLOCK_LEN, Position};
-use super::store::{ParcelId, Store};
-use crate::analysis::sensors::{SavedSensor, Sensor, Sensors};
+use super::store::{Store, StoredId};
+use crate::analysis::state::sensors::{SavedSensor, Sensor, Sensors};
 use crate::analysis::{Event, RecordId};
 use crate::device::Registry;
 use crate::protocol::Station;
@@ -20,7 +20,7 @@ const MOST_BYTES_PER_EVENT: u64 = 16;
 pub struct SensorHistory {
     pub latest: Sensors,
     /// Each holds the state just before the event at its position.
-    checkpoints: Vec<(Position, ParcelId)>,
+    checkpoints: Vec<(Position, StoredId)>,
     next_checkpoint: Position,
     /// What stands for each station in a checkpoint.
     numbers: BTreeMap<Station, usize>,
@@ -47,17 +47,17 @@ impl SensorHistory {
         let bytes = compress(&saved, &[]);
         self.next_checkpoint = Position(position.0 + FEWEST_BETWEEN.max(bytes.len() as u64 / MOST_BYTES_PER_EVENT));
         self.checkpoints.push((position, store.add(bytes)));
-        let lost = self.checkpoints.partition_point(|(_, parcel)| !store.holds(*parcel));
+        let lost = self.checkpoints.partition_point(|(_, stored)| !store.holds(*stored));
         self.checkpoints.drain(..lost);
     }
 
     /// The last checkpoint at or before `position`.
     fn restore(&self, position: Position, blocks: &Blocks) -> Option<(Position, Sensors)> {
-        let (at, parcel) = *self.checkpoints[..self.checkpoints.partition_point(|(at, _)| *at <= position)].last()?;
+        let (at, stored) = *self.checkpoints[..self.checkpoints.partition_point(|(at, _)| *at <= position)].last()?;
         if at < blocks.reach().start {
             return None;
         }
-        let (saved, _): (Vec<(usize, SavedSensor)>, _) = expand(&blocks.store.read(parcel)?)?;
+        let (saved, _): (Vec<(usize, SavedSensor)>, _) = expand(&blocks.store.read(stored)?)?;
         let mut saved: BTreeMap<usize, SavedSensor> = saved.into_iter().collect();
 
         // A checkpoint holds no readings, only the ids of the replies that gave them. In order, each block is read once.
@@ -78,8 +78,8 @@ impl SensorHistory {
         Some((at, Sensors { devices }))
     }
 
-    /// The state just after the event at `position`. Only the events that `count` are replayed.
-    pub fn at(&self, position: Position, blocks: &Blocks, counts: impl Fn(Position) -> bool) -> Sensors {
+    /// The state just after the event at `position`.
+    pub fn at(&self, position: Position, blocks: &Blocks) -> Sensors {
         let oldest = blocks.reach().start;
         let (start, mut sensors) = self.restore(position, blocks).unwrap_or((oldest, Sensors::default()));
         let mut registry = blocks.registry_at(start);
@@ -88,9 +88,7 @@ impl SensorHistory {
         }
         for (at, event) in blocks.starting_at(start).take_while(|(at, _)| *at <= position) {
             blocks.advance_registry(&mut registry, at, &event);
-            if counts(at) {
-                sensors.observe(&event, &registry);
-            }
+            sensors.observe(&event, &registry);
         }
         sensors
     }

@@ -1,4 +1,4 @@
-//! Numbered parcels of bytes: the newest in memory, older ones in temporary files, and the oldest given up when
+//! Numbered entries of bytes: the newest in memory, older ones in temporary files, and the oldest given up when
 //! there is no room for them.
 //!
 //! The files have no name from the moment that they are made, so nothing is left behind however the process ends.
@@ -11,19 +11,19 @@ use std::path::{Path, PathBuf};
 
 use crate::base::places::state_dir;
 
-/// Counts the parcels of one store from zero.
+/// Counts the entries of one store from zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct ParcelId(u64);
+pub struct StoredId(u64);
 
 #[derive(Clone, Copy)]
-pub struct Limits {
+pub struct StoreLimits {
     /// The bytes kept in memory. A source that fits never touches the disk.
     pub memory: usize,
     /// The size of one file. Space is given back a file at a time.
     pub file: u64,
 }
 
-impl Default for Limits {
+impl Default for StoreLimits {
     fn default() -> Self {
         Self { memory: 6 << 20, file: 64 << 20 }
     }
@@ -37,7 +37,7 @@ const MOST_FILES: usize = 512;
 
 struct TemporaryFile {
     file: File,
-    /// Where each parcel in it ends.
+    /// Where each stored in it ends.
     ends: Vec<u64>,
 }
 
@@ -56,16 +56,16 @@ impl TemporaryFile {
 
 #[derive(Default)]
 pub struct Store {
-    limits: Limits,
+    limits: StoreLimits,
     /// Where files are made. Without one, only what fits in memory is kept.
     folder: Option<PathBuf>,
-    /// The oldest parcel that is still kept.
-    first: ParcelId,
-    end: ParcelId,
+    /// The oldest stored that is still kept.
+    first: StoredId,
+    end: StoredId,
     files: VecDeque<TemporaryFile>,
     in_memory: VecDeque<Box<[u8]>>,
     memory_used: usize,
-    /// Why the disk did not take a parcel.
+    /// Why the disk did not take a stored.
     pub failure: Option<String>,
 }
 
@@ -94,7 +94,7 @@ fn check_room(file: &File, len: usize) -> io::Result<()> {
 }
 
 impl Store {
-    pub fn new(limits: Limits) -> Self {
+    pub fn new(limits: StoreLimits) -> Self {
         Self { limits, ..Self::default() }
     }
 
@@ -105,11 +105,11 @@ impl Store {
         self.folder = folder;
     }
 
-    pub fn holds(&self, id: ParcelId) -> bool {
+    pub fn holds(&self, id: StoredId) -> bool {
         id >= self.first
     }
 
-    pub fn add(&mut self, bytes: Vec<u8>) -> ParcelId {
+    pub fn add(&mut self, bytes: Vec<u8>) -> StoredId {
         self.memory_used += bytes.len();
         self.in_memory.push_back(bytes.into());
         while self.memory_used > self.limits.memory
@@ -123,7 +123,7 @@ impl Store {
         id
     }
 
-    pub fn read(&self, id: ParcelId) -> Option<Vec<u8>> {
+    pub fn read(&self, id: StoredId) -> Option<Vec<u8>> {
         let mut index = usize::try_from(id.0.checked_sub(self.first.0)?).ok()?;
         for file in &self.files {
             if index < file.ends.len() {
@@ -134,7 +134,7 @@ impl Store {
         self.in_memory.get(index).map(|bytes| bytes.to_vec())
     }
 
-    /// Makes room by giving up the oldest files, and in the end the parcel itself, so that what is kept has no holes.
+    /// Makes room by giving up the oldest files, and in the end the stored itself, so that what is kept has no holes.
     fn move_to_disk(&mut self, bytes: &[u8]) {
         while let Some(folder) = self.folder.clone() {
             let Err(error) = self.append(&folder, bytes) else { return };
@@ -165,28 +165,28 @@ impl Store {
 mod tests {
     use super::*;
 
-    fn parcel(number: u8) -> Vec<u8> {
+    fn stored(number: u8) -> Vec<u8> {
         vec![number; 10 + usize::from(number % 7)]
     }
 
-    fn filled(folder: Option<&Path>) -> (Store, Vec<ParcelId>) {
-        let mut store = Store::new(Limits { memory: 50, file: 100 });
+    fn filled(folder: Option<&Path>) -> (Store, Vec<StoredId>) {
+        let mut store = Store::new(StoreLimits { memory: 50, file: 100 });
         store.use_folder(folder.map(Path::to_owned));
-        let ids = (0..100).map(|number| store.add(parcel(number))).collect();
+        let ids = (0..100).map(|number| store.add(stored(number))).collect();
         (store, ids)
     }
 
-    /// The numbers of the parcels that come back, each of which must be as it was given.
-    fn kept(store: &Store, ids: &[ParcelId]) -> Vec<u8> {
+    /// The numbers of the entries that come back, each of which must be as it was given.
+    fn kept(store: &Store, ids: &[StoredId]) -> Vec<u8> {
         let held: Vec<u8> = (0..).zip(ids).filter(|(_, id)| store.holds(**id)).map(|(number, _)| number).collect();
         for &number in &held {
-            assert_eq!(store.read(ids[usize::from(number)]), Some(parcel(number)));
+            assert_eq!(store.read(ids[usize::from(number)]), Some(stored(number)));
         }
         held
     }
 
     #[test]
-    fn every_parcel_comes_back_from_files_that_have_no_names() {
+    fn every_entry_comes_back_from_files_that_have_no_names() {
         let folder = tempfile::tempdir().unwrap();
         let (store, ids) = filled(Some(folder.path()));
         assert_eq!(kept(&store, &ids).len(), 100);
@@ -206,13 +206,13 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let (mut store, mut ids) = filled(Some(folder.path()));
         std::fs::remove_dir(folder.path()).unwrap();
-        ids.extend((100..150).map(|number| store.add(parcel(number))));
+        ids.extend((100..150).map(|number| store.add(stored(number))));
         let after_failure = kept(&store, &ids);
         assert!(after_failure.len() <= 4 && after_failure.ends_with(&[148, 149]), "{after_failure:?}");
         assert!(store.failure.as_ref().unwrap().contains("the index cannot grow"));
 
         std::fs::create_dir(folder.path()).unwrap();
-        ids.extend((150..200).map(|number| store.add(parcel(number))));
+        ids.extend((150..200).map(|number| store.add(stored(number))));
         assert_eq!(kept(&store, &ids), (after_failure[0]..200).collect::<Vec<u8>>());
     }
 }

@@ -5,16 +5,16 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use tempfile::TempDir;
 
-use super::store::{Limits, Store};
-use super::{Archive, Direction, Lookup, Position, Selection, Sieve, Wanted};
+use super::store::{Store, StoreLimits};
+use super::{Archive, Heading, Lookup, Position, RowFilter, Selection, Wanted};
 use crate::analysis::filter::Filter;
-use crate::analysis::sensors::Sensors;
+use crate::analysis::state::sensors::Sensors;
 use crate::analysis::{Analyzer, Event, RecordId};
 use crate::base::time::{Calendar, MICROS_PER_SECOND, Moment, Stamp};
-use crate::capture::{Happening, Input, Note};
+use crate::capture::{Input, Note, NoteKind};
 use crate::device::{Library, Registry};
 use crate::link::{Chunk, Line};
-use crate::protocol::checksum::crc16;
+use crate::protocol::shared::checksum::crc16;
 
 /// 23:58 on some day, so that midnight falls within a run of 2,000 rounds.
 const START: i64 = (20_000 * 86_400 + 23 * 3600 + 58 * 60) * MICROS_PER_SECOND;
@@ -50,8 +50,8 @@ fn inputs(exchanges: i64) -> Vec<Input> {
         }
         if exchange == 1500 {
             let line = Line { baud: 19_200, ..Line::default() };
-            let happenings = [Happening::Lost("unplugged".into()), Happening::GaveUp, Happening::Line(line)];
-            inputs.extend(happenings.map(|happening| Input::Note(Note { time: stamp(50_000), happening })));
+            let note_kinds = [NoteKind::Lost("unplugged".into()), NoteKind::GaveUp, NoteKind::Line(line)];
+            inputs.extend(note_kinds.map(|kind| Input::Note(Note { time: stamp(50_000), kind })));
         }
     }
     inputs
@@ -68,7 +68,7 @@ impl Run {
     /// Nearly everything goes to the disk, or with none is lost.
     fn new(inputs: Vec<Input>, has_disk: bool) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let mut store = Store::new(Limits { memory: 6000, file: 4000 });
+        let mut store = Store::new(StoreLimits { memory: 6000, file: 4000 });
         if has_disk {
             store.use_folder(Some(folder.path().to_owned()));
         }
@@ -83,7 +83,7 @@ impl Run {
             }
             events[first..].iter().for_each(|event| archive.push(event.clone(), &analyzer.registry));
         }
-        events.retain(|event| !matches!(event, Event::Note(Note { happening: Happening::Device(_), .. })));
+        events.retain(|event| !matches!(event, Event::Note(Note { kind: NoteKind::Device(_), .. })));
         Self { archive, events, registry: analyzer.registry, _folder: folder }
     }
 
@@ -95,19 +95,19 @@ impl Run {
         (0..).zip(&self.events).filter(|(_, event)| is_wanted(event)).map(|(index, _)| Position(index)).collect()
     }
 
-    fn select(&self, sieve: Sieve, is_folding: bool) -> Selection {
-        let mut selection = Selection::new(sieve, is_folding);
+    fn select(&self, row_filter: RowFilter, is_folding: bool) -> Selection {
+        let mut selection = Selection::new(row_filter, is_folding);
         while selection.work(&self.archive, None, Instant::now()) {}
         selection
     }
 
     fn rows(&self, selection: &Selection) -> Vec<Position> {
-        selection.rows(&self.archive, Position(0), Direction::Forward).collect()
+        selection.rows(&self.archive, Position(0), Heading::Forward).collect()
     }
 }
 
-fn filter(text: &str) -> Sieve {
-    Sieve::Filter(text.to_owned(), Filter::parse(text, &Library::default()).unwrap().unwrap())
+fn filter(text: &str) -> RowFilter {
+    RowFilter::Filter(text.to_owned(), Filter::parse(text, &Library::default()).unwrap().unwrap())
 }
 
 /// Everything about an event, without the whole profile behind each reading.
@@ -134,7 +134,7 @@ fn shown(sensors: &Sensors, now: Option<Moment>) -> Vec<String> {
 }
 
 fn is_pinned(event: &Event) -> bool {
-    matches!(event, Event::Note(note) if !matches!(note.happening, Happening::GaveUp))
+    matches!(event, Event::Note(note) if !matches!(note.kind, NoteKind::GaveUp))
 }
 
 #[test]
@@ -213,20 +213,20 @@ fn a_selection_holds_what_the_filter_matches_in_both_directions() {
         (stamp(seconds.start)..stamp(seconds.end)).contains(&event.time().unwrap().wall)
     };
     type Keeps<'a> = &'a dyn Fn(&Event) -> bool;
-    let cases: [(Sieve, Keeps); 5] = [
-        (Sieve::Everything, &|_| true),
+    let cases: [(RowFilter, Keeps); 5] = [
+        (RowFilter::Everything, &|_| true),
         (filter("errors"), &|event| event.is_error()),
         (filter("temperature > 20"), &|event| event.record().is_some_and(|it| it.summary().contains("25.5"))),
         (filter("time >= 23:59:50 and time < 00:00:10"), &|event| within(event, 110..130)),
         (filter("time >= 00:05"), &|event| within(event, 420..999)),
     ];
-    for (sieve, is_wanted) in cases {
-        let selection = run.select(sieve, false);
+    for (row_filter, is_wanted) in cases {
+        let selection = run.select(row_filter, false);
         let mut expected = run.positions(|it| if matches!(it, Event::Note(_)) { is_pinned(it) } else { is_wanted(it) });
         assert!(expected.len() > 2);
         assert_eq!((run.rows(&selection), selection.count(&run.archive)), (expected.clone(), expected.len() as u64));
         expected.reverse();
-        assert!(selection.rows(&run.archive, Position(u64::MAX), Direction::Backward).eq(expected));
+        assert!(selection.rows(&run.archive, Position(u64::MAX), Heading::Backward).eq(expected));
     }
 }
 
@@ -235,7 +235,7 @@ fn evidence_is_its_records_and_their_time_outs() {
     let run = Run::usual();
     let time_out = run.positions(|event| matches!(event, Event::Unanswered(_)))[0];
     let ids = vec![RecordId(3), run.archive.frame_of(time_out).unwrap().id];
-    let rows = run.rows(&run.select(Sieve::Evidence("dropout".into(), ids), false));
+    let rows = run.rows(&run.select(RowFilter::Evidence("dropout".into(), ids), false));
     let notes = run.positions(is_pinned);
     assert_eq!(rows, [Position(3), notes[0], notes[1], Position(time_out.0 - 1), time_out]);
 }
@@ -247,33 +247,33 @@ fn a_search_starts_where_the_user_is_and_says_where_it_has_not_been() {
     let mut selection = Selection::new(filter("modbus:2"), false);
     assert!(selection.work(archive, Some(here), Instant::now()));
     assert_eq!(selection.progress(archive), Some(10));
-    assert!(matches!(selection.find(archive, here, Direction::Forward, Wanted::Row), Lookup::Found(_)));
-    assert_eq!(selection.find(archive, Position(0), Direction::Forward, Wanted::Error), Lookup::NotYet);
+    assert!(matches!(selection.find(archive, here, Heading::Forward, Wanted::Row), Lookup::Found(_)));
+    assert_eq!(selection.find(archive, Position(0), Heading::Forward, Wanted::Error), Lookup::NotYet);
     while selection.work(archive, Some(here), Instant::now()) {}
 
     let damaged = run.positions(Event::is_error)[0];
-    assert_eq!(selection.find(archive, Position(0), Direction::Forward, Wanted::Error), Lookup::Found(damaged));
-    assert_eq!(selection.find(archive, damaged, Direction::Backward, Wanted::Error), Lookup::Nothing);
+    assert_eq!(selection.find(archive, Position(0), Heading::Forward, Wanted::Error), Lookup::Found(damaged));
+    assert_eq!(selection.find(archive, damaged, Heading::Backward, Wanted::Error), Lookup::Nothing);
     assert_eq!(selection.progress(archive), None);
 }
 
 #[test]
 fn folding_accounts_for_every_exchange_whether_done_at_once_or_as_they_come() {
     let run = Run::usual();
-    let folded = run.select(Sieve::Everything, true);
+    let folded = run.select(RowFilter::Everything, true);
     let rows = run.rows(&folded);
     let is_request = |row: &&Position| run.archive.outcome_of(**row).is_some();
     let exchanges: u32 = rows.iter().filter(is_request).map(|row| 1 + folded.repeats(&run.archive, *row)).sum();
     assert!(exchanges == 5000 && rows.len() < 2000, "{exchanges} in {}", rows.len());
 
     let mut archive = Archive::in_store(Line::default(), &run.registry, Store::default());
-    let mut selection = Selection::new(Sieve::Everything, true);
+    let mut selection = Selection::new(RowFilter::Everything, true);
     for (index, event) in run.events.iter().enumerate() {
         archive.push(event.clone(), &run.registry);
         while index % 7 == 0 && selection.work(&archive, None, Instant::now()) {}
     }
     while selection.work(&archive, None, Instant::now()) {}
-    assert!(selection.rows(&archive, Position(0), Direction::Forward).eq(rows));
+    assert!(selection.rows(&archive, Position(0), Heading::Forward).eq(rows));
 }
 
 #[test]
@@ -316,7 +316,7 @@ fn without_a_disk_only_the_reach_is_lost() {
     assert!(reach.start > Position(0) && reach.end == Position(run.events.len() as u64));
     assert!(archive.shortfall().unwrap().contains("out of reach") && archive.get(Position(0)).is_none());
     assert!(archive.find_time(&"23:58".parse().unwrap()).unwrap_err().contains("out of reach"));
-    assert_eq!(run.rows(&run.select(Sieve::Everything, false)).first(), Some(&reach.start));
+    assert_eq!(run.rows(&run.select(RowFilter::Everything, false)).first(), Some(&reach.start));
     assert_eq!(described(&archive.get(reach.start).unwrap()), described(&run.events[reach.start.0 as usize]));
     assert_eq!(archive.timeline().columns(None, 1)[0].errors as usize, run.positions(Event::is_error).len());
     assert!(archive.sensors_at(Position(reach.end.0 - 1)).devices.values().any(|sensor| !sensor.series.is_empty()));
@@ -326,8 +326,8 @@ fn without_a_disk_only_the_reach_is_lost() {
 fn a_device_named_later_explains_its_earlier_replies_and_one_replaced_keeps_its_own() {
     let mut inputs = inputs(1500);
     let naming = |text| {
-        let happening = Happening::Device(Library::default().device(text).unwrap());
-        Input::Note(Note { time: None, happening })
+        let kind = NoteKind::Device(Library::default().device(text).unwrap());
+        Input::Note(Note { time: None, kind })
     };
     inputs.insert(2000, naming("th-transmitter:3"));
     inputs.insert(0, naming("ts-com:3"));

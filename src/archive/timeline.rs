@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::rows::Position;
 use crate::analysis::Event;
+use crate::base::bins::{Bins, Count};
 use crate::base::time::{Moment, Stamp};
 use crate::protocol::Station;
 
@@ -16,18 +17,20 @@ const MOST_DEVICES: usize = 300;
 const NARROWEST_BIN: u64 = 1_000_000;
 
 #[derive(Clone, Copy, Default)]
-struct Bin {
+struct TimelineBin {
     frames: u32,
     errors: u32,
     /// The first error, or else the first frame. It means nothing in an empty bin.
     target: Position,
 }
 
-impl Bin {
+impl TimelineBin {
     fn is_empty(self) -> bool {
         self.frames == 0 && self.errors == 0
     }
+}
 
+impl Count for TimelineBin {
     fn followed_by(self, later: Self) -> Self {
         let later_leads = self.is_empty() || (self.errors == 0 && later.errors > 0);
         Self {
@@ -35,22 +38,6 @@ impl Bin {
             errors: self.errors.saturating_add(later.errors),
             target: if later_leads { later.target } else { self.target },
         }
-    }
-}
-
-fn merged(bins: &[Bin]) -> Bin {
-    bins.iter().copied().fold(Bin::default(), Bin::followed_by)
-}
-
-#[derive(Default)]
-struct Lane(Vec<Bin>);
-
-impl Lane {
-    fn add(&mut self, index: usize, bin: Bin) {
-        if self.0.len() <= index {
-            self.0.resize(index + 1, Bin::default());
-        }
-        self.0[index] = self.0[index].followed_by(bin);
     }
 }
 
@@ -74,8 +61,8 @@ pub struct Timeline {
     latest: u64,
     /// The bins have merged this many times.
     merges: u32,
-    bus: Lane,
-    devices: BTreeMap<Station, Lane>,
+    bus: Bins<TimelineBin>,
+    devices: BTreeMap<Station, Bins<TimelineBin>>,
 }
 
 impl Timeline {
@@ -91,6 +78,9 @@ impl Timeline {
     pub(super) fn observe(&mut self, position: Position, event: &Event) {
         let (time, is_error) = (event.time(), event.is_error());
         let (station, frames) = match event {
+            // What our own scans and sweeps fail at counts against no device.
+            Event::Record(record) if record.purpose().is_some() => (None, 1),
+            Event::Unanswered(request) if request.purpose.is_some() => (None, 0),
             // A damaged frame's own address may be the damaged part, so it starts no new lane.
             Event::Record(record) => {
                 let is_trusted = |it: &Station| record.frame.is_sound() || self.devices.contains_key(it);
@@ -113,7 +103,7 @@ impl Timeline {
             self.merges += 1;
         }
         let index = (self.latest / self.bin_width()) as usize;
-        let bin = Bin { frames, errors: is_error.into(), target: position };
+        let bin = TimelineBin { frames, errors: is_error.into(), target: position };
         self.bus.add(index, bin);
         let has_room = self.devices.len() < MOST_DEVICES;
         if let Some(station) = station.filter(|station| has_room || self.devices.contains_key(station)) {
@@ -124,12 +114,13 @@ impl Timeline {
     /// Whatever came without a time is counted at the start.
     fn start_clock(&mut self, origin: Option<Stamp>) {
         self.merge_each(MOST_BINS);
-        (self.origin, self.merges) = (origin, 0);
+        self.origin = origin;
+        self.merges = 0;
     }
 
     fn merge_each(&mut self, count: usize) {
         for lane in self.devices.values_mut().chain([&mut self.bus]) {
-            lane.0 = lane.0.chunks(count).map(merged).collect();
+            lane.merge_each(count);
         }
     }
 
@@ -138,18 +129,17 @@ impl Timeline {
     }
 
     fn column_count(&self, most: usize) -> usize {
-        most.min(self.bus.0.len())
+        most.min(self.bus.end())
     }
 
     fn bins_of(&self, column: usize, count: usize) -> Range<usize> {
-        let start = |column: usize| (column * self.bus.0.len()).div_ceil(count);
+        let start = |column: usize| (column * self.bus.end()).div_ceil(count);
         start(column)..start(column + 1)
     }
 
     /// The whole run in at most `most` columns, for one device or for the whole bus. A short run has fewer.
     pub fn columns(&self, station: Option<Station>, most: usize) -> Vec<Column> {
         let lane = station.map_or(Some(&self.bus), |station| self.devices.get(&station));
-        let bins = lane.map_or(&[][..], |lane| &lane.0);
         let start_of = |bin: usize| {
             let distance = std::time::Duration::from_micros(self.bin_width().saturating_mul(bin as u64));
             self.origin.map(|origin| origin.moved_to(origin.at + distance))
@@ -157,7 +147,7 @@ impl Timeline {
         let count = self.column_count(most);
         let column = |column| {
             let Range { start, end } = self.bins_of(column, count);
-            let bin = merged(&bins[start.min(bins.len())..end.min(bins.len())]);
+            let bin = lane.map(|lane| lane.sum(start..end)).unwrap_or_default();
             let target = (!bin.is_empty()).then_some(bin.target);
             Column { from: start_of(start), frames: bin.frames, errors: bin.errors, target }
         };
@@ -166,8 +156,8 @@ impl Timeline {
 
     /// Which of the [`columns`](Self::columns) holds `at`.
     pub fn column_of(&self, at: Moment, most: usize) -> Option<usize> {
-        let last_bin = self.bus.0.len().checked_sub(1)?;
+        let last_bin = self.bus.end().checked_sub(1)?;
         let bin = (self.distance_to(at)? / self.bin_width()).min(last_bin as u64) as usize;
-        Some(bin * self.column_count(most) / self.bus.0.len())
+        Some(bin * self.column_count(most) / self.bus.end())
     }
 }

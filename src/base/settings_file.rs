@@ -13,8 +13,9 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::encoding::{CodePage, FileText, decode_file};
+use super::parse::parse_number;
 use super::places::replace;
-use super::text::{did_you_mean, parse_number, plain_char, printable, quoted};
+use super::text::{did_you_mean, plain_char, printable, quoted};
 
 pub const LARGEST_FILE: u64 = 1 << 20;
 /// Every kind of settings file is at its first format version. Keys have been added, but none has changed its meaning.
@@ -67,14 +68,14 @@ impl SettingsFile {
     }
 
     /// The top-level table, which may hold `keys` and `version`.
-    pub fn root(&self, keys: &[&str]) -> Result<Table<'_>> {
+    pub fn root(&self, keys: &[&str]) -> Result<TomlTable<'_>> {
         let parsed = DeTable::parse(&self.text).map_err(|error| {
             let span = error.span().unwrap_or_default();
             let line = self.text.lines().nth(self.line_of(span.start) - 1).unwrap_or_default();
             let advice = "write `key = value` with text in straight quotes, and start titles and comments with #";
             self.error(span, format!("{} in {}; {advice}", error.message().trim_end(), quoted(line.trim())))
         })?;
-        let table = Table { file: self, span: parsed.span(), entries: parsed.into_inner() };
+        let table = TomlTable { file: self, span: parsed.span(), entries: parsed.into_inner() };
         if let Some(version) = table.get("version").filter(|version| version.integer(1..=FORMAT_VERSION).is_err()) {
             return Err(version.error("this release reads version 1; upgrade tap485 to open a newer file"));
         }
@@ -109,13 +110,13 @@ fn canonical(key: &str) -> String {
     key.trim().chars().map(plain_char).collect::<String>().to_lowercase().replace('-', "_")
 }
 
-pub struct Table<'a> {
+pub struct TomlTable<'a> {
     file: &'a SettingsFile,
     span: Range<usize>,
     entries: DeTable<'a>,
 }
 
-impl<'a> Table<'a> {
+impl<'a> TomlTable<'a> {
     fn allowing(self, keys: &[&str]) -> Result<Self> {
         let mut seen = Vec::new();
         for entry in self.entries() {
@@ -155,7 +156,7 @@ impl<'a> Table<'a> {
     }
 
     /// The `[[key]]` entries, each of which may hold `keys`.
-    pub fn list(&self, key: &str, keys: &[&str]) -> Result<Vec<Table<'a>>> {
+    pub fn list(&self, key: &str, keys: &[&str]) -> Result<Vec<TomlTable<'a>>> {
         let Some(entry) = self.get(key) else { return Ok(Vec::new()) };
         let DeValue::Array(items) = entry.value.get_ref() else {
             return Err(entry.error(format!("start each entry with a line `[[{key}]]`")));
@@ -176,9 +177,11 @@ impl<'a> Entry<'a> {
         self.file.error(self.value.span(), format!("key {}: {}", quoted(&self.key), message.as_ref()))
     }
 
-    pub fn table(&self) -> Result<Table<'a>> {
+    pub fn table(&self) -> Result<TomlTable<'a>> {
         match self.value.get_ref() {
-            DeValue::Table(entries) => Ok(Table { file: self.file, span: self.value.span(), entries: entries.clone() }),
+            DeValue::Table(entries) => {
+                Ok(TomlTable { file: self.file, span: self.value.span(), entries: entries.clone() })
+            }
             _ => Err(self.error("expected a table, like { 0 = \"off\", 1 = \"on\" }")),
         }
     }

@@ -1,4 +1,4 @@
-//! Hex, numbers, and making text from users, files or the bus safe to show.
+//! Writing hex and numbers, and making text from users, files or the bus safe to show.
 
 use std::borrow::Cow;
 
@@ -90,21 +90,6 @@ pub fn hex(bytes: &[u8]) -> String {
 /// `value` with exactly `decimals` places.
 pub fn fixed(value: f64, decimals: u8) -> String {
     written(|out| out.fixed(value, decimals))
-}
-
-/// Decimal or `0x…`, with an optional sign.
-pub fn parse_integer(text: &str) -> Option<i128> {
-    let (sign, digits) = text.strip_prefix('-').map_or((1, text.strip_prefix('+').unwrap_or(text)), |rest| (-1, rest));
-    let (radix, digits) =
-        digits.strip_prefix("0x").or(digits.strip_prefix("0X")).map_or((10, digits), |rest| (16, rest));
-    if !digits.chars().all(|c| c.is_digit(radix)) {
-        return None;
-    }
-    i128::from_str_radix(digits, radix).ok().map(|value| sign * value)
-}
-
-pub fn parse_number(text: &str) -> Option<f64> {
-    parse_integer(text).map(|value| value as f64).or_else(|| text.parse().ok()).filter(|value: &f64| value.is_finite())
 }
 
 pub fn steers_terminal(c: char) -> bool {

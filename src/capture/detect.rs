@@ -8,7 +8,7 @@ use super::framing::begins_with_text_frame;
 use crate::base::encoding::utf16_of;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
+pub enum FileFormat {
     /// The bytes of the bus and nothing else
     #[value(alias = "binary", alias = "bin")]
     Raw,
@@ -76,7 +76,7 @@ pub fn read_head(source: &mut dyn Read) -> Result<Vec<u8>> {
     }
 }
 
-pub fn format_of(head: &[u8]) -> Result<Format> {
+pub fn format_of(head: &[u8]) -> Result<FileFormat> {
     let packed: [(&[u8], &str); 6] = [
         (b"\x1F\x8B\x08", "gzip, but damaged or compressed twice; copy it again, or unpack it with `gunzip`"),
         (b"\x28\xB5\x2F\xFD", "zstd-compressed; pipe it in through `zstdcat`"),
@@ -92,11 +92,11 @@ pub fn format_of(head: &[u8]) -> Result<Format> {
         bail!("this is {what} (--format raw reads it as bus bytes all the same)");
     }
     Ok(match head {
-        _ if is_pcap(head) => Format::Pcap,
-        _ if is_pcapng(head) => Format::Pcapng,
+        _ if is_pcap(head) => FileFormat::Pcap,
+        _ if is_pcapng(head) => FileFormat::Pcapng,
         // A bus that speaks in text gives a raw capture that is also text.
-        _ if begins_with_text_frame(head) || is_text_commands(head) => Format::Raw,
-        _ if utf16_of(head).is_some() || is_text(head) => Format::Log,
-        _ => Format::Raw,
+        _ if begins_with_text_frame(head) || is_text_commands(head) => FileFormat::Raw,
+        _ if utf16_of(head).is_some() || is_text(head) => FileFormat::Log,
+        _ => FileFormat::Raw,
     })
 }

@@ -1,8 +1,8 @@
 //! What the readers need to know about protocols, to tell bytes from other numbers and to find where messages end.
 
+use crate::protocol::core::traits::Surroundings;
 use crate::protocol::modbus::layout::{self, Role};
 use crate::protocol::modbus::{self, ascii, tcp};
-use crate::protocol::rules::Surroundings;
 use crate::protocol::{Check, Frame, Kind, Origin, Probe, Protocol, Shape, identify, passes_check};
 
 /// No protocol's message is longer.
@@ -28,7 +28,7 @@ pub fn is_request(bytes: &[u8]) -> bool {
 /// Whether `head` begins with a checked frame that is itself text, so that a raw capture of it looks like a log.
 pub fn begins_with_text_frame(head: &[u8]) -> bool {
     let is_here = |protocol: &Protocol| {
-        let shape = protocol.rules().recognise(head, Surroundings::default()).found();
+        let shape = protocol.finder().recognise(head, Surroundings::default()).found();
         shape.is_some_and(|shape| shape.check != Check::None && matches!(head[shape.len - 1], b'\r' | b'\n'))
     };
     head.first().is_some_and(|&first| Protocol::starting_with(first).iter().any(is_here))
@@ -108,6 +108,8 @@ pub fn is_believable(frame: &Frame) -> bool {
         (Some(protocol), Check::None) if protocol.is_one_byte() => frame.bytes.len() == 1 && !frame.kind.is_answer(),
         // A named device may be known to send the two bytes of its CRC the other way round.
         (Some(Protocol::ModbusRtu), Check::Ok) if modbus::rtu::swapped_crc_matches(&frame.bytes) => true,
+        // The splitter holds it to the framings in use.
+        (Some(Protocol::Custom), _) => true,
         (Some(protocol), _) => passes_check(protocol, &frame.bytes),
     }
 }

@@ -13,12 +13,12 @@ pub fn begins(head: &[u8]) -> bool {
         }
 }
 
-pub struct Unpacked<R> {
+pub struct Gunzipped<R> {
     decoder: MultiGzDecoder<R>,
     is_cut_off: bool,
 }
 
-impl<R: Read> Unpacked<R> {
+impl<R: Read> Gunzipped<R> {
     pub fn new(source: R) -> Self {
         Self { decoder: MultiGzDecoder::new(source), is_cut_off: false }
     }
@@ -28,7 +28,7 @@ impl<R: Read> Unpacked<R> {
     }
 }
 
-impl<R: Read> Read for Unpacked<R> {
+impl<R: Read> Read for Gunzipped<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.is_cut_off {
             return Ok(0);

@@ -5,7 +5,8 @@ use anyhow::Result;
 use crate::base::time::Stamp;
 use crate::device::Device;
 use crate::link::{Chunk, Line, LineErrors};
-use crate::protocol::Frame;
+use crate::protocol::custom::framing::Framing;
+use crate::protocol::{Bus, Frame};
 
 /// What a port, a file or a paste delivers.
 #[derive(Clone, Debug)]
@@ -23,17 +24,22 @@ pub type Deliver<'a> = &'a mut dyn FnMut(Input) -> Result<()>;
 #[derive(Clone, Debug)]
 pub struct Note {
     pub time: Option<Stamp>,
-    pub happening: Happening,
+    pub kind: NoteKind,
 }
 
-/// One of the buses or TCP connections of a source. A source starts on wire 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct WireId(pub u32);
+/// One interface or TCP connection of a source. Frames on one never answer those on another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Wire {
+    pub number: u32,
+    /// All connections to one server are one bus.
+    pub bus: Bus,
+}
 
 #[derive(Clone, Debug)]
-pub enum Happening {
+pub enum NoteKind {
     Line(Line),
     Device(Device),
+    Framing(&'static Framing),
     /// Bytes may be missing from here on, for this reason.
     Lost(String),
     Restored,
@@ -41,7 +47,7 @@ pub enum Happening {
     /// We stopped waiting for the reply to our request.
     GaveUp,
     /// What follows was on this other wire or TCP connection.
-    Wire(WireId),
+    Wire(Wire),
     /// The source is a program's own log of what it sent and read. It may stop reading at the length it expects.
     MastersLog,
 }

@@ -2,26 +2,25 @@
 //!
 //! - [`input`]: what any source delivers
 //! - [`detect`]: which format a source is; [`gzip`]: unpacking it first
-//! - [`packets`]: reading pcap and pcapng; [`text`]: reading logs
-//! - [`framing`]: every question that those two put to the protocols
-//! - [`recording`]: the format of our own pcapng; [`recorder`]: writing it safely; [`rotation`]: its numbered files
+//! - [`pcap`]: reading pcap and pcapng; [`tcp`]: the connections in them; [`text`]: reading logs
+//! - [`framing`]: every question that those put to the protocols
+//! - [`recording`]: our own pcapng
 
 mod detect;
 mod framing;
 mod gzip;
 mod input;
-mod packets;
-pub mod recorder;
-mod recording;
-pub mod rotation;
+pub mod pcap;
+pub mod recording;
+pub mod tcp;
 mod text;
 
 use std::io::{BufRead, BufReader, Cursor, Read};
 
 use anyhow::Result;
 
-pub use detect::Format;
-pub use input::{Deliver, Happening, Input, Note, Summary, WireId};
+pub use detect::FileFormat;
+pub use input::{Deliver, Input, Note, NoteKind, Summary, Wire};
 
 use crate::base::encoding::utf16_of;
 use crate::link::Chunk;
@@ -29,25 +28,25 @@ use crate::link::Chunk;
 const READ_SIZE: usize = 64 * 1024;
 
 /// Streams `source` into `deliver`, in the format that is `forced` or else the one detected.
-pub fn read(mut source: impl Read, forced: Option<Format>, deliver: Deliver) -> Result<Summary> {
+pub fn read(mut source: impl Read, forced: Option<FileFormat>, deliver: Deliver) -> Result<Summary> {
     let head = detect::read_head(&mut source)?;
     if !gzip::begins(&head) {
         return read_plain(head, &mut source, forced, deliver);
     }
-    let mut unpacked = gzip::Unpacked::new(Cursor::new(head).chain(source));
+    let mut unpacked = gzip::Gunzipped::new(Cursor::new(head).chain(source));
     let mut summary = read_plain(detect::read_head(&mut unpacked)?, &mut unpacked, forced, deliver)?;
     summary.format.push_str(", gzip-compressed");
     summary.warnings.extend(unpacked.warning());
     Ok(summary)
 }
 
-fn read_plain(head: Vec<u8>, rest: &mut dyn Read, forced: Option<Format>, deliver: Deliver) -> Result<Summary> {
+fn read_plain(head: Vec<u8>, rest: &mut dyn Read, forced: Option<FileFormat>, deliver: Deliver) -> Result<Summary> {
     let format = forced.map_or_else(|| detect::format_of(&head), Ok)?;
     let utf16 = utf16_of(&head);
     let mut source = BufReader::with_capacity(READ_SIZE, Cursor::new(head).chain(rest));
     match (format, utf16) {
-        (Format::Pcap | Format::Pcapng, _) => packets::read(&mut source, deliver),
-        (Format::Raw, _) => read_raw(&mut source, deliver),
+        (FileFormat::Pcap | FileFormat::Pcapng, _) => pcap::read(&mut source, deliver),
+        (FileFormat::Raw, _) => read_raw(&mut source, deliver),
         (_, Some(encoding)) => {
             let decoded = encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(source);
             text::read(&mut BufReader::new(decoded), format, deliver)

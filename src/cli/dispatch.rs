@@ -6,27 +6,27 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use super::commands::{Arguments, Command};
+use super::commands::list::{Arguments, CliCommand};
+use super::commands::{build, console, decode, doctor, learn, manual, poll, ports, profile, scan, send, sim, sweep};
 use super::terminal::{Exit, say};
-use super::{build, console, decode, doctor, learn, manual, poll, ports, profile, scan, send, sim, sweep};
 use crate::link::watch::serve_as_tracer;
 
 fn dispatch(arguments: Arguments) -> Result<Exit> {
     match arguments.command {
         None => console::run(arguments.console),
-        Some(Command::Decode(args)) => decode::run(args),
-        Some(Command::Build(args)) => build::run(args),
-        Some(Command::Send(args)) => send::run(args),
-        Some(Command::Poll(args)) => poll::run(args),
-        Some(Command::Scan(args)) => scan::run(args),
-        Some(Command::Sweep(args)) => sweep::run(args),
-        Some(Command::Doctor(args)) => doctor::run(args),
-        Some(Command::Learn(args)) => learn::run(args),
-        Some(Command::Profile(args)) => profile::run(args),
-        Some(Command::Sim(args)) => sim::run(args),
-        Some(Command::Ports { json }) => ports::run(json),
-        Some(Command::Completions { shell }) => manual::completions(shell),
-        Some(Command::Man) => manual::man_page(),
+        Some(CliCommand::Decode(args)) => decode::run(args),
+        Some(CliCommand::Build(args)) => build::run(args),
+        Some(CliCommand::Send(args)) => send::run(args),
+        Some(CliCommand::Poll(args)) => poll::run(args),
+        Some(CliCommand::Scan(args)) => scan::run(args),
+        Some(CliCommand::Sweep(args)) => sweep::run(args),
+        Some(CliCommand::Doctor(args)) => doctor::run(args),
+        Some(CliCommand::Learn(args)) => learn::run(args),
+        Some(CliCommand::Profile(args)) => profile::run(args),
+        Some(CliCommand::Sim(args)) => sim::run(args),
+        Some(CliCommand::Ports { json }) => ports::run(json),
+        Some(CliCommand::Completions { shell }) => manual::completions(shell),
+        Some(CliCommand::Man) => manual::man_page(),
     }
 }
 

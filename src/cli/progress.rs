@@ -8,14 +8,14 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::terminal::{print, say};
 
-pub struct Progress {
+pub struct JobProgress {
     bar: ProgressBar,
     /// How often to write a message where there is no terminal to redraw.
     period: Duration,
     last_said: Cell<Option<Instant>>,
 }
 
-impl Progress {
+impl JobProgress {
     fn new(template: &str, period: Duration) -> Self {
         let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
         Self { bar: ProgressBar::new(0).with_style(style.progress_chars("#>-")), period, last_said: None.into() }
@@ -66,7 +66,7 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for JobProgress {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }

@@ -9,9 +9,9 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail};
 use clap::Args;
 
-use super::args::{BusArgs, spelled};
-use super::port_args::PortArgs;
-use super::setup::Setup;
+use super::args::bus::{BusArgs, spelled};
+use super::args::port::PortArgs;
+use super::args::setup::Setup;
 use super::terminal::{Exit, pose, read_agreement, say};
 use crate::base::time::{Moment, parse_span};
 use crate::link::PortName;
@@ -19,9 +19,9 @@ use crate::live::policy::Policy;
 use crate::live::signals::{self, Stop};
 use crate::live::stdout_writer::StdoutWriter;
 use crate::live::{NOTICES_AT_ONCE, Notice, Session, Update};
-use crate::master::envelope::{carrier, timeout_on};
-use crate::master::report::Status;
-use crate::master::{Job, LISTEN_FIRST};
+use crate::master::jobs::report::Status;
+use crate::master::transaction::envelope::{carrier, timeout_on};
+use crate::master::{AnyJob, LISTEN_FIRST};
 use crate::protocol::Protocol;
 
 /// Taking over as the bus's master.
@@ -67,7 +67,7 @@ impl From<Status> for Exit {
     }
 }
 
-enum Wake {
+enum RunnerWake {
     Notice(Notice),
     Stop(Stop),
     OutputFailed(io::Error),
@@ -86,8 +86,8 @@ pub type Listener<'a> = &'a mut dyn FnMut(&Update, &Session, &mut Vec<u8>);
 
 pub struct Runner {
     pub session: Session,
-    wakes: Receiver<Wake>,
-    waker: Sender<Wake>,
+    wakes: Receiver<RunnerWake>,
+    waker: Sender<RunnerWake>,
     stdout: StdoutWriter,
     answer: Option<Result<()>>,
     is_interrupted: bool,
@@ -99,11 +99,12 @@ impl Runner {
     pub fn open(name: &Path, setup: &Setup, args: &PortArgs) -> Result<Self> {
         let (waker, wakes) = mpsc::channel();
         let [for_signals, for_port, for_output] = [(); 3].map(|()| waker.clone());
-        signals::watch(move |stop| drop(for_signals.send(Wake::Stop(stop))))?;
-        let post = Arc::new(move |notice| drop(for_port.send(Wake::Notice(notice))));
+        signals::watch(move |stop| drop(for_signals.send(RunnerWake::Stop(stop))))?;
+        let post = Arc::new(move |notice| drop(for_port.send(RunnerWake::Notice(notice))));
         let session = Session::open(setup.port_options(name, args)?, setup.registry(), args.recording(), post)?;
-        let stdout =
-            StdoutWriter::new(move |result| drop(result.map_err(|error| for_output.send(Wake::OutputFailed(error)))))?;
+        let stdout = StdoutWriter::new(move |result| {
+            drop(result.map_err(|error| for_output.send(RunnerWake::OutputFailed(error))))
+        })?;
         Ok(Self { session, wakes, waker, stdout, answer: None, is_interrupted: false, outlasts_its_reader: false })
     }
 
@@ -121,14 +122,15 @@ impl Runner {
         self.stdout.send(out);
     }
 
-    fn wake(&mut self, wake: Wake) -> Result<()> {
+    fn wake(&mut self, wake: RunnerWake) -> Result<()> {
         match wake {
-            Wake::Notice(notice) => self.session.handle(notice),
-            Wake::Stop(Stop::Signal) => self.is_interrupted = true,
-            Wake::Stop(Stop::Panic) => bail!("stopped by an internal error"),
-            Wake::OutputFailed(error) if self.outlasts_its_reader && error.kind() == io::ErrorKind::BrokenPipe => {}
-            Wake::OutputFailed(error) => return Err(anyhow!(error).context("cannot write to standard output")),
-            Wake::Answer(answer) => self.answer = Some(answer),
+            RunnerWake::Notice(notice) => self.session.handle(notice),
+            RunnerWake::Stop(Stop::Signal) => self.is_interrupted = true,
+            RunnerWake::Stop(Stop::Panic) => bail!("stopped by an internal error"),
+            RunnerWake::OutputFailed(error)
+                if self.outlasts_its_reader && error.kind() == io::ErrorKind::BrokenPipe => {}
+            RunnerWake::OutputFailed(error) => return Err(anyhow!(error).context("cannot write to standard output")),
+            RunnerWake::Answer(answer) => self.answer = Some(answer),
         }
         Ok(())
     }
@@ -157,7 +159,7 @@ impl Runner {
                 return Ok(Ending::Interrupted);
             }
             let wait = next.into_iter().chain(end).min().map_or(Duration::MAX, |at| at.since(Moment::now()));
-            let waiting: Vec<Wake> =
+            let waiting: Vec<RunnerWake> =
                 self.wakes.recv_timeout(wait).into_iter().chain(self.wakes.try_iter().take(NOTICES_AT_ONCE)).collect();
             // Every notice is handled, even after an error: its bytes are owed to the recording.
             waiting.into_iter().map(|wake| self.wake(wake)).fold(Ok(()), Result::and)?;
@@ -198,7 +200,7 @@ impl Runner {
     }
 
     /// Proposes `job`, and returns once it is free to start.
-    pub fn start(&mut self, job: Job, listener: Listener) -> Result<()> {
+    pub fn start(&mut self, job: AnyJob, listener: Listener) -> Result<()> {
         self.session.propose(job)?;
         self.wait_for_policy(listener)
     }
@@ -217,7 +219,7 @@ impl Runner {
             pose(question)?;
             // The port is still read and recorded while the user thinks.
             let waker = self.waker.clone();
-            std::thread::spawn(move || waker.send(Wake::Answer(read_agreement())).is_ok());
+            std::thread::spawn(move || waker.send(RunnerWake::Answer(read_agreement())).is_ok());
             self.run(None, listener, &mut |runner| runner.answer.is_some())?;
             self.answer.take().ok_or_else(interrupted)??;
             self.session.sending.policy.answer(true);
@@ -231,7 +233,7 @@ impl Runner {
         self.session.close(|| {
             self.wakes
                 .try_iter()
-                .filter_map(|wake| if let Wake::Notice(notice) = wake { Some(notice) } else { None })
+                .filter_map(|wake| if let RunnerWake::Notice(notice) = wake { Some(notice) } else { None })
                 .collect()
         });
         self.pass_on(listener);

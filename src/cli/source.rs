@@ -1,30 +1,30 @@
 //! The events of a file, a pipe or a port, for the commands that only listen.
 
 use std::fs::File;
-use std::io::{self, Cursor, IsTerminal, Read};
+use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::Args;
 
-use super::args::BusArgs;
-use super::pipeline::{Listener, Pipeline};
-use super::port_args::PortArgs;
+use super::args::bus::BusArgs;
+use super::args::port::PortArgs;
+use super::args::setup::Setup;
+use super::pipeline::{EventListener, Pipeline};
 use super::runner::Runner;
-use super::setup::Setup;
 use super::{Exit, say};
-use crate::analysis::Analyzer;
 use crate::analysis::filter::{ClockTime, Extent, Period, Window};
 use crate::base::text::did_you_mean;
 use crate::base::time::{MICROS_PER_DAY, Stamp, parse_span, span_text};
-use crate::capture::rotation::Set;
-use crate::capture::{self, Format, Input};
+use crate::capture::recording::rotation::Set;
+use crate::capture::{FileFormat, Input};
 use crate::device::Registry;
-use crate::link::PortName;
+use crate::link::{PortName, watch};
 use crate::live::{Session, Update, start_recording};
+use crate::source::{Capture, Content, Reader, Replay};
 
 #[derive(Args)]
 pub struct SourceArgs {
@@ -38,7 +38,7 @@ pub struct SourceArgs {
     pub hex: Option<String>,
     /// Read a file as this, whatever it looks like
     #[arg(long, ignore_case = true)]
-    pub format: Option<Format>,
+    pub format: Option<FileFormat>,
     /// Stop listening after this long, like 10s
     #[arg(long = "for", value_name = "TIME", value_parser = parse_span)]
     pub duration: Option<Duration>,
@@ -60,7 +60,7 @@ pub struct Heard {
     pub format: Option<String>,
     pub registry: Registry,
     /// What the side of a watched program showed.
-    pub remarks: Vec<String>,
+    pub remarks: Vec<watch::ProgramRemark>,
     pub exit: Exit,
 }
 
@@ -81,21 +81,13 @@ pub fn open_file(path: &Path) -> Result<File> {
     Ok(file)
 }
 
-/// Whether a source's bytes are all there or have to be waited for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Flow {
-    Whole,
-    Pipe,
-    Keyboard,
-}
-
-/// A source other than a port, ready to be read.
-pub struct Opened {
-    pub name: String,
-    pub reader: Box<dyn Read + Send>,
-    /// If it is not to be detected.
-    pub format: Option<Format>,
-    flow: Flow,
+/// Several files, or a name that stands for several, are one rotated recording.
+pub fn open_capture(paths: &[PathBuf], format: Option<FileFormat>) -> Result<Capture> {
+    if let Some(set) = Set::named(paths)? {
+        return Ok(Capture { name: set.description(), content: Content::Set(set), format });
+    }
+    let name = if paths[0] == Path::new("-") { "standard input".to_owned() } else { paths[0].display().to_string() };
+    Ok(Capture { name, content: Content::File(open_file(&paths[0])?.into()), format })
 }
 
 impl SourceArgs {
@@ -104,29 +96,13 @@ impl SourceArgs {
     }
 
     /// For a source that is no port.
-    pub fn open(&self) -> Result<Opened> {
+    pub fn open(&self) -> Result<Capture> {
         self.port.refuse_watch("this source is no port")?;
         if let Some(text) = &self.hex {
             ensure!(!text.trim().is_empty(), "--hex is empty; give bytes, like --hex '01 03 00 00 00 02 C4 0B'");
-            let (reader, format) = (Box::new(Cursor::new(text.clone())), self.format.or(Some(Format::Log)));
-            return Ok(Opened { name: "--hex".to_owned(), reader, format, flow: Flow::Whole });
+            return Ok(Capture::of_text("--hex", text, self.format));
         }
-        let paths: Vec<PathBuf> = self.source.iter().chain(&self.more).cloned().collect();
-        if !paths.is_empty()
-            && let Some(set) = Set::named(&paths)?
-        {
-            let reader = Box::new(set.reader());
-            return Ok(Opened { name: set.description(), reader, format: self.format, flow: Flow::Whole });
-        }
-        let path = self.path();
-        let file = open_file(path)?;
-        let flow = match file.metadata() {
-            Ok(found) if found.is_file() => Flow::Whole,
-            _ if file.is_terminal() => Flow::Keyboard,
-            _ => Flow::Pipe,
-        };
-        let name = if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() };
-        Ok(Opened { name, reader: Box::new(file), format: self.format, flow })
+        open_capture(&[&[self.path().to_owned()], &self.more[..]].concat(), self.format)
     }
 
     /// How far the source goes, up to a day past its first time, if `is_needed` for that first time.
@@ -138,9 +114,8 @@ impl SourceArgs {
         if is_read_once && self.hex.is_none() {
             return None;
         }
-        let opened = self.open().ok()?;
         let mut seen: Option<(Stamp, Stamp)> = None;
-        let _ = capture::read(opened.reader, opened.format, &mut |input| {
+        let _ = Reader::read_all(&self.open().ok()?, |input| {
             let time = match input {
                 Input::Chunk(chunk) => chunk.time,
                 Input::Frame(frame) => frame.time,
@@ -201,7 +176,7 @@ fn announce(session: &Session, limit: Option<Duration>) {
     }
 }
 
-fn listen(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, listener: Listener) -> Result<Heard> {
+fn listen(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, listener: EventListener) -> Result<Heard> {
     const LONGEST_BAUD_SEARCH: Duration = Duration::from_secs(20);
     /// After a baud search that took nearly all of the time asked for.
     const SHORTEST_LISTEN: Duration = Duration::from_secs(2);
@@ -243,30 +218,31 @@ fn listen(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, lis
 }
 
 /// Runs the source to its end. A port is listened to for `--for`, up to `--to`, or else for `default_limit`.
-pub fn read(args: &SourceArgs, setup: &Setup, default_limit: Option<Duration>, listener: Listener) -> Result<Heard> {
+pub fn read(
+    args: &SourceArgs,
+    setup: &Setup,
+    default_limit: Option<Duration>,
+    listener: EventListener,
+) -> Result<Heard> {
     if PortName::is_port(args.path()) {
         return listen(args, setup, default_limit, listener);
     }
     setup.refuse_auto()?;
     let mut window = args.window()?;
-    let Opened { name, reader, format, flow } = args.open()?;
+    let capture = args.open()?;
+    let name = capture.name.clone();
     let (failures, recording_failures) = mpsc::channel();
     let report = move |message: Option<String>| message.into_iter().for_each(|message| drop(failures.send(message)));
     let start = |plan| start_recording(plan, setup.line, &setup.registry(), [], report);
     let recorder = args.port.recording().map(start).transpose()?;
 
-    let analyzer = Analyzer::new(setup.line, setup.registry());
-    let mut pipeline = Pipeline::new(&name, analyzer, &mut window, recorder, listener);
-    if flow == Flow::Keyboard {
+    if capture.pipe().is_some_and(|pipe| pipe.is_terminal()) {
         say("paste or type bytes in hex, then Ctrl-D");
     }
-    let summary = match flow {
-        Flow::Whole => pipeline.read_through(reader, format).map(Some),
-        Flow::Pipe | Flow::Keyboard => pipeline.follow(reader, format, args.duration),
-    };
-    // What was read before an error is still given.
-    let registry = pipeline.finish()?;
-    let summary = summary?.unwrap_or_default();
+    let mut replay = Replay::start(&capture, setup.line, setup.registry(), || {});
+    let pipeline = Pipeline { window: &mut window, recorder, listener };
+    let summary = pipeline.run(&mut replay, args.duration)?.with_context(|| name.clone())?;
+    let registry = replay.analyzer.registry;
     summary.warnings.iter().for_each(|warning| say(format!("{name}: warning: {warning}")));
     if let Some(remark) = window.conclude().map_err(|why| anyhow!("{name}: {why}"))? {
         say(format!("{name}: {remark}"));

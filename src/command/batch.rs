@@ -4,29 +4,29 @@ use std::io::Read;
 
 use anyhow::{Result, bail, ensure};
 
-use super::order::Order;
+use super::order::Instruction;
 use super::{grammar, risk};
 use crate::base::encoding::{FileText, decode_file};
 use crate::base::text::{counted, printable};
 use crate::device::{Device, Library, Registry};
 use crate::protocol::Protocol;
-use crate::protocol::words::Mistake;
+use crate::protocol::core::words::Mistake;
 
 /// Tens of thousands of lines, which is far more than any device has settings.
 const LARGEST_FILE: u64 = 1 << 20;
 /// So that a file of something else altogether does not fill the screen.
 const MOST_LINES_NAMED: usize = 10;
 
-pub struct Entry {
+pub struct BatchLine {
     /// Counted from one, with blank lines and comments.
     pub number: usize,
     text: String,
-    order: Order,
+    order: Instruction,
 }
 
 /// Never empty.
 pub struct Batch {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<BatchLine>,
     library: Library,
     pub carrier: Option<Protocol>,
 }
@@ -48,7 +48,7 @@ pub fn read_text(source: impl Read) -> Result<String> {
 
 /// The profile that a line names is the user's word on that device. Gives the device as it then stands, unless
 /// `registry` has the user's word already.
-pub fn taking_word(device: &Device, registry: &Registry) -> Option<Device> {
+pub fn confirmed_device(device: &Device, registry: &Registry) -> Option<Device> {
     match registry.named(device.station()) {
         None => Some(device.clone()),
         Some(saved) if saved.guessed => Some(Device { profile: device.profile, guessed: false, ..saved.clone() }),
@@ -65,7 +65,7 @@ fn listing(items: Vec<String>, separator: &str) -> String {
 impl Batch {
     /// `carrier` is the only framing that the port carries, if it is that kind of port.
     pub fn of_line_for(text: &str, library: &Library, carrier: Option<Protocol>) -> Result<Self, Mistake> {
-        let entry = Entry { number: 1, text: text.to_owned(), order: grammar::parse_for(text, library, carrier)? };
+        let entry = BatchLine { number: 1, text: text.to_owned(), order: grammar::parse_for(text, library, carrier)? };
         Ok(Self { entries: vec![entry], library: library.clone(), carrier })
     }
 
@@ -75,7 +75,7 @@ impl Batch {
         let text = text.replace("\r\n", "\n");
         for (line, number) in text.split(['\n', '\r']).zip(1..).filter(|(line, _)| !grammar::is_empty(line)) {
             match grammar::parse_for(line, library, carrier) {
-                Ok(order) => entries.push(Entry { number, text: line.to_owned(), order }),
+                Ok(order) => entries.push(BatchLine { number, text: line.to_owned(), order }),
                 Err(mistake) => mistakes.push(format!("line {number}: {}", printable(&mistake.message))),
             }
         }
@@ -87,12 +87,12 @@ impl Batch {
     }
 
     /// The line is read afresh, so that `now` in it is the moment of sending.
-    pub fn order(&self, index: usize) -> Order {
+    pub fn order(&self, index: usize) -> Instruction {
         let entry = &self.entries[index];
         grammar::parse_for(&entry.text, &self.library, self.carrier).unwrap_or_else(|_| entry.order.clone())
     }
 
-    pub fn orders(&self) -> impl Iterator<Item = &Order> {
+    pub fn orders(&self) -> impl Iterator<Item = &Instruction> {
         self.entries.iter().map(|entry| &entry.order)
     }
 
@@ -110,7 +110,7 @@ impl Batch {
         // What one line says a device is holds for the raw writes on the others.
         let mut registry = registry.clone();
         for device in self.devices() {
-            if let Some(device) = taking_word(device, &registry) {
+            if let Some(device) = confirmed_device(device, &registry) {
                 registry.rename(device);
             }
         }
@@ -118,7 +118,7 @@ impl Batch {
             return risk::consequence(&only.order, &registry);
         }
         let describe =
-            |entry: &Entry| Some(format!("Line {}: {}", entry.number, risk::consequence(&entry.order, &registry)?));
+            |entry: &BatchLine| Some(format!("Line {}: {}", entry.number, risk::consequence(&entry.order, &registry)?));
         let risks: Vec<String> = self.entries.iter().filter_map(describe).collect();
         (!risks.is_empty()).then(|| listing(risks, "\n"))
     }

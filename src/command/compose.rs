@@ -3,11 +3,11 @@
 use super::{grammar, raw};
 use crate::device::Library;
 use crate::protocol::Frame;
-use crate::protocol::speaker::Dialect;
+use crate::protocol::core::speaker::Dialect;
 
 fn in_words(frame: &Frame) -> Option<String> {
     let dialect = Dialect::of_frame(frame)?;
-    Some(format!("{} {}", dialect.speaker.keyword()?, dialect.speaker.compose(frame)?))
+    Some(format!("{} {}", dialect.keyword, dialect.speaker.compose(frame)?))
 }
 
 /// In words where those give the very same bytes, otherwise as the bytes themselves.

@@ -1,12 +1,12 @@
 //! A line's first word chooses the grammar for the rest.
 
-use super::order::Order;
+use super::order::Instruction;
 use super::typed::Typed;
 use super::{profile, raw};
 use crate::device::{Device, Library, Profile};
 use crate::protocol::Protocol;
-use crate::protocol::speaker::{Dialect, Sentence};
-use crate::protocol::words::{Mistake, Next, Words};
+use crate::protocol::core::speaker::{Dialect, Sentence};
+use crate::protocol::core::words::{Mistake, Next, Words};
 
 pub const LONGEST_LINE: usize = 4096;
 
@@ -23,7 +23,7 @@ fn grammars(library: &Library) -> Vec<(&'static str, Grammar)> {
     let profiles = library.profiles().iter().filter(|profile| !profile.registers.is_empty());
     let profiles: Vec<_> = profiles.map(|&profile| (profile.name.as_str(), Grammar::Profile(profile))).collect();
     let is_free = |(name, _): &(&str, Grammar)| profiles.iter().all(|(taken, _)| taken != name);
-    let protocols = Dialect::all().map(|dialect| (dialect.name(), Grammar::Protocol(dialect))).filter(is_free);
+    let protocols = Dialect::all().map(|dialect| (dialect.keyword, Grammar::Protocol(dialect))).filter(is_free);
     let raw = [("hex", Grammar::Hex), ("text", Grammar::Text)].into_iter().filter(is_free);
     protocols.chain(profiles.iter().copied()).chain(raw).collect()
 }
@@ -37,31 +37,32 @@ fn typed_sentence(words: &mut Words, mut tail: Words, dialect: Dialect) -> Resul
         return Err(tail.reject("only Modbus registers have types; leave out `as` and what follows it".into()));
     };
     let sentence = sentence?;
-    if let Some(span) = dialect.request(&sentence.frames[0]).message().and_then(|message| message.read_span()) {
+    if let Some(span) = dialect.protocol.request(&sentence.frames[0]).message().and_then(|message| message.read_span())
+    {
         typed.check_count(span.count).map_err(|message| words.reject(message))?;
     }
     words.next = next;
     Ok((sentence, typed))
 }
 
-fn in_protocol(words: &mut Words, dialect: Dialect, library: &Library) -> Result<Order, Mistake> {
+fn in_protocol(words: &mut Words, dialect: Dialect, library: &Library) -> Result<Instruction, Mistake> {
     let (Sentence { frames, sequel }, typed) = match words.split_at("as") {
         Some(tail) => typed_sentence(words, tail, dialect).map(|(sentence, typed)| (sentence, Some(typed)))?,
         None => (dialect.speaker.parse(words)?, None),
     };
-    let frames: Vec<_> = frames.iter().map(|bytes| dialect.request(bytes)).collect();
+    let frames: Vec<_> = frames.iter().map(|bytes| dialect.protocol.request(bytes)).collect();
     let span = frames[0].message().and_then(|message| message.read_span().or(message.write_span()));
     if typed.is_none() && span.is_some_and(|span| !span.table.holds_bits()) {
         let more = words.next.take().map_or("optionally".to_owned(), |next| next.description + ", or");
         words.offer(&format!("{more} a type"), &["as"]);
     }
     // One byte does not show what it is meant for, so here the keyword is the user's word on the device.
-    let profile = library.get(dialect.name()).filter(|_| dialect.protocol.is_one_byte());
+    let profile = library.get(dialect.keyword).filter(|_| dialect.protocol.is_one_byte());
     let device = profile.zip(frames[0].own_address()).map(|(profile, address)| Device::new(profile, address));
-    Ok(Order { sequel, device, typed, ..Order::of(frames) })
+    Ok(Instruction { sequel, device, typed, ..Instruction::of(frames) })
 }
 
-fn order(words: &mut Words, library: &Library, carrier: Option<Protocol>) -> Result<Order, Mistake> {
+fn order(words: &mut Words, library: &Library, carrier: Option<Protocol>) -> Result<Instruction, Mistake> {
     let grammars = grammars(library);
     let is_bare_hex = |word: &str| raw::is_hex(word) && grammars.iter().all(|(name, _)| *name != word);
     let grammar = if words.peek().is_some_and(is_bare_hex) {
@@ -72,21 +73,21 @@ fn order(words: &mut Words, library: &Library, carrier: Option<Protocol>) -> Res
     let order = match grammar {
         Grammar::Protocol(dialect) => {
             let carrier = carrier.filter(|carrier| carrier.family() == dialect.protocol);
-            in_protocol(words, carrier.map_or(dialect, Dialect::of), library)
+            in_protocol(words, carrier.and_then(Dialect::of).unwrap_or(dialect), library)
         }
         Grammar::Profile(named) => profile::parse(words, named, carrier),
-        Grammar::Hex => raw::parse_hex(words),
-        Grammar::Text => raw::parse_text(words),
+        Grammar::Hex => raw::parse_bytes(words, &library.framings),
+        Grammar::Text => raw::parse_text(words, &library.framings),
     }?;
     words.finish().map(|()| order)
 }
 
-pub fn parse(line: &str, library: &Library) -> Result<Order, Mistake> {
+pub fn parse(line: &str, library: &Library) -> Result<Instruction, Mistake> {
     parse_for(line, library, None)
 }
 
 /// For a port that carries only the framing `carrier`, whose rules then hold: over TCP, unit 0 can be read.
-pub fn parse_for(line: &str, library: &Library, carrier: Option<Protocol>) -> Result<Order, Mistake> {
+pub fn parse_for(line: &str, library: &Library, carrier: Option<Protocol>) -> Result<Instruction, Mistake> {
     if line.len() > LONGEST_LINE {
         return Err(Mistake::at(0..0, format!("the line is over {LONGEST_LINE} bytes; send one frame a line")));
     }

@@ -17,8 +17,8 @@ mod typed;
 
 pub use compose::compose;
 pub use grammar::{LONGEST_LINE, is_empty, next, parse, starts_with_keyword};
-pub use order::{Order, caution};
+pub use order::{Instruction, caution};
 pub use raw::line_of;
 pub use typed::Typed;
 
-pub use crate::protocol::words::{Mistake, Next};
+pub use crate::protocol::core::words::{Mistake, Next};

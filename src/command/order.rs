@@ -3,11 +3,11 @@
 use super::typed::Typed;
 use crate::device::{Device, Profile};
 use crate::protocol::Frame;
-use crate::protocol::speaker::{Dialect, Sequel};
+use crate::protocol::core::speaker::Sequel;
 
 /// One frame, or several where a device's values are far apart.
 #[derive(Clone, Debug, Default)]
-pub struct Order {
+pub struct Instruction {
     pub frames: Vec<Frame>,
     pub sequel: Sequel,
     /// What it does in the profile's terms, where those say more than the frame's own.
@@ -24,10 +24,10 @@ pub struct Order {
 
 /// What the user should know about sending `frame`, though it needs no agreement.
 pub fn caution(frame: &Frame) -> Option<String> {
-    Dialect::of_frame(frame)?.speaker.caution(&frame.bytes)
+    frame.guard()?.caution(&frame.bytes)
 }
 
-impl Order {
+impl Instruction {
     pub(super) fn of(frames: Vec<Frame>) -> Self {
         Self { frames, ..Self::default() }
     }

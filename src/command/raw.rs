@@ -1,17 +1,19 @@
 //! `hex …` and `text "…"`: bytes sent as typed, with checksums appended on request.
 
-use super::order::Order;
+use super::order::Instruction;
+use crate::base::parse::parse_hex;
 use crate::base::text::{hex, quoted};
-use crate::protocol::checksum::{crc8, crc16, lrc, xor};
-use crate::protocol::speaker::Dialect;
-use crate::protocol::words::{Mistake, Words, is_quoted, quote, unquote};
-use crate::protocol::{Check, Frame, custom, identify};
+use crate::protocol::core::speaker::Dialect;
+use crate::protocol::core::words::{Mistake, Words, is_quoted, quote, unquote};
+use crate::protocol::custom::Framings;
+use crate::protocol::shared::checksum::{crc8, crc16, lrc, xor};
+use crate::protocol::{Check, Frame, identify_with};
 
 const MOST_BYTES: usize = 1024;
 const CHECKSUMS: [&str; 7] = ["+crc16", "+crc8", "+xor", "+sum", "+sum-hex", "+lrc", "+check"];
 
 /// The checksum called `name` of `bytes`. `is_last`: nothing follows it on the line.
-fn checksum(name: &str, bytes: &[u8], is_last: bool) -> Result<Vec<u8>, String> {
+fn checksum(name: &str, bytes: &[u8], is_last: bool, framings: &Framings) -> Result<Vec<u8>, String> {
     let sum = lrc(bytes).wrapping_neg();
     Ok(match name {
         "+crc16" => crc16(bytes).to_vec(),
@@ -21,8 +23,9 @@ fn checksum(name: &str, bytes: &[u8], is_last: bool) -> Result<Vec<u8>, String> 
         "+sum-hex" => hex(&[sum]).into(),
         "+lrc" => vec![lrc(bytes)],
         // The framing's trailer comes with it, unless the user has typed an ending.
-        _ => custom::ending(bytes)
-            .map(|(checksum, trailer)| if is_last { [checksum, trailer].concat() } else { checksum })?,
+        _ => framings
+            .ending(bytes)
+            .map(|(checksum, trailer)| if is_last { [&checksum, trailer].concat() } else { checksum })?,
     })
 }
 
@@ -30,15 +33,7 @@ fn bytes_of(word: &str) -> Result<Vec<u8>, String> {
     if is_quoted(word) {
         return unquote(word);
     }
-    let group = |group: &str| {
-        let digits = match group.strip_prefix("0x") {
-            Some(digits) if !digits.is_empty() => format!("{digits:0>2}"),
-            _ => group.strip_suffix('h').unwrap_or(group).to_owned(),
-        };
-        hex::decode(digits).ok().filter(|bytes| !bytes.is_empty())
-    };
-    let groups: Option<Vec<_>> = word.split([',', ':']).filter(|group| !group.is_empty()).map(group).collect();
-    groups.map(|groups| groups.concat()).ok_or_else(|| {
+    parse_hex(word).ok_or_else(|| {
         format!(
             "{} is not hex bytes or a checksum; write two digits a byte, like 0A, or {}",
             quoted(word),
@@ -52,12 +47,12 @@ pub fn is_hex(word: &str) -> bool {
 }
 
 /// Takes the rest of the line, which goes on from `bytes`.
-fn rest(words: &mut Words, mut bytes: Vec<u8>) -> Result<Order, Mistake> {
+fn rest(words: &mut Words, mut bytes: Vec<u8>, framings: &Framings) -> Result<Instruction, Mistake> {
     const MORE: &str = "more bytes or a checksum";
     while words.peek().is_some() {
         let (is_last, follows_text) = (words.left() == 1, words.last().is_some_and(is_quoted));
         let more = words.take(MORE, &CHECKSUMS, |word| match word {
-            _ if CHECKSUMS.contains(&word) => checksum(word, &bytes, is_last),
+            _ if CHECKSUMS.contains(&word) => checksum(word, &bytes, is_last, framings),
             // From a shell, these are words whose spaces were lost.
             _ if follows_text && is_quoted(word) => Err("two texts in a row; put all in one pair of quotes".into()),
             _ => bytes_of(word),
@@ -68,20 +63,20 @@ fn rest(words: &mut Words, mut bytes: Vec<u8>) -> Result<Order, Mistake> {
     if !(1..=MOST_BYTES).contains(&bytes.len()) {
         return Err(words.reject(format!("a frame holds 1 to {MOST_BYTES} bytes, not {}", bytes.len())));
     }
-    Ok(Order { is_verbatim: true, ..Order::of(vec![identify(&bytes)]) })
+    Ok(Instruction { is_verbatim: true, ..Instruction::of(vec![identify_with(&bytes, framings)]) })
 }
 
-pub fn parse_hex(words: &mut Words) -> Result<Order, Mistake> {
+pub fn parse_bytes(words: &mut Words, framings: &Framings) -> Result<Instruction, Mistake> {
     let bytes = words.take("bytes in hex, like 01 03 00 00 00 02", &[], bytes_of)?;
-    rest(words, bytes)
+    rest(words, bytes, framings)
 }
 
-pub fn parse_text(words: &mut Words) -> Result<Order, Mistake> {
+pub fn parse_text(words: &mut Words, framings: &Framings) -> Result<Instruction, Mistake> {
     let bytes = words.take(r##"the text in double quotes, like "#01\r""##, &[], |word| match is_quoted(word) {
         true => unquote(word),
         false => Err(r##"the text goes in double quotes, like text "#01\r""##.into()),
     })?;
-    rest(words, bytes)
+    rest(words, bytes, framings)
 }
 
 /// The line that a shell has divided into `arguments`, with the quotes that it took off a text put back.

@@ -1,11 +1,11 @@
 //! What bytes would do to a device, judged from the bytes alone so that it is the same however they were written.
 
-use super::order::Order;
-use crate::device::{Profile, Register, RegisterRole, Registry, library};
+use super::order::Instruction;
+use crate::device::profile::library;
+use crate::device::{Profile, Register, RegisterRole, Registry};
+use crate::protocol::core::traits::{Surroundings, Wait};
 use crate::protocol::modbus::{Message, layout};
-use crate::protocol::rules::{Surroundings, Wait};
-use crate::protocol::speaker::Dialect;
-use crate::protocol::{Check, Frame, Protocol, Station};
+use crate::protocol::{Check, Frame, Protocol};
 
 /// A request that changes something which can be checked.
 #[derive(Clone)]
@@ -18,9 +18,9 @@ pub struct Setting {
 }
 
 fn request_at(protocol: Protocol, bytes: &[u8]) -> Option<Frame> {
-    protocol.rules().request_at(bytes).or_else(|| {
+    protocol.guard()?.request_at(bytes).or_else(|| {
         let around = Surroundings { wait: Wait::Never, ..Surroundings::default() };
-        let shape = protocol.rules().recognise(bytes, around).found().filter(|shape| !shape.kind.is_answer())?;
+        let shape = protocol.finder().recognise(bytes, around).found().filter(|shape| !shape.kind.is_answer())?;
         Some(Frame::new(&bytes[..shape.len], shape))
     })
 }
@@ -47,9 +47,9 @@ pub fn holds_a_serial_write(frame: &Frame) -> bool {
 }
 
 /// The consequence in one sentence, if the order needs the user's agreement.
-pub fn consequence(order: &Order, registry: &Registry) -> Option<String> {
+pub fn consequence(order: &Instruction, registry: &Registry) -> Option<String> {
     order.frames.iter().flat_map(requests_in).find_map(|request| {
-        if let Some(hazard) = Dialect::of(request.protocol?).speaker.hazard(&request) {
+        if let Some(hazard) = request.guard()?.hazard(&request) {
             return Some(hazard);
         }
         let Setting { request, profile, is_presumed } = Setting::of(request, order, registry)?;
@@ -63,18 +63,18 @@ pub fn consequence(order: &Order, registry: &Registry) -> Option<String> {
 }
 
 /// The settings in `frame`, which is one of the frames of `order`.
-pub fn settings_in(frame: &Frame, order: &Order, registry: &Registry) -> Vec<Setting> {
+pub fn settings_in(frame: &Frame, order: &Instruction, registry: &Registry) -> Vec<Setting> {
     requests_in(frame).into_iter().filter_map(|request| Setting::of(request, order, registry)).collect()
 }
 
 impl Setting {
-    fn of(request: Frame, order: &Order, registry: &Registry) -> Option<Self> {
+    fn of(request: Frame, order: &Instruction, registry: &Registry) -> Option<Self> {
         let Some(message) = request.message() else {
-            let _ = Dialect::of_frame(&request)?.speaker.read_back(&request.bytes)?;
+            let _ = request.guard()?.read_back(&request.bytes)?;
             return Some(Self { request, profile: None, is_presumed: false });
         };
         let span = message.write_span()?;
-        let identity = Station::of(request.protocol, Some(message.address())).map(|it| registry.identity(it));
+        let identity = request.addressee().map(|it| registry.identity(it));
         let known = identity.filter(|identity| !identity.profile.registers.is_empty());
         let (profile, is_presumed) = match order.profile.or(known.filter(|it| !it.guessed).map(|it| it.profile)) {
             Some(named) => (named, false),

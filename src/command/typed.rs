@@ -3,17 +3,17 @@
 use std::collections::HashMap;
 use std::sync::{LazyLock, Mutex, PoisonError};
 
-use crate::device::number::{NumberType, Order};
-use crate::device::spelling::{ORDER_WORDS, TYPE_WORDS, parse_order, parse_type};
+use crate::device::value::number::{NumberType, WordOrder};
+use crate::device::value::spelling::{ORDER_WORDS, TYPE_WORDS, parse_order, parse_type};
 use crate::device::{Profile, Reading, Register};
 use crate::protocol::Address;
+use crate::protocol::core::words::{Mistake, Words, is_quoted, unquote};
 use crate::protocol::modbus::{Access, Span, Table};
-use crate::protocol::words::{Mistake, Words, is_quoted, unquote};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Typed {
     kind: NumberType,
-    order: Order,
+    order: WordOrder,
     /// Text whose length is that of the read, or of what is written.
     is_unsized_text: bool,
 }

@@ -10,7 +10,7 @@ use super::actions::{input, source};
 use super::state::app::App;
 use super::state::options::{Options, Start};
 use super::terminal::paint::Painter;
-use super::terminal::redraw_limit::{Cause, RedrawLimit};
+use super::terminal::redraw_limit::{RedrawCause, RedrawLimit};
 use super::terminal::screen::{self, Screen};
 use super::view::layout;
 use super::wake::Wake;
@@ -35,14 +35,14 @@ impl EventLoop {
     fn advance(&mut self, now: Moment) -> Option<Moment> {
         let progress = source::advance(&mut self.app, now);
         if progress.has_news {
-            self.redraw.want(Cause::Bus);
+            self.redraw.want(RedrawCause::Bus);
         }
         if !self.app.state.source.is_running() {
             return progress.due;
         }
         if now >= self.next_tick {
             self.next_tick = now + CLOCK_TICK;
-            self.redraw.want(Cause::Clock);
+            self.redraw.want(RedrawCause::Clock);
         }
         progress.due.into_iter().chain([self.next_tick]).min()
     }
@@ -72,15 +72,15 @@ impl EventLoop {
                 if input::handle(&mut self.app, event) == input::Redraw::Everything {
                     self.painter.forget();
                 }
-                self.redraw.want(Cause::Key);
+                self.redraw.want(RedrawCause::Key);
             }
             Wake::Loaded => {
                 source::load_more(&mut self.app);
-                self.redraw.want(Cause::Bus);
+                self.redraw.want(RedrawCause::Bus);
             }
-            Wake::Learned(lesson) => {
-                self.app.state.lesson = Some(lesson);
-                self.redraw.want(Cause::Key);
+            Wake::Learned(result) => {
+                self.app.state.result = Some(result);
+                self.redraw.want(RedrawCause::Key);
             }
             Wake::Drawn => {}
             Wake::Stop(stop) => self.stopped = Some(stop),

@@ -78,6 +78,12 @@ pub struct Binding {
     pub help: &'static str,
 }
 
+impl Binding {
+    pub fn is_for_editor(&self) -> bool {
+        matches!(self.scope, Scope::Editing)
+    }
+}
+
 const fn bind(
     scope: Scope,
     keys: &'static [&'static str],

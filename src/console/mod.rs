@@ -23,6 +23,5 @@ mod wake;
 mod wording;
 
 pub use event_loop::run;
-pub use state::loader::{Capture, Content};
 pub use state::options::{Options, Start};
 pub use theme::Themes;

@@ -10,7 +10,6 @@ use unicode_width::UnicodeWidthStr;
 use super::actions::{input, search, source};
 use super::state::app::App;
 use super::state::editor::Editor;
-use super::state::loader::{Capture, Content};
 use super::state::model::Model;
 use super::state::options::{Options, Start};
 use super::state::source::Source;
@@ -20,10 +19,11 @@ use crate::analysis::Analyzer;
 use crate::base::time::{Calendar, Stamp};
 use crate::capture;
 use crate::device::{Device, Library, Registry};
-use crate::link::ports::PortInfo;
+use crate::link::discover::ports::PortInfo;
 use crate::link::{Chunk, Line, PortOptions};
-use crate::protocol::hh655::{Alarms, Command, Limits, Status};
+use crate::protocol::hh655::{Alarms, Command, DisplayStatus, Limits};
 use crate::protocol::{Address, m5000, modbus, t26};
+use crate::source::{Capture, Replay};
 
 /// 2026-12-20 10:00:00, in microseconds.
 const START: i64 = 1_797_760_800_000_000;
@@ -55,10 +55,12 @@ fn app_on(devices: &[(&str, &str)], traffic: impl IntoIterator<Item = (i64, Vec<
     }
     analyzer.finish(&mut events);
     app.state.model.observe_all(events, &analyzer.registry);
-    app.state.model.conclude();
-    let content = Content::File(tempfile::tempfile().unwrap().into());
-    let capture = Capture { name: "site.pcapng".into(), content, format: None };
-    app.state.source = Source::File { capture, analyzer: Box::new(analyzer), loader: None };
+    app.state.model.conclude(&analyzer.registry);
+    let capture = Capture::of_text("site.pcapng", "", None);
+    let mut replay = Box::new(Replay::start(&capture, Line::default(), Registry::default(), || {}));
+    replay.finish(&mut Vec::new());
+    replay.analyzer = analyzer;
+    app.state.source = Source::File { capture, replay };
     app
 }
 
@@ -74,7 +76,7 @@ fn read(address: u8, start: u8, words: &[u16]) -> [Vec<u8>; 2] {
 fn site() -> App {
     let round = |round: i64| {
         let wave = (round as f64 / 5.0).sin();
-        let display = Status {
+        let display = DisplayStatus {
             clock: Stamp::new(START + (round + 95) * 1_000_000, Calendar::NoZone).local(),
             temperature: 31.0 + wave,
             humidity: 56.2,

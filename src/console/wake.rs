@@ -1,6 +1,6 @@
 //! Everything that the event loop sleeps on.
 
-use crate::analysis::learn::Lesson;
+use crate::analysis::learn::LearnResult;
 use crate::live::Notice;
 use crate::live::signals::Stop;
 
@@ -9,7 +9,7 @@ pub enum Wake {
     Terminal(crossterm::event::Event),
     /// The loader has read more of the file.
     Loaded,
-    Learned(Box<Lesson>),
+    Learned(Box<LearnResult>),
     /// The terminal has taken the last picture.
     Drawn,
     Stop(Stop),

@@ -11,13 +11,14 @@ use anyhow::{Result, bail};
 use rustix::event::{PollFd, PollFlags, poll};
 
 use super::chunk::Chunk;
-use super::line::Line;
-use super::line_errors::LineErrors;
+use super::line::errors::LineErrors;
+use super::line::settings::Line;
 use super::name::PortName;
+use super::network::socket;
 use super::options::PortOptions;
-use super::transport::{LinkEvent, Opened, Transport, Unescape};
-use super::watch::{self, News, Status, Watched, Watcher};
-use super::{serial, socket};
+use super::serial;
+use super::transport::{LinkEvent, OpenedLink, Transport, Unescape};
+use super::watch::{self, News, WatchStatus, Watched, Watcher};
 use crate::base::time::Stamp;
 
 /// A descriptor borrowed from another program may block in `read` until the next byte, which may never come.
@@ -29,7 +30,7 @@ pub struct Link {
     /// Closing the pipe tells the thread to stop.
     reader: Option<(PipeWriter, JoinHandle<()>)>,
     /// On a watched port, who had it when the watch began.
-    pub first_status: Option<Status>,
+    pub first_status: Option<WatchStatus>,
 }
 
 /// A port that is watched, and never opened.
@@ -52,7 +53,7 @@ impl Transport for Watching {
 impl Link {
     /// `deliver` runs on the reader thread, and nothing is read until it returns.
     pub fn open(options: &PortOptions, deliver: impl Fn(LinkEvent) + Send + 'static) -> Result<Self> {
-        let Opened { transport, input, unescape, waiting, remarks } = match (&options.name, options.watch) {
+        let OpenedLink { transport, input, unescape, waiting, remarks } = match (&options.name, options.watch) {
             (name, Some(watch)) => return Self::watch(name, watch, deliver),
             (PortName::Serial(path), None) => serial::open(path, options)?,
             (PortName::Tcp(server) | PortName::Rfc2217(server) | PortName::ModbusTcp(server), None) => {
@@ -74,7 +75,11 @@ impl Link {
         Ok(link)
     }
 
-    fn watch(name: &PortName, options: watch::Options, deliver: impl Fn(LinkEvent) + Send + 'static) -> Result<Self> {
+    fn watch(
+        name: &PortName,
+        options: watch::WatchOptions,
+        deliver: impl Fn(LinkEvent) + Send + 'static,
+    ) -> Result<Self> {
         let spelled = name.to_string();
         let path = if let PortName::Serial(path) = name { path } else { Path::new(&spelled) };
         let first = Arc::new(OnceLock::new());

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::line::{Expected, Line};
+use super::line::settings::{Expected, Line};
 use super::name::PortName;
 use super::watch;
 
@@ -35,7 +35,7 @@ pub struct PortOptions {
     /// Find out what a server speaks before anything is sent that it could mistake.
     pub checks_server: bool,
     /// See the holder's traffic, and do not open the port at all.
-    pub watch: Option<watch::Options>,
+    pub watch: Option<watch::WatchOptions>,
 }
 
 impl Default for PortOptions {

@@ -2,7 +2,7 @@
 
 /// Each holds the whole message.
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Refusal {
+pub enum OpenRefusal {
     /// Another program has the port, and could be watched.
     #[error("{0}")]
     Held(String),

@@ -6,7 +6,7 @@ use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
 
 use serialport::TTYPort;
 
-use super::line_errors::LineErrors;
+use super::line::errors::LineErrors;
 
 /// `struct serial_rs485`: the flags, two delays and padding.
 pub type Rs485Settings = [u32; 8];

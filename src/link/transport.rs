@@ -6,8 +6,8 @@ use std::io;
 use anyhow::Result;
 
 use super::chunk::Chunk;
-use super::line::Line;
-use super::line_errors::LineErrors;
+use super::line::errors::LineErrors;
+use super::line::settings::Line;
 use super::watch::News;
 
 pub enum LinkEvent {
@@ -56,7 +56,7 @@ pub trait Transport: Send {
 /// Gives the bus's bytes out of what was read, without the transport's own marks. An error ends the link.
 pub type Unescape = Box<dyn FnMut(&[u8]) -> io::Result<Vec<u8>> + Send>;
 
-pub struct Opened {
+pub struct OpenedLink {
     pub transport: Box<dyn Transport>,
     pub input: File,
     pub unescape: Unescape,

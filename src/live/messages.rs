@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use crate::analysis::{Event, Record};
-use crate::device::bus_file::Listed;
+use crate::device::bus::bus_file::Listed;
 use crate::link::{Link, LinkEvent};
-use crate::master::report::Report;
+use crate::master::jobs::report::Report;
 use crate::master::{Outcome, baud_search};
 use crate::protocol::Station;
 
@@ -33,7 +33,7 @@ pub enum Update {
     Report(Report),
     PollFailed(Station, Outcome),
     DeviceFound(Listed),
-    LineFound(baud_search::Found),
+    LineFound(baud_search::FoundLine),
     /// Something is wrong that the user must not miss.
     Alarm(String),
     Info(String),

@@ -18,7 +18,7 @@ const MOST_OWN_REQUESTS: usize = 8;
 /// Bytes this soon after a transaction of ours are its tail, such as the glitch when a driver lets go.
 const OWN_TAIL: Duration = millis(100);
 
-struct Sign {
+struct Activity {
     at: Moment,
     is_frame: bool,
     weight: usize,
@@ -26,7 +26,7 @@ struct Sign {
 
 #[derive(Default)]
 pub struct Overheard {
-    signs: VecDeque<Sign>,
+    signs: VecDeque<Activity>,
     own_requests: VecDeque<RecordId>,
     /// Unreadable bytes until then are put down to our own requests.
     own_until: Moment,
@@ -68,7 +68,7 @@ impl Overheard {
             self.signs.pop_front();
         }
         let at = frame.end.unwrap_or(began);
-        self.signs.push_back(Sign { at, is_frame: frame.kind != Kind::Noise, weight: weight(&frame.bytes) });
+        self.signs.push_back(Activity { at, is_frame: frame.kind != Kind::Noise, weight: weight(&frame.bytes) });
     }
 
     /// `3 frames` or `unreadable bytes`, if others have been heard since then. `pending` is in no record yet.

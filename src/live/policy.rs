@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use crate::base::time::{Moment, span_text};
 use crate::device::Registry;
-use crate::master::transaction::RIVAL_MEMORY;
-use crate::master::{Job, LISTEN_FIRST};
+use crate::master::transaction::transactor::RIVAL_MEMORY;
+use crate::master::{AnyJob, LISTEN_FIRST};
 
 /// Why a job is not taken on.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
+pub enum JobRefusal {
     #[error("Listen only, so nothing was sent")]
     Locked,
     #[error("The port is disconnected, so nothing was sent")]
@@ -27,7 +27,7 @@ pub enum Refusal {
     Impossible(String),
 }
 
-enum Stage {
+enum PolicyStage {
     AskingAboutRisk(String),
     Listening,
     AskingAboutRival(String),
@@ -41,7 +41,7 @@ pub struct Policy {
     /// How long the bus must have been listened to before a job takes it over.
     pub listen: Duration,
     /// Jobs that have not started, oldest first.
-    waiting: VecDeque<(Job, Stage)>,
+    waiting: VecDeque<(AnyJob, PolicyStage)>,
 }
 
 impl Default for Policy {
@@ -51,8 +51,8 @@ impl Default for Policy {
 }
 
 /// What the oldest waiting job needs.
-pub enum Verdict {
-    Start(Box<Job>),
+pub enum Decision {
+    Start(Box<AnyJob>),
     ListenUntil(Moment),
     /// Nothing is waiting, or the user's answer is.
     Nothing,
@@ -78,13 +78,13 @@ impl Policy {
     }
 
     /// Needs no port, so that a command can ask about a risky frame before it opens one.
-    pub fn propose(&mut self, job: Job, registry: &Registry) -> Result<(), Refusal> {
+    pub fn propose(&mut self, job: AnyJob, registry: &Registry) -> Result<(), JobRefusal> {
         if !self.is_unlocked {
-            return Err(Refusal::Locked);
+            return Err(JobRefusal::Locked);
         }
         let stage = match job.consequence(registry) {
-            _ if self.agrees => Stage::Cleared,
-            Some(consequence) => Stage::AskingAboutRisk(consequence),
+            _ if self.agrees => PolicyStage::Cleared,
+            Some(consequence) => PolicyStage::AskingAboutRisk(consequence),
             None => stage_after_risk(&job),
         };
         self.waiting.push_back((job, stage));
@@ -94,30 +94,30 @@ impl Policy {
     /// What the user must agree to before the oldest job goes on. It may have several lines.
     pub fn question(&self) -> Option<&str> {
         match self.waiting.front()? {
-            (_, Stage::AskingAboutRisk(question) | Stage::AskingAboutRival(question)) => Some(question),
+            (_, PolicyStage::AskingAboutRisk(question) | PolicyStage::AskingAboutRival(question)) => Some(question),
             _ => None,
         }
     }
 
     pub fn answer(&mut self, is_agreed: bool) {
         match self.waiting.front_mut() {
-            None | Some((_, Stage::Listening | Stage::Cleared)) => {}
+            None | Some((_, PolicyStage::Listening | PolicyStage::Cleared)) => {}
             Some(_) if !is_agreed => drop(self.waiting.pop_front()),
-            Some((job, stage @ Stage::AskingAboutRisk(_))) => *stage = stage_after_risk(job),
-            Some((_, stage)) => *stage = Stage::Cleared,
+            Some((job, stage @ PolicyStage::AskingAboutRisk(_))) => *stage = stage_after_risk(job),
+            Some((_, stage)) => *stage = PolicyStage::Cleared,
         }
     }
 
     pub fn is_listening(&self) -> bool {
-        matches!(self.waiting.front(), Some((_, Stage::Listening)))
+        matches!(self.waiting.front(), Some((_, PolicyStage::Listening)))
     }
 
-    pub fn waiting(&self) -> impl Iterator<Item = &Job> {
+    pub fn waiting(&self) -> impl Iterator<Item = &AnyJob> {
         self.waiting.iter().map(|(job, _)| job)
     }
 
     /// Takes out the waiting jobs that `is_meant`.
-    pub(super) fn withdraw(&mut self, is_meant: impl Fn(&Job) -> bool) -> Vec<Job> {
+    pub(super) fn withdraw(&mut self, is_meant: impl Fn(&AnyJob) -> bool) -> Vec<AnyJob> {
         let (meant, rest): (VecDeque<_>, _) = self.waiting.drain(..).partition(|(job, _)| is_meant(job));
         self.waiting = rest;
         meant.into_iter().map(|(job, _)| job).collect()
@@ -130,19 +130,19 @@ impl Policy {
         now: Moment,
         opened: Option<Moment>,
         heard_since: impl Fn(Moment) -> Option<String>,
-    ) -> Verdict {
-        if let (Some((_, stage @ Stage::Listening)), None) = (self.waiting.front_mut(), opened) {
-            *stage = Stage::Cleared;
+    ) -> Decision {
+        if let (Some((_, stage @ PolicyStage::Listening)), None) = (self.waiting.front_mut(), opened) {
+            *stage = PolicyStage::Cleared;
         }
-        if let (Some((_, stage @ Stage::Listening)), Some(opened)) = (self.waiting.front_mut(), opened) {
+        if let (Some((_, stage @ PolicyStage::Listening)), Some(opened)) = (self.waiting.front_mut(), opened) {
             if now < opened + self.listen {
-                return Verdict::ListenUntil(opened + self.listen);
+                return Decision::ListenUntil(opened + self.listen);
             }
             // On a port just opened, all that was heard counts, however late this check comes.
             let window = now.since(opened).min(self.listen + RIVAL_MEMORY);
             *stage = match heard_since(now - window) {
-                None => Stage::Cleared,
-                Some(heard) => Stage::AskingAboutRival(format!(
+                None => PolicyStage::Cleared,
+                Some(heard) => PolicyStage::AskingAboutRival(format!(
                     "Another master seems to be using this bus ({heard} in {}), and requests from here could \
                      collide with its own.",
                     span_text(window)
@@ -150,16 +150,16 @@ impl Policy {
             };
         }
         match self.waiting.front() {
-            Some((_, Stage::Cleared)) => {
-                self.waiting.pop_front().map_or(Verdict::Nothing, |(job, _)| Verdict::Start(job.into()))
+            Some((_, PolicyStage::Cleared)) => {
+                self.waiting.pop_front().map_or(Decision::Nothing, |(job, _)| Decision::Start(job.into()))
             }
-            _ => Verdict::Nothing,
+            _ => Decision::Nothing,
         }
     }
 }
 
-fn stage_after_risk(job: &Job) -> Stage {
-    if job.takes_over_the_bus() { Stage::Listening } else { Stage::Cleared }
+fn stage_after_risk(job: &AnyJob) -> PolicyStage {
+    if job.takes_over_the_bus() { PolicyStage::Listening } else { PolicyStage::Cleared }
 }
 
 #[cfg(test)]
@@ -168,8 +168,8 @@ mod tests {
     use crate::base::time::millis;
     use crate::command::batch::Batch;
     use crate::device::Library;
-    use crate::master::repeater::Repeater;
-    use crate::master::script::Script;
+    use crate::master::jobs::repeater::Repeater;
+    use crate::master::jobs::script::Script;
 
     const READ: &str = "modbus 1 read-holding 0 2";
     const BROADCAST: &str = "modbus 0 write-register 0 2";
@@ -178,15 +178,15 @@ mod tests {
         Batch::of_line_for(line, &Library::default(), None).unwrap()
     }
 
-    fn send(line: &str) -> Job {
-        Job::Send(Script::new(batch(line)))
+    fn send(line: &str) -> AnyJob {
+        AnyJob::Send(Script::new(batch(line)))
     }
 
-    fn repeat(line: &str) -> Job {
-        Job::Repeat(Repeater::new(Script::new(batch(line)), millis(100), None))
+    fn repeat(line: &str) -> AnyJob {
+        AnyJob::Repeat(Repeater::new(Script::new(batch(line)), millis(100), None))
     }
 
-    fn given(job: Job, agrees: bool) -> Policy {
+    fn given(job: AnyJob, agrees: bool) -> Policy {
         let mut policy = Policy::unlocked(agrees, LISTEN_FIRST);
         policy.propose(job, &Registry::default()).unwrap();
         policy
@@ -194,14 +194,14 @@ mod tests {
 
     fn starts(policy: &mut Policy, milliseconds: i64, is_busy: bool) -> bool {
         let heard = |_| is_busy.then(|| "unreadable bytes".to_owned());
-        matches!(policy.review(Moment(milliseconds * 1000), Some(Moment(0)), heard), Verdict::Start(_))
+        matches!(policy.review(Moment(milliseconds * 1000), Some(Moment(0)), heard), Decision::Start(_))
     }
 
     #[test]
     fn the_lock_outranks_agreement_and_drops_what_waits() {
         let mut policy = given(send(READ), true);
         policy.lock();
-        assert_eq!(policy.propose(send(READ), &Registry::default()), Err(Refusal::Locked));
+        assert_eq!(policy.propose(send(READ), &Registry::default()), Err(JobRefusal::Locked));
         assert!(!starts(&mut policy, 9000, false));
     }
 

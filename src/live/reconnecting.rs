@@ -5,8 +5,9 @@
 
 use super::session::Session;
 use crate::base::time::Moment;
-use crate::capture::Happening;
+use crate::capture::NoteKind;
 use crate::master::Outcome;
+use crate::protocol::Purpose;
 
 impl Session {
     /// Ends the connection ourselves.
@@ -15,8 +16,8 @@ impl Session {
         // A raw server's bus goes on meanwhile. A Modbus TCP server has nothing to say unless it was asked.
         let is_carried = self.sending.envelope.is_carried();
         if !is_carried || self.analyzer.has_pending() || self.sending.transactor.is_awaiting() {
-            self.note(Happening::Lost(reason.to_owned()));
-            self.note(Happening::Restored);
+            self.note(NoteKind::Lost(reason.to_owned()));
+            self.note(NoteKind::Restored);
         }
         self.sending.server_check.forget_connection();
         self.sending.connections.forget_connection();
@@ -39,7 +40,7 @@ impl Session {
         if !request.is_read() {
             let reason = "the server closed the connection; the frame may have been carried out, and is not sent again";
             transactor.abort(Outcome::Failed(reason.into()));
-        } else if request.frame.purpose.is_some() || !connections.may_resend() {
+        } else if request.frame.purpose == Some(Purpose::ServerCheck) || !connections.may_resend() {
             transactor.abort(Outcome::NoReply);
         } else {
             transactor.requeue(None, Moment::now());

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::explainer::{Exchange, Explained};
+use super::explainer::{Explained, OwnExchange};
 use super::journal::Journal;
 use super::messages::Update;
 use super::overheard::Overheard;
@@ -13,18 +13,19 @@ use crate::base::text::counted;
 use crate::base::time::Moment;
 use crate::device::{Device, Registry};
 use crate::link::{Line, PortOptions};
-use crate::master::connections::Connections;
-use crate::master::envelope::{Envelope, carrier, timeout_on};
-use crate::master::last_reads::LastReads;
-use crate::master::poller::{self, Poller};
-use crate::master::repeater::Repeater;
-use crate::master::request::{Request, Want};
-use crate::master::scanner::Scanner;
-use crate::master::script::Script;
-use crate::master::server_check::ServerCheck;
-use crate::master::sweeper::Sweeper;
-use crate::master::transaction::Transactor;
-use crate::master::{Job, Outcome, Tries};
+use crate::master::jobs::job::{Job, JobContext, JobNews};
+use crate::master::jobs::last_reads::LastReads;
+use crate::master::jobs::poller::{self, Poller};
+use crate::master::jobs::repeater::Repeater;
+use crate::master::jobs::scanner::Scanner;
+use crate::master::jobs::script::Script;
+use crate::master::jobs::sweeper::Sweeper;
+use crate::master::transaction::connections::Connections;
+use crate::master::transaction::envelope::{Envelope, carrier, timeout_on};
+use crate::master::transaction::request::{Request, Want};
+use crate::master::transaction::server_check::ServerCheck;
+use crate::master::transaction::transactor::Transactor;
+use crate::master::{AnyJob, Outcome, Tries};
 use crate::protocol::{Kind, identify};
 
 /// Whose request is in hand.
@@ -42,7 +43,7 @@ pub struct Sending {
     /// The first is in hand, and the rest wait their turn.
     scripts: VecDeque<Script>,
     /// A scan, a sweep or a repeat.
-    long_job: Option<Job>,
+    long_job: Option<AnyJob>,
     poller: Option<Poller>,
     /// The settings to return to after a request that had its own.
     pub home_line: Line,
@@ -83,31 +84,31 @@ impl Sending {
     }
 
     pub fn scanner(&self) -> Option<&Scanner> {
-        if let Some(Job::Scan(scanner)) = &self.long_job { Some(scanner) } else { None }
+        if let Some(AnyJob::Scan(scanner)) = &self.long_job { Some(scanner) } else { None }
     }
 
     pub fn sweeper(&self) -> Option<&Sweeper> {
-        if let Some(Job::Sweep(sweeper)) = &self.long_job { Some(sweeper) } else { None }
+        if let Some(AnyJob::Sweep(sweeper)) = &self.long_job { Some(sweeper) } else { None }
     }
 
     pub fn repeater(&self) -> Option<&Repeater> {
-        if let Some(Job::Repeat(repeater)) = &self.long_job { Some(repeater) } else { None }
+        if let Some(AnyJob::Repeat(repeater)) = &self.long_job { Some(repeater) } else { None }
     }
 
     /// Also while it waits to start.
     pub fn is_polling(&self) -> bool {
         self.poller.as_ref().is_some_and(|poller| !poller.is_done())
-            || self.policy.waiting().any(|job| matches!(job, Job::Poll(_)))
+            || self.policy.waiting().any(|job| matches!(job, AnyJob::Poll(_)))
     }
 
     /// Whether a scan, a sweep or a repeat is running or waits to start.
     pub fn has_long_job(&self) -> bool {
-        self.long_job.is_some() || self.policy.waiting().any(Job::is_long)
+        self.long_job.is_some() || self.policy.waiting().any(AnyJob::is_long)
     }
 
     /// Whether any of the user's own lines are still to be sent or answered.
     pub fn has_lines(&self) -> bool {
-        !self.scripts.is_empty() || self.policy.waiting().any(|job| matches!(job, Job::Send(_)))
+        !self.scripts.is_empty() || self.policy.waiting().any(|job| matches!(job, AnyJob::Send(_)))
     }
 
     /// One line on the job that takes a while, if there is one.
@@ -119,20 +120,20 @@ impl Sending {
     }
 
     /// Polls each device that has no profile for what was last read from it.
-    pub fn poll_job(&self, devices: &[Device], every: Duration) -> Job {
+    pub fn poll_job(&self, devices: &[Device], every: Duration) -> AnyJob {
         let timeout = timeout_on(self.envelope.carrier, poller::DEFAULT_TIMEOUT);
         let poller = Poller::new(devices, every, None, Tries::of(timeout));
-        Job::Poll(poller.recalling(&self.last_reads))
+        AnyJob::Poll(poller.recalling(&self.last_reads))
     }
 
-    pub(super) fn start(&mut self, job: Job) {
+    pub(super) fn start(&mut self, job: AnyJob) {
         if job.takes_over_the_bus() {
             self.explained = Explained::default();
         }
         match job {
-            Job::Send(script) => self.scripts.push_back(script),
-            Job::Repeat(_) | Job::Scan(_) | Job::Sweep(_) => self.long_job = Some(job),
-            Job::Poll(poller) => {
+            AnyJob::Send(script) => self.scripts.push_back(script),
+            AnyJob::Repeat(_) | AnyJob::Scan(_) | AnyJob::Sweep(_) => self.long_job = Some(job),
+            AnyJob::Poll(poller) => {
                 self.call_off(Turn::Poll);
                 self.poller = Some(poller);
             }
@@ -150,7 +151,7 @@ impl Sending {
         self.overheard.observe(record, self.transactor.has_sent());
         self.transactor.observe(record);
         self.server_check.observe(record);
-        if let Some(Job::Scan(scanner)) = &mut self.long_job {
+        if let Some(AnyJob::Scan(scanner)) = &mut self.long_job {
             scanner.observe(record);
         }
         let is_anothers_reply = record.frame.kind == Kind::Reply && !self.overheard.answers_ours(record);
@@ -169,19 +170,19 @@ impl Sending {
     }
 
     pub fn stop_polling(&mut self) -> Option<Poller> {
-        self.policy.withdraw(|job| matches!(job, Job::Poll(_)));
+        self.policy.withdraw(|job| matches!(job, AnyJob::Poll(_)));
         self.call_off(Turn::Poll);
         self.poller.take()
     }
 
     /// Stops the scan, sweep or repeat, and gives it with what it has found.
-    pub fn stop_long_job(&mut self) -> Option<Job> {
+    pub fn stop_long_job(&mut self) -> Option<AnyJob> {
         self.call_off(Turn::LongJob);
-        self.policy.withdraw(Job::is_long).pop().or(self.long_job.take())
+        self.policy.withdraw(AnyJob::is_long).pop().or(self.long_job.take())
     }
 
     pub fn is_long_job_done(&self) -> bool {
-        self.long_job.as_ref().is_some_and(Job::is_done)
+        self.long_job.as_ref().is_some_and(AnyJob::is_done)
     }
 
     /// None of the user's own lines goes out any more, though the reply to a frame already sent is still waited for.
@@ -191,13 +192,13 @@ impl Sending {
         if is_in_hand {
             self.transactor.withdraw("it was stopped first");
         }
-        let withdrawn = self.policy.withdraw(|job| matches!(job, Job::Send(_)));
+        let withdrawn = self.policy.withdraw(|job| matches!(job, AnyJob::Send(_)));
         let kept = usize::from(self.scripts.front().is_some_and(Script::has_begun));
         let dropped: Vec<Script> = self.scripts.drain(kept..).collect();
         if let Some(script) = self.scripts.front_mut() {
             script.stop(is_in_hand);
         }
-        let batches = withdrawn.iter().filter_map(Job::batch).chain(dropped.iter().map(|script| &script.batch));
+        let batches = withdrawn.iter().filter_map(AnyJob::batch).chain(dropped.iter().map(|script| &script.batch));
         batches.map(|batch| batch.entries.len()).sum()
     }
 
@@ -237,26 +238,21 @@ impl Sending {
 
     /// The user's own lines come first, then a scan, sweep or repeat, then polling.
     pub(super) fn next(&mut self, now: Moment, registry: &Registry) -> Want {
-        if let Some(request) = self.scripts.front_mut().and_then(|script| script.next(self.home_line, registry)) {
+        let context = &JobContext { now, line: self.home_line, registry, transactor: &self.transactor };
+        if let Some(want @ Want::Send(_)) = self.scripts.front_mut().map(|script| script.next(context)) {
             self.turn = Turn::Script;
-            return Want::Send(request);
+            return want;
         }
-        let long_job = match &mut self.long_job {
-            // Polling waits for the whole scan, which changes the line settings and needs the one-byte devices' turns.
-            Some(Job::Scan(scanner)) if !scanner.is_done() => {
-                self.turn = Turn::LongJob;
-                return scanner.next(now, &self.transactor);
-            }
-            Some(Job::Sweep(sweeper)) => sweeper.next(),
-            Some(Job::Repeat(repeater)) => repeater.next(now, &self.transactor, self.home_line, registry),
-            _ => Want::Nothing,
-        };
-        if let Want::Send(_) = long_job {
+        // Polling waits for the whole scan, which changes the line settings and needs the one-byte devices' turns.
+        let is_scanning = self.scanner().is_some_and(|scanner| !scanner.is_done());
+        let running = self.long_job.as_mut().filter(|job| !job.is_done());
+        let long_job = running.map_or(Want::Nothing, |job| job.as_job().next(context));
+        if is_scanning || matches!(long_job, Want::Send(_)) {
             self.turn = Turn::LongJob;
             return long_job;
         }
         self.turn = Turn::Poll;
-        match (long_job, self.poller.as_mut().map_or(Want::Nothing, |poller| poller.next(now, &self.transactor))) {
+        match (long_job, self.poller.as_mut().map_or(Want::Nothing, |poller| poller.next(context))) {
             (Want::WaitUntil(one), Want::WaitUntil(other)) => Want::WaitUntil(one.min(other)),
             (long_job, Want::Nothing) => long_job,
             (_, poll) => poll,
@@ -278,37 +274,28 @@ impl Sending {
             self.last_reads.remember(station, request.clone());
         }
         let line = request.line.unwrap_or(self.home_line);
-        let exchange = Exchange {
-            request: &request.frame,
-            heard: self.transactor.heard(),
-            line,
-            outcome: &outcome,
-            is_carried: self.envelope.is_carried(),
+        let exchange = OwnExchange { records: self.transactor.heard(), line, outcome: &outcome };
+        let is_repeated_frame =
+            self.turn == Turn::LongJob && self.repeater().is_some_and(|it| it.script.is_at_own_frame());
+        let mut news = if is_repeated_frame { self.explained.news(&exchange) } else { None };
+        let job: Option<&mut dyn Job> = match self.turn {
+            Turn::Script => self.scripts.front_mut().map(|script| script as _),
+            Turn::LongJob => self.long_job.as_mut().map(AnyJob::as_job),
+            Turn::Poll => self.poller.as_mut().map(|poller| poller as _),
+            Turn::Nobody => None,
         };
-        let mut news = None;
-        let update = match (self.turn, self.scripts.front_mut(), &mut self.long_job, &mut self.poller) {
-            (Turn::Script, Some(script), ..) => script
-                .finish(request, &outcome)
-                .map(|report| Update::Report(report.explained(|| exchange.explanation()))),
-            (Turn::LongJob, _, Some(Job::Repeat(repeater)), _) => {
-                if repeater.script.is_at_own_frame() {
-                    news = self.explained.news(&exchange);
-                }
-                repeater.finish(request, &outcome, self.transactor.sent_at).map(Update::Report)
+        let context = &JobContext { now, line: self.home_line, registry, transactor: &self.transactor };
+        let update = job.and_then(|job| job.finish(request, &outcome, context)).map(|told| match told {
+            JobNews::Report(report) if self.turn == Turn::Script => {
+                Update::Report(report.explained(|| exchange.explanation()))
             }
-            (Turn::LongJob, _, Some(Job::Scan(scanner)), _) => {
-                scanner.finish(request, &outcome, registry).cloned().map(Update::DeviceFound)
-            }
-            (Turn::LongJob, _, Some(Job::Sweep(sweeper)), _) => {
-                sweeper.finish(request, &outcome);
-                None
-            }
-            (Turn::Poll, .., Some(poller)) => poller.finish(request, &outcome, now).map(|station| {
+            JobNews::Report(report) => Update::Report(report),
+            JobNews::Found(listed) => Update::DeviceFound(listed),
+            JobNews::Failed(station) => {
                 news = self.explained.news(&exchange).map(|news| format!("{}: {news}", registry.title(station)));
                 Update::PollFailed(station, outcome.clone())
-            }),
-            _ => None,
-        };
+            }
+        });
         let is_silence_telling =
             !outcome.is_success() && (update.is_some() || (self.turn == Turn::LongJob && self.is_long_job_done()));
         let advice = self.server_check.conclude(request, &outcome, is_silence_telling);

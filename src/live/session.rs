@@ -10,12 +10,13 @@ use super::port::Port;
 use super::sending::Sending;
 use crate::analysis::{Analyzer, Event};
 use crate::base::time::{Moment, Stamp, millis};
-use crate::capture::recorder::{Plan, Recorder};
-use crate::capture::{Happening, Input, Note};
+use crate::capture::recording::recorder::{Recorder, RecordingPlan};
+use crate::capture::{Input, Note, NoteKind};
 use crate::device::{Device, Registry};
-use crate::link::watch::{News, Status};
+use crate::link::watch::{News, ProgramRemark, WatchStatus};
 use crate::link::{Line, LineErrors, Link, LinkEvent, PortName, PortOptions};
-use crate::master::baud_search::{BaudSearch, Step};
+use crate::master::baud_search::{BaudSearch, BaudStep};
+use crate::protocol::custom::framing::Framing;
 
 /// How often the driver is asked for its error counts and its settings.
 const CHECK_PORT_EVERY: Duration = millis(1000);
@@ -34,8 +35,8 @@ pub struct Session {
     pub has_lost_recording: bool,
     pub updates: Vec<Update>,
     /// What a watch has found out about the watched program.
-    pub remarks: Vec<String>,
-    watched: Option<Status>,
+    pub remarks: Vec<ProgramRemark>,
+    watched: Option<WatchStatus>,
     baud_search: Option<BaudSearch>,
     post: Post,
     errors: Option<LineErrors>,
@@ -55,7 +56,12 @@ pub fn recordable(event: &Event) -> Option<Input> {
 
 impl Session {
     /// Opens the port. Nothing is sent until [`Sending`] is given something to send.
-    pub fn open(options: PortOptions, registry: Registry, recording: Option<Plan>, post: Post) -> Result<Self> {
+    pub fn open(
+        options: PortOptions,
+        registry: Registry,
+        recording: Option<RecordingPlan>,
+        post: Post,
+    ) -> Result<Self> {
         if let Some(plan) = &recording {
             crate::base::places::check_creatable(&plan.path)?;
         }
@@ -86,7 +92,7 @@ impl Session {
             session.record(plan, line, [])?;
         }
         if line != asked {
-            session.note(Happening::Line(line));
+            session.note(NoteKind::Line(line));
         }
         Ok(session)
     }
@@ -94,7 +100,7 @@ impl Session {
     /// Starts a recording with `history`, which began at the settings `first_line`.
     pub fn record<'a>(
         &mut self,
-        plan: Plan,
+        plan: RecordingPlan,
         first_line: Line,
         history: impl IntoIterator<Item = &'a Event>,
     ) -> Result<()> {
@@ -102,7 +108,8 @@ impl Session {
         self.recorder = Some(start_recording(plan, first_line, &self.analyzer.registry, history, move |failure| {
             post(Notice::Recorder(failure))
         })?);
-        (self.errors, self.recording_failure) = (None, None);
+        self.errors = None;
+        self.recording_failure = None;
         Ok(())
     }
 
@@ -137,7 +144,7 @@ impl Session {
     }
 
     /// On a watched port, who has it and at what settings.
-    pub fn watched(&self) -> Option<&Status> {
+    pub fn watched(&self) -> Option<&WatchStatus> {
         self.watched.as_ref()
     }
 
@@ -175,15 +182,15 @@ impl Session {
         self.publish(events);
     }
 
-    pub fn note(&mut self, happening: Happening) {
+    pub fn note(&mut self, kind: NoteKind) {
         let time = Stamp::now();
-        self.feed(Input::Note(Note { time: Some(time), happening }), time.at);
+        self.feed(Input::Note(Note { time: Some(time), kind }), time.at);
     }
 
     pub(super) fn tune(&mut self, line: Line) -> Result<()> {
         if line != self.line() {
             self.port.set_line(line)?;
-            self.note(Happening::Line(line));
+            self.note(NoteKind::Line(line));
         }
         Ok(())
     }
@@ -198,7 +205,12 @@ impl Session {
     /// The user's word on what a device is, replacing any earlier one.
     pub fn name_device(&mut self, device: Device) {
         self.analyzer.registry.rename(device.clone());
-        self.note(Happening::Device(device));
+        self.note(NoteKind::Device(device));
+    }
+
+    pub fn add_framing(&mut self, framing: &'static Framing) {
+        self.analyzer.registry.framings.add(framing);
+        self.note(NoteKind::Framing(framing));
     }
 
     pub fn is_searching_for_baud(&self) -> bool {
@@ -226,7 +238,7 @@ impl Session {
 
     fn announce_loss(&mut self, reason: &str) {
         // This comes first because it gives out the last bytes, which may be the reply that is waited for.
-        self.note(Happening::Lost(reason.to_owned()));
+        self.note(NoteKind::Lost(reason.to_owned()));
         self.sending.lose_port(Moment::now(), &mut self.updates);
         let next = if self.port.can_come_back() {
             "Waiting to reconnect"
@@ -250,7 +262,7 @@ impl Session {
             self.next_error_check = Some(now);
             self.sending.regain_port(now);
             self.check_line(now);
-            self.note(Happening::Restored);
+            self.note(NoteKind::Restored);
             let text = format!("{} is reconnected; bytes sent on the bus meanwhile were missed", self.name());
             self.updates.push(Update::Info(text));
         }
@@ -291,7 +303,7 @@ impl Session {
     fn take_news(&mut self, news: News) {
         match news {
             News::Status(status) => {
-                let program_of = |status: &Status| status.program.as_ref().map(|program| program.name.clone());
+                let program_of = |status: &WatchStatus| status.program.as_ref().map(|program| program.name.clone());
                 if status.program.is_some() && program_of(&status) != self.watched.as_ref().and_then(program_of) {
                     self.updates.push(Update::Info(format!("watching {} by {}: {status}", self.name(), status.method)));
                 }
@@ -301,21 +313,22 @@ impl Session {
                 self.watched = Some(status);
             }
             News::Gap(reason) => {
-                self.note(Happening::Lost(reason.clone()));
-                self.note(Happening::Restored);
+                self.note(NoteKind::Lost(reason.clone()));
+                self.note(NoteKind::Restored);
                 self.updates.push(Update::Alarm(reason));
             }
             News::Remark(remark) => {
                 self.remarks.push(remark.clone());
-                self.updates.push(Update::Alarm(remark));
+                self.updates.push(Update::Alarm(remark.text));
             }
         }
     }
 
     /// Takes on settings that someone else has given the port.
     fn follow_line(&mut self, line: Line) {
-        (self.port.options.line, self.sending.home_line) = (line, line);
-        self.note(Happening::Line(line));
+        self.port.options.line = line;
+        self.sending.home_line = line;
+        self.note(NoteKind::Line(line));
     }
 
     /// The settings belong to the port, not to us: any program that opens it can change them.
@@ -333,15 +346,17 @@ impl Session {
         self.next_error_check = errors.map(|_| now + CHECK_PORT_EVERY);
         if let Some(errors) = errors.filter(|errors| self.errors != Some(*errors)) {
             self.errors = Some(errors);
-            self.note(Happening::Errors(errors));
+            self.note(NoteKind::Errors(errors));
         }
     }
 
     fn step_baud_search(&mut self, now: Moment) {
         let Some(search) = &mut self.baud_search else { return };
         let result = match search.step(now, self.port.errors()) {
-            Some(Step::Listen(line)) => self.tune(line),
-            Some(Step::Found(found)) => self.set_line(found.line).map(|()| self.updates.push(Update::LineFound(found))),
+            Some(BaudStep::Listen(line)) => self.tune(line),
+            Some(BaudStep::Found(found)) => {
+                self.set_line(found.line).map(|()| self.updates.push(Update::LineFound(found)))
+            }
             None => Ok(()),
         };
         if let Err(error) = result {
@@ -430,16 +445,17 @@ impl Drop for Session {
 
 /// A recorder that has been given the settings, the devices and `history`.
 pub fn start_recording<'a>(
-    plan: Plan,
+    plan: RecordingPlan,
     first_line: Line,
     registry: &Registry,
     history: impl IntoIterator<Item = &'a Event>,
     report: impl Fn(Option<String>) + Send + 'static,
 ) -> Result<Recorder> {
     let recorder = Recorder::start(plan, report)?;
-    let context = [Happening::Line(first_line)].into_iter().chain(registry.devices().cloned().map(Happening::Device));
-    context
-        .map(|happening| Input::Note(Note { time: None, happening }))
+    let framings = registry.framings.iter().rev().map(NoteKind::Framing);
+    let devices = registry.devices().cloned().map(NoteKind::Device);
+    ([NoteKind::Line(first_line)].into_iter().chain(framings).chain(devices))
+        .map(|kind| Input::Note(Note { time: None, kind }))
         .chain(history.into_iter().filter_map(recordable))
         .for_each(|input| recorder.keep(input));
     Ok(recorder)

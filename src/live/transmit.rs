@@ -3,18 +3,17 @@
 use std::time::Duration;
 
 use super::messages::Update;
-use super::policy::{Policy, Refusal, Verdict};
+use super::policy::{Decision, JobRefusal, Policy};
 use super::session::Session;
-use crate::analysis::{Record, preview};
+use crate::analysis::preview;
 use crate::base::time::{Moment, Stamp, millis};
-use crate::capture::{Happening, Input};
-use crate::command::batch::taking_word;
-use crate::link::Line;
-use crate::master::connections::Readiness;
-use crate::master::request::{Request, Want};
-use crate::master::server_check::Clearance;
-use crate::master::transaction::Action;
-use crate::master::{Job, Outcome};
+use crate::capture::{Input, NoteKind};
+use crate::command::batch::confirmed_device;
+use crate::master::transaction::connections::Readiness;
+use crate::master::transaction::request::{Request, Want};
+use crate::master::transaction::server_check::Clearance;
+use crate::master::transaction::transactor::TransactorStep;
+use crate::master::{AnyJob, Outcome};
 use crate::protocol::{Frame, Purpose};
 
 /// Nothing wakes us when a server asks for more after a pause, so it is looked at this often.
@@ -30,37 +29,31 @@ enum Obstacle {
     WaitUntil(Option<Moment>),
 }
 
-/// What arrives faster than the wire could carry it has not been to a device and back.
-fn may_be_echo(request: &Request, reply: &Record, line: Line) -> bool {
-    let is_too_quick = |latency: Duration| latency < line.wire_time(request.frame.bytes.len()) * 3 / 2;
-    reply.frame.bytes == request.frame.bytes && reply.latency().is_some_and(is_too_quick)
-}
-
 impl Session {
-    fn refuse_if_watching(&self) -> Result<(), Refusal> {
+    fn refuse_if_watching(&self) -> Result<(), JobRefusal> {
         if self.is_watching() {
-            return Err(Refusal::Impossible(
+            return Err(JobRefusal::Impossible(
                 "This port is only watched (--watch), so nothing can be sent on it".into(),
             ));
         }
         Ok(())
     }
 
-    pub fn unlock(&mut self) -> Result<(), Refusal> {
+    pub fn unlock(&mut self) -> Result<(), JobRefusal> {
         self.refuse_if_watching()?;
         self.sending.policy.unlock();
         Ok(())
     }
 
     /// Goes on with a policy that was given its job before the port was opened.
-    pub fn adopt_policy(&mut self, policy: Policy) -> Result<(), Refusal> {
+    pub fn adopt_policy(&mut self, policy: Policy) -> Result<(), JobRefusal> {
         self.refuse_if_watching()?;
         self.sending.policy = policy;
         Ok(())
     }
 
     /// Stops every job. Gives the scan, sweep or repeat that was running.
-    pub fn lock(&mut self) -> Option<Job> {
+    pub fn lock(&mut self) -> Option<AnyJob> {
         let long_job = self.sending.stop_long_job();
         self.sending.stop_polling();
         self.sending.stop_script();
@@ -69,34 +62,34 @@ impl Session {
     }
 
     /// Whether a job would be taken on now.
-    pub fn may_transmit(&self) -> Result<(), Refusal> {
+    pub fn may_transmit(&self) -> Result<(), JobRefusal> {
         self.refuse_if_watching()?;
         if !self.sending.policy.is_unlocked() {
-            Err(Refusal::Locked)
+            Err(JobRefusal::Locked)
         } else if !self.is_connected() {
-            Err(Refusal::Disconnected)
+            Err(JobRefusal::Disconnected)
         } else if self.is_searching_for_baud() {
-            Err(Refusal::FindingBaud)
+            Err(JobRefusal::FindingBaud)
         } else {
             Ok(())
         }
     }
 
     /// Takes on `job`. It starts once the policy has listened and has the answer to any question.
-    pub fn propose(&mut self, job: Job) -> Result<(), Refusal> {
+    pub fn propose(&mut self, job: AnyJob) -> Result<(), JobRefusal> {
         self.may_transmit()?;
         if job.is_long() && self.sending.has_long_job() {
-            return Err(Refusal::Busy);
+            return Err(JobRefusal::Busy);
         }
-        if matches!(&job, Job::Scan(scanner) if scanner.plan().lines != [self.sending.home_line]) {
-            self.can_retune().map_err(|error| Refusal::Impossible(format!("{error:#}")))?;
+        if matches!(&job, AnyJob::Scan(scanner) if scanner.plan().lines != [self.sending.home_line]) {
+            self.can_retune().map_err(|error| JobRefusal::Impossible(format!("{error:#}")))?;
         }
         self.sending.policy.propose(job, &self.analyzer.registry)
     }
 
-    fn start(&mut self, job: Job) {
+    fn start(&mut self, job: AnyJob) {
         for device in job.batch().into_iter().flat_map(|batch| batch.devices()) {
-            if let Some(device) = taking_word(device, &self.analyzer.registry) {
+            if let Some(device) = confirmed_device(device, &self.analyzer.registry) {
                 self.name_device(device);
             }
         }
@@ -110,9 +103,9 @@ impl Session {
         loop {
             let (overheard, analyzer) = (&self.sending.overheard, &self.analyzer);
             match self.sending.policy.review(now, opened, |start| overheard.since(start, analyzer.pending())) {
-                Verdict::Start(job) => self.start(*job),
-                Verdict::ListenUntil(moment) => return Some(moment),
-                Verdict::Nothing => return None,
+                Decision::Start(job) => self.start(*job),
+                Decision::ListenUntil(moment) => return Some(moment),
+                Decision::Nothing => return None,
             }
         }
     }
@@ -148,8 +141,7 @@ impl Session {
         }
         if let Outcome::Reply(reply) = &outcome
             && !self.sending.envelope.is_carried()
-            && self.analyzer.adapter_echoes().is_none()
-            && may_be_echo(request, reply, self.line())
+            && self.analyzer.may_be_echo(reply)
         {
             let warning = "that came back faster than a device could answer; if this adapter echoes, read the value \
                            back to be sure";
@@ -217,10 +209,10 @@ impl Session {
                 Obstacle::WaitUntil(moment) => return moment,
             }
             match self.sending.transactor.step(now, self.line(), self.analyzer.has_pending()) {
-                Some(Action::WaitUntil(moment)) => return Some(moment),
-                Some(Action::Send(frame)) => self.transmit(frame),
-                Some(Action::GiveUp) => self.note(Happening::GaveUp),
-                Some(Action::Done(request, outcome)) => self.conclude(&request, outcome, now),
+                Some(TransactorStep::WaitUntil(moment)) => return Some(moment),
+                Some(TransactorStep::Send(frame)) => self.transmit(frame),
+                Some(TransactorStep::GiveUp) => self.note(NoteKind::GaveUp),
+                Some(TransactorStep::Done(request, outcome)) => self.conclude(&request, outcome, now),
                 None => {
                     self.updates.extend(self.sending.retire_script());
                     if !self.is_connected() {

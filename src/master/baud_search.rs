@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::analysis::Record;
 use crate::base::time::{Moment, millis};
-use crate::link::line::COMMON_BAUDS;
+use crate::link::line::settings::COMMON_BAUDS;
 use crate::link::{Format, Line, LineErrors, Parity};
 use crate::protocol::Check;
 
@@ -13,18 +13,18 @@ const FRAMES_NEEDED: u32 = 2;
 
 const FEWEST_BYTES: usize = 3;
 
-pub enum Step {
+pub enum BaudStep {
     Listen(Line),
-    Found(Found),
+    Found(FoundLine),
 }
 
 #[derive(Clone, Copy)]
-pub struct Found {
+pub struct FoundLine {
     pub line: Line,
     pub is_parity_known: bool,
 }
 
-impl Found {
+impl FoundLine {
     pub fn text(self) -> String {
         match self.is_parity_known {
             true => format!("found {}", self.line),
@@ -82,32 +82,37 @@ impl BaudSearch {
         Line { baud, format }
     }
 
-    pub fn step(&mut self, now: Moment, errors: Option<LineErrors>) -> Option<Step> {
+    pub fn step(&mut self, now: Moment, errors: Option<LineErrors>) -> Option<BaudStep> {
         let has_frames = self.frames >= FRAMES_NEEDED;
         (has_frames || now >= self.deadline()).then_some(())?;
         let is_clean = errors.zip(self.errors_at_start).map(|(now, start)| now.since(start).misshapen() <= 1);
         self.line = match (self.found, has_frames, is_clean) {
-            (_, true, Some(true)) => return Some(Step::Found(Found { line: self.line, is_parity_known: true })),
+            (_, true, Some(true)) => {
+                return Some(BaudStep::Found(FoundLine { line: self.line, is_parity_known: true }));
+            }
             // With no error counts, the format that the user had is kept if it reads too.
             (None, true, None) if self.line.format != self.start.format => {
                 self.found = Some((self.line, Parity::ALL.len()));
                 Line { baud: self.line.baud, ..self.start }
             }
-            (_, true, None) => return Some(Step::Found(Found { line: self.line, is_parity_known: false })),
+            (_, true, None) => return Some(BaudStep::Found(FoundLine { line: self.line, is_parity_known: false })),
             (None, false, _) => {
                 Some(self.next_baud()).filter(|next| *next != self.line).unwrap_or_else(|| self.next_baud())
             }
             (found, ..) => {
                 let (line, tried) = found.unwrap_or((self.line, 0));
                 let Some(&parity) = Parity::ALL.get(tried) else {
-                    return Some(Step::Found(Found { line, is_parity_known: false }));
+                    return Some(BaudStep::Found(FoundLine { line, is_parity_known: false }));
                 };
                 self.found = Some((line, tried + 1));
                 Line { format: Format::eight(parity), ..line }
             }
         };
-        (self.since, self.frames, self.bytes, self.errors_at_start) = (now, 0, 0, errors);
-        Some(Step::Listen(self.line))
+        self.since = now;
+        self.frames = 0;
+        self.bytes = 0;
+        self.errors_at_start = errors;
+        Some(BaudStep::Listen(self.line))
     }
 }
 
@@ -118,7 +123,7 @@ mod tests {
     use crate::base::time::{Calendar, Stamp};
 
     /// A port that counts errors, on a bus with ten frames a second.
-    fn search_for(bus: Line) -> (Found, Duration) {
+    fn search_for(bus: Line) -> (FoundLine, Duration) {
         let (mut errors, mut record) = (LineErrors::default(), records_of(&[1, 3, 0, 0, 0, 2, 0xC4, 0x0B]).remove(0));
         let (mut search, mut line) = (BaudSearch::new(Line::default(), Moment(0), Some(errors)), Line::default());
         for now in (1..300).map(|tick| Moment(tick * 100_000)) {
@@ -129,8 +134,8 @@ mod tests {
                 search.observe(&record);
             }
             match search.step(now, Some(errors)) {
-                Some(Step::Listen(next)) => line = next,
-                Some(Step::Found(found)) => return (found, now.since(Moment(0))),
+                Some(BaudStep::Listen(next)) => line = next,
+                Some(BaudStep::Found(found)) => return (found, now.since(Moment(0))),
                 None => {}
             }
         }

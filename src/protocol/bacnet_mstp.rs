@@ -5,11 +5,12 @@
 
 use crc::{Algorithm, CRC_16_IBM_SDLC, Crc};
 
-use super::address::{Address, Addressing};
-use super::field::{Field, fixed_length};
-use super::frame::{Check, Frame, Kind, Probe, Protocol, Shape};
-use super::rules::{FirstByte, Grounds, ReplyDue, Rules, Surroundings, Wait};
-use super::speaker::Speaker;
+use super::core::address::{Address, Addressing};
+use super::core::definition::Definition;
+use super::core::facts::{Facts, FirstByte};
+use super::core::field::{Field, fixed_length};
+use super::core::frame::{Check, Frame, Kind, Probe, Protocol, Shape};
+use super::core::traits::{Conversation, Describer, Finder, Placement, ReplyDue, Surroundings, Wait};
 use crate::base::text::counted;
 
 const PREAMBLE: [u8; 2] = [0x55, 0xFF];
@@ -113,29 +114,16 @@ fn data_crc(data: &[u8]) -> [u8; 2] {
 
 pub struct BacnetMstp;
 
-impl Speaker for BacnetMstp {}
+pub const DEFINITION: Definition = Definition::listened_to(FACTS, &BacnetMstp);
 
-impl Rules for BacnetMstp {
-    fn short_name(&self) -> &'static str {
-        "bacnet-mstp"
-    }
+const FACTS: Facts = Facts {
+    broadcast: Some(Address::Number(EVERYONE)),
+    first_byte: FirstByte::OneOf(&[PREAMBLE[0]]),
+    has_several_masters: true,
+    ..Facts::of("bacnet-mstp", "BACnet MS/TP device", Addressing::Numbers(0..=EVERYONE - 1))
+};
 
-    fn description(&self) -> &'static str {
-        "BACnet MS/TP device"
-    }
-
-    fn addressing(&self) -> Addressing {
-        Addressing::Numbers(0..=EVERYONE - 1)
-    }
-
-    fn broadcast(&self) -> Option<Address> {
-        Some(Address::Number(EVERYONE))
-    }
-
-    fn first_byte(&self) -> FirstByte {
-        FirstByte::OneOf(&[PREAMBLE[0]])
-    }
-
+impl Finder for BacnetMstp {
     fn recognise(&self, bytes: &[u8], around: Surroundings) -> Probe<Shape> {
         if bytes.len() < HEADER_LEN {
             return if bytes.iter().zip(PREAMBLE).all(|(byte, due)| *byte == due) { Probe::More } else { Probe::No };
@@ -153,10 +141,10 @@ impl Rules for BacnetMstp {
         })
     }
 
-    fn resemble(&self, bytes: &[u8], grounds: Grounds) -> Option<Shape> {
+    fn resemble(&self, bytes: &[u8], placement: Placement) -> Option<Shape> {
         let header = Header::of(bytes)?;
         let is_plain_header = header.frame_type <= REPLY_POSTPONED && header.data_len <= LONGEST_DATA;
-        (Header::verified(bytes).is_some() || (is_plain_header && grounds >= Grounds::AtBoundary))
+        (Header::verified(bytes).is_some() || (is_plain_header && placement >= Placement::AtBoundary))
             .then(|| Shape::damaged(Protocol::BacnetMstp, header.kind(), header.frame_len().min(bytes.len())))
     }
 
@@ -168,7 +156,9 @@ impl Rules for BacnetMstp {
             None => true,
         }
     }
+}
 
+impl Conversation for BacnetMstp {
     /// That of the device that is asked, as in the other protocols.
     fn address(&self, frame: &Frame) -> Option<Address> {
         let header = Header::of(&frame.bytes)?;
@@ -197,11 +187,9 @@ impl Rules for BacnetMstp {
     fn is_housekeeping(&self, frame: &[u8]) -> bool {
         Header::of(frame).is_some_and(|header| matches!(header.frame_type, TOKEN | POLL_FOR_MASTER | MASTER_HERE))
     }
+}
 
-    fn has_several_masters(&self) -> bool {
-        true
-    }
-
+impl Describer for BacnetMstp {
     fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
         let Some(header) = Header::of(&frame.bytes) else { return Vec::new() };
         let mut fields = fixed_length(&frame.bytes, header.frame_len(), |bytes| {

@@ -1,14 +1,16 @@
 //! CJ/T 188 water, heat and gas meters: `68`, the meter's type, seven bytes of address, a control byte, a length, the
 //! data, a sum and `16`. Only listened to.
 
-use super::address::{Address, Addressing, Digits};
-use super::bcd::{self, bcd_text};
-use super::field::Field;
-use super::frame::{Frame, Kind, Probe, Protocol, Shape};
-use super::measurement::{self, CELSIUS, Measurement, Refusal};
-use super::meter_envelope::{self, ERROR_BIT, Envelope, Opened, REPLY_BIT, is_address_byte};
-use super::rules::{FirstByte, Grounds, Rules, Surroundings};
-use super::speaker::{Shown, Speaker};
+use super::core::address::{Address, Addressing, Digits};
+use super::core::definition::Definition;
+use super::core::facts::{Facts, FirstByte};
+use super::core::field::Field;
+use super::core::frame::{Frame, Kind, Probe, Protocol, Shape};
+use super::core::measurement::{self, CELSIUS, Measurement, Refusal};
+use super::core::speaker::{Guard, Shown};
+use super::core::traits::{Conversation, Describer, Finder, Placement, Surroundings};
+use super::shared::bcd::{self, bcd_text};
+use super::shared::meter_envelope::{self, ERROR_BIT, MeterEnvelope, MeterFrame, REPLY_BIT, is_address_byte};
 
 const METER_TYPE: usize = 1;
 const CONTROL: usize = 9;
@@ -22,7 +24,7 @@ const READING: [u8; 2] = [0x90, 0x1F];
 const FIRST_VALUE: usize = 3;
 const HUNDREDTHS: u8 = 2;
 
-const ENVELOPE: Envelope = Envelope {
+const ENVELOPE: MeterEnvelope = MeterEnvelope {
     protocol: Protocol::Cjt188,
     address: METER_TYPE + 1..CONTROL,
     control: CONTROL,
@@ -43,7 +45,7 @@ enum Dimension {
 }
 
 #[derive(Clone, Copy)]
-enum Part {
+enum ReadingPart {
     /// Four bytes of hundredths, and a byte that names the unit. With a unit of something else, it is no reading.
     Quantity(&'static str, Dimension),
     /// The same, where meters differ on the meaning or the decimals, so that it is no reading.
@@ -54,23 +56,23 @@ enum Part {
     Status,
 }
 
-const WATER_OR_GAS: &[Part] = &[
-    Part::Quantity("volume", Dimension::Volume),
-    Part::Quantity("settlement-volume", Dimension::Volume),
-    Part::Clock,
-    Part::Status,
+const WATER_OR_GAS: &[ReadingPart] = &[
+    ReadingPart::Quantity("volume", Dimension::Volume),
+    ReadingPart::Quantity("settlement-volume", Dimension::Volume),
+    ReadingPart::Clock,
+    ReadingPart::Status,
 ];
-const HEAT: &[Part] = &[
-    Part::Unsettled("settlement-heat-or-cooling"),
-    Part::Quantity("heat", Dimension::Energy),
-    Part::Quantity("power", Dimension::Power),
-    Part::Unsettled("flow"),
-    Part::Quantity("volume", Dimension::Volume),
-    Part::Temperature("supply-temperature"),
-    Part::Temperature("return-temperature"),
-    Part::Hours,
-    Part::Clock,
-    Part::Status,
+const HEAT: &[ReadingPart] = &[
+    ReadingPart::Unsettled("settlement-heat-or-cooling"),
+    ReadingPart::Quantity("heat", Dimension::Energy),
+    ReadingPart::Quantity("power", Dimension::Power),
+    ReadingPart::Unsettled("flow"),
+    ReadingPart::Quantity("volume", Dimension::Volume),
+    ReadingPart::Temperature("supply-temperature"),
+    ReadingPart::Temperature("return-temperature"),
+    ReadingPart::Hours,
+    ReadingPart::Clock,
+    ReadingPart::Status,
 ];
 
 fn meter_name(meter_type: u8) -> Option<&'static str> {
@@ -126,7 +128,7 @@ fn unit(code: u8) -> Option<(&'static str, Dimension)> {
     })
 }
 
-impl Part {
+impl ReadingPart {
     fn name(self) -> &'static str {
         match self {
             Self::Quantity(name, _) | Self::Unsettled(name) | Self::Temperature(name) => name,
@@ -175,22 +177,23 @@ impl Part {
     }
 }
 
-fn identifier<'a>(opened: &Opened<'a>) -> Option<&'a [u8; 2]> {
+fn identifier<'a>(opened: &MeterFrame<'a>) -> Option<&'a [u8; 2]> {
     opened.data.first_chunk().filter(|_| opened.kind() != Kind::Exception)
 }
 
-fn is_about_reading(opened: &Opened) -> bool {
+fn is_about_reading(opened: &MeterFrame) -> bool {
     function(opened.control) == READ && identifier(opened).is_some_and(|&[a, b]| [[a, b], [b, a]].contains(&READING))
 }
 
 /// The parts of the usual reading, each with its place in the data. Its length tells a heat meter's from the others'.
-fn parts<'a>(opened: &Opened<'a>) -> Vec<(Part, usize, &'a [u8])> {
-    let fits =
-        |layout: &&[Part]| FIRST_VALUE + layout.iter().map(|part| part.len()).sum::<usize>() == opened.data.len();
+fn parts<'a>(opened: &MeterFrame<'a>) -> Vec<(ReadingPart, usize, &'a [u8])> {
+    let fits = |layout: &&[ReadingPart]| {
+        FIRST_VALUE + layout.iter().map(|part| part.len()).sum::<usize>() == opened.data.len()
+    };
     let is_reading = opened.kind() == Kind::Reply && is_about_reading(opened);
     let layout = [WATER_OR_GAS, HEAT].into_iter().find(fits).filter(|_| is_reading).unwrap_or_default();
     let mut end = FIRST_VALUE;
-    let place = |&part: &Part| {
+    let place = |&part: &ReadingPart| {
         let start = end;
         end += part.len();
         (part, start, &opened.data[start..end])
@@ -198,7 +201,7 @@ fn parts<'a>(opened: &Opened<'a>) -> Vec<(Part, usize, &'a [u8])> {
     layout.iter().map(place).collect()
 }
 
-fn own_fields(frame: &[u8], opened: &Opened) -> Vec<Field> {
+fn own_fields(frame: &[u8], opened: &MeterFrame) -> Vec<Field> {
     let (type_at, start) = (opened.wake_ups + METER_TYPE, opened.data_start);
     let meter = format!("{:02X} {}", frame[type_at], meter_name(frame[type_at]).unwrap_or("(not a standard type)"));
     let mut fields = vec![Field::number("meter_type", type_at, 1, frame[type_at]).described(meter)];
@@ -213,10 +216,10 @@ fn own_fields(frame: &[u8], opened: &Opened) -> Vec<Field> {
 pub struct Cjt188;
 
 /// Its frames can only be sent as hex, and are guarded all the same.
-impl Speaker for Cjt188 {
+impl Guard for Cjt188 {
     fn hazard(&self, request: &Frame) -> Option<String> {
-        let is_risky = |opened: &Opened| opened.kind() == Kind::Request && !self.is_read(&request.bytes);
-        let Opened { control, address, .. } = ENVELOPE.open(&request.bytes).filter(is_risky)?;
+        let is_risky = |opened: &MeterFrame| opened.kind() == Kind::Request && !self.is_read(&request.bytes);
+        let MeterFrame { control, address, .. } = ENVELOPE.open(&request.bytes).filter(is_risky)?;
         let (function, meters) = (function_text(control), meter_envelope::meters_at(address));
         Some(format!("Function {control:02X} ({function}) is not a read. It can change {meters}, or close a valve."))
     }
@@ -234,7 +237,7 @@ impl Speaker for Cjt188 {
         // Meters differ on the order of an identifier's bytes. That of the setting is A0 18.
         let [high, low] = READING;
         let data = if opened.data[0] == 0xA0 { [high, low, 0] } else { [low, high, 0] };
-        Some(Ok(Envelope::build(&head, &data, opened.wake_ups)))
+        Some(Ok(MeterEnvelope::build(&head, &data, opened.wake_ups)))
     }
 
     fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
@@ -242,35 +245,32 @@ impl Speaker for Cjt188 {
     }
 }
 
-impl Rules for Cjt188 {
-    fn short_name(&self) -> &'static str {
-        "cjt188"
-    }
+pub const DEFINITION: Definition = Definition { guard: Some(&Cjt188), ..Definition::listened_to(FACTS, &Cjt188) };
 
-    fn description(&self) -> &'static str {
-        "CJ/T 188 water, heat or gas meter"
-    }
+const FACTS: Facts = Facts {
+    first_byte: FirstByte::OneOf(meter_envelope::FIRST_BYTES),
+    ..Facts::of(
+        "cjt188",
+        "CJ/T 188 water, heat or gas meter",
+        Addressing::Digits(2 * (ENVELOPE.address.end - ENVELOPE.address.start)),
+    )
+};
 
-    fn addressing(&self) -> Addressing {
-        Addressing::Digits(2 * ENVELOPE.address.len())
-    }
-
-    fn first_byte(&self) -> FirstByte {
-        FirstByte::OneOf(meter_envelope::FIRST_BYTES)
-    }
-
+impl Finder for Cjt188 {
     fn recognise(&self, bytes: &[u8], _: Surroundings) -> Probe<Shape> {
         ENVELOPE.recognise(bytes)
     }
 
-    fn resemble(&self, bytes: &[u8], grounds: Grounds) -> Option<Shape> {
-        ENVELOPE.resemble(bytes, grounds)
+    fn resemble(&self, bytes: &[u8], placement: Placement) -> Option<Shape> {
+        ENVELOPE.resemble(bytes, placement)
     }
 
     fn passes_check(&self, frame: &[u8]) -> bool {
         ENVELOPE.passes_check(frame)
     }
+}
 
+impl Conversation for Cjt188 {
     fn address(&self, frame: &Frame) -> Option<Address> {
         Some(ENVELOPE.open(&frame.bytes)?.address)
     }
@@ -289,7 +289,9 @@ impl Rules for Cjt188 {
                 is_from_addressee && function(reply.control) == function(request.control)
             })
     }
+}
 
+impl Describer for Cjt188 {
     fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
         let function = ENVELOPE.open(&frame.bytes).map(|opened| function_text(opened.control)).unwrap_or_default();
         ENVELOPE.fields(&frame.bytes, &function, |opened| own_fields(&frame.bytes, opened))

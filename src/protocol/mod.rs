@@ -1,38 +1,26 @@
-//! Bytes to frames and back, one module a protocol.
+//! Bytes to frames and back.
 //!
-//! - [`table`]: the list of protocols
-//! - [`rules`], [`speaker`]: what each must answer, for listening and for transmitting
-//! - [`dispatch`]: puts those questions to a frame's protocol
-//! - [`frame`], [`address`], [`field`], [`measurement`]: the types in the answers
-//! - [`words`]: the cursor with which each reads its part of the frame language
-//! - [`checksum`], [`bcd`], [`meter_envelope`]: what several protocols share
-
-pub mod address;
-pub mod bcd;
-pub mod checksum;
-mod dispatch;
-pub mod field;
-pub mod frame;
-pub mod measurement;
-pub mod meter_envelope;
-pub mod rules;
-pub mod speaker;
-mod table;
-pub mod words;
+//! - [`core`]: the table of protocols, what each must provide, and the types in their answers
+//! - [`shared`]: what several protocols have in common
+//! - one folder or file a protocol
 
 mod bacnet_mstp;
 mod cjt188;
+pub mod core;
 pub mod custom;
 pub mod dlt645;
 pub mod hh655;
 pub mod m5000;
 pub mod modbus;
+pub mod shared;
 pub mod t26;
 pub mod text;
 mod ydt1363;
 
-pub use address::Address;
-pub use dispatch::{field_names, identify, passes_check};
-pub use field::{Field, Value};
-pub use frame::{Check, Frame, Kind, Origin, Probe, Protocol, Purpose, Request, Shape, Station, is_idle_glitch};
-pub use measurement::{HUMIDITY, TEMPERATURE};
+pub use core::address::Address;
+pub use core::dispatch::{field_names, identify, identify_with, passes_check};
+pub use core::field::{Field, Value};
+pub use core::frame::{
+    Bus, Check, Frame, Kind, Origin, Probe, Protocol, Purpose, RequestBytes, Shape, Station, is_idle_glitch,
+};
+pub use core::measurement::{HUMIDITY, TEMPERATURE};

@@ -5,12 +5,14 @@
 
 use std::ops::Range;
 
-use super::address::{Address, Addressing};
-use super::field::Field;
-use super::frame::{Frame, Kind, Probe, Protocol, Shape};
-use super::measurement::Refusal;
-use super::rules::{FirstByte, Grounds, Rules, Surroundings};
-use super::speaker::Speaker;
+use super::core::address::{Address, Addressing};
+use super::core::definition::Definition;
+use super::core::facts::{Facts, FirstByte};
+use super::core::field::Field;
+use super::core::frame::{Frame, Kind, Probe, Protocol, Shape};
+use super::core::measurement::Refusal;
+use super::core::speaker::Guard;
+use super::core::traits::{Conversation, Describer, Finder, Placement, Surroundings};
 use crate::base::text::{counted, printable_ascii};
 
 const START: u8 = b'~';
@@ -89,7 +91,7 @@ fn return_text(code: u16) -> &'static str {
 pub struct Ydt1363;
 
 /// Its frames can only be sent as text or hex, and are guarded all the same.
-impl Speaker for Ydt1363 {
+impl Guard for Ydt1363 {
     fn hazard(&self, request: &Frame) -> Option<String> {
         let command = number(&request.bytes, CODE)?;
         let effect = match command {
@@ -101,23 +103,15 @@ impl Speaker for Ydt1363 {
     }
 }
 
-impl Rules for Ydt1363 {
-    fn short_name(&self) -> &'static str {
-        "ydt1363"
-    }
+pub const DEFINITION: Definition = Definition { guard: Some(&Ydt1363), ..Definition::listened_to(FACTS, &Ydt1363) };
 
-    fn description(&self) -> &'static str {
-        "YD/T 1363 battery or power supply"
-    }
+const FACTS: Facts = Facts {
+    first_byte: FirstByte::OneOf(&[START]),
+    is_written_as_text: true,
+    ..Facts::of("ydt1363", "YD/T 1363 battery or power supply", Addressing::Numbers(0..=255))
+};
 
-    fn addressing(&self) -> Addressing {
-        Addressing::Numbers(0..=255)
-    }
-
-    fn first_byte(&self) -> FirstByte {
-        FirstByte::OneOf(&[START])
-    }
-
+impl Finder for Ydt1363 {
     fn recognise(&self, bytes: &[u8], _: Surroundings) -> Probe<Shape> {
         // No frame is longer than its length field allows, so this look is bounded.
         let len = if bytes.len() < INFO { Some(INFO + TAIL_LEN) } else { frame_len(bytes) };
@@ -128,7 +122,7 @@ impl Rules for Ydt1363 {
         })
     }
 
-    fn resemble(&self, bytes: &[u8], _: Grounds) -> Option<Shape> {
+    fn resemble(&self, bytes: &[u8], _: Placement) -> Option<Shape> {
         let most = frame_len(bytes)?.min(bytes.len());
         let end = (INFO..most).find_map(|at| match bytes[at] {
             END => Some(at + 1),
@@ -143,7 +137,9 @@ impl Rules for Ydt1363 {
             && frame.last() == Some(&END)
             && number(frame, frame.len() - TAIL_LEN..frame.len() - 1) == Some(expected_sum(frame))
     }
+}
 
+impl Conversation for Ydt1363 {
     fn address(&self, frame: &Frame) -> Option<Address> {
         number(&frame.bytes, ADDRESS).map(|address| Address::Number(address as u8))
     }
@@ -164,11 +160,9 @@ impl Rules for Ydt1363 {
     fn is_request_by_default(&self, _: &Frame) -> bool {
         true
     }
+}
 
-    fn is_written_as_text(&self) -> bool {
-        true
-    }
-
+impl Describer for Ydt1363 {
     fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
         let bytes = &frame.bytes[..];
         let Some(len) = frame_len(bytes) else { return Vec::new() };

@@ -13,9 +13,9 @@ mod serve;
 mod serve_tcp;
 mod wire;
 
-#[cfg(test)]
-pub use bus::Bus;
 pub use bus::Scenario;
+#[cfg(test)]
+pub use bus::SimulatedBus;
 pub use serve::Server;
 pub use serve_tcp::{is_modbus, serve_modbus_tcp};
 

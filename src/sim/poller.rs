@@ -1,12 +1,12 @@
 //! A simulated master: it sends its requests in turn, and moves on at any reply or after its time-out.
 
-use super::wire::{Ear, MILLISECOND, Sender};
+use super::wire::{Driver, Ear, MILLISECOND};
 use crate::link::Line;
-use crate::link::uart::Nanos;
+use crate::link::line::uart::Nanos;
 
 const TIMEOUT: Nanos = 150 * MILLISECOND;
 
-pub struct Poller {
+pub struct SimulatedMaster {
     pub ear: Ear,
     requests: Vec<Vec<u8>>,
     next: usize,
@@ -17,9 +17,9 @@ pub struct Poller {
     pub is_waiting: bool,
 }
 
-impl Poller {
+impl SimulatedMaster {
     pub fn new(index: usize, requests: Vec<Vec<u8>>, line: Line, start: Nanos, period: Nanos) -> Self {
-        let ear = Ear::new(Some(Sender::Master(index)), line);
+        let ear = Ear::new(Some(Driver::Master(index)), line);
         Self { ear, requests, next: 0, period, round_start: start, due: start, is_waiting: false }
     }
 
@@ -49,8 +49,8 @@ impl Poller {
         self.round_start = if self.next == 0 { now } else { self.round_start };
         self.next = (self.next + 1) % self.requests.len();
         self.ear.heard.clear();
-        (self.is_waiting, self.due) =
-            (true, now + self.ear.line.wire_time(request.len()).as_nanos() as Nanos + TIMEOUT);
+        self.is_waiting = true;
+        self.due = now + self.ear.line.wire_time(request.len()).as_nanos() as Nanos + TIMEOUT;
         Some(request)
     }
 }

@@ -12,8 +12,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 use rustix::termios::{self, OptionalActions, QueueSelector};
 
-use super::bus::{Bus, Scenario};
-use crate::link::uart::Nanos;
+use super::bus::{Scenario, SimulatedBus};
+use crate::link::line::uart::Nanos;
 
 /// Bytes that nobody reads for this long are dropped, as on a wire that nobody is connected to.
 const UNREAD_FOR: Duration = Duration::from_millis(1000);
@@ -41,7 +41,7 @@ impl Server {
             Ok((master.into(), slave, port))
         };
         let (master, slave, port) = open().context("cannot make a pseudo-terminal; check that /dev/pts is mounted")?;
-        let ((stopped, stop), bus) = (io::pipe()?, Bus::new(scenario));
+        let ((stopped, stop), bus) = (io::pipe()?, SimulatedBus::new(scenario));
         Ok(Self { port, thread: Some((stop, thread::spawn(move || serve(bus, master, &slave, &stopped)))) })
     }
 }
@@ -55,7 +55,7 @@ impl Drop for Server {
     }
 }
 
-fn serve(mut bus: Bus, mut master: File, slave: &File, stop: &PipeReader) -> io::Result<()> {
+fn serve(mut bus: SimulatedBus, mut master: File, slave: &File, stop: &PipeReader) -> io::Result<()> {
     let (began, mut buffer) = (Instant::now(), [0; 1024]);
     let mut last_drained = began;
     loop {

@@ -11,9 +11,9 @@ use anyhow::{Context, Result, ensure};
 use super::devices::Unit;
 use crate::device::Device;
 use crate::link::Line;
-use crate::link::uart::Nanos;
+use crate::link::line::uart::Nanos;
 use crate::protocol::Protocol;
-use crate::protocol::modbus::{Framing, tcp};
+use crate::protocol::modbus::{ModbusFraming, tcp};
 
 /// A unit, and a function with up to 252 bytes.
 const MESSAGE_LENGTHS: std::ops::RangeInclusive<usize> = 2..=254;
@@ -73,10 +73,10 @@ impl Gateway {
     }
 
     fn answer(&self, request: &[u8]) -> Vec<u8> {
-        let (frame, now) = (Framing::Rtu.wrap(request), self.began.elapsed().as_nanos() as Nanos);
+        let (frame, now) = (ModbusFraming::Rtu.wrap(request), self.began.elapsed().as_nanos() as Nanos);
         let mut units = self.units.lock().unwrap_or_else(PoisonError::into_inner);
         let reply =
-            units.iter_mut().find_map(|unit| Some(Framing::Rtu.unwrap(&unit.answer(&frame, now)?)?.into_owned()));
+            units.iter_mut().find_map(|unit| Some(ModbusFraming::Rtu.unwrap(&unit.answer(&frame, now)?)?.into_owned()));
         reply.unwrap_or_else(|| vec![request[0], request[1] | EXCEPTION_BIT, NO_ANSWER])
     }
 }

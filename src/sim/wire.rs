@@ -1,7 +1,7 @@
 //! Drivers on a pair of wires, and receivers that sample it at their own settings.
 
 use crate::link::Line;
-use crate::link::uart::{Nanos, Received, Receiver, bit_time, levels};
+use crate::link::line::uart::{Nanos, Received, Receiver, bit_time, levels};
 
 pub const MILLISECOND: Nanos = 1_000_000;
 
@@ -12,7 +12,7 @@ pub fn frame_gap(line: Line) -> Nanos {
 
 /// Who is driving. Nobody hears their own driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sender {
+pub enum Driver {
     /// The program on the pseudo-terminal.
     Client,
     Master(usize),
@@ -23,7 +23,7 @@ pub enum Sender {
 
 /// One transmitter's time on the line.
 pub struct Drive {
-    pub sender: Sender,
+    pub sender: Driver,
     /// When the driver is switched on and off. Outside its bits it holds the line idle.
     pub on: Nanos,
     pub off: Nanos,
@@ -35,7 +35,7 @@ pub struct Drive {
 }
 
 impl Drive {
-    pub fn new(sender: Sender, start: Nanos, bytes: &[u8], line: Line) -> Self {
+    pub fn new(sender: Driver, start: Nanos, bytes: &[u8], line: Line) -> Self {
         let (bit, levels) =
             (bit_time(line.baud), bytes.iter().flat_map(|&byte| levels(byte, line.format)).collect::<Vec<_>>());
         Self {
@@ -80,7 +80,7 @@ pub struct Disturbance {
 /// A receiver on the line.
 pub struct Ear {
     /// Whose driver it does not hear.
-    pub deaf_to: Option<Sender>,
+    pub deaf_to: Option<Driver>,
     /// With A and B swapped: the level it sees when nobody drives, which depends on whose bias wins.
     pub swapped_idle: Option<bool>,
     /// A fail-safe receiver reads an undriven line as idle, whatever it floats to.
@@ -91,7 +91,7 @@ pub struct Ear {
 }
 
 impl Ear {
-    pub fn new(deaf_to: Option<Sender>, line: Line) -> Self {
+    pub fn new(deaf_to: Option<Driver>, line: Line) -> Self {
         Self {
             deaf_to,
             swapped_idle: None,
@@ -104,7 +104,8 @@ impl Ear {
 
     pub fn retune(&mut self, line: Line, now: Nanos) {
         if line != self.line {
-            (self.line, self.receiver) = (line, Receiver::new(line, now, false));
+            self.line = line;
+            self.receiver = Receiver::new(line, now, false);
         }
     }
 
@@ -129,13 +130,13 @@ impl Ear {
 }
 
 #[derive(Default)]
-pub struct Wire {
+pub struct WirePair {
     pub now: Nanos,
     pub drives: Vec<Drive>,
     pub disturbances: Vec<Disturbance>,
 }
 
-impl Wire {
+impl WirePair {
     pub fn is_idle(&self) -> bool {
         self.drives.is_empty()
     }
@@ -186,12 +187,12 @@ mod tests {
     use crate::link::{Format, Parity};
 
     fn hear(drives: Vec<Drive>, mut ear: Ear) -> String {
-        Wire { drives, ..Wire::default() }.run(100 * MILLISECOND, &mut [&mut ear]);
+        WirePair { drives, ..WirePair::default() }.run(100 * MILLISECOND, &mut [&mut ear]);
         hex(&ear.heard.iter().map(|received| received.byte).collect::<Vec<_>>())
     }
 
     fn send(bytes: &[u8], line: Line) -> Drive {
-        Drive::new(Sender::Device(0), 10 * MILLISECOND, bytes, line)
+        Drive::new(Driver::Device(0), 10 * MILLISECOND, bytes, line)
     }
 
     #[test]
@@ -206,7 +207,7 @@ mod tests {
     fn a_driver_left_on_gives_the_reported_bytes() {
         let line = Line { format: Format::eight(Parity::Even), ..Line::default() };
         let reply = send(&[0x15, 4, 2, 0, 1, 0x48, 0xF3], line);
-        let master = Drive { off: reply.start + reply.bit, ..Drive::new(Sender::Master(0), MILLISECOND, &[], line) };
+        let master = Drive { off: reply.start + reply.bit, ..Drive::new(Driver::Master(0), MILLISECOND, &[], line) };
         assert_eq!(hear(vec![master, reply], Ear::new(None, line)), "C5 30 00 01 48 F3");
     }
 

@@ -1,5 +1,6 @@
 //! pcap and pcapng from other tools, and recordings from every release of this one.
 
+mod buses;
 mod ethernet;
 mod network;
 mod pcapng;
@@ -10,6 +11,8 @@ use crate::support::traffic::{bytes, mixed_bus, pcap, rtu};
 const FRAMES: [&str; 2] = ["01 03 00 00 00 02 C4 0B", "01 03 04 02 B1 01 00 AA 3C"];
 const RECORDING_V1: &[u8] = include_bytes!("../data/recording-v1.pcapng");
 const RECORDING_V2: &[u8] = include_bytes!("../data/recording-v2.pcapng");
+
+const RECORDING_V3: &[u8] = include_bytes!("../data/recording-v3.pcapng");
 
 fn with_header(header: &str) -> Vec<Vec<u8>> {
     FRAMES.iter().map(|frame| bytes(&format!("{header}{frame}"))).collect()
@@ -65,9 +68,11 @@ fn a_cut_off_tail_gives_what_is_whole_and_a_warning() {
 
 #[test]
 fn a_recording_of_each_version_opens_whole() {
-    // The second is the first, recorded again.
+    // The later ones are the first, recorded again.
     let (home, live) = (Home::new(), json_lines(include_str!("../data/recording-v1.jsonl")));
-    for (recording, name) in [(RECORDING_V1, "recording, version 1"), (RECORDING_V2, "recording, version 2")] {
+    for (recording, name) in
+        [RECORDING_V1, RECORDING_V2, RECORDING_V3].into_iter().zip(["version 1", "version 2", "version 3"])
+    {
         let records = home.run_with(&["decode", "--json"], recording).expect(0, &[name]).json();
         // Later releases may add keys and reword summaries.
         for key in ["time", "hex", "protocol", "kind", "address", "check", "latency_ms", "direction"] {

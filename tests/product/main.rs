@@ -27,6 +27,7 @@ mod resilience;
 mod sending;
 mod settings_files;
 mod short_pastes;
+mod sources;
 mod splitter;
 mod transactions;
 mod values;

@@ -15,7 +15,7 @@ const MOST_HELD: usize = 256;
 const LONGEST_HOLD: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Outcome {
+enum RequestFate {
     Awaited,
     Unanswered,
     /// It was answered, or is no request.
@@ -51,7 +51,7 @@ pub struct Chooser {
     has_records: bool,
     context: usize,
     /// That a request is an error shows only afterwards. So where the filter asks, it waits here with what follows it.
-    held: VecDeque<(Record, Outcome)>,
+    held: VecDeque<(Record, RequestFate)>,
     waits_for_outcomes: bool,
     /// The latest records that were not chosen, each with whether it went unanswered.
     before: VecDeque<(Record, bool)>,
@@ -87,7 +87,7 @@ impl Chooser {
         }
         match event {
             Event::Record(record) => self.push_record(record, take),
-            Event::Unanswered(request) => self.settle(request.id, Outcome::Unanswered),
+            Event::Unanswered(request) => self.settle(request.id, RequestFate::Unanswered),
             Event::Note(_) => {}
         }
         self.release(take);
@@ -96,20 +96,20 @@ impl Chooser {
     fn push_record(&mut self, record: &Record, take: &mut impl FnMut(Chosen)) {
         let frame = &record.frame;
         if let Some(answered) = &record.answers {
-            self.settle(answered.id, Outcome::Ordinary);
+            self.settle(answered.id, RequestFate::Ordinary);
             self.release(take);
         }
         if self.waits_for_outcomes && frame.kind == Kind::Request && frame.as_request().expects_reply() {
-            self.held.push_back((record.clone(), Outcome::Awaited));
+            self.held.push_back((record.clone(), RequestFate::Awaited));
         } else if self.held.is_empty() {
             self.judge(record, false, take);
         } else {
-            self.held.push_back((record.clone(), Outcome::Ordinary));
+            self.held.push_back((record.clone(), RequestFate::Ordinary));
         }
     }
 
-    fn settle(&mut self, request: RecordId, outcome: Outcome) {
-        if let Some(held) = self.held.iter_mut().find(|held| held.0.id == request && held.1 == Outcome::Awaited) {
+    fn settle(&mut self, request: RecordId, outcome: RequestFate) {
+        if let Some(held) = self.held.iter_mut().find(|held| held.0.id == request && held.1 == RequestFate::Awaited) {
             held.1 = outcome;
         }
     }
@@ -119,7 +119,7 @@ impl Chooser {
         let latest = self.held.back().and_then(|(record, _)| record.frame.at());
         while let Some((record, outcome)) = self.held.front() {
             let is_overdue = latest.zip(record.frame.at()).is_some_and(|(now, asked)| now.since(asked) > LONGEST_HOLD);
-            if *outcome == Outcome::Awaited && !is_overdue && self.held.len() <= MOST_HELD {
+            if *outcome == RequestFate::Awaited && !is_overdue && self.held.len() <= MOST_HELD {
                 return;
             }
             self.judge_first_held(take);
@@ -128,7 +128,7 @@ impl Chooser {
 
     fn judge_first_held(&mut self, take: &mut impl FnMut(Chosen)) {
         if let Some((record, outcome)) = self.held.pop_front() {
-            self.judge(&record, outcome == Outcome::Unanswered, take);
+            self.judge(&record, outcome == RequestFate::Unanswered, take);
         }
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::time::Period;
-use crate::base::text::parse_number;
+use crate::base::parse::{parse_number, parse_range};
 use crate::protocol::{Address, Check, Kind, Protocol};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -21,6 +21,8 @@ pub enum Test {
     Unanswered,
     Late,
     Sent,
+    /// Its name, in lower case.
+    Bus(String),
     Protocols(Vec<Protocol>),
     Kind(Kind),
     Check(Check),
@@ -113,14 +115,7 @@ impl Condition {
 impl Operand {
     /// `5`, `1-20`, `1,3,5` or a word.
     pub fn new(text: &str) -> Self {
-        let range = |part: &str| {
-            if let Some(single) = parse_number(part) {
-                return Some((single, single));
-            }
-            let (least, most) = part.split_once("..").or(part.split_once('-'))?;
-            let (least, most) = (parse_number(least)?, parse_number(most)?);
-            (least <= most).then_some((least, most))
-        };
+        let range = |part: &str| parse_range(part, parse_number).map(|range| range.into_inner());
         let ranges: Option<Vec<_>> = text.split(',').map(range).collect();
         Self { text: text.to_owned(), ranges: ranges.unwrap_or_default() }
     }

@@ -10,8 +10,8 @@ use super::matching::function_passes;
 use super::vocabulary::REGISTER;
 use crate::base::text::quoted;
 use crate::command::Mistake;
-use crate::protocol::address::Addressing;
-use crate::protocol::field::TRUNCATED;
+use crate::protocol::core::address::Addressing;
+use crate::protocol::core::field::TRUNCATED;
 use crate::protocol::{Check, HUMIDITY, Kind, Protocol, TEMPERATURE};
 
 /// A filter with more alternatives or tests than these is let through unexamined, so that reading one is always quick.
@@ -22,16 +22,16 @@ const LATENCY_STEP: f64 = 0.001;
 
 /// A test that must pass, or must fail.
 #[derive(Clone)]
-struct Demand<'a> {
+struct Requirement<'a> {
     test: &'a Test,
     must_pass: bool,
     span: Range<usize>,
 }
 
 /// `None` if there are too many.
-fn alternatives(condition: &Condition, must_pass: bool) -> Option<Vec<Vec<Demand<'_>>>> {
+fn alternatives(condition: &Condition, must_pass: bool) -> Option<Vec<Vec<Requirement<'_>>>> {
     let (parts, needs_all) = match condition {
-        Condition::Test(test, span) => return Some(vec![vec![Demand { test, must_pass, span: span.clone() }]]),
+        Condition::Test(test, span) => return Some(vec![vec![Requirement { test, must_pass, span: span.clone() }]]),
         Condition::Not(inner) => return alternatives(inner, !must_pass),
         Condition::All(parts) => (parts, must_pass),
         Condition::Any(parts) => (parts, !must_pass),
@@ -86,13 +86,13 @@ impl Sort {
             return false;
         }
         // A profile can give a Modbus reply a reading of any name.
-        let has_it = |it: Protocol| it.is_modbus() || name == TRUNCATED || it.rules().field_names().contains(&name);
+        let has_it = |it: Protocol| it.is_modbus() || name == TRUNCATED || it.describer().field_names().contains(&name);
         self.protocol.is_some_and(has_it)
     }
 
     /// The result of `test`, if it is the same for every record of this sort.
     fn settles(self, test: &Test) -> Option<bool> {
-        let addressing = || self.protocol.map(|protocol| protocol.rules().addressing());
+        let addressing = || self.protocol.map(|protocol| protocol.facts().addressing.clone());
         let could_pass = match test {
             Test::Errors => {
                 let is_wrong = self.check == Check::Bad || matches!(self.kind, Kind::Noise | Kind::Exception);
@@ -158,7 +158,7 @@ impl Variable {
     }
 
     /// Whether one of its values meets all the `demands` that are about it.
-    fn can_meet(self, demands: &[Demand]) -> bool {
+    fn can_meet(self, demands: &[Requirement]) -> bool {
         let about_it: Vec<_> = demands
             .iter()
             .filter_map(|demand| comparison_in(demand.test).map(|it| (it, demand.must_pass)))
@@ -189,7 +189,7 @@ impl Variable {
     }
 }
 
-fn exclude_each_other(one: &Demand, other: &Demand) -> bool {
+fn exclude_each_other(one: &Requirement, other: &Requirement) -> bool {
     match (one.test, other.test) {
         _ if one.must_pass != other.must_pass => one.test == other.test,
         _ if !one.must_pass => false,
@@ -198,8 +198,8 @@ fn exclude_each_other(one: &Demand, other: &Demand) -> bool {
     }
 }
 
-fn is_possible(demands: &[Demand], sorts: &[Sort]) -> bool {
-    let has_a_value = |demand: &Demand| match comparison_in(demand.test) {
+fn is_possible(demands: &[Requirement], sorts: &[Sort]) -> bool {
+    let has_a_value = |demand: &Requirement| match comparison_in(demand.test) {
         Some((Variable::AnyRegister, ..)) if demand.must_pass => {
             Variable::AnyRegister.can_meet(std::slice::from_ref(demand))
         }
@@ -217,7 +217,7 @@ fn is_possible(demands: &[Demand], sorts: &[Sort]) -> bool {
 }
 
 /// Drops every demand that the rest are impossible without.
-fn culprits<'a>(mut demands: Vec<Demand<'a>>, sorts: &[Sort]) -> Vec<Demand<'a>> {
+fn culprits<'a>(mut demands: Vec<Requirement<'a>>, sorts: &[Sort]) -> Vec<Requirement<'a>> {
     for index in (0..demands.len()).rev() {
         let demand = demands.remove(index);
         if is_possible(&demands, sorts) {
@@ -227,8 +227,8 @@ fn culprits<'a>(mut demands: Vec<Demand<'a>>, sorts: &[Sort]) -> Vec<Demand<'a>>
     demands
 }
 
-fn explain(culprits: &[Demand], text: &str) -> String {
-    let as_typed = |demand: &Demand| {
+fn explain(culprits: &[Requirement], text: &str) -> String {
+    let as_typed = |demand: &Requirement| {
         let typed: String = text.chars().skip(demand.span.start).take(demand.span.len()).collect();
         quoted(&if demand.must_pass { typed } else { format!("not {typed}") })
     };

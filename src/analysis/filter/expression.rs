@@ -15,13 +15,13 @@ pub struct Filter(Condition);
 
 /// What is known of a run of events without looking at them.
 #[derive(Clone, Copy)]
-pub struct Stretch {
+pub struct EventSummary {
     pub has_errors: bool,
     /// The earliest and the latest.
     pub times: Option<(Stamp, Stamp)>,
 }
 
-impl Stretch {
+impl EventSummary {
     /// Its local times, if the clock did not change for summer in it.
     fn local_times(self) -> Option<(i64, i64)> {
         let (earliest, latest) = self.times?;
@@ -69,7 +69,7 @@ impl Filter {
     }
 
     /// False if no event of `stretch` can match, which saves looking at them.
-    pub fn could_match(&self, stretch: Stretch) -> bool {
+    pub fn could_match(&self, stretch: EventSummary) -> bool {
         stretch.could_pass(&self.0)
     }
 

@@ -139,6 +139,7 @@ impl<'a> Subject<'a> {
         match test {
             Test::Errors => self.is_unanswered || record.is_error(),
             Test::Unanswered => self.is_unanswered,
+            Test::Bus(name) => record.bus.name().is_some_and(|bus| bus.eq_ignore_ascii_case(name)),
             Test::Late => record.is_late(),
             Test::Sent => frame.origin == Origin::Sent,
             Test::Protocols(protocols) => frame.protocol.is_some_and(|protocol| protocols.contains(&protocol)),

@@ -19,6 +19,6 @@ mod vocabulary;
 mod window;
 
 pub use chooser::{Chooser, Chosen};
-pub use expression::{Filter, Stretch};
+pub use expression::{EventSummary, Filter};
 pub use time::{ClockTime, Extent, Period};
 pub use window::Window;

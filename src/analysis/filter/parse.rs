@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::condition::{Comparison, Condition, Measure, Name, Operand, Test};
 use super::parse_time;
-use super::tokens::{Token, tokens};
+use super::tokens::{FilterToken, tokens};
 use super::vocabulary::{self, COMPARISONS};
+use crate::base::parse::parse_hex_pattern;
 use crate::base::text::quoted;
 use crate::command::{LONGEST_LINE, Mistake};
 use crate::device::Library;
@@ -16,23 +17,17 @@ const DEEPEST: usize = 32;
 const AND: [&str; 3] = ["and", "&&", "&"];
 const OR: [&str; 3] = ["or", "||", "|"];
 
-/// `01 03`, `0x01,0x03` or `01??`.
 fn byte_pattern(word: &str) -> Option<Vec<Option<u8>>> {
-    let digits: Vec<u8> = word.replace("0x", "").bytes().filter(|byte| !b" :,".contains(byte)).collect();
-    let mut pattern = Vec::new();
-    for pair in digits.chunks(2) {
-        pattern.push(if pair == b"??" { None } else { Some(hex::decode(pair).ok()?[0]) });
-    }
-    (!pattern.is_empty()).then_some(pattern)
+    parse_hex_pattern(word).filter(|pattern| !pattern.is_empty())
 }
 
-/// Brackets around one test are that test, which lets a bound in brackets be joined with another.
+/// Brackets around one test are that test.
 fn joined(mut parts: Vec<Condition>, join: fn(Vec<Condition>) -> Condition) -> Condition {
     if parts.len() == 1 { parts.remove(0) } else { join(parts) }
 }
 
 struct Parser<'a> {
-    tokens: Vec<Token>,
+    tokens: Vec<FilterToken>,
     /// The next token.
     at: usize,
     /// The first token of the test that is being read.
@@ -83,7 +78,6 @@ impl Parser<'_> {
         while self.accept(&OR) {
             parts.push(self.requirements(depth)?);
         }
-        parse_time::join_any(&mut parts);
         Ok(joined(parts, Condition::Any))
     }
 
@@ -92,7 +86,6 @@ impl Parser<'_> {
         while self.accept(&AND) || self.peek().is_some_and(|word| word != ")" && !OR.contains(&word)) {
             parts.push(self.term(depth)?);
         }
-        parse_time::join_all(&mut parts)?;
         Ok(joined(parts, Condition::All))
     }
 
@@ -114,6 +107,11 @@ impl Parser<'_> {
             }
             "bytes" | "hex" => self.bytes(),
             "time" => self.time(),
+            "bus" => {
+                let comparison = self.comparison();
+                let name = self.take("a bus's name, like if1 or 192.0.2.7:502")?;
+                Ok(Self::signed(comparison, self.test(Test::Bus(name))))
+            }
             "station" | "device" => self.station(),
             "protocol" | "proto" => self.one_of(&word, vocabulary::protocol_names(), vocabulary::protocol_test),
             "kind" => self.one_of(&word, Kind::ALL.iter().map(|it| it.name()).collect(), vocabulary::kind_test),
@@ -192,9 +190,11 @@ impl Parser<'_> {
     }
 
     fn device(&self, protocols: Vec<Protocol>, address: &str) -> Result<Condition, Mistake> {
+        let (address, bus) = address.split_once('@').map_or((address, None), |(address, bus)| (address, Some(bus)));
         let tests = vocabulary::address_tests(protocols[0], address).map_err(|why| self.reject(why))?;
         let addresses = joined(tests.into_iter().map(|test| self.test(test)).collect(), Condition::Any);
-        Ok(Condition::All(vec![self.test(Test::Protocols(protocols)), addresses]))
+        let on_bus = bus.map(|name| self.test(Test::Bus(name.to_owned())));
+        Ok(Condition::All([self.test(Test::Protocols(protocols)), addresses].into_iter().chain(on_bus).collect()))
     }
 
     fn bytes(&mut self) -> Result<Condition, Mistake> {
@@ -251,5 +251,5 @@ pub fn condition(text: &str, library: &Library) -> Result<Option<Condition>, Mis
     if parser.accept(&[")"]) {
         return Err(parser.reject("this ) closes nothing; remove it".into()));
     }
-    Ok(Some(condition))
+    parse_time::join_bounds(condition).map(Some)
 }

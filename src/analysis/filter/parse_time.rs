@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::condition::{Comparison, Condition, Test};
 use super::time::{ClockTime, Period};
+use crate::base::parse::range_ends;
 use crate::base::time::MICROS_PER_DAY;
 use crate::command::Mistake;
 
@@ -18,8 +19,7 @@ fn test_of(period: Period) -> Result<Test, String> {
 
 /// `22:37-22:40` or `22:37..22:40`.
 fn range_of(text: &str) -> Option<(ClockTime, ClockTime)> {
-    let (from, to) = text.split_once("..").or(text.split_once('-'))?;
-    from.parse().ok().zip(to.parse().ok())
+    range_ends(text, |end| end.parse().ok())
 }
 
 /// The test for `time COMPARISON text`, taking `!=` as `=`.
@@ -75,7 +75,7 @@ impl Bounds {
 }
 
 /// `time > 23:50 and time < 00:10` is the twenty minutes around midnight.
-pub fn join_all(parts: &mut Vec<Condition>) -> Result<(), Mistake> {
+fn join_all(parts: &mut Vec<Condition>) -> Result<(), Mistake> {
     let Some(bounds) = Bounds::find(parts) else { return Ok(()) };
     let test = test_of(bounds.period.clone())
         .map_err(|why| Mistake::at(bounds.span.clone(), format!("this can never match: {why}")))?;
@@ -84,11 +84,37 @@ pub fn join_all(parts: &mut Vec<Condition>) -> Result<(), Mistake> {
 }
 
 /// So is `time > 23:50 or time < 00:10`, as it is written for a tool that knows only the time of day.
-pub fn join_any(parts: &mut Vec<Condition>) {
+fn join_any(parts: &mut Vec<Condition>) {
     if let Some(bounds) = Bounds::find(parts)
         && let Some((start, length)) = bounds.period.daily()
         && start + length >= MICROS_PER_DAY
     {
         bounds.replace(parts, Test::Daily(start, length));
     }
+}
+
+/// `parts`, with those that `inner` opens put in their place.
+fn flattened(parts: Vec<Condition>, inner: fn(Condition) -> Result<Vec<Condition>, Condition>) -> Vec<Condition> {
+    parts.into_iter().flat_map(|part| inner(part).map_or_else(|part| vec![part], |it| flattened(it, inner))).collect()
+}
+
+/// Joins the bounds in each `and` and each `or`. Brackets that change no other meaning do not keep two apart.
+pub fn join_bounds(condition: Condition) -> Result<Condition, Mistake> {
+    let each = |parts: Vec<Condition>| parts.into_iter().map(join_bounds).collect::<Result<Vec<_>, _>>();
+    Ok(match condition {
+        Condition::All(parts) => {
+            let mut parts =
+                each(flattened(parts, |part| if let Condition::All(it) = part { Ok(it) } else { Err(part) }))?;
+            join_all(&mut parts)?;
+            Condition::All(parts)
+        }
+        Condition::Any(parts) => {
+            let mut parts =
+                each(flattened(parts, |part| if let Condition::Any(it) = part { Ok(it) } else { Err(part) }))?;
+            join_any(&mut parts);
+            Condition::Any(parts)
+        }
+        Condition::Not(inner) => join_bounds(*inner)?.negated(),
+        test => test,
+    })
 }

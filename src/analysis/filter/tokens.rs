@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::base::text::plain_char;
 
-pub struct Token {
+pub struct FilterToken {
     /// In characters.
     pub span: Range<usize>,
     /// In lower case, without its quotes.
@@ -30,7 +30,7 @@ fn tail_len(first: char, rest: &[char]) -> usize {
     }
 }
 
-pub fn tokens(text: &str) -> Vec<Token> {
+pub fn tokens(text: &str) -> Vec<FilterToken> {
     let chars: Vec<char> = text.chars().map(plain_char).collect();
     let mut tokens = Vec::new();
     let mut at = 0;
@@ -42,7 +42,7 @@ pub fn tokens(text: &str) -> Vec<Token> {
         let span = at..at + 1 + tail_len(first, &chars[at + 1..]);
         let word: String = chars[span.clone()].iter().collect();
         at = span.end;
-        tokens.push(Token { span, word: word.trim_matches(['"', '\'']).to_lowercase() });
+        tokens.push(FilterToken { span, word: word.trim_matches(['"', '\'']).to_lowercase() });
     }
     tokens
 }

@@ -1,9 +1,10 @@
 //! What each word of the filter language stands for.
 
 use super::condition::{Comparison, Measure, Name, Operand, Test};
-use crate::base::text::{did_you_mean, parse_integer, quoted};
+use crate::base::parse::parse_integer;
+use crate::base::text::{did_you_mean, quoted};
 use crate::device::Library;
-use crate::protocol::address::Addressing;
+use crate::protocol::core::address::Addressing;
 use crate::protocol::{Address, Check, HUMIDITY, Kind, Protocol, TEMPERATURE, field_names};
 
 pub const REGISTER: &str = "register";
@@ -104,7 +105,7 @@ pub fn simple_test(word: &str) -> Option<Test> {
 
 /// What `word` could be the address of, if it has all the digits of some meter's.
 pub fn meter_addresses(word: &str) -> Vec<Address> {
-    let has_its_length = |it: &&Protocol| it.rules().addressing() == Addressing::Digits(word.len());
+    let has_its_length = |it: &&Protocol| it.facts().addressing.clone() == Addressing::Digits(word.len());
     Protocol::ALL.iter().filter(has_its_length).filter_map(|protocol| protocol.parse_address(word).ok()).collect()
 }
 
@@ -112,7 +113,7 @@ pub fn meter_addresses(word: &str) -> Vec<Address> {
 pub fn address_tests(protocol: Protocol, text: &str) -> Result<Vec<Test>, String> {
     // The console marks a guess with a question mark, which is easily copied along.
     let text = text.trim_end_matches('?');
-    let addressing = protocol.rules().addressing();
+    let addressing = protocol.facts().addressing.clone();
     if !matches!(addressing, Addressing::Numbers(_)) {
         return text.split(',').map(|address| protocol.parse_address(address).map(Test::Address)).collect();
     }

@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::time::{Extent, Period, local_text};
 use crate::analysis::Event;
 use crate::base::time::{MICROS_PER_DAY, Stamp};
-use crate::capture::Happening;
+use crate::capture::NoteKind;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Side {
+enum WindowSide {
     Before,
     Inside,
     After,
@@ -22,12 +22,12 @@ pub struct Window {
     placed: Option<Result<Range<i64>, String>>,
     heard: Option<Extent>,
     /// Of the latest time. An event without one goes with the event before it.
-    side: Side,
+    side: WindowSide,
 }
 
 impl Window {
     pub fn new(period: Period, known_last: Option<Stamp>) -> Self {
-        Self { period, known_last, placed: None, heard: None, side: Side::Before }
+        Self { period, known_last, placed: None, heard: None, side: WindowSide::Before }
     }
 
     /// Takes note that the source has come as far as `time`.
@@ -38,9 +38,9 @@ impl Window {
         }
         let place = || self.period.within(Extent { first: time, last: self.known_last });
         self.side = match (self.placed.get_or_insert_with(place), time.local_micros()) {
-            (Ok(range), now) if range.contains(&now) => Side::Inside,
-            (Ok(range), now) if now >= range.end => Side::After,
-            _ => Side::Before,
+            (Ok(range), now) if range.contains(&now) => WindowSide::Inside,
+            (Ok(range), now) if now >= range.end => WindowSide::After,
+            _ => WindowSide::Before,
         };
     }
 
@@ -51,7 +51,7 @@ impl Window {
         if let Some(time) = time {
             self.reach(time);
         }
-        self.side == Side::Inside
+        self.side == WindowSide::Inside
     }
 
     pub fn admits(&mut self, event: &Event) -> bool {
@@ -60,10 +60,9 @@ impl Window {
         }
         match (self.side, event) {
             // Other notes, such as the settings and the devices, still hold inside.
-            (Side::Before, Event::Note(note)) => !matches!(
-                note.happening,
-                Happening::Lost(_) | Happening::Restored | Happening::Errors(_) | Happening::GaveUp
-            ),
+            (WindowSide::Before, Event::Note(note)) => {
+                !matches!(note.kind, NoteKind::Lost(_) | NoteKind::Restored | NoteKind::Errors(_) | NoteKind::GaveUp)
+            }
             _ => false,
         }
     }

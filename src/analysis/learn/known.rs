@@ -3,8 +3,8 @@
 
 use std::collections::BTreeSet;
 
-use super::lesson::Count;
-use super::samples::{Piece, Samples};
+use super::result::FrameCount;
+use super::samples::{Fragment, Samples};
 use crate::analysis::analyzer::Analyzer;
 use crate::analysis::record::Event;
 use crate::capture::Input;
@@ -16,7 +16,7 @@ pub const MOST_STRAYS: usize = 3;
 
 pub struct Parted {
     pub unknown: Samples,
-    pub known: Count,
+    pub known: FrameCount,
 }
 
 /// Text and damaged frames are not known: either may be of the protocol that is being learned.
@@ -60,7 +60,7 @@ pub fn part(samples: &Samples) -> Parted {
             taken.push(frame.bytes.to_vec());
         }
     }
-    let known = Count { all: taken.len(), different: taken.iter().collect::<BTreeSet<_>>().len() };
+    let known = FrameCount { all: taken.len(), different: taken.iter().collect::<BTreeSet<_>>().len() };
     Parted { unknown: without(samples, &is_taken), known }
 }
 
@@ -74,8 +74,8 @@ fn without(samples: &Samples, is_taken: &[bool]) -> Samples {
             let follows_known = at + offset > 0 && is_taken[at + offset - 1];
             match run[0] {
                 true => {}
-                false if follows_known => rest.keep(Piece { bytes, idle: None, continues: false, ..*piece }),
-                false => rest.keep(Piece { bytes, ..*piece }),
+                false if follows_known => rest.keep(Fragment { bytes, idle: None, continues: false, ..*piece }),
+                false => rest.keep(Fragment { bytes, ..*piece }),
             }
             offset += run.len();
         }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::protocol::custom::checksum::{ByteOrder, Checksum, Digits, NumberForm};
+use crate::protocol::custom::checksum::{ByteOrder, Checksum, Notation, NumberForm};
 use crate::protocol::custom::framing::{LONGEST, Layout, Length, LengthField};
 
 /// With more different first bytes than this, the first byte is an address or a command and not a header.
@@ -93,11 +93,11 @@ fn length_field(checksum: &Checksum, frames: &[&[u8]]) -> Option<LengthField> {
         return None;
     }
     let forms = [
-        (1, ByteOrder::Big, Digits::Binary),
-        (2, ByteOrder::Big, Digits::Binary),
-        (2, ByteOrder::Little, Digits::Binary),
-        (1, ByteOrder::Big, Digits::Hex),
-        (2, ByteOrder::Big, Digits::Hex),
+        (1, ByteOrder::Big, Notation::Binary),
+        (2, ByteOrder::Big, Notation::Binary),
+        (2, ByteOrder::Little, Notation::Binary),
+        (1, ByteOrder::Big, Notation::Hex),
+        (2, ByteOrder::Big, Notation::Hex),
     ];
     // The length counts bytes, or else words or pairs of hex digits.
     let ways = [1, 2].into_iter().flat_map(|unit| forms.map(|form| (unit, form)));

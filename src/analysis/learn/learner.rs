@@ -2,15 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::chance::without_chance_passes;
 use super::evidence::has_usual_constant;
-use super::flukes::without_flukes;
 use super::known::{MOST_STRAYS, Parted, part};
 use super::layouts::layouts_of;
-use super::lesson::{Count, Learned, Lesson};
+use super::result::{FrameCount, LearnResult, Learned};
 use super::samples::{Cut, Samples};
 use super::search::{best_checksum, related_checksum};
 use crate::protocol::custom::checksum::Checksum;
-use crate::protocol::custom::framing::{Found, Framing, LONGEST, Layout};
+use crate::protocol::custom::framing::{FrameMatch, Framing, LONGEST, Layout};
 use crate::protocol::{Check, Protocol, identify, is_idle_glitch};
 
 /// A header or an address, one byte of data and a checksum.
@@ -57,9 +57,10 @@ struct Seen<'a> {
     times: usize,
 }
 
-fn count_of<'a>(frames: impl IntoIterator<Item = &'a Seen<'a>>) -> Count {
-    let add = |count: Count, seen: &Seen| Count { all: count.all + seen.times, different: count.different + 1 };
-    frames.into_iter().fold(Count::default(), add)
+fn count_of<'a>(frames: impl IntoIterator<Item = &'a Seen<'a>>) -> FrameCount {
+    let add =
+        |count: FrameCount, seen: &Seen| FrameCount { all: count.all + seen.times, different: count.different + 1 };
+    frames.into_iter().fold(FrameCount::default(), add)
 }
 
 /// In the order of first appearance.
@@ -77,10 +78,10 @@ fn different<'a>(frames: impl IntoIterator<Item = &'a [u8]>) -> Vec<Seen<'a>> {
 
 /// Works out the framing of the traffic in `samples`. Frames of a protocol that tap485 knows are left out, unless
 /// there is little else.
-pub fn learn(samples: &Samples, effort: Effort) -> Lesson {
+pub fn learn(samples: &Samples, effort: Effort) -> LearnResult {
     let Parted { unknown, known } = part(samples);
     if let Some(attempt) = best_attempt(&unknown, effort) {
-        return Lesson::Learned(Learned { known, ..attempt.learned });
+        return LearnResult::Learned(Learned { known, ..attempt.learned });
     }
     let is_share = |bytes: usize, percent: usize| 100 * bytes >= percent * samples.bytes;
     if known.all > 0
@@ -89,14 +90,14 @@ pub fn learn(samples: &Samples, effort: Effort) -> Lesson {
         && is_share(whole.bytes_explained, SETTLED)
         && (whole.learned.already_known.is_some() || is_share(unknown.bytes, LEAST_WRAPPING))
     {
-        return Lesson::Learned(whole.learned);
+        return LearnResult::Learned(whole.learned);
     }
     let frames = unknown.cuttings().into_iter().next().map(|(_, frames)| frames).unwrap_or_default();
-    Lesson::NoneFound { unknown: count_of(&different(frames.iter().map(Vec::as_slice))), known }
+    LearnResult::NoneFound { unknown: count_of(&different(frames.iter().map(Vec::as_slice))), known }
 }
 
-fn best_attempt(samples: &Samples, effort: Effort) -> Option<Attempt> {
-    let mut best: Option<Attempt> = None;
+fn best_attempt(samples: &Samples, effort: Effort) -> Option<Trial> {
+    let mut best: Option<Trial> = None;
     for (cut, frames) in samples.cuttings().iter().take(effort.most_cuttings()) {
         let as_cut = different(frames.iter().map(Vec::as_slice));
         let trimmed = without_strays(frames).map(different);
@@ -140,13 +141,13 @@ fn known_protocol(frames: &[&[u8]]) -> Option<Protocol> {
     protocols.first().copied().filter(|_| 100 * protocols.len() >= SETTLED * frames.len())
 }
 
-struct Attempt {
+struct Trial {
     learned: Learned,
     /// Those in frames that agree.
     bytes_explained: usize,
 }
 
-impl Attempt {
+impl Trial {
     /// Stray zeros pass a sum along with their frame, which gives more layouts for no more frames.
     fn is_better_than(&self, other: &Self) -> bool {
         if self.learned.cut != other.learned.cut {
@@ -179,7 +180,11 @@ fn chosen<'a>(frames: &[Seen<'a>], effort: Effort) -> Vec<&'a [u8]> {
 fn layouts_passing(checksum: Checksum, frames: &[Seen]) -> Vec<Layout> {
     let passes = |bytes: &&[u8]| bytes.len() > checksum.tail() && checksum.matches(bytes);
     let (passing, failing): (Vec<&[u8]>, Vec<&[u8]>) = frames.iter().map(|seen| seen.bytes).partition(passes);
-    if passing.is_empty() { Vec::new() } else { layouts_of(checksum, &without_flukes(&checksum, passing, &failing)) }
+    if passing.is_empty() {
+        Vec::new()
+    } else {
+        layouts_of(checksum, &without_chance_passes(&checksum, passing, &failing))
+    }
 }
 
 /// Whether the first bytes of two layouts are the same but for at most one bit, or are not fixed.
@@ -233,11 +238,13 @@ fn frames_in<'a>(framing: &Framing, burst: &'a [u8]) -> Option<Vec<&'a [u8]>> {
     let has_headers = framing.layouts.iter().all(|layout| !layout.header.is_empty());
     let (mut frames, mut rest, mut strays) = (Vec::new(), burst, 0);
     while let [first, after_first @ ..] = rest {
-        if let Found::Frame { len, .. } = framing.find(rest) {
+        if let FrameMatch::Frame { len, .. } = framing.find(rest) {
             frames.push(&rest[..len]);
-            (rest, strays) = (&rest[len..], 0);
+            rest = &rest[len..];
+            strays = 0;
         } else if (has_headers && strays < MOST_STRAYS) || (is_idle_glitch(*first) && strays < MOST_WAKE_UP_BYTES) {
-            (rest, strays) = (after_first, strays + 1);
+            rest = after_first;
+            strays = strays + 1;
         } else {
             return None;
         }
@@ -246,7 +253,7 @@ fn frames_in<'a>(framing: &Framing, burst: &'a [u8]) -> Option<Vec<&'a [u8]>> {
 }
 
 /// Runs `framing` over all the frames, as the splitter would. `None` if too many of those that it should fit do not.
-fn verify(framing: Framing, cut: Cut, frames: &[Seen]) -> Option<Attempt> {
+fn verify(framing: Framing, cut: Cut, frames: &[Seen]) -> Option<Trial> {
     let (mut agreeing, mut failing) = (Vec::new(), Vec::new());
     let mut found: Vec<&[u8]> = Vec::new();
     for seen in frames {
@@ -273,8 +280,8 @@ fn verify(framing: Framing, cut: Cut, frames: &[Seen]) -> Option<Attempt> {
         agreeing: passed,
         failing: count_of(&failing),
         first_failing: failing.first().map(|seen| seen.bytes.to_vec()),
-        known: Count::default(),
+        known: FrameCount::default(),
         already_known: known_protocol(&found),
     };
-    Some(Attempt { learned, bytes_explained })
+    Some(Trial { learned, bytes_explained })
 }

@@ -27,7 +27,7 @@ pub enum Cut {
 
 /// One read, log line or record.
 #[derive(Clone, Debug)]
-pub(super) struct Piece {
+pub(super) struct Fragment {
     pub bytes: Vec<u8>,
     pub origin: Origin,
     /// How long the line was quiet before it, where the source's clock can tell.
@@ -40,7 +40,7 @@ pub(super) struct Piece {
 #[derive(Clone, Debug, Default)]
 pub struct Samples {
     pub line: Line,
-    pub(super) pieces: VecDeque<Piece>,
+    pub(super) pieces: VecDeque<Fragment>,
     /// In all the pieces.
     pub(super) bytes: usize,
     last_read: Option<Moment>,
@@ -57,7 +57,7 @@ impl Samples {
     pub fn add_chunk(&mut self, chunk: &Chunk) {
         let idle = self.idle_before(chunk.time, chunk.bytes.len());
         self.last_read = chunk.time.map(|time| time.at);
-        self.keep(Piece { bytes: chunk.bytes.to_vec(), origin: chunk.origin, idle, continues: false });
+        self.keep(Fragment { bytes: chunk.bytes.to_vec(), origin: chunk.origin, idle, continues: false });
     }
 
     /// Takes every record of the splitter, whatever it made of the bytes.
@@ -71,7 +71,7 @@ impl Samples {
         let continues = if began.is_some() { began == self.last_read } else { self.ends_in_long_noise };
         self.ends_in_long_noise = frame.kind == Kind::Noise && frame.bytes.len() == LONGEST_NOISE;
         self.last_read = frame.end;
-        self.keep(Piece { bytes: frame.bytes.to_vec(), origin: frame.origin, idle, continues });
+        self.keep(Fragment { bytes: frame.bytes.to_vec(), origin: frame.origin, idle, continues });
     }
 
     /// A read is stamped when it returns, which is after its `len` bytes have crossed the wire.
@@ -80,7 +80,7 @@ impl Samples {
         Some(waited.saturating_sub(self.line.wire_time(len)))
     }
 
-    pub(super) fn keep(&mut self, mut piece: Piece) {
+    pub(super) fn keep(&mut self, mut piece: Fragment) {
         if piece.bytes.is_empty() {
             return;
         }
@@ -117,7 +117,7 @@ impl Samples {
         different
     }
 
-    fn cut(&self, starts_frame: impl Fn(&Piece) -> bool) -> Vec<Vec<u8>> {
+    fn cut(&self, starts_frame: impl Fn(&Fragment) -> bool) -> Vec<Vec<u8>> {
         let mut frames: Vec<Vec<u8>> = Vec::new();
         let mut origin = Origin::Heard;
         for piece in &self.pieces {

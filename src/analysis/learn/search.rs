@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::evidence::{FEWEST_FRAMES, FEWEST_VALUES, has_usual_constant, is_beyond_chance};
 use crate::protocol::custom::algorithm::Algorithm;
-use crate::protocol::custom::checksum::{ByteOrder, Checksum, Digits, Over, Tally};
+use crate::protocol::custom::checksum::{ByteOrder, Checksum, Notation, Over, RunningCheck};
 
 /// The most leading bytes that a checksum may skip. Preambles and addresses of up to this length are met in practice.
 const MOST_SKIPPED: usize = 8;
@@ -17,10 +17,10 @@ const MOST_AFTER: usize = 4;
 const MOST_GAP: usize = 2;
 
 /// One place and form that the checksum may have, with what each frame holds there.
-struct Position {
+struct ChecksumPosition {
     gap: usize,
     order: ByteOrder,
-    digits: Digits,
+    digits: Notation,
     after: usize,
     /// How many bytes follow the covered ones.
     tail: usize,
@@ -39,7 +39,8 @@ pub fn best_checksum(frames: &[&[u8]]) -> Option<Checksum> {
     if frames.len() < FEWEST_FRAMES {
         return None;
     }
-    let mut search = Search { frames, positions: [1, 2, 3, 4].map(|bytes| positions(frames, bytes)), best: None };
+    let mut search =
+        ChecksumSearch { frames, positions: [1, 2, 3, 4].map(|bytes| positions(frames, bytes)), best: None };
     for algorithm in Algorithm::ARITHMETIC {
         search.try_algorithm(algorithm);
     }
@@ -64,7 +65,7 @@ fn from_end(frame: &[u8], back: usize) -> Option<u8> {
 }
 
 /// Each position that a checksum of `bytes` bytes could have in these frames.
-fn positions(frames: &[&[u8]], bytes: usize) -> Vec<Position> {
+fn positions(frames: &[&[u8]], bytes: usize) -> Vec<ChecksumPosition> {
     let is_mostly_fixed = |back: usize| {
         let mut seen: Vec<u32> = frames.iter().filter_map(|frame| from_end(frame, back).map(u32::from)).collect();
         commonest(&mut seen).0 * 3 >= frames.len()
@@ -73,7 +74,7 @@ fn positions(frames: &[&[u8]], bytes: usize) -> Vec<Position> {
     let of_this_size = Checksum::plain(Algorithm::Sum { bits: 8 * bytes as u8 });
     let mut positions = Vec::new();
     for after in 0..=MOST_AFTER {
-        for (&order, digits) in orders.iter().flat_map(|order| [(order, Digits::Binary), (order, Digits::Hex)]) {
+        for (&order, digits) in orders.iter().flat_map(|order| [(order, Notation::Binary), (order, Notation::Hex)]) {
             let placed = Checksum { order, digits, after, ..of_this_size };
             let values: Vec<Option<u32>> = frames.iter().map(|frame| placed.actual(frame)).collect();
             let mut different: Vec<u32> = values.iter().flatten().copied().collect();
@@ -84,7 +85,7 @@ fn positions(frames: &[&[u8]], bytes: usize) -> Vec<Position> {
             }
             let fixed_before = (0..MOST_GAP).take_while(|gap| is_mostly_fixed(placed.tail() + gap)).count();
             for gap in 0..=fixed_before {
-                positions.push(Position {
+                positions.push(ChecksumPosition {
                     gap,
                     order,
                     digits,
@@ -106,16 +107,16 @@ fn changing_after(checksum: &Checksum, frames: &[&[u8]]) -> usize {
     (0..checksum.after).filter(changes).count()
 }
 
-struct Search<'a> {
+struct ChecksumSearch<'a> {
     frames: &'a [&'a [u8]],
     /// By the size of the checksum, from one byte.
-    positions: [Vec<Position>; 4],
+    positions: [Vec<ChecksumPosition>; 4],
     best: Option<Candidate>,
 }
 
-impl Search<'_> {
+impl ChecksumSearch<'_> {
     fn try_algorithm(&mut self, algorithm: Algorithm) {
-        let is_hex = |position: &Position| position.digits == Digits::Hex;
+        let is_hex = |position: &ChecksumPosition| position.digits == Notation::Hex;
         let may_be_hex_text = self.positions[algorithm.bytes() - 1].iter().any(is_hex);
         for from in 0..=MOST_SKIPPED {
             self.try_range(algorithm, Over::Bytes, from);
@@ -126,7 +127,8 @@ impl Search<'_> {
     }
 
     fn try_range(&mut self, algorithm: Algorithm, over: Over, from: usize) {
-        let mut tallies: Vec<Tally> = self.frames.iter().map(|_| Tally::new(algorithm, over, from)).collect();
+        let mut tallies: Vec<RunningCheck> =
+            self.frames.iter().map(|_| RunningCheck::new(algorithm, over, from)).collect();
         let mut constants = Vec::with_capacity(self.frames.len());
         for position in &self.positions[algorithm.bytes() - 1] {
             constants.clear();
@@ -146,7 +148,7 @@ impl Search<'_> {
             if usize::from(most_alike) < FEWEST_FRAMES {
                 continue;
             }
-            let Position { gap, order, digits, after, .. } = *position;
+            let ChecksumPosition { gap, order, digits, after, .. } = *position;
             let (count, constant) = commonest(&mut constants);
             let most_merit = (count * 8 * algorithm.bytes()) as i64;
             if self.best.as_ref().is_some_and(|best| best.merit >= most_merit) {
@@ -175,7 +177,7 @@ fn judge(checksum: Checksum, frames: &[&[u8]]) -> Option<Candidate> {
     let merit = (covered.len() * 8 * changing_bytes) as i64 - cost(&checksum, &agreeing, &values) as i64;
     let has_lower_case =
         agreeing.iter().any(|frame| frame[checksum.place(frame.len())].iter().any(u8::is_ascii_lowercase));
-    let digits = if checksum.digits == Digits::Hex && has_lower_case { Digits::LowerHex } else { checksum.digits };
+    let digits = if checksum.digits == Notation::Hex && has_lower_case { Notation::LowerHex } else { checksum.digits };
     Some(Candidate { checksum: Checksum { digits, ..checksum }, agreeing: agreeing.len(), merit })
 }
 

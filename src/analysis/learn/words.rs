@@ -1,13 +1,13 @@
-//! A lesson in words.
+//! A result in words.
 
 use std::ops::Range;
 
 use super::evidence::FEWEST_FRAMES;
-use super::lesson::{Changes, Count, Learned, Lesson};
+use super::result::{Changes, FrameCount, LearnResult, Learned};
 use super::samples::Cut;
 use crate::base::text::{counted, hex, wrap};
 use crate::protocol::custom::algorithm::Algorithm;
-use crate::protocol::custom::checksum::{ByteOrder, Checksum, Digits, NumberForm, Over};
+use crate::protocol::custom::checksum::{ByteOrder, Checksum, Notation, NumberForm, Over};
 use crate::protocol::custom::framing::{Layout, Length, LengthField};
 
 /// With fewer different frames than this, several rules may fit and the one given may be the wrong one.
@@ -16,7 +16,7 @@ const ENOUGH_FRAMES: usize = 12;
 const MOST_SHOWN: usize = 12;
 const LABEL_WIDTH: usize = 10;
 
-impl Lesson {
+impl LearnResult {
     /// What was found, in lines no wider than `width`.
     pub fn lines(&self, width: usize) -> Vec<String> {
         match self {
@@ -26,7 +26,7 @@ impl Lesson {
     }
 }
 
-fn none_found(unknown: Count, known: Count) -> String {
+fn none_found(unknown: FrameCount, known: FrameCount) -> String {
     let why = match unknown.different {
         0 if known.all == 0 => "there are no frames. Check the port and its settings, or the file.".to_owned(),
         0 => "tap485 already decodes every frame here.".to_owned(),
@@ -45,7 +45,7 @@ fn none_found(unknown: Count, known: Count) -> String {
     format!("Checksum: none found, because {why}{left_out}")
 }
 
-fn left_out(known: Count) -> String {
+fn left_out(known: FrameCount) -> String {
     match known.all {
         0 => String::new(),
         count => format!(" Left out: {} that tap485 already decodes.", counted(count, "frame")),
@@ -81,7 +81,7 @@ impl Learned {
             Cut::Silences => "cut by silences",
             Cut::Header => "cut at their header",
         };
-        let (all, Count { all: agreeing, different }) = (self.agreeing.all + self.failing.all, self.agreeing);
+        let (all, FrameCount { all: agreeing, different }) = (self.agreeing.all + self.failing.all, self.agreeing);
         format!("{agreeing} of {all} frames agree ({different} different, {cut}).{}", left_out(self.known))
     }
 
@@ -170,8 +170,8 @@ fn form_text(form: NumberForm) -> String {
         ByteOrder::Little => ", low byte first (little-endian)",
     };
     match form.digits {
-        Digits::Binary => order.to_owned(),
-        Digits::Hex | Digits::LowerHex => format!("{order}, as {} ASCII hex digits", form.wire_len()),
+        Notation::Binary => order.to_owned(),
+        Notation::Hex | Notation::LowerHex => format!("{order}, as {} ASCII hex digits", form.wire_len()),
     }
 }
 

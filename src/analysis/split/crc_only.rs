@@ -5,8 +5,8 @@
 
 use super::history::History;
 use super::unexplained::{Break, MOST_STRAYS, Unexplained};
-use crate::protocol::checksum::MODBUS_CRC;
 use crate::protocol::modbus::{self, CRC_LEN, LONGEST, Role, SHORTEST, layout};
+use crate::protocol::shared::checksum::MODBUS_CRC;
 use crate::protocol::{Probe, Shape, is_idle_glitch};
 
 /// Two good ends reach this, and one good end alone never does.

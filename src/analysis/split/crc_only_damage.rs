@@ -2,8 +2,8 @@
 
 use super::suspect::Suspect;
 use super::unexplained::Break;
-use crate::protocol::checksum::crc16;
 use crate::protocol::modbus::{CRC_LEN, LONGEST, Role, SHORTEST, layout};
+use crate::protocol::shared::checksum::crc16;
 use crate::protocol::{Kind, Probe, Protocol, Shape};
 
 /// A reply shares its address and function with its request. Sharing this much, it is the request again.

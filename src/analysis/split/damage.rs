@@ -4,9 +4,9 @@ use super::crc_only_damage;
 use super::history::History;
 use super::suspect::Suspect;
 use super::unexplained::{Break, MOST_STRAYS, Unexplained};
+use crate::protocol::core::traits::Placement;
 use crate::protocol::modbus::{LONGEST, SHORTEST};
-use crate::protocol::rules::Grounds;
-use crate::protocol::{Kind, Protocol, Request, Shape};
+use crate::protocol::{Kind, Protocol, RequestBytes, Shape};
 
 /// No more than one wrecked exchange. Among so few bytes, every position is worth a try.
 const FEW_BYTES: usize = 2 * LONGEST;
@@ -44,38 +44,39 @@ fn shape_of(suspect: &Suspect, at_boundary: bool) -> Option<Shape> {
 }
 
 fn by_fixed_bytes(suspect: &Suspect, at_boundary: bool) -> Option<Shape> {
-    let grounds = |protocol: Protocol| match at_boundary {
-        false => Grounds::None,
-        true if suspect.history.awaits(protocol) => Grounds::ReplyDue,
-        true => Grounds::AtBoundary,
+    let placement = |protocol: Protocol| match at_boundary {
+        false => Placement::None,
+        true if suspect.history.awaits(protocol) => Placement::ReplyDue,
+        true => Placement::AtBoundary,
     };
     let protocols = Protocol::starting_with(*suspect.bytes.first()?).iter().copied();
-    let was_asked = |protocol: &Protocol| protocol.is_one_byte() && grounds(*protocol) == Grounds::ReplyDue;
+    let was_asked = |protocol: &Protocol| protocol.is_one_byte() && placement(*protocol) == Placement::ReplyDue;
     let mut likeliest_first = protocols.clone().filter(was_asked).chain(protocols);
     likeliest_first.find_map(|protocol| {
-        let shape = protocol.rules().resemble(suspect.bytes, grounds(protocol))?;
+        let shape = protocol.resemble(suspect.bytes, placement(protocol), &suspect.history.framings)?;
         // A few fixed bytes also turn up inside the frames of protocols that we do not know. So a protocol that has
         // not been heard on this bus must begin and end where a frame would.
-        let is_in_place = || suspect.starts_cleanly && ends_in_place(suspect, protocol, shape.len);
+        let is_in_place = || suspect.starts_cleanly && ends_in_place(suspect, protocol, shape);
         (suspect.history.has_heard(protocol) || is_in_place()).then_some(shape)
     })
 }
 
-/// Whether a damaged frame of `len` bytes is followed by a boundary or by its like. With a strong check come enough
+/// Whether a damaged frame is followed by a boundary or by its like. With a strong check come enough
 /// fixed bytes to show the frame without that.
-fn ends_in_place(suspect: &Suspect, protocol: Protocol, len: usize) -> bool {
-    let rules = protocol.rules();
-    let is_followed =
-        |next: usize| suspect.ends_at(next) || rules.resemble(&suspect.bytes[next..], Grounds::AtBoundary).is_some();
+fn ends_in_place(suspect: &Suspect, protocol: Protocol, shape: Shape) -> bool {
+    let (len, framings) = (shape.len, &suspect.history.framings);
+    let is_followed = |next: usize| {
+        suspect.ends_at(next) || protocol.resemble(&suspect.bytes[next..], Placement::AtBoundary, framings).is_some()
+    };
     // The next request may be one byte.
-    !rules.has_weak_check() || (len..=suspect.bytes.len().min(len + 1)).any(is_followed)
+    !shape.has_weak_check() || (len..=suspect.bytes.len().min(len + 1)).any(is_followed)
 }
 
 /// Whether the bytes from `at` to `end` begin with a damaged reply of `protocol`, and that ends where a frame would.
 pub fn is_reply_in_place(run: &Unexplained, at: usize, end: usize, protocol: Protocol, history: &History) -> bool {
     let suspect = Suspect::new(run, at, end, history);
-    let shape = protocol.rules().resemble(suspect.bytes, Grounds::AtBoundary);
-    shape.is_some_and(|shape| ends_in_place(&suspect, protocol, shape.len))
+    let shape = protocol.finder().resemble(suspect.bytes, Placement::AtBoundary);
+    shape.is_some_and(|shape| ends_in_place(&suspect, protocol, shape))
 }
 
 /// A request that the master is known to send, with a byte or two changed.
@@ -86,7 +87,7 @@ fn recent_request(suspect: &Suspect) -> Option<Shape> {
         if !(1..=request.len() / BYTES_PER_CHANGE).contains(&changed) {
             return None;
         }
-        let could_be_reply = Request { protocol: Some(protocol), bytes: request }.is_copied_by_reply();
+        let could_be_reply = RequestBytes { protocol: Some(protocol), bytes: request }.is_copied_by_reply();
         Some(Shape::damaged(protocol, if could_be_reply { Kind::Unknown } else { Kind::Request }, request.len()))
     })
 }

@@ -5,9 +5,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use super::unexplained::MOST_STRAYS;
 use crate::base::bytes::Bytes;
 use crate::device::Device;
+use crate::protocol::core::facts::FirstByte;
+use crate::protocol::core::traits::Surroundings;
+use crate::protocol::custom::Framings;
 use crate::protocol::modbus::layout;
-use crate::protocol::rules::{FirstByte, Surroundings};
-use crate::protocol::{Check, Frame, Kind, Origin, Probe, Protocol, Request, is_idle_glitch};
+use crate::protocol::{Check, Frame, Kind, Origin, Probe, Protocol, RequestBytes, is_idle_glitch};
 
 /// A master's round seldom has more different requests than this.
 const RECENT_REQUESTS: usize = 32;
@@ -39,6 +41,7 @@ struct Pending {
 
 #[derive(Default)]
 pub struct History {
+    pub framings: Framings,
     rtu_addresses: BTreeSet<u8>,
     /// Modbus RTU addresses, each with a vendor function that it has used.
     vendor_functions: BTreeSet<[u8; 2]>,
@@ -129,8 +132,8 @@ impl History {
         self.odd_strays > 0
     }
 
-    pub fn pending(&self) -> Option<Request<'_>> {
-        self.pending.as_ref().map(|pending| Request { protocol: pending.protocol, bytes: &pending.bytes })
+    pub fn pending(&self) -> Option<RequestBytes<'_>> {
+        self.pending.as_ref().map(|pending| RequestBytes { protocol: pending.protocol, bytes: &pending.bytes })
     }
 
     /// Bytes are missing here, so what comes next is not known to answer what came before.
@@ -184,14 +187,18 @@ impl History {
     pub fn is_promising(&self, bytes: &[u8]) -> bool {
         let Some(&first) = bytes.first() else { return false };
         Protocol::starting_with(first).iter().any(|protocol| {
-            let is_likely = match protocol.rules().first_byte() {
+            let is_likely = match protocol.facts().first_byte {
                 FirstByte::OneOf(_) => bytes.len() >= FEWEST_PROMISING_BYTES,
                 FirstByte::Any if *protocol == Protocol::ModbusRtu => {
                     self.has_heard_rtu_address(first) || (self.requests.is_empty() && !is_idle_glitch(first))
                 }
                 FirstByte::Any => self.last_protocol == Some(*protocol),
             };
-            is_likely && protocol.rules().recognise(bytes, Surroundings::default()) == Probe::More
+            is_likely
+                && protocol
+                    .finder()
+                    .recognise(bytes, Surroundings { framings: Some(&self.framings), ..Default::default() })
+                    == Probe::More
         })
     }
 
@@ -201,7 +208,8 @@ impl History {
         if frame.kind == Kind::Noise && frame.bytes.len() <= MOST_STRAYS {
             return self.observe_strays(&frame.bytes);
         }
-        (self.strays, self.odd_strays) = (self.strays.saturating_sub(1), self.odd_strays.saturating_sub(1));
+        self.strays = self.strays.saturating_sub(1);
+        self.odd_strays = self.odd_strays.saturating_sub(1);
         if frame.check == Check::Ok && frame.protocol == Some(Protocol::ModbusRtu) {
             self.observe_rtu(frame.bytes[0], frame.bytes[1]);
         }
@@ -251,7 +259,7 @@ impl History {
         let device = self.one_byte_entry(address, protocol);
         device.answers = ANSWERS_THAT_PROVE.min(device.answers + 1);
         // Accepting every form from every device would multiply the chance that damage passes.
-        let Some(form) = protocol.rules().checksum_form(&frame.bytes) else { return };
+        let Some(form) = protocol.finder().checksum_form(&frame.bytes) else { return };
         let (usual, departures) = device.checksum_form.unwrap_or((form, 0));
         if usual == form || departures + 1 >= FORM_CHANGES_AFTER {
             device.checksum_form = Some((form, 0));

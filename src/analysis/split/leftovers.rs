@@ -44,7 +44,7 @@ fn frame_at(search: &OneByteSearch, at: usize, at_boundary: bool) -> Option<Shap
     let end = requester.filter(|&requester| requester > at).unwrap_or(search.end);
     let damaged = damage::resemble(search.run, at, end, at_boundary, search.history);
     // Characters can resemble a damaged binary frame, but a binary frame is never all characters.
-    let is_damaged_text = damaged.and_then(|shape| shape.protocol).is_some_and(|it| it.rules().is_written_as_text());
+    let is_damaged_text = damaged.and_then(|shape| shape.protocol).is_some_and(|it| it.facts().is_written_as_text);
     let line = if is_damaged_text { None } else { unchecked::line(search.run, at, end, at_boundary, search.history) };
     let found = line.or(damaged);
     if found.is_some() || !at_boundary {

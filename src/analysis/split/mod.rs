@@ -31,12 +31,14 @@ use std::time::Duration;
 
 use crate::base::bytes::Bytes;
 use crate::base::time::{Moment, Stamp, millis};
-use crate::capture::{Happening, Input, Note};
+use crate::capture::{Input, Note, NoteKind};
 use crate::device::Device;
 use crate::link::{Chunk, Line};
+use crate::protocol::core::traits::Wait;
+use crate::protocol::custom::Framings;
+use crate::protocol::custom::framing::Layout;
 use crate::protocol::modbus::{LONGEST, tcp};
-use crate::protocol::rules::Wait;
-use crate::protocol::{Frame, Kind, Origin, Probe, Shape};
+use crate::protocol::{Check, Frame, Kind, Origin, Probe, Protocol, Shape};
 use history::History;
 use unexplained::{Break, MOST_STRAYS, Unexplained};
 
@@ -120,35 +122,48 @@ impl Splitter {
         self.history.expect(device);
     }
 
+    pub fn use_framings(&mut self, framings: &Framings) {
+        self.history.framings.clone_from(framings);
+    }
+
     /// Gives back a note, which belongs after the frames given out so far.
     pub fn feed(&mut self, input: Input, out: &mut Vec<Frame>) -> Option<Note> {
         match input {
             Input::Chunk(ref chunk) => self.push(chunk, out),
             Input::Frame(mut frame) => {
+                if frame.protocol == Some(Protocol::Custom) {
+                    // It may have been recorded under another framing than is in use now.
+                    let agrees = |layout: &&Layout| layout.verifies(&frame.bytes) == (frame.check == Check::Ok);
+                    frame.layout = self.history.framings.layout_of(&frame.bytes).filter(agrees);
+                    if frame.layout.is_none() {
+                        self.push(&Chunk { bytes: frame.bytes, time: frame.time, origin: frame.origin }, out);
+                        return None;
+                    }
+                }
                 self.flush(out);
                 self.history.observe(&mut frame);
                 out.push(frame);
             }
             Input::Note(note) => {
-                self.heed(&note.happening, out);
+                self.apply_note(&note.kind, out);
                 return Some(note);
             }
         }
         None
     }
 
-    fn heed(&mut self, happening: &Happening, out: &mut Vec<Frame>) {
-        match happening {
-            Happening::Line(line) => {
+    fn apply_note(&mut self, kind: &NoteKind, out: &mut Vec<Frame>) {
+        match kind {
+            NoteKind::Line(line) => {
                 self.flush(out);
                 self.line = *line;
             }
-            Happening::Device(device) => self.expect(device),
-            Happening::Lost(_) => {
+            NoteKind::Device(device) => self.expect(device),
+            NoteKind::Lost(_) => {
                 self.flush(out);
                 self.history.forget_request();
             }
-            Happening::GaveUp => self.flush(out),
+            NoteKind::GaveUp => self.flush(out),
             _ => {}
         }
     }
@@ -247,7 +262,8 @@ impl Splitter {
                 Probe::Yes(shape) => {
                     self.explain(position, true, Some(shape), out);
                     self.emit(shape, out);
-                    (position, is_certain) = (self.head, true);
+                    position = self.head;
+                    is_certain = true;
                 }
                 Probe::More if wait == Wait::ForAny => return false,
                 Probe::More if wait == Wait::ForExpected && self.history.is_promising(self.bytes_from(position)) => {
@@ -348,8 +364,8 @@ impl Splitter {
             self.reads.pop_front();
         }
         self.is_in_noise = shape.kind == Kind::Noise && shape.len > MOST_STRAYS;
-        let Shape { protocol, kind, check, .. } = shape;
-        let mut frame = Frame { bytes, protocol, kind, check, origin: self.origin, purpose: None, time, end };
+        let Shape { protocol, kind, check, layout, .. } = shape;
+        let mut frame = Frame { bytes, protocol, kind, check, layout, origin: self.origin, purpose: None, time, end };
         self.history.observe(&mut frame);
         out.push(frame);
     }

@@ -4,8 +4,8 @@
 use super::damage;
 use super::history::History;
 use super::unexplained::{Break, MOST_STRAYS, Unexplained};
-use crate::protocol::rules::Grounds;
-use crate::protocol::{Protocol, Request, Shape, is_idle_glitch};
+use crate::protocol::core::traits::Placement;
+use crate::protocol::{Protocol, RequestBytes, Shape, is_idle_glitch};
 
 /// Strays can follow the request and precede the reply.
 const FURTHEST_FROM_REPLY: usize = 1 + 2 * MOST_STRAYS;
@@ -76,11 +76,11 @@ impl OneByteSearch<'_> {
     /// The start and the protocol of a damaged reply shortly after `at`.
     fn damaged_reply_after(&self, at: usize) -> Option<(usize, Protocol)> {
         let is_known = self.history.one_byte_device(self.run.bytes[at]).is_some();
-        let grounds = if is_known { Grounds::ReplyDue } else { Grounds::AtBoundary };
+        let placement = if is_known { Placement::ReplyDue } else { Placement::AtBoundary };
         (at + 1..self.end.min(at + 2 + MOST_STRAYS)).find_map(|start| {
             let bytes = &self.run.bytes[start..self.end];
             let protocols = Protocol::starting_with(bytes[0]).iter().copied();
-            let mut resembled = protocols.filter(|protocol| protocol.rules().resemble(bytes, grounds).is_some());
+            let mut resembled = protocols.filter(|protocol| protocol.finder().resemble(bytes, placement).is_some());
             // Without a known device to have sent it, a frame that needs no one-byte request is the simpler story.
             if !is_known && resembled.clone().any(|protocol| !protocol.is_one_byte()) {
                 return None;
@@ -116,7 +116,7 @@ impl OneByteSearch<'_> {
     /// A known address, out of the blue, followed by unreadable bytes that are at least half as many as its reply.
     fn is_request_before_wreckage(&self, at: usize) -> bool {
         let protocol = self.history.one_byte_device(self.run.bytes[at]).filter(|_| self.history.pending().is_none());
-        let expected = Request { protocol, bytes: &[] }.reply_len();
+        let expected = RequestBytes { protocol, bytes: &[] }.reply_len();
         let starts_burst = at == 0 || self.run.breaks[at] == Break::Silence;
         starts_burst && expected.is_some_and(|expected| (self.end - at) * 2 > expected)
     }

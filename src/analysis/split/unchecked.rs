@@ -3,7 +3,7 @@
 
 use super::history::History;
 use super::unexplained::{MOST_STRAYS, Unexplained, are_strays};
-use crate::protocol::text::{self, Ending};
+use crate::protocol::text::{self, LineEnding};
 use crate::protocol::{Check, Kind, Origin, Protocol, Shape};
 
 /// This many characters and a line ending come up once in 10 MiB of random bytes, so they are text wherever they are.
@@ -16,7 +16,7 @@ const FEWEST_CHARACTERS: usize = 2;
 const LONGEST_BURST: usize = 1024;
 
 fn shape(protocol: Option<Protocol>, kind: Kind, len: usize) -> Shape {
-    Shape { protocol, kind, check: Check::None, len }
+    Shape { layout: None, protocol, kind, check: Check::None, len }
 }
 
 /// Whether a burst, or the bytes to be explained, end at `at` but for a floating line's strays.
@@ -38,8 +38,8 @@ fn line_len(run: &Unexplained, at: usize, end: usize, at_boundary: bool, history
     if !at_boundary && at > 0 && text::is_character(run.bytes[at - 1]) {
         return None;
     }
-    let line = text::Line::at(&run.bytes[at..end])?;
-    if line.ending == Ending::Present && line.characters >= CHARACTERS_ANYWHERE {
+    let line = text::TextLine::at(&run.bytes[at..end])?;
+    if line.ending == LineEnding::Present && line.characters >= CHARACTERS_ANYWHERE {
         return Some(line.len);
     }
     if !at_boundary && !run.begins_burst(at) {
@@ -48,13 +48,13 @@ fn line_len(run: &Unexplained, at: usize, end: usize, at_boundary: bool, history
     let after = at + line.len;
     let is_text_expected = history.last_protocol() == Some(Protocol::Text) || run.origin == Origin::Sent;
     let is_line = match line.ending {
-        Ending::Present => {
+        LineEnding::Present => {
             let is_followed_by_text =
-                text::Line::at(&run.bytes[after..end]).is_some_and(|next| next.characters >= FEWEST_CHARACTERS);
+                text::TextLine::at(&run.bytes[after..end]).is_some_and(|next| next.characters >= FEWEST_CHARACTERS);
             (line.characters >= FEWEST_CHARACTERS || is_text_expected)
                 && (is_edge(run, after, end) || is_followed_by_text)
         }
-        Ending::Absent => {
+        LineEnding::Absent => {
             let fewest = if is_text_expected { FEWEST_CHARACTERS } else { CHARACTERS_WITHOUT_ENDING };
             line.characters >= fewest && (is_edge(run, after, end) || line.len == text::LONGEST_LINE)
         }
@@ -75,7 +75,7 @@ pub fn line(run: &Unexplained, at: usize, end: usize, at_boundary: bool, history
 /// Whether `run` is lines of text and the last has its ending, so that no more bytes need be waited for.
 pub fn is_whole_lines(run: &Unexplained) -> bool {
     let mut rest = run.bytes;
-    while let Some(line) = text::Line::at(rest).filter(|line| line.ending == Ending::Present) {
+    while let Some(line) = text::TextLine::at(rest).filter(|line| line.ending == LineEnding::Present) {
         rest = &rest[line.len..];
     }
     rest.is_empty() && run.bytes.len() > FEWEST_CHARACTERS

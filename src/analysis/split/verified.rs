@@ -2,8 +2,9 @@
 
 use super::history::History;
 use super::unexplained::{MOST_STRAYS, are_strays};
+use crate::protocol::core::facts::FirstByte;
+use crate::protocol::core::traits::{Surroundings, Wait};
 use crate::protocol::modbus::{LONGEST, SHORTEST};
-use crate::protocol::rules::{FirstByte, Surroundings, Wait};
 use crate::protocol::{Check, Probe, Protocol, Shape, is_idle_glitch};
 
 /// More unexplained bytes than one damaged frame accounts for. From here, a frame that is easily faked needs a
@@ -23,6 +24,7 @@ fn candidate(bytes: &[u8], before: &[u8], history: &History, wait: Wait) -> Prob
         last_protocol: history.last_protocol(),
         swaps_crc: history.swaps_crc(first),
         wait,
+        framings: Some(&history.framings),
     };
     // A few frames pass as a T26's reply and as something else. A T26 speaks only when a lone byte has asked it to.
     let was_asked_for = |shape: Shape| {
@@ -31,7 +33,7 @@ fn candidate(bytes: &[u8], before: &[u8], history: &History, wait: Wait) -> Prob
     };
     let (mut best, mut is_unfinished) = (None::<Shape>, false);
     for protocol in Protocol::starting_with(first) {
-        match protocol.rules().recognise(bytes, around) {
+        match protocol.finder().recognise(bytes, around) {
             Probe::No => {}
             Probe::More => is_unfinished = true,
             Probe::Yes(shape) => {
@@ -87,7 +89,7 @@ impl Lookahead<'_> {
     /// The usual case, settled without a second checksum: a known address follows, and the last byte starts nothing.
     fn is_plainly_whole(&self, len: usize) -> bool {
         let last = self.bytes[len - 1];
-        let is_header = Protocol::starting_with(last).iter().any(|it| it.rules().first_byte() != FirstByte::Any);
+        let is_header = Protocol::starting_with(last).iter().any(|it| it.facts().first_byte != FirstByte::Any);
         let could_start = is_header || last == 0 || self.history.has_heard_rtu_address(last);
         !could_start && self.bytes.get(len).is_some_and(|&next| self.history.has_heard_rtu_address(next))
     }
@@ -116,19 +118,18 @@ impl Lookahead<'_> {
 
     /// What is left of `shape` once the bytes after it have had their say.
     fn confirm(&self, shape: Shape, before: &[u8], begins_burst: impl Fn() -> bool) -> Result<Option<Shape>, TooSoon> {
-        let Some(rules) = shape.protocol.map(Protocol::rules) else { return Ok(Some(shape)) };
         // A few fixed bytes also turn up inside the frames of protocols that we do not know. So in the middle of a
         // burst, a frame with no checksum must lead on to another.
         if shape.check == Check::None && !are_strays(before) && !begins_burst() && !self.resumes(shape.len, 1)? {
             return Ok(None);
         }
         let needs_neighbour = before.len() > DEEP_IN_NOISE
-            && rules.is_easily_faked(&self.bytes[..shape.len])
+            && shape.is_easily_faked(&self.bytes[..shape.len])
             && !self.history.has_heard_rtu_address(self.bytes[0]);
         if needs_neighbour && !self.resumes(shape.len, MOST_STRAYS)? {
             return Ok(None);
         }
-        Ok(match self.overlap(shape.len, rules.has_weak_check())? {
+        Ok(match self.overlap(shape.len, shape.has_weak_check())? {
             None => Some(shape),
             // What comes before the overlap may be a whole, shorter frame, as before a broadcast's `00`.
             Some(at) => candidate(&self.bytes[..at], before, self.history, Wait::Never).found(),

@@ -8,11 +8,11 @@ use anyhow::{Result, ensure};
 use super::pcapng::{CONTINUED, LATEST_MICROS};
 use crate::base::time::{Calendar, Moment, Stamp};
 use crate::capture::framing::is_believable;
-use crate::capture::input::{Input, WireId};
+use crate::capture::input::{Input, Wire};
 use crate::link::Chunk;
 use crate::protocol::{Check, Frame, Kind, Protocol, Purpose};
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const MARK: &str = "tap485 ";
 const VERSION_MARK: &str = "tap485 recording, version ";
 
@@ -66,14 +66,15 @@ impl Part {
     }
 }
 
-fn with_time_and_wire(mut comment: String, time: Option<Stamp>, end: Option<Moment>, wire: WireId) -> String {
+fn with_time_and_wire(mut comment: String, time: Option<Stamp>, end: Option<Moment>, wire: Wire) -> String {
     let span = time.zip(end).map_or(0, |(time, end)| end.0 - time.at.0);
     let skew = time.map_or(0, |time| time.wall - time.at.0);
-    for (name, number) in [("span", span), ("skew", skew), ("wire", wire.0.into())] {
+    for (name, number) in [("span", span), ("skew", skew), ("wire", wire.number.into())] {
         if number != 0 {
             let _ = write!(comment, " {name}={number}");
         }
     }
+    comment.extend(wire.bus.name().into_iter().flat_map(|name| [" bus=", name]));
     if time.is_some_and(|time| time.coarse) {
         comment.push_str(" coarse");
     }
@@ -86,7 +87,7 @@ fn with_time_and_wire(mut comment: String, time: Option<Stamp>, end: Option<Mome
     comment
 }
 
-pub fn of_frame(frame: &Frame, wire: WireId) -> String {
+pub fn of_frame(frame: &Frame, wire: Wire) -> String {
     let protocol = frame.protocol.map_or("-", Protocol::name);
     let mut verdict = format!("{MARK}{protocol} {} {}", frame.kind.name(), frame.check.name());
     if let Some(purpose) = frame.purpose {
@@ -95,12 +96,12 @@ pub fn of_frame(frame: &Frame, wire: WireId) -> String {
     with_time_and_wire(verdict, frame.time, frame.end, wire)
 }
 
-pub fn of_unsplit(time: Option<Stamp>, wire: WireId) -> String {
+pub fn of_unsplit(time: Option<Stamp>, wire: Wire) -> String {
     with_time_and_wire(format!("{MARK}unsplit"), time, None, wire)
 }
 
-/// A packet as the frame it was recorded as, or as bytes still to be split, and the wire that it was on.
-pub fn input_of(mut chunk: Chunk, first_line: &str) -> (Input, WireId) {
+/// A packet as the frame it was recorded as, or as bytes still to be split, and the number and the bus of its wire.
+pub fn input_of(mut chunk: Chunk, first_line: &str) -> (Input, (u32, Option<&str>)) {
     let mut words = first_line.split_ascii_whitespace().skip(1);
     let protocol = words.next().filter(|word| *word != "unsplit");
     let verdict = protocol.and_then(|protocol| {
@@ -109,13 +110,14 @@ pub fn input_of(mut chunk: Chunk, first_line: &str) -> (Input, WireId) {
         // The bytes of a protocol that a later release knows are split afresh.
         if known.is_none() && protocol != "-" { None } else { Some((known, kind?, check?)) }
     });
-    let (mut span, mut wire, mut purpose) = (0, WireId::default(), None);
+    let (mut span, mut wire, mut purpose) = (0, (0, None), None);
     for word in words {
         let (name, value) = word.split_once('=').unwrap_or((word, ""));
         let number = || value.parse::<i64>().unwrap_or(0).clamp(-LATEST_MICROS, LATEST_MICROS);
         match (name, &mut chunk.time) {
             ("span", _) => span = number(),
-            ("wire", _) => wire = WireId(number() as u32),
+            ("wire", _) => wire.0 = number() as u32,
+            ("bus", _) => wire.1 = Some(value),
             ("purpose", _) => purpose = Purpose::from_name(value),
             ("untimed", time) => *time = None,
             ("skew", Some(time)) => time.at = Moment(time.wall - number()),
@@ -127,8 +129,17 @@ pub fn input_of(mut chunk: Chunk, first_line: &str) -> (Input, WireId) {
     }
     let Some((protocol, kind, check)) = verdict else { return (Input::Chunk(chunk), wire) };
     let Chunk { bytes, time, origin } = chunk;
-    let frame =
-        Frame { bytes, protocol, kind, check, origin, purpose, time, end: time.map(|time| Moment(time.at.0 + span)) };
+    let frame = Frame {
+        bytes,
+        protocol,
+        kind,
+        check,
+        layout: None,
+        origin,
+        purpose,
+        time,
+        end: time.map(|time| Moment(time.at.0 + span)),
+    };
     if is_believable(&frame) {
         return (Input::Frame(frame), wire);
     }

@@ -14,10 +14,9 @@ use super::comments::{self, Part};
 use super::notes;
 use super::pcapng::Block;
 use crate::base::places::create_new;
-use crate::capture::input::{Happening, Input, Note, WireId};
+use crate::capture::input::{Input, Note, NoteKind, Wire};
 use crate::device::{Device, Profile};
 use crate::link::Chunk;
-use crate::protocol::custom::{self, framing::Framing};
 
 /// Once a comment is this long, further notes go on an empty packet. It keeps blocks within what readers accept.
 const FULL_COMMENT: usize = 256 << 10;
@@ -30,15 +29,13 @@ struct Tail {
     closed: Vec<u8>,
     open: Block,
     /// The wire that a reader will be on at the end of the open block.
-    wire: WireId,
-    /// The last framing that this file has noted.
-    framing: Option<&'static Framing>,
+    wire: Wire,
     /// The profiles whose text is in the open block. Another program may drop any block, so each stands alone.
     profiles: Vec<&'static Profile>,
 }
 
 impl Tail {
-    fn open_next(&mut self, block: Block, wire: WireId) {
+    fn open_next(&mut self, block: Block, wire: Wire) {
         self.closed.extend(std::mem::replace(&mut self.open, block).encode());
         self.wire = wire;
         self.profiles.clear();
@@ -48,16 +45,16 @@ impl Tail {
         self.open.comment.extend(["\n", line]);
     }
 
-    fn add_note(&mut self, note: &Note, is_repeated: bool, wire: WireId) -> Result<()> {
+    fn add_note(&mut self, note: &Note, is_repeated: bool, wire: Wire) -> Result<()> {
         if self.open.comment.len() >= FULL_COMMENT {
             self.open_next(unsplit(&Chunk::heard(&[], note.time), wire), wire);
         }
         if wire != self.wire {
             self.wire = wire;
-            self.add_note(&Note { time: None, happening: Happening::Wire(wire) }, false, wire)?;
+            self.add_note(&Note { time: None, kind: NoteKind::Wire(wire) }, false, wire)?;
         }
         let mut is_profile_known = false;
-        if let Happening::Device(Device { profile, .. }) = note.happening {
+        if let NoteKind::Device(Device { profile, .. }) = note.kind {
             is_profile_known = self.profiles.iter().any(|known| std::ptr::eq(*known, profile));
             self.profiles.retain(|known| known.name != profile.name);
             self.profiles.push(profile);
@@ -66,12 +63,7 @@ impl Tail {
         Ok(())
     }
 
-    fn add(&mut self, input: &Input, wire: WireId) -> Result<()> {
-        // The console can take up a framing in the middle of a run.
-        if let Some(framing) = custom::current().filter(|_| custom::current() != self.framing) {
-            self.framing = Some(framing);
-            self.add_line(&notes::encode_framing(framing)?);
-        }
+    fn add(&mut self, input: &Input, wire: Wire) -> Result<()> {
         match input {
             Input::Chunk(chunk) => self.open_next(unsplit(chunk, wire), wire),
             Input::Frame(frame) => {
@@ -88,7 +80,7 @@ impl Tail {
     }
 }
 
-fn unsplit(chunk: &Chunk, wire: WireId) -> Block {
+fn unsplit(chunk: &Chunk, wire: Wire) -> Block {
     Block::packet(None, &chunk.bytes, chunk.time, chunk.origin, comments::of_unsplit(chunk.time, wire))
 }
 
@@ -108,8 +100,8 @@ impl RecordingFile {
     pub fn create(path: &Path, part: Part, context: &[Note]) -> Result<Self> {
         let closed = Block::section(comments::of_section()).encode();
         let open = Block::interface(part.comment());
-        let mut tail = Tail { start: 0, closed, open, wire: WireId::default(), framing: None, profiles: Vec::new() };
-        context.iter().try_for_each(|note| tail.add_note(note, true, WireId::default()))?;
+        let mut tail = Tail { start: 0, closed, open, wire: Wire::default(), profiles: Vec::new() };
+        context.iter().try_for_each(|note| tail.add_note(note, true, Wire::default()))?;
         let mut made = Self { file: create_new(path)?, written: tail.clone(), tail, len: 0, head_len: None };
         if let Err(error) = made.write(None) {
             let _ = fs::remove_file(path);
@@ -122,7 +114,7 @@ impl RecordingFile {
     }
 
     /// Adds `input` for the next write. False if that would take a file that holds packets past `limit`.
-    pub fn add(&mut self, input: &Input, wire: WireId, limit: Option<u64>) -> Result<bool> {
+    pub fn add(&mut self, input: &Input, wire: Wire, limit: Option<u64>) -> Result<bool> {
         let Some((limit, head_len)) = limit.zip(self.head_len) else {
             self.tail.add(input, wire)?;
             if !matches!(input, Input::Note(_)) {
@@ -147,7 +139,7 @@ impl RecordingFile {
 
     /// Writes what was added, and then the bytes still `arriving`, which the next write replaces.
     /// If it fails, what was added is dropped and the file is as it was.
-    pub fn write(&mut self, arriving: Option<(&Chunk, WireId)>) -> io::Result<()> {
+    pub fn write(&mut self, arriving: Option<(&Chunk, Wire)>) -> io::Result<()> {
         let arriving = arriving.map(|(chunk, wire)| unsplit(chunk, wire).encode()).unwrap_or_default();
         let result = self.write_tail(&arriving);
         if result.is_err() {

@@ -4,9 +4,12 @@
 //! - [`tags`]: what makes Wireshark dissect a packet
 //! - [`file`]: writing one file so that it is always whole
 //! - [`comments`]: what a block's comment says; [`notes`]: the notes in it
+//! - [`recorder`]: writing on a thread of its own; [`rotation`]: the numbered files
 
 pub mod comments;
 pub mod file;
 pub mod notes;
 pub mod pcapng;
+pub mod recorder;
+pub mod rotation;
 pub mod tags;

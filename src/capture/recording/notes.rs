@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 use super::pcapng::LATEST_MICROS;
 use crate::base::settings_file::SettingsFile;
 use crate::base::time::{Calendar, Stamp};
-use crate::capture::input::{Happening, Note, WireId};
+use crate::capture::input::{Note, NoteKind, Wire};
 use crate::device::{Device, Library};
 use crate::link::{Line, LineErrors};
-use crate::protocol::custom::{self, framing::Framing};
-use crate::protocol::{Address, Protocol};
+use crate::protocol::custom::framing::Framing;
+use crate::protocol::{Address, Bus, Protocol};
 
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
@@ -30,6 +30,8 @@ struct StoredDevice {
     swapped_crc: bool,
     #[serde(default)]
     guessed: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    bus: Option<String>,
     /// The framing that it is spoken to in, where that is not its profile's.
     #[serde(default)]
     protocol: Option<String>,
@@ -39,7 +41,7 @@ struct StoredDevice {
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum StoredHappening {
+enum StoredKind {
     Line(String),
     Device(StoredDevice),
     Lost(String),
@@ -56,7 +58,7 @@ enum StoredHappening {
 struct StoredNote {
     /// The wall clock and the monotonic one, in microseconds.
     time: Option<(i64, i64)>,
-    note: StoredHappening,
+    note: StoredKind,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     repeated: bool,
 }
@@ -69,38 +71,32 @@ pub struct Stored {
 
 /// `is_profile_known`: if the note names a device, the file holds the text of its profile already.
 pub fn encode(note: &Note, is_repeated: bool, is_profile_known: bool) -> Result<String> {
-    let happening = match &note.happening {
-        Happening::Line(line) => StoredHappening::Line(line.to_string()),
-        Happening::Device(device) => StoredHappening::Device(StoredDevice {
+    let kind = match &note.kind {
+        NoteKind::Line(line) => StoredKind::Line(line.to_string()),
+        NoteKind::Device(device) => StoredKind::Device(StoredDevice {
             profile: device.profile.name.clone(),
             address: match device.address {
                 Address::Number(number) => StoredAddress::Number(number),
                 digits => StoredAddress::Digits(digits.to_string()),
             },
             name: device.name.clone(),
+            bus: device.bus.name().map(str::to_owned),
             ignore_checksum: device.ignores_checksum,
             swapped_crc: device.swaps_crc,
             guessed: device.guessed,
             protocol: (device.protocol != device.profile.protocol).then(|| device.protocol.name().to_owned()),
             source: if is_profile_known { None } else { device.profile.source.clone() },
         }),
-        Happening::Lost(reason) => StoredHappening::Lost(reason.clone()),
-        Happening::Restored => StoredHappening::Restored,
-        Happening::Errors(errors) => StoredHappening::Errors(*errors),
-        Happening::GaveUp => StoredHappening::GaveUp,
-        Happening::Wire(wire) => StoredHappening::Wire(wire.0),
-        Happening::MastersLog => StoredHappening::MastersLog,
+        NoteKind::Lost(reason) => StoredKind::Lost(reason.clone()),
+        NoteKind::Restored => StoredKind::Restored,
+        NoteKind::Errors(errors) => StoredKind::Errors(*errors),
+        NoteKind::GaveUp => StoredKind::GaveUp,
+        NoteKind::Wire(wire) => StoredKind::Wire(wire.number),
+        NoteKind::Framing(framing) => StoredKind::Framing(framing.to_toml()),
+        NoteKind::MastersLog => StoredKind::MastersLog,
     };
     let time = note.time.map(|time| (time.wall, time.at.0));
-    Ok(serde_json::to_string(&StoredNote { time, note: happening, repeated: is_repeated })?)
-}
-
-pub fn encode_framing(framing: &Framing) -> Result<String> {
-    Ok(serde_json::to_string(&StoredNote {
-        time: None,
-        note: StoredHappening::Framing(framing.to_toml()),
-        repeated: false,
-    })?)
+    Ok(serde_json::to_string(&StoredNote { time, note: kind, repeated: is_repeated })?)
 }
 
 fn device_of(stored: StoredDevice, library: &mut Library) -> Result<Device> {
@@ -116,6 +112,7 @@ fn device_of(stored: StoredDevice, library: &mut Library) -> Result<Device> {
     };
     Ok(Device {
         name: stored.name,
+        bus: stored.bus.map(Bus::named).unwrap_or_default(),
         ignores_checksum: stored.ignore_checksum,
         swaps_crc: stored.swapped_crc,
         guessed: stored.guessed,
@@ -124,21 +121,23 @@ fn device_of(stored: StoredDevice, library: &mut Library) -> Result<Device> {
     })
 }
 
-/// `None` for a line that a person added to the comment, and for a framing, which is put to use at once.
+/// `None` for a line that a person added to the comment.
 pub fn decode(line: &str, library: &mut Library) -> Result<Option<Stored>> {
     let Ok(StoredNote { time, note, repeated }) = serde_json::from_str(line) else { return Ok(None) };
-    let happening = match note {
-        StoredHappening::Line(text) => Happening::Line(Line::default().changed_by(&text).map_err(anyhow::Error::msg)?),
-        StoredHappening::Device(device) => Happening::Device(device_of(device, library)?),
-        StoredHappening::Lost(reason) => Happening::Lost(reason),
-        StoredHappening::Restored => Happening::Restored,
-        StoredHappening::Errors(errors) => Happening::Errors(errors),
-        StoredHappening::GaveUp => Happening::GaveUp,
-        StoredHappening::Wire(wire) => Happening::Wire(WireId(wire)),
-        StoredHappening::MastersLog => Happening::MastersLog,
-        StoredHappening::Framing(text) => return custom::adopt_recorded(&text).map(|()| None),
+    let kind = match note {
+        StoredKind::Line(text) => NoteKind::Line(Line::default().changed_by(&text).map_err(anyhow::Error::msg)?),
+        StoredKind::Device(device) => NoteKind::Device(device_of(device, library)?),
+        StoredKind::Lost(reason) => NoteKind::Lost(reason),
+        StoredKind::Restored => NoteKind::Restored,
+        StoredKind::Errors(errors) => NoteKind::Errors(errors),
+        StoredKind::GaveUp => NoteKind::GaveUp,
+        StoredKind::Wire(wire) => NoteKind::Wire(Wire { number: wire, bus: Bus::default() }),
+        StoredKind::MastersLog => NoteKind::MastersLog,
+        StoredKind::Framing(text) => {
+            NoteKind::Framing(Framing::parse(&SettingsFile::embedded("the framing in the recording", &text))?.keep())
+        }
     };
     let stamp =
         |(wall, at): (i64, i64)| Stamp { wall, ..Stamp::new(at.clamp(-LATEST_MICROS, LATEST_MICROS), Calendar::Utc) };
-    Ok(Some(Stored { note: Note { time: time.map(stamp), happening }, is_repeated: repeated }))
+    Ok(Some(Stored { note: Note { time: time.map(stamp), kind }, is_repeated: repeated }))
 }

@@ -6,7 +6,7 @@ use regex::Regex;
 
 use super::clock::Clock;
 use super::direction;
-use super::found::{Extent, Found, Printed, Problem, Verdict, View, pattern};
+use super::found::{Completeness, FoundBytes, LineVerdict, Printed, Problem, View, pattern};
 use super::runs::Radix;
 use super::strings::unescape;
 use super::table::{cells, column};
@@ -45,7 +45,7 @@ struct Sample {
     has_framing_error: bool,
 }
 
-struct Columns {
+struct ExportColumns {
     delimiter: u8,
     time: usize,
     micros_per_unit: f64,
@@ -62,7 +62,7 @@ struct Columns {
 
 #[derive(Default)]
 pub struct Analyser {
-    columns: Option<Columns>,
+    columns: Option<ExportColumns>,
     notation: Option<Notation>,
     waiting: Vec<Sample>,
     clock: Clock,
@@ -74,7 +74,7 @@ pub struct Analyser {
     name: Option<&'static str>,
 }
 
-fn columns_of(line: &str) -> Option<Columns> {
+fn columns_of(line: &str) -> Option<ExportColumns> {
     let lower = line.get(..line.len().min(256))?.to_lowercase();
     if !lower.contains("time") || !["error", "start_time", "uart", "analyzer"].iter().any(|word| lower.contains(word)) {
         return None;
@@ -96,7 +96,7 @@ fn columns_of(line: &str) -> Option<Columns> {
             units.iter().find(|(unit, _)| names[time].ends_with(unit)).map_or(1e6, |(_, micros)| *micros);
         let (name, error) = (column(&names, &["name", "analyzer name"]), column(&names, &["error"]));
         let radix = if is_saleae { Radix::Decimal } else { Radix::Hex };
-        Some(Columns { delimiter, time, micros_per_unit, value, name, parity, framing, error, radix })
+        Some(ExportColumns { delimiter, time, micros_per_unit, value, name, parity, framing, error, radix })
     })
 }
 
@@ -151,7 +151,7 @@ impl Analyser {
     }
 
     /// Gives out the rows that were waiting. Digits with nothing but digits after them are numbers.
-    pub fn finish(&mut self, out: &mut Vec<Found>) {
+    pub fn finish(&mut self, out: &mut Vec<FoundBytes>) {
         let notation = self.notation.unwrap_or(Notation::Numbers(Radix::Decimal));
         for sample in std::mem::take(&mut self.waiting) {
             self.give(byte_in(&sample.value, notation), &sample, out);
@@ -159,10 +159,10 @@ impl Analyser {
     }
 
     /// `None` if the line is no part of an export.
-    pub fn parse(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
+    pub fn parse(&mut self, line: &str, out: &mut Vec<FoundBytes>) -> Option<Result<LineVerdict, Problem>> {
         if let Some(columns) = columns_of(line) {
             (self.columns, self.name) = (Some(columns), Some("logic analyser export"));
-            return Some(Ok(Verdict::Understood));
+            return Some(Ok(LineVerdict::Understood));
         }
         if line.contains("uart") || line.contains("UART") {
             let verdict = self.parse_sigrok(line, out);
@@ -227,7 +227,7 @@ impl Analyser {
         is_row.then_some((Sample { time, ..sample }, radix))
     }
 
-    fn parse_sigrok(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
+    fn parse_sigrok(&mut self, line: &str, out: &mut Vec<FoundBytes>) -> Option<Result<LineVerdict, Problem>> {
         let row = SIGROK_ROW.captures(line)?;
         let text = row["text"].trim();
         // Older versions quote each of an annotation's spellings, the longest first.
@@ -250,23 +250,23 @@ impl Analyser {
         self.name = Some("sigrok UART annotations");
         if sample.value.is_empty() {
             self.give(None, &sample, out);
-            return Some(Ok(Verdict::Understood));
+            return Some(Ok(LineVerdict::Understood));
         }
         Some(self.take(sample, Radix::Hex, out))
     }
 
-    fn take(&mut self, sample: Sample, usual: Radix, out: &mut Vec<Found>) -> Result<Verdict, Problem> {
+    fn take(&mut self, sample: Sample, usual: Radix, out: &mut Vec<FoundBytes>) -> Result<LineVerdict, Problem> {
         // An empty value is a space where values are characters, and otherwise a row that holds only an error.
         if sample.value.is_empty() && self.notation != Some(Notation::Characters) {
             self.give(None, &sample, out);
-            return Ok(Verdict::Understood);
+            return Ok(LineVerdict::Understood);
         }
         let plain = plain_byte(&sample.value);
         let shown = plain.map_or_else(|| notation_of(&sample.value, usual), |(_, notation)| notation);
         self.notation = self.notation.or(shown);
         if plain.is_none() && self.notation.is_none() && self.waiting.len() < MOST_WAITING {
             self.waiting.push(sample);
-            return Ok(Verdict::Understood);
+            return Ok(LineVerdict::Understood);
         }
         self.finish(out);
         let notation = self.notation.unwrap_or(Notation::Numbers(Radix::Decimal));
@@ -275,26 +275,33 @@ impl Analyser {
             return Err(Problem::Unreadable(format!("{value} is not a byte; export the values in hexadecimal")));
         };
         self.give(Some(byte), &sample, out);
-        Ok(Verdict::Understood)
+        Ok(LineVerdict::Understood)
     }
 
-    fn give(&mut self, byte: Option<u8>, sample: &Sample, out: &mut Vec<Found>) {
+    fn give(&mut self, byte: Option<u8>, sample: &Sample, out: &mut Vec<FoundBytes>) {
         let (time, origin) = (sample.time, sample.origin);
         if let Some(byte) = byte {
-            let (extent, view) = (Extent::Piece, View::Everything);
-            out.push(Found::Bytes(Printed { bytes: vec![byte], time, origin, extent, view, ..Printed::default() }));
+            let (extent, view) = (Completeness::Piece, View::Everything);
+            out.push(FoundBytes::Bytes(Printed {
+                bytes: vec![byte],
+                time,
+                origin,
+                extent,
+                view,
+                ..Printed::default()
+            }));
         }
         if !sample.has_parity_error && !sample.has_framing_error {
             return;
         }
         // The counts are running totals, so the first is given a zero to count from.
         let errors = self.errors.get_or_insert_with(|| {
-            out.push(Found::Errors(time, LineErrors::default()));
+            out.push(FoundBytes::Errors(time, LineErrors::default()));
             LineErrors::default()
         });
         errors.parity = errors.parity.saturating_add(sample.has_parity_error.into());
         errors.framing = errors.framing.saturating_add(sample.has_framing_error.into());
-        out.push(Found::Errors(time, *errors));
+        out.push(FoundBytes::Errors(time, *errors));
     }
 
     pub fn warning(&self) -> Option<String> {

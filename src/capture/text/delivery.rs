@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 
-use super::found::{Extent, Printed, View};
+use super::found::{Completeness, Printed, View};
 use crate::base::text::counted;
 use crate::base::time::Stamp;
 use crate::capture::framing::{self, LONGEST_MESSAGE, Omission, is_frame};
-use crate::capture::input::{Deliver, Happening, Input, Note};
+use crate::capture::input::{Deliver, Input, Note, NoteKind};
 use crate::link::Chunk;
 use crate::protocol::{Frame, Origin};
 
@@ -74,9 +74,9 @@ impl<'a> Delivery<'a> {
         warnings
     }
 
-    pub fn note(&mut self, time: Option<Stamp>, happening: Happening) -> Result<()> {
+    pub fn note(&mut self, time: Option<Stamp>, kind: NoteKind) -> Result<()> {
         self.finish()?;
-        (self.deliver)(Input::Note(Note { time, happening }))
+        (self.deliver)(Input::Note(Note { time, kind }))
     }
 
     pub fn give(&mut self, entry: Printed) -> Result<()> {
@@ -87,14 +87,14 @@ impl<'a> Delivery<'a> {
         self.release(Some(&entry))?;
         if entry.origin == Some(Origin::Sent) && entry.view == View::Expected && !self.has_told_of_master {
             self.has_told_of_master = true;
-            self.note(None, Happening::MastersLog)?;
+            self.note(None, NoteKind::MastersLog)?;
         }
         match entry.extent {
-            Extent::Head => self.give_shortened(entry),
-            Extent::Tail => self.give_frame(framing::unknown(&entry.bytes), &entry),
-            Extent::Pdu => self.give_unchecked(&entry, Omission::AddressAndCrc),
-            Extent::Piece => self.give_chunk(&entry),
-            Extent::Entry => match self.omission_in(&entry) {
+            Completeness::Head => self.give_shortened(entry),
+            Completeness::Tail => self.give_frame(framing::unknown(&entry.bytes), &entry),
+            Completeness::Pdu => self.give_unchecked(&entry, Omission::AddressAndCrc),
+            Completeness::Piece => self.give_chunk(&entry),
+            Completeness::Entry => match self.omission_in(&entry) {
                 Some(omission) => {
                     self.held = Some((entry, omission));
                     Ok(())
@@ -176,6 +176,6 @@ impl<'a> Delivery<'a> {
         if !rest.is_empty() {
             self.give_frame(framing::beginning(rest), &entry)?;
         }
-        self.note(entry.time, Happening::Lost("the logger shortened this buffer".into()))
+        self.note(entry.time, NoteKind::Lost("the logger shortened this buffer".into()))
     }
 }

@@ -17,13 +17,13 @@ pub enum Strength {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Mark {
+pub struct DirectionMark {
     pub origin: Origin,
     pub strength: Strength,
     pub span: Range<usize>,
 }
 
-impl Mark {
+impl DirectionMark {
     /// Whether numbers after it may well be something other than bytes.
     pub fn is_weak(&self) -> bool {
         matches!(self.strength, Strength::Common | Strength::Part)
@@ -83,7 +83,7 @@ fn word_len(text: &str) -> usize {
 }
 
 /// A lone `>` or `<` is a sign only at the head of a line, where socat puts it.
-fn leading_sign(text: &str) -> Option<Mark> {
+fn leading_sign(text: &str) -> Option<DirectionMark> {
     let rest = text.trim_start_matches(['[', ']', ' ', '\t']);
     let origin = match rest.as_bytes() {
         [b'>', ..] => Origin::Sent,
@@ -91,11 +91,11 @@ fn leading_sign(text: &str) -> Option<Mark> {
         _ => return None,
     };
     let start = text.len() - rest.len();
-    Some(Mark { origin, strength: Strength::Sign, span: start..start + 1 })
+    Some(DirectionMark { origin, strength: Strength::Sign, span: start..start + 1 })
 }
 
 /// The most telling mark in `text`. Of two equals, the one in the later clause is nearer to the bytes, and wins.
-pub fn find(text: &str) -> Option<Mark> {
+pub fn find(text: &str) -> Option<DirectionMark> {
     let mut best = leading_sign(text);
     let (mut at, mut is_new_clause) = (0, false);
     while let Some(first) = text[at..].chars().next() {
@@ -113,7 +113,7 @@ pub fn find(text: &str) -> Option<Mark> {
         if let Some((origin, strength)) = meaning
             && best.as_ref().is_none_or(|best| strength > best.strength || (strength == best.strength && is_new_clause))
         {
-            best = Some(Mark { origin, strength, span: at..at + len });
+            best = Some(DirectionMark { origin, strength, span: at..at + len });
             is_new_clause = false;
         }
         at += len;

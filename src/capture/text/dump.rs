@@ -1,6 +1,6 @@
 //! The output of xxd, hexdump and od: an offset, groups of digits, and perhaps a text column.
 
-use super::found::{Extent, Found, Printed, Problem, Verdict};
+use super::found::{Completeness, FoundBytes, LineVerdict, Printed, Problem};
 use super::tokens::is_text_column;
 
 /// The most that one `*` line may stand for.
@@ -24,7 +24,7 @@ pub struct Dump {
 
 /// Which tool's habits a row follows.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Style {
+enum DumpStyle {
     /// A colon after the offset.
     Xxd,
     /// od and plain hexdump, whose groups are little-endian words.
@@ -32,41 +32,41 @@ enum Style {
     Other,
 }
 
-struct Row {
+struct DumpRow {
     bytes: Vec<u8>,
     is_words: bool,
 }
 
 /// Reads what follows a row's offset.
-fn row_of(mut rest: &str, style: Style) -> Option<Row> {
+fn row_of(mut rest: &str, style: DumpStyle) -> Option<DumpRow> {
     const OCTAL_WORD_DIGITS: usize = 6;
     let indent = |text: &str| text.len() - text.trim_start().len();
-    let widest_gap = if style == Style::Od { indent(rest).max(2) } else { 2 };
+    let widest_gap = if style == DumpStyle::Od { indent(rest).max(2) } else { 2 };
     let (mut bytes, mut width) = (Vec::new(), None);
     loop {
         let (group, gap) = (rest.split_whitespace().next().unwrap_or_default(), indent(rest));
         let is_at_text_column = !bytes.is_empty()
             && (gap > widest_gap
-                || (gap == 2 && style == Style::Xxd && width != Some(2))
+                || (gap == 2 && style == DumpStyle::Xxd && width != Some(2))
                 || (gap >= 2 && is_text_column(&bytes, rest)));
         let Some(group_bytes) = hex::decode(group).ok().filter(|_| !is_at_text_column && !group.is_empty()) else {
             // Anything else after the groups must be a text column, which is set well apart.
             if width.is_none() || (!group.is_empty() && gap < 2) {
                 return None;
             }
-            return Some(Row { bytes, is_words: style == Style::Od && width != Some(2) });
+            return Some(DumpRow { bytes, is_words: style == DumpStyle::Od && width != Some(2) });
         };
         match (*width.get_or_insert(group.len()), style) {
-            (OCTAL_WORD_DIGITS, Style::Od) => bytes.extend(u16::from_str_radix(group, 8).ok()?.to_le_bytes()),
-            (_, Style::Od) => bytes.extend(group_bytes.iter().rev()),
+            (OCTAL_WORD_DIGITS, DumpStyle::Od) => bytes.extend(u16::from_str_radix(group, 8).ok()?.to_le_bytes()),
+            (_, DumpStyle::Od) => bytes.extend(group_bytes.iter().rev()),
             _ => bytes.extend(group_bytes),
         }
         rest = &rest[gap + group.len()..];
     }
 }
 
-fn give(bytes: Vec<u8>, out: &mut Vec<Found>) {
-    out.push(Found::Bytes(Printed { bytes, extent: Extent::Piece, ..Printed::default() }));
+fn give(bytes: Vec<u8>, out: &mut Vec<FoundBytes>) {
+    out.push(FoundBytes::Bytes(Printed { bytes, extent: Completeness::Piece, ..Printed::default() }));
 }
 
 impl Dump {
@@ -74,12 +74,12 @@ impl Dump {
         self.name
     }
 
-    pub fn finish(&mut self, out: &mut Vec<Found>) {
+    pub fn finish(&mut self, out: &mut Vec<FoundBytes>) {
         self.release(0, out);
     }
 
     /// Gives out the row held back, less the bytes that only filled its last word.
-    fn release(&mut self, padding: usize, out: &mut Vec<Found>) {
+    fn release(&mut self, padding: usize, out: &mut Vec<FoundBytes>) {
         if std::mem::take(&mut self.is_held) {
             give(self.row[..self.row.len() - padding].to_vec(), out);
         }
@@ -103,7 +103,7 @@ impl Dump {
     }
 
     /// Moves on to an offset that is `distance` past the bytes read: back over padding, or on over repeated rows.
-    fn advance(&mut self, distance: i128, out: &mut Vec<Found>) -> Result<Verdict, Problem> {
+    fn advance(&mut self, distance: i128, out: &mut Vec<FoundBytes>) -> Result<LineVerdict, Problem> {
         if distance > LONGEST_REPEAT.into() {
             return Err(Problem::Fatal(
                 "the `*` before this line stands for over 16 MiB, which is the limit; decode the binary file itself"
@@ -116,19 +116,21 @@ impl Dump {
             self.count += distance as u64;
         }
         self.repeats = false;
-        Ok(Verdict::Understood)
+        Ok(LineVerdict::Understood)
     }
 
-    fn begin(&mut self, offset: &str, group_width: usize, out: &mut Vec<Found>) {
+    fn begin(&mut self, offset: &str, group_width: usize, out: &mut Vec<FoundBytes>) {
         self.release(0, out);
         let is_od_itself = offset.len() == 7 && group_width != 4;
         self.radixes = if is_od_itself { vec![8, 16, 10] } else { vec![16, 8, 10] };
-        (self.start, self.offset_digits) = (offset.to_owned(), offset.len());
-        (self.count, self.repeats) = (0, false);
+        self.start = offset.to_owned();
+        self.offset_digits = offset.len();
+        self.count = 0;
+        self.repeats = false;
     }
 
     /// `None` if the line is no part of a dump.
-    pub fn parse(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
+    pub fn parse(&mut self, line: &str, out: &mut Vec<FoundBytes>) -> Option<Result<LineVerdict, Problem>> {
         let verdict = self.parse_row(line.trim(), out);
         if verdict.is_none() {
             self.release(0, out);
@@ -136,11 +138,11 @@ impl Dump {
         verdict
     }
 
-    fn parse_row(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
+    fn parse_row(&mut self, line: &str, out: &mut Vec<FoundBytes>) -> Option<Result<LineVerdict, Problem>> {
         let is_in_dump = !self.radixes.is_empty();
         if line == "*" && is_in_dump {
             self.repeats = true;
-            return Some(Ok(Verdict::Understood));
+            return Some(Ok(LineVerdict::Understood));
         }
         let line = line.strip_prefix("0x").unwrap_or(line);
         let (offset, rest) = line.split_at(line.find(|c: char| !c.is_ascii_hexdigit()).unwrap_or(line.len()));
@@ -154,36 +156,40 @@ impl Dump {
             return Some(self.advance(distance, out));
         }
         let (style, rest) = match rest.strip_prefix(':') {
-            Some(rest) => (Style::Xxd, rest),
-            None if (6..=7).contains(&offset.len()) => (Style::Od, rest),
-            None => (Style::Other, rest),
+            Some(rest) => (DumpStyle::Xxd, rest),
+            None if (6..=7).contains(&offset.len()) => (DumpStyle::Od, rest),
+            None => (DumpStyle::Other, rest),
         };
         let group_width = rest.strip_prefix([' ', '\t'])?.split_whitespace().next()?.len();
         let row = row_of(rest, style)?;
         let is_zero = offset.bytes().all(|digit| digit == b'0');
         let is_unmistakable =
-            (style == Style::Xxd && offset.len() == 8 && offset.ends_with('0')) || rest.ends_with('|');
+            (style == DumpStyle::Xxd && offset.len() == 8 && offset.ends_with('0')) || rest.ends_with('|');
         match if may_continue { self.distance(offset, false) } else { None } {
             Some(distance) => {
                 if let Err(problem) = self.advance(distance, out) {
                     return Some(Err(problem));
                 }
             }
-            None if may_continue && !is_zero && (is_unmistakable || style == Style::Od || offset.ends_with('0')) => {
+            None if may_continue
+                && !is_zero
+                && (is_unmistakable || style == DumpStyle::Od || offset.ends_with('0')) =>
+            {
                 self.begin(offset, group_width, out);
-                out.push(Found::Gap(format!("a line of the dump is missing or changed before offset {offset}")));
+                out.push(FoundBytes::Gap(format!("a line of the dump is missing or changed before offset {offset}")));
             }
-            None if is_unmistakable || (is_zero && (style == Style::Xxd || group_width != offset.len())) => {
+            None if is_unmistakable || (is_zero && (style == DumpStyle::Xxd || group_width != offset.len())) => {
                 self.begin(offset, group_width, out);
             }
             None => return None,
         }
         self.name = Some(if row.is_words { "hex dump of little-endian words" } else { "hex dump" });
         self.count += row.bytes.len() as u64;
-        (self.row, self.is_held) = (row.bytes, true);
+        self.row = row.bytes;
+        self.is_held = true;
         if !row.is_words {
             self.release(0, out);
         }
-        Some(Ok(Verdict::Understood))
+        Some(Ok(LineVerdict::Understood))
     }
 }

@@ -15,14 +15,14 @@ pub struct Printed {
     pub origin: Option<Origin>,
     /// The words in front of the bytes. Entries of one form come from one print statement of the program.
     pub form: String,
-    pub role: Role,
-    pub extent: Extent,
+    pub role: LineRole,
+    pub extent: Completeness,
     pub view: View,
 }
 
 /// How an entry relates to the others.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Role {
+pub enum LineRole {
     /// Bytes as they were sent or read. Another layer of the program may print them too.
     #[default]
     Traffic,
@@ -36,7 +36,7 @@ pub enum Role {
 
 /// How much of what was on the wire an entry holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Extent {
+pub enum Completeness {
     /// A message or a read.
     #[default]
     Entry,
@@ -59,7 +59,7 @@ pub enum View {
     Everything,
 }
 
-pub enum Found {
+pub enum FoundBytes {
     Bytes(Printed),
     /// A logic analyser's counts so far.
     Errors(Option<Stamp>, LineErrors),
@@ -69,7 +69,7 @@ pub enum Found {
 
 /// What a line turned out to be. Of several entries on one line, the greatest speaks for the line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Verdict {
+pub enum LineVerdict {
     Unrelated,
     /// It holds numbers that could be bytes, with nothing to show that they are.
     Doubtful,

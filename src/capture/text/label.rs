@@ -1,6 +1,6 @@
 //! Reads the words around a run of numbers, to tell bus bytes from versions, pointers, timers and counts.
 
-use super::direction::{self, Mark, Strength};
+use super::direction::{self, DirectionMark, Strength};
 use super::runs::{Look, Run, SHORTEST_LIST, Writing};
 use super::tokens::{Spelling, Token, tokens};
 use crate::protocol::Origin;
@@ -88,7 +88,7 @@ enum Lead {
 /// The text between a run and the one before it.
 pub struct Label<'a> {
     pub text: &'a str,
-    pub mark: Option<Mark>,
+    pub mark: Option<DirectionMark>,
     words: Vec<Token<'a>>,
 }
 
@@ -153,7 +153,8 @@ impl<'a> Label<'a> {
 
     /// Whether this is only `TX:` or the like, after which even two decimal digits are a byte.
     fn is_bare_mark(&self) -> bool {
-        let is_short = |mark: &Mark| mark.strength == Strength::Sign || self.text[mark.span.clone()].len() == 2;
+        let is_short =
+            |mark: &DirectionMark| mark.strength == Strength::Sign || self.text[mark.span.clone()].len() == 2;
         self.words.len() <= 1
             && self.lead() == Lead::Mark
             && self.mark.as_ref().is_some_and(|mark| !mark.is_weak() && is_short(mark))

@@ -7,100 +7,100 @@ use std::sync::LazyLock;
 
 use regex::RegexSet;
 
-use super::found::{Extent, Printed, Role, View};
+use super::found::{Completeness, LineRole, Printed, View};
 use crate::protocol::Origin::{self, Heard, Sent};
 
 #[derive(Clone, Copy)]
-struct Meaning {
+struct LabelMeaning {
     origin: Origin,
-    role: Role,
-    extent: Extent,
+    role: LineRole,
+    extent: Completeness,
     view: View,
 }
 
-const fn traffic(origin: Origin) -> Option<Meaning> {
-    in_role(Role::Traffic, origin)
+const fn traffic(origin: Origin) -> Option<LabelMeaning> {
+    in_role(LineRole::Traffic, origin)
 }
 
-const fn in_role(role: Role, origin: Origin) -> Option<Meaning> {
-    Some(Meaning { origin, role, extent: Extent::Entry, view: View::Expected })
+const fn in_role(role: LineRole, origin: Origin) -> Option<LabelMeaning> {
+    Some(LabelMeaning { origin, role, extent: Completeness::Entry, view: View::Expected })
 }
 
-const fn wire(origin: Origin) -> Option<Meaning> {
-    Some(Meaning { origin, role: Role::Traffic, extent: Extent::Entry, view: View::Everything })
+const fn wire(origin: Origin) -> Option<LabelMeaning> {
+    Some(LabelMeaning { origin, role: LineRole::Traffic, extent: Completeness::Entry, view: View::Everything })
 }
 
-const fn pdu(role: Role, origin: Origin) -> Option<Meaning> {
-    Some(Meaning { origin, role, extent: Extent::Pdu, view: View::Expected })
+const fn pdu(role: LineRole, origin: Origin) -> Option<LabelMeaning> {
+    Some(LabelMeaning { origin, role, extent: Completeness::Pdu, view: View::Expected })
 }
 
 /// The numbers after these words are no traffic of their own.
-const IGNORED: Option<Meaning> = None;
+const IGNORED: Option<LabelMeaning> = None;
 
-pub struct Layout {
+pub struct LogLayout {
     pattern: &'static str,
-    meaning: Option<Meaning>,
+    meaning: Option<LabelMeaning>,
 }
 
-impl Layout {
+impl LogLayout {
     /// A message of this layout, still without its bytes. `None` if they are no traffic.
     pub fn describe(&self) -> Option<Printed> {
-        let Meaning { origin, role, extent, view } = self.meaning?;
+        let LabelMeaning { origin, role, extent, view } = self.meaning?;
         Some(Printed { origin: Some(origin), form: self.pattern.to_owned(), role, extent, view, ..Printed::default() })
     }
 }
 
-const fn row(pattern: &'static str, meaning: Option<Meaning>) -> Layout {
-    Layout { pattern, meaning }
+const fn row(pattern: &'static str, meaning: Option<LabelMeaning>) -> LogLayout {
+    LogLayout { pattern, meaning }
 }
 
 /// Each pattern is tried on the text in front of a run of bytes.
-const LABELS: &[Layout] = &[
+const LABELS: &[LogLayout] = &[
     // ESPHome
     row(r"uart_debug[^ ]*\]: >>> $", wire(Sent)),
     row(r"uart_debug[^ ]*\]: <<< $", wire(Heard)),
     row(r"\[modbus[^ ]*\]: (?:Modbus write(?: raw)?|Write): $", wire(Sent)),
     row(r"Modbus received Byte +[0-9]+ \($", wire(Heard)),
     row(r"[Rr]eceived (?:first )?[Bb]yte +(?:[0-9]+ \()?$", IGNORED),
-    row(r"CRC Check failed.*!=[0-9A-F]+ $", in_role(Role::Quotation, Heard)),
+    row(r"CRC Check failed.*!=[0-9A-F]+ $", in_role(LineRole::Quotation, Heard)),
     // pymodbus
-    row(r"Cleanup recv buffer before send: $", in_role(Role::Extra, Heard)),
+    row(r"Cleanup recv buffer before send: $", in_role(LineRole::Extra, Heard)),
     row(r"(?:>>>>> |pymodbus.*|DEBUG .*)(?:SEND|send): $", traffic(Sent)),
     row(r"(?:>>>>> |pymodbus.*|DEBUG .*)(?:RECV|recv): $", traffic(Heard)),
     row(r"(?:extra data|old_data): +$|Getting Frame - $|Frame - \[$|handle: \[.*$|Factory Response.*$", IGNORED),
-    row(r"(?:unexpected data:|Processing:|Current Frame in buffer -) +$", in_role(Role::Quotation, Heard)),
+    row(r"(?:unexpected data:|Processing:|Current Frame in buffer -) +$", in_role(LineRole::Quotation, Heard)),
     // minimalmodbus
     row(r"Checksum error in \w+ mode: $|instead of $|\(plain response: $", IGNORED),
-    row(r"The response is: $", in_role(Role::Quotation, Heard)),
+    row(r"The response is: $", in_role(LineRole::Quotation, Heard)),
     // jamod and j2mod, in openHAB
-    row(r"Clear input: $", in_role(Role::Extra, Heard)),
-    row(r"Last request: $", in_role(Role::Quotation, Sent)),
-    row(r"CRC Error in received frame: [0-9]+ bytes: $", in_role(Role::Quotation, Heard)),
+    row(r"Clear input: $", in_role(LineRole::Extra, Heard)),
+    row(r"Last request: $", in_role(LineRole::Quotation, Sent)),
+    row(r"CRC Error in received frame: [0-9]+ bytes: $", in_role(LineRole::Quotation, Heard)),
     // ESP-IDF's Modbus controller
-    row(r"POLL transmit buffer: +$", pdu(Role::Traffic, Sent)),
-    row(r"POLL sent buffer: +$", pdu(Role::Quotation, Sent)),
-    row(r"POLL receive buffer: +$", pdu(Role::Traffic, Heard)),
+    row(r"POLL transmit buffer: +$", pdu(LineRole::Traffic, Sent)),
+    row(r"POLL sent buffer: +$", pdu(LineRole::Quotation, Sent)),
+    row(r"POLL receive buffer: +$", pdu(LineRole::Traffic, Heard)),
     // jsmodbus
     row(r"flushing new request <Buffer $", traffic(Sent)),
-    row(r"-response-handler buffer <Buffer $", in_role(Role::Buffer, Heard)),
+    row(r"-response-handler buffer <Buffer $", in_role(LineRole::Buffer, Heard)),
     row(r"(?:(?:rtu|tcp)-response|response-(?:factory|body)) .*<Buffer $", IGNORED),
     // modbus-serial, in Node-RED
     row(r#"'emit data.*|(?:modbus-serial +|>, +)buffer: <Buffer $|"buffer":.*"#, IGNORED),
     // Qt Serial Bus, whose quoted hex is read as hex once a request has shown it to be
     row(r"\) Sent Serial ADU: $", traffic(Sent)),
-    row(r"\) Response buffer: $", in_role(Role::Buffer, Heard)),
+    row(r"\) Response buffer: $", in_role(LineRole::Buffer, Heard)),
     row(r"\(RTU client\) ", IGNORED),
 ];
 
 /// Each pattern is tried on a line with no bytes, and speaks for the bytes on the lines that follow.
-const HEADINGS: &[Layout] = &[
+const HEADINGS: &[LogLayout] = &[
     // socat -x
     row(r"^> +length=[0-9]+ from=", wire(Sent)),
     row(r"^< +length=[0-9]+ from=", wire(Heard)),
     // eModbus, which passes its own error codes around as one-byte packets
     row(r"Raw buffer received: @", wire(Heard)),
     row(r"Sent packet: @", wire(Sent)),
-    row(r"Received packet: @[0-9A-F]+/(?:[2-9]|[0-9]{2,}):", in_role(Role::Quotation, Heard)),
+    row(r"Received packet: @[0-9A-F]+/(?:[2-9]|[0-9]{2,}):", in_role(LineRole::Quotation, Heard)),
     row(r": @[0-9A-F]+/[0-9]+:", IGNORED),
     // modbus-serial
     row(r"action: 'send ", traffic(Sent)),
@@ -110,16 +110,16 @@ const HEADINGS: &[Layout] = &[
     row(r"Read data \(| read [0-9]+$", wire(Heard)),
 ];
 
-fn compile(layouts: &[Layout]) -> RegexSet {
+fn compile(layouts: &[LogLayout]) -> RegexSet {
     RegexSet::new(layouts.iter().map(|layout| layout.pattern)).expect("the tests compile every pattern")
 }
 
-pub fn of_label(label: &str) -> Option<&'static Layout> {
+pub fn of_label(label: &str) -> Option<&'static LogLayout> {
     static SET: LazyLock<RegexSet> = LazyLock::new(|| compile(LABELS));
     SET.matches(label).iter().next().map(|index| &LABELS[index])
 }
 
-pub fn of_heading(line: &str) -> Option<&'static Layout> {
+pub fn of_heading(line: &str) -> Option<&'static LogLayout> {
     static SET: LazyLock<RegexSet> = LazyLock::new(|| compile(HEADINGS));
     SET.matches(line.trim_end()).iter().next().map(|index| &HEADINGS[index])
 }

@@ -2,13 +2,13 @@
 
 use super::clock::{self, Clock, Taken};
 use super::direction::{self, Strength};
-use super::found::{Extent, Found, Printed, Problem, Verdict};
+use super::found::{Completeness, FoundBytes, LineVerdict, Printed, Problem};
 use super::label::{Label, label_text};
 use super::layouts;
-use super::messages::{Entry, Style};
-use super::rows::{self, ROW_UNIT, Row};
+use super::messages::{LogEntry, Style};
+use super::rows::{self, OffsetRow, ROW_UNIT};
 use super::runs::Radix;
-use super::strace::{self, Call, Trace};
+use super::strace::{self, Trace, TracedCall};
 use super::strings;
 use super::tokens::plain_pairs;
 use crate::capture::framing::{LONGEST_MESSAGE, is_frame};
@@ -68,22 +68,22 @@ impl Log {
     }
 
     /// Gives out any message that was held back for more rows.
-    pub fn finish(&mut self, out: &mut Vec<Found>) {
+    pub fn finish(&mut self, out: &mut Vec<FoundBytes>) {
         if let Expecting::MoreRows(message) = std::mem::take(&mut self.expecting) {
-            out.push(Found::Bytes(message));
+            out.push(FoundBytes::Bytes(message));
         }
     }
 
-    pub fn parse(&mut self, line: &str, out: &mut Vec<Found>) -> Result<Verdict, Problem> {
+    pub fn parse(&mut self, line: &str, out: &mut Vec<FoundBytes>) -> Result<LineVerdict, Problem> {
         let is_indented = line.starts_with([' ', '\t']);
         if let Some(bytes) = self.plain_hex(line) {
             self.give(Printed { bytes, ..Printed::default() }, is_indented, out);
-            return Ok(Verdict::Understood);
+            return Ok(LineVerdict::Understood);
         }
         if line.trim_start().starts_with("//") || line.trim_start().starts_with("# ") {
-            return Ok(Verdict::Unrelated);
+            return Ok(LineVerdict::Unrelated);
         }
-        let (mut verdict, mut start) = (Verdict::Unrelated, 0);
+        let (mut verdict, mut start) = (LineVerdict::Unrelated, 0);
         for end in clock::entry_starts(strings::masked(line).as_deref().unwrap_or(line)).into_iter().chain([line.len()])
         {
             verdict = verdict.max(self.parse_entry(&line[start..end], is_indented, out)?);
@@ -112,33 +112,38 @@ impl Log {
     }
 
     /// One time stamp and what follows it.
-    fn parse_entry(&mut self, entry: &str, is_indented: bool, out: &mut Vec<Found>) -> Result<Verdict, Problem> {
+    fn parse_entry(
+        &mut self,
+        entry: &str,
+        is_indented: bool,
+        out: &mut Vec<FoundBytes>,
+    ) -> Result<LineVerdict, Problem> {
         let clock_before = self.clock;
         let (text, taken) = self.take_time(entry)?;
         if let Some(bytes) = self.plain_hex(text.trim_start_matches(['[', ']', ' '])) {
             self.give(Printed { bytes, time: taken.time, ..Printed::default() }, false, out);
-            return Ok(Verdict::Understood);
+            return Ok(LineVerdict::Understood);
         }
         let (messages, verdict) = match self.trace.follow(&text) {
-            Some(Call::OnTheBus) => (strace::messages_in(&text, taken.time), Verdict::Understood),
-            Some(Call::Other) => (Vec::new(), Verdict::Unrelated),
+            Some(TracedCall::OnTheBus) => (strace::messages_in(&text, taken.time), LineVerdict::Understood),
+            Some(TracedCall::Other) => (Vec::new(), LineVerdict::Unrelated),
             None => {
                 if let Some(row) = rows::find(&text).filter(|row| self.is_row(row)) {
                     self.give_row(row, &text, &taken, out);
-                    return Ok(Verdict::Understood);
+                    return Ok(LineVerdict::Understood);
                 }
                 let is_expected = !matches!(self.expecting, Expecting::Nothing);
-                self.style.messages_in(&Entry { text: &text, taken: &taken, is_expected })?
+                self.style.messages_in(&LogEntry { text: &text, taken: &taken, is_expected })?
             }
         };
         if !messages.is_empty() {
             messages.into_iter().for_each(|message| self.give(message, is_indented, out));
-            return Ok(Verdict::Understood);
+            return Ok(LineVerdict::Understood);
         }
         self.finish(out);
         self.expecting = announcement(&text, &taken);
         match self.expecting {
-            Expecting::KnownHeading(_) | Expecting::IgnoredRows => return Ok(Verdict::Understood),
+            Expecting::KnownHeading(_) | Expecting::IgnoredRows => return Ok(LineVerdict::Understood),
             // A time in a line about something else, such as an uptime, must not move the log's clock.
             Expecting::Nothing => self.clock = clock_before,
             _ => {}
@@ -147,7 +152,7 @@ impl Log {
     }
 
     /// An offset alone could be any number, so it must be the one that the rows before it lead to.
-    fn is_row(&self, row: &Row) -> bool {
+    fn is_row(&self, row: &OffsetRow) -> bool {
         match &self.expecting {
             _ if row.has_text_column || row.offset == Some(0) => true,
             Expecting::MoreRows(message) => row.offset == Some(message.bytes.len() as u64),
@@ -156,7 +161,7 @@ impl Log {
     }
 
     /// Joins the rows of one dump, so that they can be compared with other entries as one message.
-    fn give_row(&mut self, row: Row, text: &str, taken: &Taken, out: &mut Vec<Found>) {
+    fn give_row(&mut self, row: OffsetRow, text: &str, taken: &Taken, out: &mut Vec<FoundBytes>) {
         if matches!(self.expecting, Expecting::IgnoredRows) {
             return;
         }
@@ -169,7 +174,7 @@ impl Log {
                 message
             }
             Expecting::MoreRows(message) => {
-                out.push(Found::Bytes(message));
+                out.push(FoundBytes::Bytes(message));
                 own
             }
             Expecting::Heading(heading) | Expecting::KnownHeading(heading) if origin.is_none() => heading,
@@ -181,12 +186,12 @@ impl Log {
         if is_full && message.bytes.len() < LONGEST_MESSAGE && !is_frame(&message.bytes) {
             self.expecting = Expecting::MoreRows(message);
         } else {
-            out.push(Found::Bytes(message));
+            out.push(FoundBytes::Bytes(message));
         }
     }
 
     /// Gives out a message, with what it lacks filled in from the lines before.
-    fn give(&mut self, own: Printed, is_indented: bool, out: &mut Vec<Found>) {
+    fn give(&mut self, own: Printed, is_indented: bool, out: &mut Vec<FoundBytes>) {
         self.style.note_message(&own);
         let is_bare = own.form.is_empty() && own.origin.is_none();
         let continues =
@@ -197,10 +202,10 @@ impl Log {
             Expecting::Heading(heading) if is_bare => under(heading, own),
             Expecting::Wrapped(mut earlier) if continues(&earlier) => {
                 so_far = std::mem::take(&mut earlier.bytes);
-                Printed { extent: Extent::Piece, ..under(earlier, own) }
+                Printed { extent: Completeness::Piece, ..under(earlier, own) }
             }
             Expecting::MoreRows(earlier) => {
-                out.push(Found::Bytes(earlier));
+                out.push(FoundBytes::Bytes(earlier));
                 own
             }
             _ => own,
@@ -212,7 +217,7 @@ impl Log {
                 self.expecting = Expecting::Wrapped(Printed { bytes: so_far, form: message.form.clone(), ..message });
             }
         }
-        out.push(Found::Bytes(message));
+        out.push(FoundBytes::Bytes(message));
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::clock::Taken;
 use super::direction::{self, Strength};
-use super::found::{Extent, Printed, Problem, Role, Verdict};
+use super::found::{Completeness, LineRole, LineVerdict, Printed, Problem};
 use super::label::{Label, ends_clause, is_shortened, label_text};
 use super::layouts;
 use super::runs::{self, Habits, Look, Radix, Run, SHORTEST_LIST, Writing};
@@ -28,7 +28,7 @@ pub struct Style {
 }
 
 /// The text of one time stamp and what follows it, with the time blanked out.
-pub struct Entry<'a> {
+pub struct LogEntry<'a> {
     pub text: &'a str,
     pub taken: &'a Taken,
     /// The line before has announced bytes, or left a message unfinished.
@@ -36,7 +36,7 @@ pub struct Entry<'a> {
 }
 
 /// A run in its place in the entry.
-struct Place<'a> {
+struct LogPosition<'a> {
     run: &'a Run,
     label: Label<'a>,
     form: String,
@@ -49,7 +49,7 @@ enum Judgement {
     Message(Printed),
     /// The message before it, spelled another way.
     Respelled,
-    Passed(Verdict),
+    Passed(LineVerdict),
 }
 
 impl Style {
@@ -86,18 +86,18 @@ impl Style {
     }
 
     /// Every message in `entry`, and what the entry is if it holds none.
-    pub fn messages_in(&mut self, entry: &Entry) -> Result<(Vec<Printed>, Verdict), Problem> {
+    pub fn messages_in(&mut self, entry: &LogEntry) -> Result<(Vec<Printed>, LineVerdict), Problem> {
         let (text, runs) = (entry.text, runs::find(entry.text, self.habits));
-        let (mut messages, mut verdict, mut previous) = (Vec::new(), Verdict::Unrelated, None::<&Run>);
+        let (mut messages, mut verdict, mut previous) = (Vec::new(), LineVerdict::Unrelated, None::<&Run>);
         for (index, run) in runs.iter().enumerate() {
             let label = Label::new(label_text(&text[previous.map_or(0, |run| run.span.end)..run.span.start]));
             // What stands before the time is left out of the form, as it is lost where line breaks are.
             let form = label.form(entry.taken.end.saturating_sub(run.span.start - label.text.len()));
-            let place = Place { run, label, form, after: &text[run.span.end..], previous };
+            let place = LogPosition { run, label, form, after: &text[run.span.end..], previous };
             match self.judge(&place, runs.get(index + 1), messages.last(), entry)? {
                 Judgement::Message(mut message) => {
                     if is_shortened(place.after) && run.look != Look::Frame {
-                        message.extent = Extent::Head;
+                        message.extent = Completeness::Head;
                     }
                     self.note_run(run);
                     messages.push(Printed { bytes: run.bytes.clone(), time: entry.taken.time, ..message });
@@ -108,7 +108,9 @@ impl Style {
             }
         }
         // A mark after the bytes counts only if it is unmistakable.
-        if let ([only @ Printed { origin: None, role: Role::Traffic, .. }], Some(run)) = (&mut messages[..], previous) {
+        if let ([only @ Printed { origin: None, role: LineRole::Traffic, .. }], Some(run)) =
+            (&mut messages[..], previous)
+        {
             let after = text[run.span.end..].trim_start_matches('>');
             only.origin = direction::find(after).filter(|mark| !mark.is_weak()).map(|mark| mark.origin);
         }
@@ -117,26 +119,26 @@ impl Style {
 
     fn judge(
         &mut self,
-        place: &Place,
+        place: &LogPosition,
         next: Option<&Run>,
         last: Option<&Printed>,
-        entry: &Entry,
+        entry: &LogEntry,
     ) -> Result<Judgement, Problem> {
-        let Place { run, label, after, .. } = place;
+        let LogPosition { run, label, after, .. } = place;
         let slip = || run.slip.clone().map_or(Ok(()), |slip| Err(Problem::Unreadable(slip)));
         if let Some(layout) = layouts::of_label(label.text) {
             let Some(message) = layout.describe() else {
                 return Ok(Judgement::Passed(if run.look >= Look::List {
-                    Verdict::Understood
+                    LineVerdict::Understood
                 } else {
-                    Verdict::Unrelated
+                    LineVerdict::Unrelated
                 }));
             };
             return slip().map(|()| Judgement::Message(message));
         }
-        let follows_ellipsis = last.filter(|last| last.extent == Extent::Head && !label.has_words());
+        let follows_ellipsis = last.filter(|last| last.extent == Completeness::Head && !label.has_words());
         if let Some(head) = follows_ellipsis.filter(|_| !after.trim_start().starts_with("more")) {
-            return Ok(Judgement::Message(Printed { extent: Extent::Tail, ..head.clone() }));
+            return Ok(Judgement::Message(Printed { extent: Completeness::Tail, ..head.clone() }));
         }
         let is_accepted = self.accepts(place, entry);
         if is_accepted || (run.look != Look::Number && (label.mark.is_some() || !label.has_words())) {
@@ -149,14 +151,15 @@ impl Style {
                     Writing::Hex(Spelling::Block) => run.bytes.len() > SHORTEST_LIST,
                     _ => run.bytes.len() > 1,
                 };
-            return Ok(Judgement::Passed(if could_be_bytes { Verdict::Doubtful } else { Verdict::Unrelated }));
+            return Ok(Judgement::Passed(if could_be_bytes { LineVerdict::Doubtful } else { LineVerdict::Unrelated }));
         }
         let mut message =
             Printed { origin: self.origin_of(place, entry), form: place.form.clone(), ..Printed::default() };
         if label.is_quoting() {
-            (message.role, message.origin) = (Role::Quotation, None);
+            message.role = LineRole::Quotation;
+            message.origin = None;
         } else if label.is_retry() && message.origin == Some(Origin::Sent) {
-            message.role = Role::Extra;
+            message.role = LineRole::Extra;
         }
         Ok(match last.zip(place.previous) {
             Some((last, previous)) => later_on_line(message, place, last, previous),
@@ -164,7 +167,7 @@ impl Style {
         })
     }
 
-    fn origin_of(&mut self, Place { run, label, .. }: &Place, entry: &Entry) -> Option<Origin> {
+    fn origin_of(&mut self, LogPosition { run, label, .. }: &LogPosition, entry: &LogEntry) -> Option<Origin> {
         let Some(mark) = &label.mark else { return label.bracket_origin(&entry.text[run.span.start..]) };
         let sign = &label.text[mark.span.clone()];
         self.has_left_arrows |= sign == "<-";
@@ -178,8 +181,8 @@ impl Style {
     }
 
     /// Whether a run is bus bytes, for a tool with no row among the layouts.
-    fn accepts(&self, place: &Place, entry: &Entry) -> bool {
-        let Place { run, label, form, after, previous } = place;
+    fn accepts(&self, place: &LogPosition, entry: &LogEntry) -> bool {
+        let LogPosition { run, label, form, after, previous } = place;
         if previous.is_some() && label.mark.is_none() {
             return run.look >= Look::List && label.vouches_for(run, after);
         }
@@ -194,7 +197,7 @@ impl Style {
     }
 
     /// In a log of labelled bytes, a number on a line of its own is a value.
-    fn accepts_alone(&self, run: &Run, entry: &Entry) -> bool {
+    fn accepts_alone(&self, run: &Run, entry: &LogEntry) -> bool {
         match run.writing {
             Writing::Text => run.bytes.ends_with(b"\r") || run.bytes.ends_with(b"\n") || entry.is_expected,
             Writing::Unpadded(Radix::Decimal) => !self.has_hex,
@@ -204,7 +207,7 @@ impl Style {
 }
 
 /// Whether the run has no words before it, and at most a comment after it.
-fn stands_alone(Place { run, label, after, .. }: &Place) -> bool {
+fn stands_alone(LogPosition { run, label, after, .. }: &LogPosition) -> bool {
     if label.has_words() || (run.look < Look::List && label.makes_a_number()) {
         return false;
     }
@@ -224,7 +227,12 @@ fn is_counter(run: &Run, next: &Run, text: &str) -> bool {
 }
 
 /// Settles how `message` stands to the `last` one on its line, which was read from the `previous` run.
-fn later_on_line(mut message: Printed, Place { run, label, .. }: &Place, last: &Printed, previous: &Run) -> Judgement {
+fn later_on_line(
+    mut message: Printed,
+    LogPosition { run, label, .. }: &LogPosition,
+    last: &Printed,
+    previous: &Run,
+) -> Judgement {
     match &label.mark {
         // In `request -> reply`, the arrow says nothing about which side the log is from.
         Some(mark) if mark.strength == Strength::Sign && last.origin.is_none() => message.origin = None,

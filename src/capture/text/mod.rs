@@ -34,19 +34,19 @@ use std::io::BufRead;
 
 use anyhow::{Result, anyhow, bail};
 
-use super::detect::Format;
-use super::input::{Deliver, Happening, Summary};
+use super::detect::FileFormat;
+use super::input::{Deliver, NoteKind, Summary};
 use crate::base::encoding::decode_line;
 use crate::base::text::counted;
-use found::{Found, Printed, Problem, Verdict};
+use found::{FoundBytes, LineVerdict, Printed, Problem};
 use runs::Radix;
 
-struct Reader<'a> {
+struct LogReader<'a> {
     analyser: analyser::Analyser,
-    table: table::Table,
+    table: table::CsvTable,
     dump: dump::Dump,
     log: log::Log,
-    found: Vec<Found>,
+    found: Vec<FoundBytes>,
     repeats: repeats::Repeats,
     fresh: Vec<Printed>,
     delivery: delivery::Delivery<'a>,
@@ -54,9 +54,9 @@ struct Reader<'a> {
     line_number: u64,
 }
 
-impl Reader<'_> {
+impl LogReader<'_> {
     /// A table is given the `text` as it stands, since full-width punctuation in a cell divides nothing.
-    fn parse(&mut self, text: &str, line: &str) -> Result<Verdict, Problem> {
+    fn parse(&mut self, text: &str, line: &str) -> Result<LineVerdict, Problem> {
         let out = &mut self.found;
         if let Some(verdict) = self.analyser.parse(line, out).or_else(|| self.table.parse(text, out)) {
             return verdict;
@@ -76,9 +76,9 @@ impl Reader<'_> {
             return Ok(());
         }
         match self.parse(&text, &line) {
-            Ok(Verdict::Understood) => {}
-            Ok(Verdict::Doubtful) => self.skipped.doubtful.add_line(number, &line),
-            Ok(Verdict::Unrelated) => self.skipped.unrelated.add_line(number, &line),
+            Ok(LineVerdict::Understood) => {}
+            Ok(LineVerdict::Doubtful) => self.skipped.doubtful.add_line(number, &line),
+            Ok(LineVerdict::Unrelated) => self.skipped.unrelated.add_line(number, &line),
             Err(Problem::Fatal(cause)) => bail!("line {number}: {cause}"),
             Err(Problem::Unreadable(cause)) => {
                 self.skipped.unreadable.add(|| format!("line {number}: {cause}"));
@@ -94,7 +94,7 @@ impl Reader<'_> {
     fn mark_gap(&mut self, reason: String) -> Result<()> {
         self.repeats.finish(&mut self.fresh);
         self.deliver_fresh()?;
-        if self.delivery.byte_count == 0 { Ok(()) } else { self.delivery.note(None, Happening::Lost(reason)) }
+        if self.delivery.byte_count == 0 { Ok(()) } else { self.delivery.note(None, NoteKind::Lost(reason)) }
     }
 
     fn deliver_fresh(&mut self) -> Result<()> {
@@ -105,12 +105,12 @@ impl Reader<'_> {
         let mut found = std::mem::take(&mut self.found);
         for item in found.drain(..) {
             match item {
-                Found::Bytes(printed) => {
+                FoundBytes::Bytes(printed) => {
                     self.repeats.sift(printed, &mut self.fresh);
                     self.deliver_fresh()?;
                 }
-                Found::Errors(time, errors) => self.delivery.note(time, Happening::Errors(errors))?,
-                Found::Gap(reason) => {
+                FoundBytes::Errors(time, errors) => self.delivery.note(time, NoteKind::Errors(errors))?,
+                FoundBytes::Gap(reason) => {
                     self.skipped.gaps.add(|| format!("line {}: {reason}", self.line_number));
                     self.mark_gap(reason)?;
                 }
@@ -148,15 +148,15 @@ impl Reader<'_> {
     }
 }
 
-pub fn read(source: &mut dyn BufRead, format: Format, deliver: Deliver) -> Result<Summary> {
+pub fn read(source: &mut dyn BufRead, format: FileFormat, deliver: Deliver) -> Result<Summary> {
     let radix = match format {
-        Format::Hex => Some(Radix::Hex),
-        Format::Decimal => Some(Radix::Decimal),
+        FileFormat::Hex => Some(Radix::Hex),
+        FileFormat::Decimal => Some(Radix::Decimal),
         _ => None,
     };
-    let mut reader = Reader {
+    let mut reader = LogReader {
         analyser: analyser::Analyser::new(radix),
-        table: table::Table::default(),
+        table: table::CsvTable::default(),
         dump: dump::Dump::default(),
         log: log::Log::new(radix),
         found: Vec::new(),

@@ -3,7 +3,7 @@
 //! A real retry is printed by the same statement as the first try, and so has the same form. Bytes in another form
 //! that match what has just gone the same way are the same bytes.
 
-use super::found::{Extent, Printed, Role};
+use super::found::{Completeness, LineRole, Printed};
 use crate::capture::framing::{LONGEST_MESSAGE, is_frame};
 use crate::protocol::Origin;
 
@@ -14,14 +14,14 @@ const MOST_LAYERS: usize = 8;
 
 /// The bytes that have gone one way since any went the other.
 #[derive(Default)]
-struct Turn {
+struct RepeatedTurn {
     origin: Option<Origin>,
     bytes: Vec<u8>,
     /// Each form that has printed some of them, the latest last, and how far it has got.
     layers: Vec<(String, usize)>,
 }
 
-impl Turn {
+impl RepeatedTurn {
     fn takes(&self, entry: &Printed) -> bool {
         let is_labelled = self.layers.last().is_some_and(|(form, _)| !form.is_empty()) && !entry.form.is_empty();
         match (self.origin, entry.origin) {
@@ -35,7 +35,7 @@ impl Turn {
     fn overlap(&self, entry: &Printed) -> Option<(usize, usize)> {
         let position = self.layers.iter().find(|(form, _)| *form == entry.form).map_or(0, |(_, position)| *position);
         let unprinted = &self.bytes[position..];
-        if unprinted.is_empty() || entry.role == Role::Extra {
+        if unprinted.is_empty() || entry.role == LineRole::Extra {
             return None;
         }
         if let Some(at) = unprinted.windows(entry.bytes.len()).position(|window| window == entry.bytes) {
@@ -65,7 +65,7 @@ impl Turn {
 
 #[derive(Default)]
 pub struct Repeats {
-    turn: Turn,
+    turn: RepeatedTurn,
     /// The directions in which the log has shown traffic itself, and so needs no quotations.
     shown: Vec<Option<Origin>>,
     /// A receive buffer that the next entry may print again with more in it.
@@ -80,10 +80,11 @@ impl Repeats {
         if entry.bytes.is_empty() {
             return;
         }
-        let outgrown = self.buffer.take_if(|held| entry.role == Role::Buffer && entry.bytes.starts_with(&held.bytes));
+        let outgrown =
+            self.buffer.take_if(|held| entry.role == LineRole::Buffer && entry.bytes.starts_with(&held.bytes));
         self.count += u64::from(outgrown.is_some());
         self.finish(out);
-        if entry.role == Role::Buffer && !is_frame(&entry.bytes) {
+        if entry.role == LineRole::Buffer && !is_frame(&entry.bytes) {
             self.buffer = Some(entry);
         } else {
             self.pass(entry, out);
@@ -98,12 +99,12 @@ impl Repeats {
     }
 
     fn pass(&mut self, mut entry: Printed, out: &mut Vec<Printed>) {
-        if entry.role == Role::Quotation {
+        if entry.role == LineRole::Quotation {
             if self.shown.iter().any(|origin| entry.origin.is_none() || *origin == entry.origin) {
                 self.count += 1;
                 return;
             }
-        } else if entry.role != Role::Extra && !self.shown.contains(&entry.origin) {
+        } else if entry.role != LineRole::Extra && !self.shown.contains(&entry.origin) {
             self.shown.push(entry.origin);
         }
         let overlap = if self.turn.takes(&entry) { self.turn.overlap(&entry) } else { None };
@@ -116,7 +117,7 @@ impl Repeats {
             Some((known, _)) => {
                 entry.bytes.drain(..known);
                 entry.origin = self.turn.origin;
-                entry.extent = if entry.extent == Extent::Entry { Extent::Piece } else { entry.extent };
+                entry.extent = if entry.extent == Completeness::Entry { Completeness::Piece } else { entry.extent };
             }
             None if entry.origin.is_none() || entry.origin != self.turn.origin => {
                 self.turn.origin = entry.origin;

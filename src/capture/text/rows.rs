@@ -17,7 +17,7 @@ static PAIRS: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?:^|[ \t|\]>])(?<pairs>[0-9A-Fa-f]{2}(?: {1,2}[0-9A-Fa-f]{2})*)(?:$|[ \t])"));
 static OFFSET: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:^|[ |\]])(?:0x)?(?<digits>[0-9A-Fa-f]{3,15}[08]):? +$"));
 
-pub struct Row {
+pub struct OffsetRow {
     pub bytes: Vec<u8>,
     /// Where the line's prefix ends, and the offset or the bytes begin.
     pub start: usize,
@@ -30,7 +30,7 @@ fn bytes_of(pairs: &str) -> Option<Vec<u8>> {
 }
 
 /// A row that has an offset, or a text column that agrees with its bytes.
-pub fn find(line: &str) -> Option<Row> {
+pub fn find(line: &str) -> Option<OffsetRow> {
     let has_columns = ["  ", "|", "\t", "0: ", "8: "].iter().any(|gap| line.trim().contains(gap));
     if !has_columns || line.len() > LONGEST_LINE {
         return None;
@@ -48,7 +48,7 @@ pub fn find(line: &str) -> Option<Row> {
         if with_column.is_none() && !(offset.is_some() && ends_line) {
             return None;
         }
-        Some(Row {
+        Some(OffsetRow {
             has_text_column: with_column.is_some(),
             bytes: with_column.or_else(|| bytes_of(pairs.as_str()))?,
             start: offset.as_ref().map_or(pairs.start(), |offset| offset.get_match().start()),

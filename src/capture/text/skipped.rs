@@ -4,12 +4,12 @@ use crate::base::text::{counted, quoted};
 
 /// How many lines of one kind there were, and what to say of the first.
 #[derive(Default)]
-pub struct Tally {
+pub struct SkippedCount {
     count: u64,
     first: String,
 }
 
-impl Tally {
+impl SkippedCount {
     pub fn add(&mut self, describe: impl FnOnce() -> String) {
         if self.count == 0 {
             self.first = describe();
@@ -24,10 +24,10 @@ impl Tally {
 
 #[derive(Default)]
 pub struct Skipped {
-    pub unrelated: Tally,
-    pub doubtful: Tally,
-    pub unreadable: Tally,
-    pub gaps: Tally,
+    pub unrelated: SkippedCount,
+    pub doubtful: SkippedCount,
+    pub unreadable: SkippedCount,
+    pub gaps: SkippedCount,
 }
 
 impl Skipped {

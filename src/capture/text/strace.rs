@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::direction;
-use super::found::{Extent, Printed, pattern};
+use super::found::{Completeness, Printed, pattern};
 use super::label::is_shortened;
 use super::strings::{self, Quoted};
 use crate::base::time::Stamp;
@@ -19,7 +19,7 @@ static CALL: LazyLock<Regex> = LazyLock::new(|| {
 const STANDARD_ERROR: u16 = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Call {
+pub enum TracedCall {
     OnTheBus,
     Other,
 }
@@ -35,7 +35,7 @@ fn names_port(path: &str) -> bool {
 
 impl Trace {
     /// `None` if the line is no system call.
-    pub fn follow(&mut self, line: &str) -> Option<Call> {
+    pub fn follow(&mut self, line: &str) -> Option<TracedCall> {
         if !line.contains(" = ") {
             return None;
         }
@@ -55,12 +55,12 @@ impl Trace {
                     (None, None) => fd > STANDARD_ERROR && !self.is_port.values().any(|is_port| *is_port),
                 };
                 if is_port {
-                    return Some(Call::OnTheBus);
+                    return Some(TracedCall::OnTheBus);
                 }
             }
             _ => {}
         }
-        Some(Call::Other)
+        Some(TracedCall::Other)
     }
 }
 
@@ -69,7 +69,7 @@ pub fn messages_in(line: &str, time: Option<Stamp>) -> Vec<Printed> {
     let call = line.split('"').next().unwrap_or_default();
     let origin = direction::find(&call.replace("v(", "(")).map(|mark| mark.origin);
     let message = |string: Quoted| {
-        let extent = if is_shortened(&line[string.span.end..]) { Extent::Head } else { Extent::Entry };
+        let extent = if is_shortened(&line[string.span.end..]) { Completeness::Head } else { Completeness::Entry };
         Printed { bytes: string.characters(), time, origin, form: "strace".into(), extent, ..Printed::default() }
     };
     strings::find(line).map(message).collect()

@@ -62,7 +62,7 @@ pub fn unmasked(masked: &str, line: &str) -> String {
 
 /// What the digits after a backslash mean.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Digits {
+enum EscapeDigits {
     /// As in C, where `\01` is one byte.
     Octal,
     /// As in Rust, where `\01` is a zero and the character `1`.
@@ -76,7 +76,7 @@ fn number(text: &str, radix: u32, most: usize) -> Option<(u32, &str)> {
 }
 
 /// The character that an escape stands for, and what follows it. `text` begins after the backslash.
-fn escape(text: &str, digits: Digits) -> Option<(u32, &str)> {
+fn escape(text: &str, digits: EscapeDigits) -> Option<(u32, &str)> {
     let letter = text.chars().next()?;
     let rest = &text[letter.len_utf8()..];
     let code = match letter {
@@ -86,7 +86,7 @@ fn escape(text: &str, digits: Digits) -> Option<(u32, &str)> {
             return Some((code, rest.strip_prefix('}')?));
         }
         'u' => return number(rest, 16, 4),
-        '0' if digits == Digits::LoneZero => 0,
+        '0' if digits == EscapeDigits::LoneZero => 0,
         '0'..='7' => return number(text, 8, 3),
         'a' => 0x07,
         'b' => 0x08,
@@ -102,7 +102,7 @@ fn escape(text: &str, digits: Digits) -> Option<(u32, &str)> {
     Some((code, rest))
 }
 
-fn unescape_as(mut text: &str, digits: Digits) -> Vec<u8> {
+fn unescape_as(mut text: &str, digits: EscapeDigits) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(text.len());
     while let Some(first) = text.chars().next() {
         let rest = &text[first.len_utf8()..];
@@ -120,10 +120,10 @@ fn unescape_as(mut text: &str, digits: Digits) -> Vec<u8> {
 
 /// The bytes that `text` spells.
 pub fn unescape(text: &str) -> Vec<u8> {
-    let as_in_c = unescape_as(text, Digits::Octal);
+    let as_in_c = unescape_as(text, EscapeDigits::Octal);
     // A language that prints `\x01` has no use for octal, though a person may mix the two.
     let is_rust = text.contains("\\x") && text.contains("\\0") && !is_frame(&as_in_c);
-    if is_rust { unescape_as(text, Digits::LoneZero) } else { as_in_c }
+    if is_rust { unescape_as(text, EscapeDigits::LoneZero) } else { as_in_c }
 }
 
 impl Quoted<'_> {

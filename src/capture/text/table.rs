@@ -2,7 +2,7 @@
 
 use super::clock::Clock;
 use super::direction;
-use super::found::{Found, Printed, Problem, Verdict, View};
+use super::found::{FoundBytes, LineVerdict, Printed, Problem, View};
 use super::lines::clean;
 use super::tokens::{Spelling, as_hex, tokens};
 use crate::base::text::quoted;
@@ -11,7 +11,7 @@ const BYTES_COLUMNS: [&str; 5] = ["hex", "bytes", "data", "value", "数据"];
 const TIME_COLUMNS: [&str; 4] = ["time", "timestamp", "start_time", "时间"];
 const DIRECTION_COLUMNS: [&str; 3] = ["direction", "dir", "方向"];
 
-struct Columns {
+struct CsvColumns {
     delimiter: u8,
     count: usize,
     bytes: usize,
@@ -20,8 +20,8 @@ struct Columns {
 }
 
 #[derive(Default)]
-pub struct Table {
-    columns: Option<Columns>,
+pub struct CsvTable {
+    columns: Option<CsvColumns>,
     clock: Clock,
     name: Option<&'static str>,
 }
@@ -42,7 +42,7 @@ pub fn column(names: &[String], wanted: &[&str]) -> Option<usize> {
     wanted.iter().find_map(|name| names.iter().position(|cell| is_named(cell, name)))
 }
 
-fn header(line: &str) -> Option<Columns> {
+fn header(line: &str) -> Option<CsvColumns> {
     const LONGEST_HEADER: usize = 1024;
     if !line.contains([',', ';', '\t', '|']) {
         return None;
@@ -62,11 +62,11 @@ fn header(line: &str) -> Option<Columns> {
             return None;
         }
         let (time, direction) = (column(&names, &TIME_COLUMNS), column(&names, &DIRECTION_COLUMNS));
-        Some(Columns { delimiter, count: names.len(), bytes, time, direction })
+        Some(CsvColumns { delimiter, count: names.len(), bytes, time, direction })
     })
 }
 
-impl Table {
+impl CsvTable {
     pub fn name(&self) -> Option<&'static str> {
         self.name
     }
@@ -75,7 +75,13 @@ impl Table {
         self.clock.warning()
     }
 
-    fn row(&mut self, hex: &str, time: &str, direction: &str, out: &mut Vec<Found>) -> Result<Verdict, Problem> {
+    fn row(
+        &mut self,
+        hex: &str,
+        time: &str,
+        direction: &str,
+        out: &mut Vec<FoundBytes>,
+    ) -> Result<LineVerdict, Problem> {
         let tokens = tokens(hex);
         // A spreadsheet turns the lone byte 05 into the number 5.
         let is_lone_digit = hex.len() == 1 && tokens.iter().all(|token| token.spelling == Spelling::Odd);
@@ -87,11 +93,11 @@ impl Table {
         // The clock takes a number for seconds only if something follows it.
         let time = if time.is_empty() { None } else { self.clock.take(&mut format!("{time} ."))?.time };
         let origin = direction::find(direction).map(|mark| mark.origin);
-        out.push(Found::Bytes(Printed { bytes, time, origin, view: View::Everything, ..Printed::default() }));
-        Ok(Verdict::Understood)
+        out.push(FoundBytes::Bytes(Printed { bytes, time, origin, view: View::Everything, ..Printed::default() }));
+        Ok(LineVerdict::Understood)
     }
 
-    fn json(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
+    fn json(&mut self, line: &str, out: &mut Vec<FoundBytes>) -> Option<Result<LineVerdict, Problem>> {
         let Ok(object) = serde_json::from_str::<serde_json::Value>(line) else {
             if self.name.is_none() && !line.contains("\"hex\":") {
                 return None;
@@ -105,7 +111,7 @@ impl Table {
     }
 
     /// `None` if the line is no part of a table.
-    pub fn parse(&mut self, line: &str, out: &mut Vec<Found>) -> Option<Result<Verdict, Problem>> {
+    pub fn parse(&mut self, line: &str, out: &mut Vec<FoundBytes>) -> Option<Result<LineVerdict, Problem>> {
         let line = line.trim_start_matches('\u{FEFF}');
         let start = line.trim_start();
         if start.starts_with('{') && line.contains('"') {
@@ -119,12 +125,12 @@ impl Table {
         }
         if let Some(columns) = header(line) {
             (self.columns, self.name) = (Some(columns), Some("CSV"));
-            return Some(Ok(Verdict::Understood));
+            return Some(Ok(LineVerdict::Understood));
         }
         let columns = self.columns.as_ref().filter(|columns| line.contains(char::from(columns.delimiter)))?;
         let cells = cells(line, columns.delimiter);
         if cells.iter().all(String::is_empty) {
-            return Some(Ok(Verdict::Understood));
+            return Some(Ok(LineVerdict::Understood));
         }
         if cells.iter().skip(columns.count).any(|cell| !cell.is_empty()) {
             return Some(Err(Problem::Unreadable(format!(
@@ -135,7 +141,7 @@ impl Table {
         }
         let cell = |index: Option<usize>| index.and_then(|index| cells.get(index)).map_or("", String::as_str);
         Some(match cell(Some(columns.bytes)) {
-            "" => Ok(Verdict::Unrelated),
+            "" => Ok(LineVerdict::Unrelated),
             hex => self.row(hex, cell(columns.time), cell(columns.direction), out),
         })
     }

@@ -15,7 +15,7 @@ pub const FRAME_COLUMNS: [&str; 9] =
 pub const READING_COLUMNS: [&str; 9] =
     ["time", "device", "name", "channel", "quantity", "value", "unit", "guessed", "unverified"];
 
-pub struct Rows {
+pub struct CsvRows {
     /// Until it has been written.
     columns: Option<&'static [&'static str]>,
 }
@@ -35,7 +35,7 @@ fn value_cell(amount: Amount) -> String {
     if matches!(amount, Amount::Text(_)) { spreadsheet_text(&text).into() } else { text }
 }
 
-impl Rows {
+impl CsvRows {
     pub fn new(columns: &'static [&'static str]) -> Self {
         Self { columns: Some(columns) }
     }

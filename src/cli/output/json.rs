@@ -10,7 +10,7 @@ use crate::analysis::record::Unanswered;
 use crate::base::text::{Append, hex, steers_terminal};
 use crate::base::time::as_millis;
 use crate::device::{Amount, Reading};
-use crate::protocol::{Address, Field, Origin, Protocol, Station, Value};
+use crate::protocol::{Address, Bus, Field, Origin, Protocol, Station, Value};
 
 /// Spells out the control characters that JSON itself lets through: DEL, the C1 set and the marks that
 /// reorder text. They can only be inside strings, where an escape means the same.
@@ -130,7 +130,7 @@ impl JsonUnanswered {
         Self {
             protocol: request.protocol.map(Protocol::name),
             address: request.address,
-            station: meter.map(|station| station.to_string()),
+            station: meter.map(|station| station.without_bus().to_string()),
         }
     }
 }
@@ -144,6 +144,7 @@ struct JsonHead {
     kind: &'static str,
     address: Option<Address>,
     station: Option<String>,
+    bus: Option<&'static str>,
     check: &'static str,
     latency_ms: Option<f64>,
     summary: String,
@@ -174,7 +175,8 @@ impl JsonRecord {
             protocol: frame.protocol.map(Protocol::name),
             kind: frame.kind.name(),
             address: record.address,
-            station: Station::of(frame.protocol, record.address).map(|station| station.to_string()),
+            station: Station::of(Bus::default(), frame.protocol, record.address).map(|station| station.to_string()),
+            bus: record.bus.name(),
             check: frame.check.name(),
             latency_ms: record.latency().map(as_millis),
             summary: record.summary(),

@@ -13,17 +13,17 @@ use crate::analysis::filter::Chosen;
 
 /// Writes records one after another.
 pub enum Printer {
-    Text(text::Lines),
+    Text(text::TextRows),
     Json,
-    Csv(csv::Rows),
+    Csv(csv::CsvRows),
 }
 
 impl Printer {
     pub fn new(json: bool, csv: bool) -> Self {
         match (json, csv) {
             (true, _) => Self::Json,
-            (_, true) => Self::Csv(csv::Rows::new(&csv::FRAME_COLUMNS)),
-            _ => Self::Text(text::Lines::default()),
+            (_, true) => Self::Csv(csv::CsvRows::new(&csv::FRAME_COLUMNS)),
+            _ => Self::Text(text::TextRows::default()),
         }
     }
 

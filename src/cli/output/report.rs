@@ -6,26 +6,25 @@ use std::time::Duration;
 use chrono::Datelike;
 use serde_json::{Value, json};
 
-use crate::analysis::doctor::{Diagnosis, Verdict, clock_seconds};
-use crate::analysis::statistics::{DeviceStatistics, Statistics};
+use crate::analysis::state::statistics::{DeviceStatistics, Statistics};
 use crate::base::text::{counted, printable, wrap};
 use crate::base::time::{Stamp, as_millis, span_text};
 use crate::cli::source::Heard;
+use crate::doctor::{Diagnosis, Verdict, clock_seconds};
 
 const WIDTH: usize = 78;
 /// As many as fit the width, each headed by a time such as `22:37:10`.
 const HISTORY_COLUMNS: usize = 8;
 const COLUMN_WIDTH: usize = 9;
 
-pub struct Report<'a> {
+pub struct DoctorReport<'a> {
     pub diagnosis: &'a Diagnosis,
     pub statistics: &'a Statistics,
     pub heard: &'a Heard,
-    pub began: Option<Stamp>,
 }
 
 /// One of the equal parts that the history divides the capture into.
-struct Column {
+struct HistoryColumn {
     from: Stamp,
     /// Since the capture began.
     offset: Duration,
@@ -39,18 +38,18 @@ fn paragraph(text: &mut String, label: &str, body: &str) {
     }
 }
 
-impl Report<'_> {
+impl DoctorReport<'_> {
     fn length(&self) -> Option<Duration> {
         Some(self.statistics.last?.since(self.statistics.first?))
     }
 
-    fn history(&self) -> Vec<Column> {
-        let (Some(began), Some(last)) = (self.began, self.statistics.last) else { return Vec::new() };
+    fn history(&self) -> Vec<HistoryColumn> {
+        let (Some(began), Some(last)) = (self.statistics.began, self.statistics.last) else { return Vec::new() };
         let bins = self.statistics.history(last, usize::MAX >> 1);
         let size = bins.len().div_ceil(HISTORY_COLUMNS).max(1);
         let column = |(index, bins): (usize, &[(f64, u32)])| {
             let offset = self.statistics.bin_width() * (index * size) as u32;
-            Column {
+            HistoryColumn {
                 from: began.moved_to(began.at + offset),
                 offset,
                 load: bins.iter().map(|(load, _)| load).sum::<f64>() / bins.len() as f64,
@@ -108,11 +107,12 @@ impl Report<'_> {
         if history.len() < 2 {
             return;
         }
-        let mut row = |label: &str, cell: &dyn Fn(&Column) -> String| {
+        let mut row = |label: &str, cell: &dyn Fn(&HistoryColumn) -> String| {
             let cells: String = history.iter().map(|column| format!("{:>COLUMN_WIDTH$}", cell(column))).collect();
             let _ = write!(text, "\n{label:6}{cells}");
         };
-        let date = |column: &Column| column.from.local().map(|time| format!("{:02}-{:02}", time.month(), time.day()));
+        let date =
+            |column: &HistoryColumn| column.from.local().map(|time| format!("{:02}-{:02}", time.month(), time.day()));
         if history.iter().any(|column| date(column) != date(&history[0])) {
             row("Date", &|column| date(column).unwrap_or_default());
         }
@@ -138,7 +138,7 @@ impl Report<'_> {
         let (statistics, mut text) = (self.statistics, String::from("RS-485 bus report\n\n"));
         let format = self.heard.format.as_ref().map(|format| format!(" ({format})")).unwrap_or_default();
         let _ = writeln!(text, "Source:   {}{format}\nSettings: {}", printable(&self.heard.name), self.diagnosis.line);
-        if let Some((began, length)) = self.began.zip(self.length()) {
+        if let Some((began, length)) = self.statistics.began.zip(self.length()) {
             let _ = writeln!(text, "Period:   {} from {}", span_text(length), began.iso());
         }
         let load =
@@ -158,7 +158,8 @@ impl Report<'_> {
             json!({
                 "protocol": station.protocol.name(),
                 "address": station.address,
-                "station": station.to_string(),
+                "station": station.without_bus().to_string(),
+                "bus": station.bus.name(),
                 "requests": device.requests,
                 "replies": device.replies,
                 "timeouts": device.timeouts,
@@ -180,7 +181,7 @@ impl Report<'_> {
             "findings": diagnosis.findings,
             "notes": diagnosis.notes,
             "checks": diagnosis.checks,
-            "remarks": self.heard.remarks,
+            "remarks": Vec::from_iter(self.heard.remarks.iter().map(|remark| &remark.text)),
             "frames": statistics.totals.frames,
             "damaged": statistics.totals.damaged,
             "noise_bytes": statistics.totals.noise_bytes,

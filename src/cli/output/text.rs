@@ -8,14 +8,14 @@ use crate::base::text::Append;
 const HEX_COLUMN: usize = 26;
 
 #[derive(Default)]
-pub struct Lines {
+pub struct TextRows {
     /// Kept between records so that its memory is.
     line: String,
     /// The last request whose own row said that it got no reply.
     said_unanswered: Option<RecordId>,
 }
 
-impl Lines {
+impl TextRows {
     pub fn write(&mut self, chosen: Chosen, out: &mut Vec<u8>) {
         let (record, line) = (chosen.record, &mut self.line);
         line.clear();

@@ -13,8 +13,11 @@ use crate::console::state::overlay::Prompt;
 use crate::console::state::shared::State;
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
-use crate::device::fitting::fitting;
-use crate::device::{Device, bus_file, library, naming};
+use crate::device::Device;
+use crate::device::bus::bus_file;
+use crate::device::identify::fitting::fitting;
+use crate::device::identify::naming;
+use crate::device::profile::library;
 
 /// What a profile is called when its device has no name.
 const NEW_PROFILE: &str = "my-device";
@@ -23,20 +26,19 @@ const NEW_PROFILE: &str = "my-device";
 fn adopt(state: &mut State, devices: Vec<Device>) {
     for device in devices {
         match (&mut state.pasted, &mut state.source) {
-            (Some(pasted), _) => pasted.registry.rename(device),
             (None, Source::Port { session, .. }) => session.name_device(device),
-            (None, Source::File { analyzer, .. }) => analyzer.registry.rename(device),
-            (None, Source::Picker(_)) => {}
+            _ => state.registry_mut().into_iter().for_each(|registry| registry.rename(device.clone())),
         }
     }
     let (registry, is_running) = (state.registry().clone(), state.source.is_running());
+    state.shown_mut().rename_devices(&registry);
     let archive = &mut state.shown_mut().archive;
     // Reading again would cut every chart back to the rows in reach, and the next poll brings the values anyway.
     if !is_running || archive.shortfall().is_none() {
         archive.reread(&registry);
     }
     // A filter on a value may match other rows now.
-    navigate::narrow(state, state.shown().selection.sieve().clone());
+    navigate::narrow(state, state.shown().selection.row_filter().clone());
     state.frozen = None;
 }
 
@@ -53,13 +55,23 @@ pub fn ask_name(state: &mut State) {
 /// Takes `PROFILE:ADDRESS`, and after it a name if there is one.
 pub fn name(state: &mut State, text: &str) -> Result<()> {
     let (id, name) = text.split_once(' ').map_or((text, None), |(id, name)| (id, Some(name.trim().to_owned())));
-    let device = state.options.library.device(id)?;
+    let mut device = state.options.library.device(id)?;
+    if let Some(selected) = state.selected_station().filter(|it| it.without_bus() == device.station()) {
+        device.bus = selected.bus;
+    }
     let before = state.registry().named(device.station()).cloned().unwrap_or_else(|| device.clone());
     // A profile does not say which framing its device speaks, so one that was named before stays.
     let protocol = if device.profile.registers.is_empty() { device.protocol } else { before.protocol };
     adopt(
         state,
-        vec![Device { profile: device.profile, protocol, name: name.or(before.name), guessed: false, ..before }],
+        vec![Device {
+            profile: device.profile,
+            bus: device.bus,
+            protocol,
+            name: name.or(before.name),
+            guessed: false,
+            ..before
+        }],
     );
     show_file_warnings(state);
     Ok(())
@@ -105,7 +117,7 @@ pub fn name_register(app: &mut App, naming: &RegisterNaming, text: &str) -> Resu
 pub fn save_bus(state: &mut State, path: &Path) -> Result<()> {
     let devices = state.shown().archive.sensors().listing(state.registry());
     ensure!(!devices.is_empty(), "No device has answered yet, so there is nothing to save");
-    bus_file::save(path, state.shown().statistics.line, &devices)?;
+    bus_file::save(path, state.shown().health.statistics.line, &devices, &state.registry().framings)?;
     state.tell(Tone::Good, format!("Saved {} to {}", counted(devices.len(), "device"), path.display()));
     Ok(())
 }

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 
 use super::{navigate, search};
 use crate::analysis::Record;
-use crate::archive::{Direction, Position, Sieve};
+use crate::archive::{Heading, Position, RowFilter};
 use crate::console::state::app::App;
 use crate::console::state::list::{Move, next_round};
 use crate::console::state::panes::{HealthItem, Pane};
@@ -37,7 +37,7 @@ pub fn step_along_timeline(app: &mut App, step: Move) {
     app.panes.health.column = Some(step.apply(column, cells.len(), 1));
 }
 
-pub fn jump_to_bad_column(app: &mut App, direction: Direction) -> Result<()> {
+pub fn jump_to_bad_column(app: &mut App, direction: Heading) -> Result<()> {
     let Some(HealthItem::Lane(lane)) = selected_item(app) else { return Ok(()) };
     let (cells, column) = lane_cells(app, lane);
     let found = next_round(column, cells.len(), direction, |at| cells[at].is_bad());
@@ -50,7 +50,7 @@ fn open_finding(app: &mut App, index: usize) {
     let finding = &app.state.diagnosis().findings[index];
     let longest = finding.episodes.iter().rev().max_by_key(|episode| episode.to.at.since(episode.from.at));
     let start = longest.and_then(|episode| app.state.shown().archive.position_of(episode.first));
-    let evidence = Sieve::Evidence(finding.fault.name(), finding.records.clone());
+    let evidence = RowFilter::Evidence(finding.fault.name(), finding.records.clone());
     navigate::narrow(&mut app.state, evidence);
     app.state.focus = Pane::Bus;
     match start {

@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 use super::{devices, history, learning, navigate, paste, picker, port, prompts, record, search, transmit};
-use crate::archive::Direction;
+use crate::archive::Heading;
 use crate::console::keys::{self, Action};
 use crate::console::state::app::App;
 use crate::console::state::list::Move;
@@ -113,7 +113,7 @@ fn step_sideways(app: &mut App, step: Move) {
     }
 }
 
-fn next_error(app: &mut App, direction: Direction) -> Result<()> {
+fn next_error(app: &mut App, direction: Heading) -> Result<()> {
     match app.state.focus {
         Pane::Sensors => search::jump_to_device_in_trouble(&mut app.state, direction)?,
         _ if history::is_on_timeline(app) => history::jump_to_bad_column(app, direction)?,
@@ -164,10 +164,10 @@ fn act(app: &mut App, action: Action) -> Result<()> {
         Action::Edit => state.focus = Pane::Command,
         Action::Theme => navigate::next_theme(state),
 
-        Action::NextError => next_error(app, Direction::Forward)?,
+        Action::NextError => next_error(app, Heading::Forward)?,
         Action::GoToTime => state.ask(Prompt::Time, ""),
         Action::Extreme => history::pick_extreme(app),
-        Action::PreviousError => next_error(app, Direction::Backward)?,
+        Action::PreviousError => next_error(app, Heading::Backward)?,
         Action::OtherHalf => search::jump_to_other_half(app)?,
 
         Action::Complete if editor.line().is_empty() => navigate::next_pane(state),

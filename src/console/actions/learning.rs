@@ -8,13 +8,15 @@ use super::{paste, source};
 use crate::analysis::learn::{Effort, Learned, Samples, learn};
 use crate::archive::Position;
 use crate::base::settings_file::SettingsFile;
+use crate::capture::{Input, Note, NoteKind};
 use crate::console::state::app::App;
 use crate::console::state::overlay::Prompt;
 use crate::console::state::panes::Pane;
 use crate::console::state::shared::State;
+use crate::console::state::source::Source;
 use crate::console::theme::Tone;
 use crate::console::wake::Wake;
-use crate::protocol::custom;
+use crate::protocol::custom::framing::Framing;
 
 /// How many rows either side of the selected one are learned from. The learner keeps no more bytes than these hold.
 const ROWS_EACH_SIDE: u64 = 10_000;
@@ -34,29 +36,46 @@ fn samples(state: &State) -> Samples {
 
 /// The search can take seconds on a small box, so it runs beside the port and the keys.
 pub fn start(app: &mut App) {
-    if app.state.focus == Pane::Learn && app.state.lesson.is_none() {
+    if app.state.focus == Pane::Learn && app.state.result.is_none() {
         return;
     }
     let (samples, waker) = (samples(&app.state), app.waker.clone());
-    (app.state.lesson, app.state.focus, app.panes.page.top) = (None, Pane::Learn, 0);
+    app.state.result = None;
+    app.state.focus = Pane::Learn;
+    app.panes.page.top = 0;
     std::thread::spawn(move || waker.send(Wake::Learned(learn(&samples, Effort::Full).into())).is_ok());
 }
 
 fn learned(state: &State) -> Result<&Learned> {
-    let lesson = state.lesson.as_ref().context("The search is still running")?;
-    let learned = lesson.learned().context("No framing was found, so there is none to use or save")?;
+    let result = state.result.as_ref().context("The search is still running")?;
+    let learned = result.learned().context("No framing was found, so there is none to use or save")?;
     if let Some(protocol) = learned.already_known {
         bail!("These frames are {}, which needs no framing", protocol.name());
     }
     Ok(learned)
 }
 
-/// Applies the framing just adopted to as much as can be read again, and says to what.
-fn apply(app: &mut App) -> Result<&'static str> {
+/// Applies `framing` to as much of what is shown as can be read again, and says to what.
+fn apply(app: &mut App, framing: &'static Framing) -> Result<&'static str> {
     app.state.focus = Pane::Bus;
-    if let Some(text) = app.state.pasted.as_ref().map(|pasted| pasted.text.clone()) {
-        paste::decode(app, &text)?;
+    // A paste is from somewhere else, so its framing must not reach the port or its recording.
+    if let Some(pasted) = &mut app.state.pasted {
+        pasted.registry.framings.add(framing);
+        let (text, registry) = (pasted.text.clone(), pasted.registry.afresh());
+        paste::decode(app, &text, registry)?;
         return Ok("the paste was decoded again with it");
+    }
+    app.state.options.library.framings.add(framing);
+    match &mut app.state.source {
+        Source::Port { session, .. } => session.add_framing(framing),
+        Source::File { replay, .. } => {
+            replay.analyzer.registry.framings.add(framing);
+            let note = Note { time: None, kind: NoteKind::Framing(framing) };
+            let mut events = Vec::new();
+            replay.analyzer.feed(Input::Note(note), &mut events);
+            app.state.model.observe_all(events, &replay.analyzer.registry);
+        }
+        Source::Picker(_) => {}
     }
     Ok(if source::read_again(app) {
         "the file is read again with it"
@@ -66,8 +85,7 @@ fn apply(app: &mut App) -> Result<&'static str> {
 }
 
 pub fn put_to_use(app: &mut App) -> Result<()> {
-    custom::adopt(learned(&app.state)?.framing.clone());
-    let effect = apply(app)?;
+    let effect = apply(app, learned(&app.state)?.framing.clone().keep())?;
     app.state.tell(Tone::Good, format!("The framing is in use until you quit: {effect}"));
     Ok(())
 }
@@ -80,8 +98,10 @@ pub fn ask_to_save(state: &mut State) -> Result<()> {
 
 pub fn save(app: &mut App, path: &Path) -> Result<()> {
     learned(&app.state)?.framing.save(path)?;
-    custom::adopt_file(SettingsFile::read(path)?)?;
-    let (effect, path) = (apply(app)?, path.display());
+    let file = SettingsFile::read(path)?;
+    let Some(registry) = app.state.registry_mut() else { return Ok(()) };
+    let framing = registry.framings.add_file(&file)?;
+    let (effect, path) = (apply(app, framing)?, path.display());
     app.state.tell(Tone::Good, format!("Saved the framing, and {effect}. Next time, add --framing {path}"));
     Ok(())
 }

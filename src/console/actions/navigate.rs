@@ -4,7 +4,7 @@ use anyhow::{Context, Error, Result, ensure};
 use crossterm::clipboard::CopyToClipboard;
 
 use crate::analysis::filter::{Extent, Filter};
-use crate::archive::{Direction, Selection, Sieve};
+use crate::archive::{Heading, RowFilter, Selection};
 use crate::base::text::{counted, hex};
 use crate::command::compose;
 use crate::console::state::app::App;
@@ -35,9 +35,9 @@ pub fn previous_pane(state: &mut State) {
     move_focus(state, TAB_ORDER.len() - 1);
 }
 
-pub fn narrow(state: &mut State, sieve: Sieve) {
+pub fn narrow(state: &mut State, row_filter: RowFilter) {
     let selection = &mut state.shown_mut().selection;
-    *selection = Selection::new(sieve, selection.is_folding());
+    *selection = Selection::new(row_filter, selection.is_folding());
 }
 
 pub fn filter(state: &mut State, text: &str) -> Result<()> {
@@ -50,7 +50,7 @@ pub fn filter(state: &mut State, text: &str) -> Result<()> {
             .map(|extent| if state.source.is_running() { Extent { last: None, ..extent } } else { extent });
         filter.check_times(extent).map_err(Error::msg)?;
     }
-    narrow(state, filter.map_or(Sieve::Everything, |filter| Sieve::Filter(text.to_owned(), filter)));
+    narrow(state, filter.map_or(RowFilter::Everything, |filter| RowFilter::Filter(text.to_owned(), filter)));
     state.focus = Pane::Bus;
     Ok(())
 }
@@ -70,18 +70,18 @@ fn step_bus(app: &mut App, step: Move) {
     let (direction, count) = match step {
         Move::First => return state.seek = Some(Seek::FirstRow),
         Move::Last => return app.pick_row(None),
-        Move::Up => (Direction::Backward, 1),
-        Move::PageUp => (Direction::Backward, page),
-        Move::Down => (Direction::Forward, 1),
-        Move::PageDown => (Direction::Forward, page),
+        Move::Up => (Heading::Backward, 1),
+        Move::PageUp => (Heading::Backward, page),
+        Move::Down => (Heading::Forward, 1),
+        Move::PageDown => (Heading::Forward, page),
     };
     let Some(row) = state.selected_row() else { return };
-    let from = if direction == Direction::Forward { row.next() } else { row };
+    let from = if direction == Heading::Forward { row.next() } else { row };
     let is_searching = state.shown().selection.progress(&state.shown().archive).is_some();
     let target = state.rows(from, direction).take(count).last();
     match target {
         // Going on from the last row is following again.
-        None if direction == Direction::Forward && !is_searching => app.pick_row(None),
+        None if direction == Heading::Forward && !is_searching => app.pick_row(None),
         _ => app.pick_row(target.or(Some(row))),
     }
 }
@@ -131,8 +131,8 @@ pub fn open_device(app: &mut App) -> Result<()> {
     let quantity = sensor.series.iter().position(|series| series.latest.channel == channel).unwrap_or(0);
     state.focus = if sensor.series.is_empty() && !sensor.registers.is_empty() { Pane::Registers } else { Pane::Device };
     state.picked_sensor = Some(SensorKey { station, channel });
-    (app.panes.device, app.panes.registers) =
-        (DevicePane { quantities: List::at(quantity), point: None }, List::default());
+    app.panes.device = DevicePane { quantities: List::at(quantity), point: None };
+    app.panes.registers = List::default();
     Ok(())
 }
 
@@ -158,7 +158,9 @@ pub fn back(app: &mut App) {
         Pane::Frame | Pane::Command | Pane::Health | Pane::Learn => state.focus = Pane::Bus,
         _ if state.is_zoomed => state.is_zoomed = false,
         _ if state.frozen.is_some() => state.frozen = None,
-        _ if !matches!(state.shown().selection.sieve(), Sieve::Everything) => narrow(state, Sieve::Everything),
+        _ if !matches!(state.shown().selection.row_filter(), RowFilter::Everything) => {
+            narrow(state, RowFilter::Everything)
+        }
         _ if state.pasted.is_some() => {
             state.pasted = None;
             app.reset_cursors();
@@ -175,7 +177,7 @@ pub fn toggle_freeze(state: &mut State) {
 
 pub fn toggle_folding(state: &mut State) {
     let selection = &mut state.shown_mut().selection;
-    *selection = Selection::new(selection.sieve().clone(), !selection.is_folding());
+    *selection = Selection::new(selection.row_filter().clone(), !selection.is_folding());
 }
 
 /// Shows every frame the other way from how the selected one is shown, and then each in its own way again.

@@ -1,10 +1,10 @@
 //! A paste is text for the editor or a log to decode. It is never keys, so it never sends.
 
+use std::time::Duration;
+
 use anyhow::Result;
 
-use crate::analysis::Analyzer;
 use crate::base::text::printable;
-use crate::capture::{self, Format};
 use crate::command;
 use crate::console::state::app::App;
 use crate::console::state::model::Model;
@@ -14,6 +14,7 @@ use crate::console::state::shared::Pasted;
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
 use crate::device::Registry;
+use crate::source::{Capture, Replay, ReplayProgress};
 
 /// A paste is decoded in one go, while the port waits.
 const LARGEST_PASTE: usize = 1 << 20;
@@ -32,10 +33,11 @@ pub fn paste(app: &mut App, text: &str) {
         Some(Overlay::Prompt(_, area)) => drop(area.insert_str(printable(first_line))),
         Some(Overlay::Confirm(..)) => {}
         _ if is_for_editor && !matches!(state.source, Source::Picker(_)) => {
-            (state.overlay, state.focus) = (None, Pane::Command);
+            state.overlay = None;
+            state.focus = Pane::Command;
             app.panes.editor.insert(text);
         }
-        _ => match decode(app, text) {
+        _ => match decode(app, text, app.state.source.registry().afresh()) {
             Err(_) if is_one_line_in_editor => app.panes.editor.insert(text),
             Err(error) => app.state.tell(Tone::Bad, format!("The paste was not decoded: {error:#}")),
             Ok(()) => {}
@@ -43,24 +45,26 @@ pub fn paste(app: &mut App, text: &str) {
     }
 }
 
-pub fn decode(app: &mut App, text: &str) -> Result<()> {
+pub fn decode(app: &mut App, text: &str, registry: Registry) -> Result<()> {
     let state = &mut app.state;
-    let line = state.model.statistics.line;
-    let devices: Vec<_> = state.source.registry().devices().cloned().collect();
-    let mut analyzer = Analyzer::new(line, Registry::new(&devices));
+    let line = state.model.health.statistics.line;
+    let mut replay = Replay::start(&Capture::of_text("paste", text, None), line, registry, || {});
     let (mut model, mut events) = (Model::of_capture(line, &Registry::default()), Vec::new());
-    let summary = capture::read(text.as_bytes(), Some(Format::Log), &mut |input| {
-        analyzer.feed(input, &mut events);
-        model.observe_all(events.drain(..), &analyzer.registry);
-        Ok(())
-    })?;
-    analyzer.finish(&mut events);
-    model.observe_all(events, &analyzer.registry);
-    model.conclude();
+    let summary = loop {
+        let progress = replay.advance(Duration::MAX, &mut events);
+        model.observe_all(events.drain(..), &replay.analyzer.registry);
+        if let ReplayProgress::Ended(summary) = progress {
+            break summary?;
+        }
+    };
+    let analyzer = replay.analyzer;
+    model.conclude(&analyzer.registry);
     let warnings: String = summary.warnings.iter().map(|warning| format!("; {warning}")).collect();
     state.tell(Tone::Warning, format!("Pasted {}{warnings}. Nothing was sent. Esc goes back", summary.format));
     state.pasted = Some(Pasted { model, registry: analyzer.registry, text: text.to_owned() });
-    (state.overlay, state.frozen, state.focus) = (None, None, Pane::Bus);
+    state.overlay = None;
+    state.frozen = None;
+    state.focus = Pane::Bus;
     app.reset_cursors();
     Ok(())
 }

@@ -10,9 +10,9 @@ use crate::console::state::options::Start;
 use crate::console::state::overlay::{Overlay, Question};
 use crate::console::state::source::Source;
 use crate::console::wording::capitalised;
-use crate::link::ports::PortInfo;
-use crate::link::watch::{self, Choice, Method, Request};
-use crate::link::{PortName, PortOptions, Refusal};
+use crate::link::discover::ports::PortInfo;
+use crate::link::watch::{self, Choice, Method, WatchRequest};
+use crate::link::{OpenRefusal, PortName, PortOptions};
 
 /// `None` for the demo, which comes after the ports.
 fn selected(app: &App) -> Option<PortInfo> {
@@ -38,7 +38,7 @@ pub fn open_selected(app: &mut App) -> Result<()> {
     let holder = match port.holder.filter(|_| !app.state.options.port.share && !port.is_console) {
         Some(holder) => holder,
         None => match source::open(app, Start::Port(port_options(app, &path))) {
-            Err(error) if matches!(error.downcast_ref(), Some(Refusal::Held(_))) => "another program".to_owned(),
+            Err(error) if matches!(error.downcast_ref(), Some(OpenRefusal::Held(_))) => "another program".to_owned(),
             result => return result,
         },
     };
@@ -57,7 +57,7 @@ pub fn watch_selected(app: &mut App) -> Result<()> {
 
 /// Takes the kernel's way, or asks before tracing.
 pub fn watch(app: &mut App, path: &Path) -> Result<()> {
-    match watch::choose(path, app.state.options.watch.unwrap_or(Request::Auto))? {
+    match watch::choose(path, app.state.options.watch.unwrap_or(WatchRequest::Auto))? {
         Choice::Ready(method) => watch_by(app, path, method)?,
         Choice::AskToTrace(why) => {
             app.state.overlay = Some(Overlay::Confirm(capitalised(&why), Question::Trace(path.into())))
@@ -68,6 +68,6 @@ pub fn watch(app: &mut App, path: &Path) -> Result<()> {
 
 pub fn watch_by(app: &mut App, path: &Path, method: Method) -> Result<()> {
     let options = port_options(app, path);
-    let watch = Some(watch::Options { method, expected: options.expected });
+    let watch = Some(watch::WatchOptions { method, expected: options.expected });
     source::open(app, Start::Port(PortOptions { watch, ..options }))
 }

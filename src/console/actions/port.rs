@@ -5,7 +5,7 @@ use anyhow::{Context, Error, Result, ensure};
 use crate::console::state::overlay::Prompt;
 use crate::console::state::shared::State;
 use crate::console::state::source::Source;
-use crate::link::line::Expected;
+use crate::link::line::settings::Expected;
 use crate::live::Session;
 
 pub fn session(state: &mut State) -> Result<&mut Session> {

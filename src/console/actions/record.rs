@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use crate::analysis::{Event, Record};
 use crate::archive::{Archive, Position};
 use crate::base::text::counted;
-use crate::capture::recorder;
+use crate::capture::recording::recorder;
 use crate::console::state::overlay::Prompt;
 use crate::console::state::shared::State;
 use crate::console::state::source::Source;
@@ -37,7 +37,7 @@ pub fn toggle(state: &mut State) {
 }
 
 pub fn start(state: &mut State, path: &Path) -> Result<()> {
-    let plan = recorder::Plan { path: path.into(), rotate_at: None, keep: None };
+    let plan = recorder::RecordingPlan { path: path.into(), rotate_at: None, keep: None };
     let path = path.display();
     let (first, events) = earlier_rows(&state.shown().archive);
     let line = state.shown().archive.line_at(first);

@@ -6,7 +6,7 @@ use anyhow::{Context, Error, Result, bail};
 
 use super::navigate::NO_FRAME;
 use crate::analysis::filter::ClockTime;
-use crate::archive::{Direction, Lookup, Position, Selection, Wanted};
+use crate::archive::{Heading, Lookup, Position, Selection, Wanted};
 use crate::base::time::millis;
 use crate::console::state::app::App;
 use crate::console::state::frozen::AtFrame;
@@ -18,7 +18,7 @@ use crate::console::theme::Tone;
 /// How long a search holds up the keys and the port at a time.
 const SLICE: Duration = millis(20);
 
-pub fn jump_to_device_in_trouble(state: &mut State, direction: Direction) -> Result<()> {
+pub fn jump_to_device_in_trouble(state: &mut State, direction: Heading) -> Result<()> {
     let (table, selected) = (state.sensor_table(), state.selected_sensor_key());
     let keys = table.keys();
     let from = keys.iter().position(|key| Some(*key) == selected).unwrap_or(0);
@@ -27,12 +27,12 @@ pub fn jump_to_device_in_trouble(state: &mut State, direction: Direction) -> Res
     Ok(())
 }
 
-pub fn seek_error(state: &mut State, direction: Direction) {
+pub fn seek_error(state: &mut State, direction: Heading) {
     let (from, direction) = match (state.picked_row.and(state.selected_row()), direction) {
         // From the live end, the error of interest is the latest.
-        (None, _) => (state.end(), Direction::Backward),
-        (Some(row), Direction::Forward) => (row.next(), direction),
-        (Some(row), Direction::Backward) => (row, direction),
+        (None, _) => (state.end(), Heading::Backward),
+        (Some(row), Heading::Forward) => (row.next(), direction),
+        (Some(row), Heading::Backward) => (row, direction),
     };
     state.seek = Some(Seek::Error { from, direction, may_wrap: true });
 }
@@ -48,7 +48,7 @@ pub fn seek_time(state: &mut State, text: &str) -> Result<()> {
 }
 
 /// The nearest error among the rows, or the nearest frame before an outage.
-fn find_error(state: &State, from: Position, direction: Direction) -> Lookup {
+fn find_error(state: &State, from: Position, direction: Heading) -> Lookup {
     let model = state.shown();
     let error = match model.selection.find(&model.archive, from, direction, Wanted::Error) {
         Lookup::NotYet => return Lookup::NotYet,
@@ -59,8 +59,8 @@ fn find_error(state: &State, from: Position, direction: Direction) -> Lookup {
     let stops = outages.filter(|row| model.selection.contains(&model.archive, *row)).chain(error);
     let stops = stops.filter(|row| *row < state.end());
     let nearest = match direction {
-        Direction::Forward => stops.filter(|row| *row >= from).min(),
-        Direction::Backward => stops.filter(|row| *row < from).max(),
+        Heading::Forward => stops.filter(|row| *row >= from).min(),
+        Heading::Backward => stops.filter(|row| *row < from).max(),
     };
     nearest.map_or(Lookup::Nothing, Lookup::Found)
 }
@@ -71,7 +71,7 @@ fn try_seek(app: &mut App, seek: Seek) -> Result<()> {
     let (model, is_loading) = (state.shown(), state.source.is_loading() && state.pasted.is_none());
     let start = model.archive.reach().start;
     let lookup = match &seek {
-        Seek::FirstRow => model.selection.find(&model.archive, start, Direction::Forward, Wanted::Row),
+        Seek::FirstRow => model.selection.find(&model.archive, start, Heading::Forward, Wanted::Row),
         Seek::Error { from, direction, .. } => find_error(state, *from, *direction),
         Seek::Time(time) => match model.archive.find_time(time) {
             Ok(row) => Lookup::Found(row),
@@ -82,12 +82,12 @@ fn try_seek(app: &mut App, seek: Seek) -> Result<()> {
     match (lookup, seek) {
         (Lookup::Found(row), _) => app.jump_to(row),
         (Lookup::NotYet, seek) => state.seek = Some(seek),
-        (Lookup::Nothing, Seek::Error { direction: Direction::Backward, may_wrap: true, .. }) => {
-            state.seek = Some(Seek::Error { from: state.end(), direction: Direction::Backward, may_wrap: false });
+        (Lookup::Nothing, Seek::Error { direction: Heading::Backward, may_wrap: true, .. }) => {
+            state.seek = Some(Seek::Error { from: state.end(), direction: Heading::Backward, may_wrap: false });
         }
         // There is nothing behind, so the next error of a file that is still being read lies ahead.
-        (Lookup::Nothing, Seek::Error { direction: Direction::Backward, from, .. }) if is_loading => {
-            state.seek = Some(Seek::Error { from, direction: Direction::Forward, may_wrap: true });
+        (Lookup::Nothing, Seek::Error { direction: Heading::Backward, from, .. }) if is_loading => {
+            state.seek = Some(Seek::Error { from, direction: Heading::Forward, may_wrap: true });
         }
         (Lookup::Nothing, seek) if is_loading => state.seek = Some(seek),
         (Lookup::Nothing, Seek::Error { direction, may_wrap: true, .. }) => {

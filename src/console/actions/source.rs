@@ -6,31 +6,35 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 
 use super::{search, transmit};
-use crate::analysis::Analyzer;
-use crate::archive::{Keep, Selection, Sieve};
-use crate::base::time::{Moment, millis};
+use crate::archive::{Keep, RowFilter, Selection};
+use crate::base::time::Moment;
 use crate::capture::Summary;
 use crate::console::state::app::App;
-use crate::console::state::loader::{Loader, Piece};
-use crate::console::state::model::{Model, Probing};
-use crate::console::state::options::Start;
+use crate::console::state::model::Model;
+use crate::console::state::options::{Options, Start};
 use crate::console::state::shared::State;
 use crate::console::state::source::Source;
 use crate::console::theme::Tone;
-use crate::console::wake::Wake;
+use crate::console::wake::{Wake, Waker};
 use crate::device::{Device, Registry};
-use crate::link::{PortName, PortOptions};
+use crate::link::{Line, PortName, PortOptions};
 use crate::live::{Notice, Session, Update, signals};
-use crate::master::report::Status;
+use crate::master::jobs::report::Status;
 use crate::sim::{self, Scenario, Server};
+use crate::source::{Capture, Replay, ReplayProgress};
 
-/// How often to look again at something that is waiting for time to pass.
-const RECHECK: Duration = millis(100);
+fn registry(options: &Options, devices: &[Device]) -> Registry {
+    Registry::new(devices).with_framings(options.library.framings.clone())
+}
+
+fn start_replay(capture: &Capture, line: Line, registry: Registry, waker: Waker) -> Box<Replay> {
+    Box::new(Replay::start(capture, line, registry, move || drop(waker.send(Wake::Loaded))))
+}
 
 fn open_port(app: &App, port: PortOptions, devices: &[Device], demo: Option<Server>) -> Result<Source> {
     let (options, waker) = (&app.state.options, app.waker.clone());
     let post = Arc::new(move |notice| drop(waker.send(Wake::Notice(notice))));
-    let mut session = Box::new(Session::open(port, Registry::new(devices), options.recording.clone(), post)?);
+    let mut session = Box::new(Session::open(port, registry(options, devices), options.recording.clone(), post)?);
     session.sending.policy.agrees = options.agrees;
     if options.starts_unlocked {
         session.unlock()?;
@@ -55,8 +59,8 @@ pub fn open(app: &mut App, start: Start) -> Result<()> {
             open_port(app, port, &scenario.devices, Some(server))?
         }
         Start::File(capture) => {
-            let analyzer = Box::new(Analyzer::new(line, Registry::new(devices)));
-            Source::File { loader: Some(Loader::start(&capture, app.waker.clone())), capture, analyzer }
+            let replay = start_replay(&capture, line, registry(&app.state.options, devices), app.waker.clone());
+            Source::File { capture, replay }
         }
     };
     let state = &mut app.state;
@@ -69,7 +73,7 @@ pub fn open(app: &mut App, start: Start) -> Result<()> {
     };
     state.source = source;
     if let Some((text, filter)) = state.options.filter.clone() {
-        state.model.selection = Selection::new(Sieve::Filter(text, filter), false);
+        state.model.selection = Selection::new(RowFilter::Filter(text, filter), false);
     }
     Ok(())
 }
@@ -85,16 +89,14 @@ pub fn show_file_warnings(state: &mut State) {
 
 /// Reads the file again from its start, keeping the devices named. False if it is no such source.
 pub fn read_again(app: &mut App) -> bool {
-    let State { source: Source::File { capture, analyzer, loader }, model, options, .. } = &mut app.state else {
+    let State { source: Source::File { capture, replay }, model, options, .. } = &mut app.state else {
         return false;
     };
     if capture.size().is_none() {
         return false;
     }
-    let devices: Vec<Device> = analyzer.registry.devices().cloned().collect();
-    **analyzer = Analyzer::new(options.port.line, Registry::new(&devices));
-    *model = Model::of_capture(options.port.line, &analyzer.registry);
-    *loader = Some(Loader::start(capture, app.waker.clone()));
+    *replay = start_replay(capture, options.port.line, replay.analyzer.registry.afresh(), app.waker.clone());
+    *model = Model::of_capture(options.port.line, &replay.analyzer.registry);
     app.state.frozen = None;
     app.reset_cursors();
     true
@@ -115,34 +117,35 @@ fn end_of_file_message(name: &str, summary: Result<Summary>) -> (String, Tone) {
 }
 
 pub fn load_more(app: &mut App) {
-    let State { source: Source::File { capture, analyzer, loader }, model, message, .. } = &mut app.state else {
-        return;
-    };
-    let (mut events, now) = (Vec::new(), Moment::now());
-    match loader.as_ref().and_then(Loader::next) {
-        Some(Piece::Inputs(inputs)) => {
-            inputs.into_iter().for_each(|input| analyzer.feed_live(input, now, &mut events));
-            model.observe_all(events, &analyzer.registry);
-            model.refresh(now);
+    replay_more(&mut app.state);
+}
+
+/// True if that gave any events.
+fn replay_more(state: &mut State) -> bool {
+    let State { source: Source::File { capture, replay }, model, message, .. } = state else { return false };
+    let mut events = Vec::new();
+    let progress = replay.advance(Duration::ZERO, &mut events);
+    let has_news = !events.is_empty();
+    model.observe_all(events, &replay.analyzer.registry);
+    match progress {
+        ReplayProgress::More | ReplayProgress::Idle => {
+            has_news | model.refresh(Moment::now(), &replay.analyzer.registry)
         }
-        Some(Piece::End(summary)) => {
-            analyzer.finish(&mut events);
-            model.observe_all(events, &analyzer.registry);
-            model.conclude();
-            *loader = None;
+        ReplayProgress::Ended(summary) => {
+            model.conclude(&replay.analyzer.registry);
             let (text, tone) = end_of_file_message(&capture.name, summary);
             // Plain news of the format does not push out the answer to a key.
             if message.is_none() || tone != Tone::Dim {
                 *message = Some((text, tone));
             }
-            if let Sieve::Filter(_, filter) = model.selection.sieve()
+            if let RowFilter::Filter(_, filter) = model.selection.row_filter()
                 && tone != Tone::Bad
                 && let Err(reason) = filter.check_times(model.archive.extent())
             {
                 *message = Some((reason, Tone::Warning));
             }
+            true
         }
-        None => {}
     }
 }
 
@@ -151,16 +154,11 @@ fn take_updates(state: &mut State) -> bool {
     let Source::Port { session, .. } = &mut state.source else { return false };
     let updates = std::mem::take(&mut session.updates);
     let has_news = !updates.is_empty();
-    let probing = match (session.sending.scanner(), session.sending.sweeper()) {
-        (Some(_), _) => Probing::Addresses,
-        (_, Some(_)) => Probing::Registers,
-        _ => Probing::Nothing,
-    };
     for update in updates {
         state.message = Some(match update {
             Update::Event(event) => {
                 signals::panic_if_asked(&event);
-                state.model.observe(event, &session.analyzer.registry, probing);
+                state.model.observe_all([event], &session.analyzer.registry);
                 continue;
             }
             Update::PollFailed(..) | Update::DeviceFound(_) => continue,
@@ -195,22 +193,16 @@ pub fn advance(app: &mut App, now: Moment) -> Progress {
 }
 
 fn listen(state: &mut State, now: Moment) -> Progress {
-    let mut has_news = false;
+    let mut has_news = replay_more(state);
     let due = match &mut state.source {
         Source::Port { session, .. } => session.advance(),
-        Source::File { analyzer, .. } => {
-            let mut events = Vec::new();
-            analyzer.settle_if_quiet(now, &mut events);
-            has_news |= !events.is_empty();
-            state.model.observe_all(events, &analyzer.registry);
-            analyzer.is_withholding().then(|| now + RECHECK)
-        }
+        Source::File { replay, .. } => replay.patience().map(|patience| now + patience),
         Source::Picker(_) => None,
     };
     has_news |= take_updates(state)
         | transmit::conclude_long_job(state)
         | transmit::update_question(state)
-        | state.model.refresh(now);
+        | state.model.refresh(now, state.source.registry());
     Progress { has_news, due }
 }
 

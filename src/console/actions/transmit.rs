@@ -16,24 +16,25 @@ use crate::console::state::panes::Pane;
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 use crate::console::wording::capitalised;
-use crate::live::policy::Refusal;
-use crate::master::envelope::{carrier, timeout_on};
-use crate::master::repeater::{self, Repeater};
-use crate::master::scan_plan::{self, Plan};
-use crate::master::scanner::Scanner;
-use crate::master::script::Script;
-use crate::master::sweeper::{self, Sweeper};
-use crate::master::{Job, Tries, poller};
+use crate::live::policy::JobRefusal;
+use crate::master::jobs::poller;
+use crate::master::jobs::repeater::{self, Repeater};
+use crate::master::jobs::scan_plan::{self, ScanPlan};
+use crate::master::jobs::scanner::Scanner;
+use crate::master::jobs::script::Script;
+use crate::master::jobs::sweeper::{self, Sweeper};
+use crate::master::transaction::envelope::{carrier, timeout_on};
+use crate::master::{AnyJob, Tries};
 use crate::protocol::modbus::Table;
 
 /// Adds the key that lifts a refusal.
-fn with_remedy(refusal: Refusal, focus: Pane) -> Error {
+fn with_remedy(refusal: JobRefusal, focus: Pane) -> Error {
     match refusal {
-        Refusal::Locked if focus == Pane::Command => {
+        JobRefusal::Locked if focus == Pane::Command => {
             anyhow!("{refusal}. Press Ctrl-T (or Esc, then T) to unlock transmitting")
         }
-        Refusal::Locked => anyhow!("{refusal}. Press T to unlock transmitting"),
-        Refusal::FindingBaud => anyhow!("{refusal}. B stops the search"),
+        JobRefusal::Locked => anyhow!("{refusal}. Press T to unlock transmitting"),
+        JobRefusal::FindingBaud => anyhow!("{refusal}. B stops the search"),
         other => other.into(),
     }
 }
@@ -44,7 +45,7 @@ fn check_may_transmit(state: &mut State) -> Result<()> {
     session(state)?.may_transmit().map_err(|refusal| with_remedy(refusal, focus))
 }
 
-fn propose(state: &mut State, job: Job) -> Result<()> {
+fn propose(state: &mut State, job: AnyJob) -> Result<()> {
     let focus = state.focus;
     session(state)?.propose(job).map_err(|refusal| with_remedy(refusal, focus))?;
     // The replies are about to come, so the Bus pane goes back to following.
@@ -99,7 +100,7 @@ pub fn send_line(app: &mut App) -> Result<()> {
         editor.down();
         return Ok(());
     }
-    propose(state, Job::Send(Script::new(one_line(state, editor.line())?)))?;
+    propose(state, AnyJob::Send(Script::new(one_line(state, editor.line())?)))?;
     match policy_question(state) {
         // The line stays in the editor until the user has agreed to it.
         Some(text) => state.overlay = Some(Overlay::Confirm(text, Question::SendLine)),
@@ -126,7 +127,7 @@ pub fn toggle_all_lines(app: &mut App) -> Result<()> {
         return Ok(());
     }
     let batch = many_lines(&app.state, &app.panes.editor.area.lines().join("\n"))?;
-    propose(&mut app.state, Job::Send(Script::new(batch)))
+    propose(&mut app.state, AnyJob::Send(Script::new(batch)))
 }
 
 pub fn toggle_file(state: &mut State) -> Result<()> {
@@ -144,7 +145,7 @@ pub fn send_file(state: &mut State, path: &Path) -> Result<()> {
         many_lines(state, &batch::read_text(File::open(path)?)?)
     };
     let batch = read().with_context(|| path.display().to_string())?;
-    propose(state, Job::Send(Script::new(batch)))
+    propose(state, AnyJob::Send(Script::new(batch)))
 }
 
 pub fn identify(state: &mut State) -> Result<()> {
@@ -154,7 +155,7 @@ pub fn identify(state: &mut State) -> Result<()> {
     let Ok(batch) = one_line(state, &format!("{protocol} {} identify", station.address)) else {
         bail!("A {protocol} device cannot be asked what it is");
     };
-    propose(state, Job::Send(Script::new(batch)))
+    propose(state, AnyJob::Send(Script::new(batch)))
 }
 
 pub fn toggle_polling(state: &mut State) -> Result<()> {
@@ -174,14 +175,14 @@ pub fn toggle_polling(state: &mut State) -> Result<()> {
 fn stop_long_job(state: &mut State) {
     let Some(job) = state.source.session_mut().and_then(|session| session.sending.stop_long_job()) else { return };
     let next = match &job {
-        Job::Scan(scanner) if !scanner.found.is_empty() => ". p polls them, w saves them as a bus file",
-        Job::Sweep(sweeper) if !sweeper.runs.is_empty() => ". x shows them",
+        AnyJob::Scan(scanner) if !scanner.found.is_empty() => ". p polls them, w saves them as a bus file",
+        AnyJob::Sweep(sweeper) if !sweeper.runs.is_empty() => ". x shows them",
         _ => "",
     };
     let conclusion = capitalised(&job.conclusion()) + next;
     match (&job, state.message.take()) {
         // The report that ended it must not be pushed off the screen by the count.
-        (Job::Repeat(repeater), Some((reason, Tone::Bad))) if repeater.script.is_stopped() => {
+        (AnyJob::Repeat(repeater), Some((reason, Tone::Bad))) if repeater.script.is_stopped() => {
             state.tell(Tone::Bad, format!("{reason}. {conclusion}"))
         }
         _ => state.tell(Tone::Warning, conclusion),
@@ -215,10 +216,10 @@ pub fn toggle_scan(state: &mut State) -> Result<()> {
 pub fn scan(state: &mut State, words: &str) -> Result<()> {
     let session = session(state)?;
     let timeout = timeout_on(carrier(session.name()), scan_plan::DEFAULT_TIMEOUT);
-    let plan =
-        Plan::from_words(words, session.line(), timeout).and_then(|plan| plan.on_port(session.name(), session.line()));
+    let plan = ScanPlan::from_words(words, session.line(), timeout)
+        .and_then(|plan| plan.on_port(session.name(), session.line()));
     let plan = plan.map_err(Error::msg)?;
-    propose(state, Job::Scan(Scanner::new(plan)))
+    propose(state, AnyJob::Scan(Scanner::new(plan)))
 }
 
 pub fn toggle_sweep(state: &mut State) -> Result<()> {
@@ -234,14 +235,14 @@ pub fn sweep(state: &mut State, text: &str) -> Result<()> {
     let (mut table, mut range) = (Table::Holding, sweeper::DEFAULT_RANGE);
     for word in words {
         if word.starts_with(char::is_alphabetic) {
-            table = sweeper::parse_table(word).map_err(Error::msg)?;
+            table = Table::parse(word).map_err(Error::msg)?;
         } else {
             range = word;
         }
     }
     let range = sweeper::parse_range(range).map_err(Error::msg)?;
     let tries = Tries::of(timeout_on(carrier, sweeper::DEFAULT_TIMEOUT));
-    propose(state, Job::Sweep(Sweeper::new(address, table, range).with(tries)))
+    propose(state, AnyJob::Sweep(Sweeper::new(address, table, range).with(tries)))
 }
 
 /// The line in the editor or the last one sent from it; outside the editor, the selected request.
@@ -263,7 +264,7 @@ pub fn repeat(state: &mut State, text: &str) -> Result<()> {
         Some((line, period)) => (line, parse_span(period).map_err(Error::msg)?),
         None => (text, repeater::DEFAULT_PERIOD),
     };
-    propose(state, Job::Repeat(Repeater::new(Script::new(one_line(state, line)?), period, None)))?;
+    propose(state, AnyJob::Repeat(Repeater::new(Script::new(one_line(state, line)?), period, None)))?;
     state.tell(Tone::Dim, format!("Repeating every {}", span_text(period)));
     Ok(())
 }

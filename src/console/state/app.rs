@@ -34,7 +34,8 @@ impl App {
 
     /// Selects a row of the Bus pane, or with `None` follows the newest.
     pub fn pick_row(&mut self, row: Option<Position>) {
-        (self.state.picked_row, self.panes.frame) = (row, List::default());
+        self.state.picked_row = row;
+        self.panes.frame = List::default();
     }
 
     /// Shows `row` in the middle of the Bus pane.
@@ -48,7 +49,9 @@ impl App {
 
     /// Puts every cursor back at its start, for when another source is shown.
     pub fn reset_cursors(&mut self) {
-        (self.state.picked_row, self.state.picked_sensor, self.state.seek) = (None, None, None);
+        self.state.picked_row = None;
+        self.state.picked_sensor = None;
+        self.state.seek = None;
         let mut panes = Panes { editor: std::mem::take(&mut self.panes.editor), ..Panes::default() };
         panes.bus.shows_deltas = self.panes.bus.shows_deltas;
         self.panes = panes;

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use super::model::Model;
-use crate::analysis::doctor::Diagnosis;
-use crate::analysis::sensors::Sensors;
-use crate::analysis::statistics::Totals;
+use crate::analysis::state::sensors::Sensors;
+use crate::analysis::state::statistics::Totals;
 use crate::archive::Position;
 use crate::base::time::{Moment, Stamp};
+use crate::doctor::Diagnosis;
 
 /// Capturing goes on behind it.
 pub struct Frozen {
@@ -27,7 +27,7 @@ impl Frozen {
             sensors: model.archive.sensors_at(Position(end.0.saturating_sub(1))),
             now: model.now,
             diagnosis: model.diagnosis.clone(),
-            totals: model.statistics.totals,
+            totals: model.health.statistics.totals,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::archive::Direction;
+use crate::archive::Heading;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Move {
@@ -30,10 +30,10 @@ impl Move {
 }
 
 /// The next of `len` positions after `from` that `is_wanted`, going round at the end.
-pub fn next_round(from: usize, len: usize, direction: Direction, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
+pub fn next_round(from: usize, len: usize, direction: Heading, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
     let position = |offset: usize| match direction {
-        Direction::Forward => (from + offset) % len,
-        Direction::Backward => (from + len - offset) % len,
+        Heading::Forward => (from + offset) % len,
+        Heading::Backward => (from + len - offset) % len,
     };
     (1..=len).map(position).find(|&at| is_wanted(at))
 }
@@ -45,12 +45,12 @@ pub fn scroll(top: usize, cursor: usize, height: usize, len: usize) -> usize {
 
 /// The part of a list that was showing when it was last drawn.
 #[derive(Clone, Copy, Default)]
-pub struct Window {
+pub struct Viewport {
     top: usize,
     height: usize,
 }
 
-impl Window {
+impl Viewport {
     /// Scrolls to `cursor`, and gives the positions to draw.
     pub fn show(&mut self, cursor: usize, height: usize, len: usize) -> Range<usize> {
         *self = Self { top: scroll(self.top, cursor, height, len), height };
@@ -72,12 +72,12 @@ impl Window {
 #[derive(Clone, Copy, Default)]
 pub struct List {
     cursor: usize,
-    window: Window,
+    window: Viewport,
 }
 
 impl List {
     pub fn at(cursor: usize) -> Self {
-        Self { cursor, window: Window::default() }
+        Self { cursor, window: Viewport::default() }
     }
 
     /// The cursor, in a list that may have shrunk to `len`.

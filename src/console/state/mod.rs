@@ -1,7 +1,7 @@
 //! Everything that the console knows. Nothing here imports a view or an action.
 //!
 //! - [`options`]: what the command line asked for
-//! - [`source`]: the port, file or picker that is open; [`loader`]: a file being read
+//! - [`source`]: the port, file or picker that is open
 //! - [`model`]: what has been heard from it
 //! - [`sensor_rows`]: the rows of the Sensors pane; [`timeline`]: the lanes of the Health pane
 //! - [`frozen`]: what is shown in place of the present; [`seek`]: a jump that is waiting
@@ -14,7 +14,6 @@ pub mod app;
 pub mod editor;
 pub mod frozen;
 pub mod list;
-pub mod loader;
 pub mod model;
 pub mod naming;
 pub mod options;

@@ -4,40 +4,28 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use crate::analysis::Event;
-use crate::analysis::doctor::{Diagnosis, Doctor, Episode};
-use crate::analysis::statistics::Statistics;
 use crate::archive::{Archive, Keep, Position, Selection};
 use crate::base::time::{Moment, Stamp, millis};
 use crate::device::Registry;
+use crate::doctor::{Diagnosis, Episode, Health};
 use crate::link::{Fault, Line};
-use crate::protocol::{Kind, Origin, Station};
+use crate::protocol::Station;
 
 /// The doctor rests this many times as long as it took, because a small box has other work.
 const REST_FACTOR: u32 = 100;
 const SHORTEST_REST: Duration = millis(700);
 const LONGEST_REST: Duration = millis(4000);
 
-/// A job of ours in which failures are expected, and are no sign of trouble.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Probing {
-    Nothing,
-    /// A scan, which asks addresses that may be empty.
-    Addresses,
-    /// A sweep, which asks for registers that may not exist.
-    Registers,
-}
-
 pub struct Model {
     pub archive: Archive,
     /// The rows of the Bus pane.
     pub selection: Selection,
-    pub statistics: Statistics,
+    pub health: Health,
     pub diagnosis: Diagnosis,
     /// Addresses that a scan asked and that never answered. They are no devices, so no pane lists them.
     pub only_probed: BTreeSet<Station>,
     /// What ages are measured against: the clock on a port, the last frame in a file.
     pub now: Option<Moment>,
-    doctor: Doctor,
     is_live: bool,
     next_diagnosis: Moment,
     has_news: bool,
@@ -45,15 +33,14 @@ pub struct Model {
 
 impl Model {
     fn new(line: Line, registry: &Registry, is_live: bool, keep: Keep) -> Self {
-        let mut doctor = Doctor::new(line, is_live);
+        let mut health = Health::new(line, is_live);
         Self {
             archive: Archive::new(line, registry, keep),
             selection: Selection::default(),
-            statistics: Statistics::new(line, is_live),
-            diagnosis: doctor.overall(),
+            diagnosis: health.doctor.overall(),
             only_probed: BTreeSet::new(),
             now: None,
-            doctor,
+            health,
             is_live,
             next_diagnosis: Moment::default(),
             has_news: false,
@@ -68,43 +55,38 @@ impl Model {
         Self::new(line, registry, false, Keep::Everything)
     }
 
-    pub fn observe(&mut self, event: Event, registry: &Registry, probing: Probing) {
-        let frame = event.record().map(|record| &record.frame);
-        self.has_news = true;
-        if probing == Probing::Registers && frame.is_some_and(|frame| frame.kind == Kind::Exception) {
-            self.statistics.totals.observe(&event);
-            return self.archive.push_probe(event, registry);
-        }
-        self.statistics.observe(&event);
-        self.doctor.observe(&event);
-        if !self.is_live {
-            self.now = self.statistics.last;
-        }
-        let is_ours = frame.map_or(matches!(event, Event::Unanswered(_)), |frame| frame.origin == Origin::Sent);
-        if probing == Probing::Addresses && is_ours {
-            self.archive.push_probe(event, registry);
-        } else {
+    pub fn observe_all(&mut self, events: impl IntoIterator<Item = Event>, registry: &Registry) {
+        for event in events {
+            self.has_news = true;
+            self.health.observe(&event);
             self.archive.push(event, registry);
         }
-    }
-
-    pub fn observe_all(&mut self, events: impl IntoIterator<Item = Event>, registry: &Registry) {
-        events.into_iter().for_each(|event| self.observe(event, registry, Probing::Nothing));
+        if !self.is_live {
+            self.now = self.health.statistics.last;
+        }
     }
 
     /// Judges everything observed, as `tap485 doctor` would.
-    pub fn conclude(&mut self) {
-        self.diagnosis = self.doctor.overall();
+    pub fn conclude(&mut self, _: &Registry) {
+        self.diagnosis = self.health.doctor.overall();
         self.has_news = false;
+    }
+
+    /// The user has named a device, so the findings must be worded again.
+    pub fn rename_devices(&mut self, registry: &Registry) {
+        self.next_diagnosis = Moment::default();
+        if !self.is_live {
+            self.conclude(registry);
+        }
     }
 
     /// Works out what is needed only when a picture is drawn.
     pub fn prepare_to_draw(&mut self) {
-        self.only_probed = self.statistics.only_probed();
+        self.only_probed = self.health.statistics.only_probed();
     }
 
     /// Brings ages and the diagnosis up to `now`. True if the headline has changed.
-    pub fn refresh(&mut self, now: Moment) -> bool {
+    pub fn refresh(&mut self, now: Moment, _: &Registry) -> bool {
         if self.is_live {
             self.now = Some(now);
         }
@@ -112,9 +94,10 @@ impl Model {
             return false;
         }
         let (began, before) = (Instant::now(), self.diagnosis.headline());
-        self.diagnosis = if self.is_live { self.doctor.current(now) } else { self.doctor.overall() };
+        self.diagnosis = if self.is_live { self.health.doctor.current(now) } else { self.health.doctor.overall() };
         let rest = (began.elapsed() * REST_FACTOR).clamp(SHORTEST_REST, LONGEST_REST);
-        (self.next_diagnosis, self.has_news) = (now + rest, false);
+        self.next_diagnosis = now + rest;
+        self.has_news = false;
         before != self.diagnosis.headline()
     }
 

@@ -1,11 +1,11 @@
 //! A register that is being named, and the types on offer for it.
 
-use crate::analysis::sensors::Sensor;
+use crate::analysis::state::sensors::Sensor;
 use crate::device::Register;
-use crate::device::likeliest::likeliest;
-use crate::device::naming::parse_register;
-use crate::device::number::{NumberType, Order};
-use crate::device::spelling::{ORDER_WORDS, parse_type};
+use crate::device::identify::likeliest::likeliest;
+use crate::device::identify::naming::parse_register;
+use crate::device::value::number::{NumberType, WordOrder};
+use crate::device::value::spelling::{ORDER_WORDS, parse_type};
 use crate::protocol::Station;
 use crate::protocol::modbus::Table;
 
@@ -16,7 +16,7 @@ pub fn words_from(sensor: &Sensor, table: Table, start: u16) -> Vec<u16> {
 }
 
 /// As it is typed. The order is left out where the type has only one.
-pub fn type_words(kind: NumberType, order: Order) -> String {
+pub fn type_words(kind: NumberType, order: WordOrder) -> String {
     match kind.registers() {
         count if kind.is_text() => format!("text {count}"),
         1 => kind.name().to_string(),
@@ -30,13 +30,13 @@ pub struct RegisterNaming {
     pub start: u16,
     words: Vec<u16>,
     /// The first is used unless another type is typed.
-    offers: Vec<(NumberType, Order)>,
+    offers: Vec<(NumberType, WordOrder)>,
 }
 
 impl RegisterNaming {
     pub fn new(station: Station, sensor: &Sensor, table: Table, start: u16) -> Self {
         let words = words_from(sensor, table, start);
-        let offers = if table.holds_bits() { vec![(NumberType::Bit, Order::default())] } else { likeliest(&words) };
+        let offers = if table.holds_bits() { vec![(NumberType::Bit, WordOrder::default())] } else { likeliest(&words) };
         Self { station, table, start, words, offers }
     }
 

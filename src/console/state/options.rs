@@ -1,12 +1,12 @@
 //! What the command line asked for.
 
-use super::loader::Capture;
 use crate::analysis::filter::Filter;
-use crate::capture::recorder;
+use crate::capture::recording::recorder;
 use crate::console::theme::Themes;
 use crate::device::{Device, Library};
-use crate::link::ports::PortInfo;
+use crate::link::discover::ports::PortInfo;
 use crate::link::{Fault, PortOptions, watch};
+use crate::source::Capture;
 
 pub struct Options {
     pub library: Library,
@@ -15,8 +15,8 @@ pub struct Options {
     /// How to open a port. Its name is filled in when one is chosen.
     pub port: PortOptions,
     /// `--watch`, for a port that is yet to be picked.
-    pub watch: Option<watch::Request>,
-    pub recording: Option<recorder::Plan>,
+    pub watch: Option<watch::WatchRequest>,
+    pub recording: Option<recorder::RecordingPlan>,
     pub starts_unlocked: bool,
     /// `--yes`: risky frames are sent without a question.
     pub agrees: bool,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::editor::Editor;
-use super::list::{List, Move, Window};
+use super::list::{List, Move, Viewport};
 use super::timeline::{self, Cell, Lane};
 use crate::archive::Position;
 use crate::protocol::Station;
@@ -43,7 +43,7 @@ pub struct HealthPane {
     pub column: Option<usize>,
     /// How many columns the timeline had room for when it was last drawn.
     pub timeline_width: usize,
-    pub window: Window,
+    pub window: Viewport,
 }
 
 impl HealthPane {
@@ -89,7 +89,7 @@ impl PagePane {
 
 #[derive(Default)]
 pub struct Panes {
-    pub sensors: Window,
+    pub sensors: Viewport,
     pub bus: BusPane,
     /// The fields of the selected frame.
     pub frame: List,

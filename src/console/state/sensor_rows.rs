@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use crate::analysis::sensors::{Condition, Sensor, Sensors};
-use crate::analysis::series::Series;
+use crate::analysis::state::sensors::{Sensor, SensorState, Sensors};
+use crate::analysis::state::series::Series;
 use crate::base::text::written;
 use crate::base::time::Moment;
 use crate::console::theme::Tone;
@@ -101,7 +101,7 @@ impl SensorTable<'_> {
             return series_of(sensor, channel).all(|series| series.is_stale(self.now));
         }
         let is_old = self.now.zip(sensor.last_heard).is_some_and(|(now, heard)| now.since(heard) > RAW_SHELF_LIFE);
-        !sensor.registers.is_empty() && (is_old || matches!(sensor.condition, Condition::Unanswered(_)))
+        !sensor.registers.is_empty() && (is_old || matches!(sensor.condition, SensorState::Unanswered(_)))
     }
 
     pub fn state(&self, SensorKey { station, channel }: SensorKey) -> (String, Tone) {
@@ -109,11 +109,11 @@ impl SensorTable<'_> {
         let alarms = sensor.self_report.as_ref().and_then(|(report, _)| report.alarm.as_ref());
         let latest = series_of(sensor, channel).next().map(|series| series.latest);
         match (sensor.condition, alarms) {
-            (Condition::Unanswered(1), _) => ("no reply".into(), Tone::Bad),
-            (Condition::Unanswered(count), _) => (format!("no reply ×{count}"), Tone::Bad),
-            (Condition::Damaged, _) => ("damaged reply".into(), Tone::Bad),
-            (Condition::Exception(code), _) => (format!("exception {code:02X}"), Tone::Warning),
-            (Condition::Waiting, _) => ("not heard yet".into(), Tone::Dim),
+            (SensorState::Unanswered(1), _) => ("no reply".into(), Tone::Bad),
+            (SensorState::Unanswered(count), _) => (format!("no reply ×{count}"), Tone::Bad),
+            (SensorState::Damaged, _) => ("damaged reply".into(), Tone::Bad),
+            (SensorState::Exception(code), _) => (format!("exception {code:02X}"), Tone::Warning),
+            (SensorState::Waiting, _) => ("not heard yet".into(), Tone::Dim),
             _ if self.is_stale(sensor, channel) => ("stale".into(), Tone::Warning),
             (_, Some(alarms)) => (format!("ALARM {alarms}"), Tone::Bad),
             _ if latest.is_some_and(|it| it.unverified) => ("unverified".into(), Tone::Warning),

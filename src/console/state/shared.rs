@@ -11,13 +11,14 @@ use super::sensor_rows::{SensorKey, SensorTable};
 use super::source::Source;
 use super::timeline;
 use crate::analysis::Record;
-use crate::analysis::doctor::Diagnosis;
-use crate::analysis::learn::Lesson;
-use crate::analysis::sensors::Sensor;
-use crate::analysis::series::Series;
-use crate::archive::{Direction, Position};
+use crate::analysis::learn::LearnResult;
+use crate::analysis::state::sensors::Sensor;
+use crate::analysis::state::series::Series;
+use crate::archive::{Heading, Position};
+use crate::base::text::written;
 use crate::console::theme::Tone;
 use crate::device::Registry;
+use crate::doctor::Diagnosis;
 use crate::live::Session;
 use crate::protocol::{Frame, Kind, Station};
 
@@ -41,7 +42,7 @@ pub enum ByteView {
 impl ByteView {
     pub fn shows_as_text(self, frame: &Frame) -> bool {
         match self {
-            Self::Natural => frame.protocol.is_some_and(|protocol| protocol.rules().is_written_as_text()),
+            Self::Natural => frame.protocol.is_some_and(|protocol| protocol.facts().is_written_as_text),
             Self::Hex => false,
             Self::Text => true,
         }
@@ -64,7 +65,7 @@ pub struct State {
     pub message: Option<(String, Tone)>,
     pub frozen: Option<Frozen>,
     /// What the Learn pane shows, once the search has ended.
-    pub lesson: Option<Box<Lesson>>,
+    pub result: Option<Box<LearnResult>>,
     pub is_zoomed: bool,
     pub byte_view: ByteView,
 }
@@ -84,7 +85,7 @@ impl State {
             overlay: None,
             message: None,
             frozen: None,
-            lesson: None,
+            result: None,
             is_zoomed: false,
             options,
         }
@@ -112,6 +113,16 @@ impl State {
         self.pasted.as_ref().map_or(self.source.registry(), |pasted| &pasted.registry)
     }
 
+    /// `None` while nothing is open.
+    pub fn registry_mut(&mut self) -> Option<&mut Registry> {
+        match (&mut self.pasted, &mut self.source) {
+            (Some(pasted), _) => Some(&mut pasted.registry),
+            (None, Source::Port { session, .. }) => Some(&mut session.analyzer.registry),
+            (None, Source::File { replay, .. }) => Some(&mut replay.analyzer.registry),
+            (None, Source::Picker(_)) => None,
+        }
+    }
+
     pub fn diagnosis(&self) -> &Diagnosis {
         self.frozen.as_ref().map_or(&self.shown().diagnosis, |frozen| &frozen.diagnosis)
     }
@@ -123,7 +134,7 @@ impl State {
             let name = word.trim_end_matches([',', '.', ':', ';', ')']);
             // A command or a flag must stay as it can be typed.
             let is_literal = is_in_command || words.last().is_some_and(|last: &String| last.starts_with("--"));
-            let mut stations = self.shown().statistics.devices.keys();
+            let mut stations = self.shown().health.statistics.devices.keys();
             let station =
                 if name.contains(':') && !is_literal { stations.find(|it| it.to_string() == name) } else { None };
             words
@@ -135,11 +146,8 @@ impl State {
 
     /// A record's meaning, with its device's label in place of the bare profile.
     pub fn summary(&self, record: &Record) -> String {
-        let summary = record.summary();
-        let Some((reading, station)) = record.readings.first().zip(record.station()) else { return summary };
-        let guess = if reading.guessed { (", guessed", "?") } else { ("", "") };
-        let label = format!("({}{}", reading.profile.id(station.address), guess.1);
-        summary.replacen(&format!("({}{}", reading.profile.name, guess.0), &label, 1)
+        let label = record.readings.first().map(|it| it.profile.id(it.address) + if it.guessed { "?" } else { "" });
+        written(|out| record.write_summary_as(label.as_deref(), out))
     }
 
     /// Shows a message until the next key.
@@ -153,7 +161,7 @@ impl State {
     }
 
     /// The rows of the Bus pane from `from` on, or those before it in reverse. A freeze hides what came after it.
-    pub fn rows(&self, from: Position, direction: Direction) -> impl Iterator<Item = Position> {
+    pub fn rows(&self, from: Position, direction: Heading) -> impl Iterator<Item = Position> {
         let (model, end) = (self.shown(), self.end());
         model.selection.rows(&model.archive, from.min(end), direction).take_while(move |row| *row < end)
     }
@@ -165,7 +173,7 @@ impl State {
     /// The picked row, or its neighbour where a filter hides it; with none picked, the newest.
     pub fn selected_row(&self) -> Option<Position> {
         let from = self.picked_row.unwrap_or(self.end());
-        self.rows(from, Direction::Forward).next().or_else(|| self.rows(from, Direction::Backward).next())
+        self.rows(from, Heading::Forward).next().or_else(|| self.rows(from, Heading::Backward).next())
     }
 
     pub fn selected_record(&self) -> Option<Record> {
@@ -229,7 +237,7 @@ impl State {
         let model = self.shown();
         let lanes = timeline::lanes(model).into_iter().map(HealthItem::Lane);
         let findings = (0..self.diagnosis().findings.len()).map(HealthItem::Finding);
-        let devices = model.statistics.devices.keys().filter(|station| !model.only_probed.contains(station));
+        let devices = model.health.statistics.devices.keys().filter(|station| !model.only_probed.contains(station));
         lanes.chain(findings).chain(devices.copied().map(HealthItem::Device)).collect()
     }
 }

@@ -2,22 +2,26 @@
 
 use std::sync::LazyLock;
 
-use super::loader::{Capture, Loader};
-use crate::analysis::Analyzer;
 use crate::device::Registry;
-use crate::link::ports::PortInfo;
+use crate::link::discover::ports::PortInfo;
 use crate::live::Session;
-use crate::master::envelope;
+use crate::master::transaction::envelope;
 use crate::protocol::Protocol;
 use crate::sim::Server;
+use crate::source::{Capture, Replay};
 
 pub enum Source {
     /// Nothing is open yet. These ports are on offer, and after them the demo.
     Picker(Vec<PortInfo>),
     /// The session is declared first, so that it lets go of the demo's port before that disappears.
-    Port { session: Box<Session>, demo: Option<Server> },
-    /// The loader goes once the file has been read.
-    File { capture: Capture, analyzer: Box<Analyzer>, loader: Option<Loader> },
+    Port {
+        session: Box<Session>,
+        demo: Option<Server>,
+    },
+    File {
+        capture: Capture,
+        replay: Box<Replay>,
+    },
 }
 
 impl Source {
@@ -26,7 +30,7 @@ impl Source {
         match self {
             Self::Picker(_) => &EMPTY,
             Self::Port { session, .. } => &session.analyzer.registry,
-            Self::File { analyzer, .. } => &analyzer.registry,
+            Self::File { replay, .. } => &replay.analyzer.registry,
         }
     }
 
@@ -49,7 +53,7 @@ impl Source {
 
     /// More of a file is still to come, and will come without waiting for anyone.
     pub fn is_loading(&self) -> bool {
-        matches!(self, Self::File { loader: Some(loader), .. } if !loader.is_pipe())
+        matches!(self, Self::File { replay, .. } if replay.is_reading() && !replay.is_pipe())
     }
 
     /// Whether the passing of time changes what is shown: on a port, or on a pipe that is still open.
@@ -57,7 +61,7 @@ impl Source {
         match self {
             Self::Picker(_) => false,
             Self::Port { .. } => true,
-            Self::File { loader, .. } => loader.as_ref().is_some_and(Loader::is_pipe),
+            Self::File { replay, .. } => replay.is_reading() && replay.is_pipe(),
         }
     }
 }

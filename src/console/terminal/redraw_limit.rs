@@ -6,7 +6,7 @@ use crate::base::time::{Moment, millis};
 
 /// Least urgent first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Cause {
+pub enum RedrawCause {
     /// Only ages have changed.
     Clock,
     Bus,
@@ -21,33 +21,35 @@ const BUSY_BYTES_PER_SECOND: f64 = 5000.0;
 const SHORTEST_WAIT: Duration = millis(100);
 
 pub struct RedrawLimit {
-    wanted: Option<Cause>,
+    wanted: Option<RedrawCause>,
     last_sent: Moment,
     last_size: usize,
-    last_cause: Option<Cause>,
+    last_cause: Option<RedrawCause>,
 }
 
 impl Default for RedrawLimit {
     fn default() -> Self {
-        Self { wanted: Some(Cause::Key), last_sent: Moment::default(), last_size: 0, last_cause: None }
+        Self { wanted: Some(RedrawCause::Key), last_sent: Moment::default(), last_size: 0, last_cause: None }
     }
 }
 
 impl RedrawLimit {
-    pub fn want(&mut self, cause: Cause) {
+    pub fn want(&mut self, cause: RedrawCause) {
         self.wanted = self.wanted.max(Some(cause));
     }
 
     pub fn due(&self) -> Option<Moment> {
         let rate = match self.wanted? {
-            Cause::Key => return Some(self.last_sent),
-            Cause::Clock if self.last_cause == Some(Cause::Clock) => IDLE_BYTES_PER_SECOND,
-            Cause::Bus | Cause::Clock => BUSY_BYTES_PER_SECOND,
+            RedrawCause::Key => return Some(self.last_sent),
+            RedrawCause::Clock if self.last_cause == Some(RedrawCause::Clock) => IDLE_BYTES_PER_SECOND,
+            RedrawCause::Bus | RedrawCause::Clock => BUSY_BYTES_PER_SECOND,
         };
         Some(self.last_sent + Duration::from_secs_f64(self.last_size as f64 / rate).max(SHORTEST_WAIT))
     }
 
     pub fn spend(&mut self, bytes: usize, now: Moment) {
-        (self.last_sent, self.last_size, self.last_cause) = (now, bytes, self.wanted.take());
+        self.last_sent = now;
+        self.last_size = bytes;
+        self.last_cause = self.wanted.take();
     }
 }

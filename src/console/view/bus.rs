@@ -2,10 +2,10 @@
 
 use super::canvas::{Canvas, Spans, fit, joined, width_of};
 use crate::analysis::{Event, Record};
-use crate::archive::{Direction, Position, Sieve};
+use crate::archive::{Heading, Position, RowFilter};
 use crate::base::text::{counted, hex, spelled_out, written};
 use crate::base::time::{Moment, Stamp};
-use crate::capture::Happening;
+use crate::capture::NoteKind;
 use crate::console::state::panes::BusPane;
 use crate::console::state::shared::{ByteView, State};
 use crate::console::state::source::Source;
@@ -42,7 +42,7 @@ fn hex_within(bytes: &[u8], width: usize) -> String {
 }
 
 /// How the rows are laid out.
-struct Columns<'a> {
+struct BusColumns<'a> {
     state: &'a State,
     /// What is left after the margin and the time.
     room: usize,
@@ -50,7 +50,7 @@ struct Columns<'a> {
     usual_bytes: usize,
 }
 
-impl<'a> Columns<'a> {
+impl<'a> BusColumns<'a> {
     fn new(state: &'a State, room: usize) -> Self {
         // A request or a short reply of Modbus at 80 columns, and more as the terminal widens.
         let bytes = (room.saturating_sub(26) / 3).clamp(3, 9).max(room.saturating_sub(46) / 5);
@@ -106,9 +106,9 @@ impl<'a> Columns<'a> {
             Event::Unanswered(request) => {
                 (format!("! {} (time-out)", self.state.with_labels(&request.text())), Tone::Bad)
             }
-            Event::Note(note) => match &note.happening {
-                Happening::Lost(reason) => (format!("── GAP: {reason}; bytes may be missing from here ──"), Tone::Bad),
-                Happening::Line(line) => (format!("── line set to {line} ──"), Tone::Warning),
+            Event::Note(note) => match &note.kind {
+                NoteKind::Lost(reason) => (format!("── GAP: {reason}; bytes may be missing from here ──"), Tone::Bad),
+                NoteKind::Line(line) => (format!("── line set to {line} ──"), Tone::Warning),
                 _ => ("── reconnected ──".into(), Tone::Good),
             },
         };
@@ -118,10 +118,12 @@ impl<'a> Columns<'a> {
 
 fn emptiness(state: &State) -> &'static str {
     let model = state.shown();
-    match (&state.source, model.selection.sieve()) {
+    match (&state.source, model.selection.row_filter()) {
         _ if model.selection.progress(&model.archive).is_some() => "Searching…",
-        (Source::File { loader: Some(_), .. }, _) => "Reading…",
-        (_, Sieve::Filter(..) | Sieve::Evidence(..)) => "No frame matches. Esc shows all; / changes the filter.",
+        (Source::File { replay, .. }, _) if replay.is_reading() => "Reading…",
+        (_, RowFilter::Filter(..) | RowFilter::Evidence(..)) => {
+            "No frame matches. Esc shows all; / changes the filter."
+        }
         (Source::Port { session, .. }, _) if session.is_watching() => {
             "The program has not sent or received a byte yet."
         }
@@ -147,10 +149,10 @@ fn title_detail(state: &State, pane: &BusPane, cursor: Option<Position>) -> Stri
         searching,
         cursor.and_then(|row| model.day_text(model.time_at(row)?)),
         state.picked_row.and(cursor).map(|row| format!("{} of {}{follows}", row.0 + 1, state.end().0)),
-        match selection.sieve() {
-            Sieve::Everything => None,
-            Sieve::Filter(text, _) => Some(format!("filter: {text}, {}", found())),
-            Sieve::Evidence(fault, _) => Some(format!("evidence for {fault}, {}", found())),
+        match selection.row_filter() {
+            RowFilter::Everything => None,
+            RowFilter::Filter(text, _) => Some(format!("filter: {text}, {}", found())),
+            RowFilter::Evidence(fault, _) => Some(format!("evidence for {fault}, {}", found())),
         },
         selection.is_folding().then(|| "repeats folded".to_owned()),
         pane.shows_deltas.then(|| "delta times".to_owned()),
@@ -166,16 +168,16 @@ fn title_detail(state: &State, pane: &BusPane, cursor: Option<Position>) -> Stri
 
 /// The rows around `cursor` that fill `height`, moving from `top` no more than they must.
 fn rows_around(state: &State, cursor: Position, top: Option<Position>, height: usize) -> Vec<Position> {
-    let before: Vec<Position> = state.rows(cursor, Direction::Backward).take(height.saturating_sub(1)).collect();
+    let before: Vec<Position> = state.rows(cursor, Heading::Backward).take(height.saturating_sub(1)).collect();
     let wanted_before = top.map_or(height / 2, |top| before.iter().take_while(|row| **row >= top).count());
     let rest: Vec<Position> =
-        state.rows(cursor, Direction::Forward).take(height - wanted_before.min(before.len())).collect();
+        state.rows(cursor, Heading::Forward).take(height - wanted_before.min(before.len())).collect();
     before.into_iter().take(height - rest.len()).rev().chain(rest).collect()
 }
 
 /// How many lines the pane could fill, up to `most`.
 pub fn wanted_height(state: &State, most: usize) -> usize {
-    (1 + state.rows(state.end(), Direction::Backward).take(most).count().max(FEWEST_ROWS)).min(most)
+    (1 + state.rows(state.end(), Heading::Backward).take(most).count().max(FEWEST_ROWS)).min(most)
 }
 
 pub fn draw(state: &State, pane: &mut BusPane, canvas: &mut Canvas) {
@@ -183,15 +185,16 @@ pub fn draw(state: &State, pane: &mut BusPane, canvas: &mut Canvas) {
     canvas.title("Bus", &title_detail(state, pane, cursor));
     let Some(cursor) = cursor else { return canvas.paragraph(emptiness(state), Tone::Dim) };
     let rows = rows_around(state, cursor, pane.top, canvas.height());
-    (pane.top, pane.page) = (rows.first().copied(), canvas.height().saturating_sub(1));
+    pane.top = rows.first().copied();
+    pane.page = canvas.height().saturating_sub(1);
 
     let time_width = match model.archive.extent() {
         None => 0,
         Some(_) if pane.shows_deltas => DELTA_WIDTH + 1,
         Some(_) => CLOCK_WIDTH + 1,
     };
-    let columns = Columns::new(state, canvas.width().saturating_sub(1 + time_width));
-    let mut earlier_rows = state.rows(pane.top.unwrap_or(cursor), Direction::Backward).take(4);
+    let columns = BusColumns::new(state, canvas.width().saturating_sub(1 + time_width));
+    let mut earlier_rows = state.rows(pane.top.unwrap_or(cursor), Heading::Backward).take(4);
     let mut previous: Option<Moment> = earlier_rows.find_map(|row| Some(time_of(&*model.archive.get(row)?)?.at));
     for row in rows {
         let Some(event) = model.archive.get(row) else { continue };

@@ -6,7 +6,7 @@ use ratatui::symbols::Marker;
 use ratatui::widgets::{Axis, Chart, Dataset, GraphType, Widget};
 
 use super::canvas::{Canvas, plain};
-use crate::analysis::series::{Point, Series};
+use crate::analysis::state::series::{Point, Series};
 use crate::base::time::Moment;
 use crate::console::state::model::Model;
 use crate::console::state::shared::State;

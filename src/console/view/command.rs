@@ -4,7 +4,7 @@ use super::canvas::{Canvas, plain};
 use crate::analysis::preview;
 use crate::base::text::hex;
 use crate::command::batch::Batch;
-use crate::command::{self, Mistake, Next, Order, risk};
+use crate::command::{self, Instruction, Mistake, Next, risk};
 use crate::console::state::editor::Editor;
 use crate::console::state::panes::Pane;
 use crate::console::state::shared::State;
@@ -31,7 +31,7 @@ fn draw_hint(Next { description, choices }: &Next, canvas: &mut Canvas) {
     canvas.paragraph(&format!("Next, {text}"), Tone::Text);
 }
 
-fn draw_order(state: &State, order: &Order, canvas: &mut Canvas) {
+fn draw_order(state: &State, order: &Instruction, canvas: &mut Canvas) {
     for frame in order.frames.iter().take(MOST_FRAMES) {
         let meaning = order.meaning.clone().unwrap_or_else(|| preview(frame.clone()).summary());
         canvas.paragraph(&format!("{} → {meaning}", hex(&frame.bytes)), Tone::Good);

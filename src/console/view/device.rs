@@ -4,9 +4,9 @@ use chrono::TimeDelta;
 
 use super::canvas::{Canvas, fit, joined, plain, width_of, wrap_within};
 use super::chart::{self, like};
-use crate::analysis::sensors::Sensor;
-use crate::analysis::series::Series;
-use crate::analysis::statistics::DeviceStatistics;
+use crate::analysis::state::sensors::Sensor;
+use crate::analysis::state::series::Series;
+use crate::analysis::state::statistics::DeviceStatistics;
 use crate::base::text::written;
 use crate::base::time::{Stamp, span_text};
 use crate::console::state::list::scroll;
@@ -15,7 +15,7 @@ use crate::console::state::sensor_rows::{SensorKey, age_text};
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 use crate::device::Profile;
-use crate::protocol::measurement::{DeviceClock, SelfReport};
+use crate::protocol::core::measurement::{DeviceClock, SelfReport};
 
 fn drift_text(clock: DeviceClock, heard: Option<Stamp>) -> String {
     let (DeviceClock::Reads(clock), Some(ours)) = (clock, heard.and_then(Stamp::local)) else {
@@ -125,7 +125,7 @@ pub fn draw(state: &State, pane: &mut DevicePane, canvas: &mut Canvas) {
         (format!("; {}{guess}", identity.profile.description), Tone::Text),
     ]);
     draw_facts(identity.profile, sensor, canvas);
-    if let Some(statistics) = state.shown().statistics.devices.get(&station).filter(|_| canvas.is_focused) {
+    if let Some(statistics) = state.shown().health.statistics.devices.get(&station).filter(|_| canvas.is_focused) {
         canvas.line(plain(format!(" {}", DeviceStatistics::HEADING), Tone::Dim));
         canvas.line(plain(format!(" {}", statistics.row()), Tone::Text));
     }

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use super::canvas::{Canvas, Spans, plain, width_of};
 use super::prompt::{self, Objection};
-use crate::analysis::doctor::Verdict;
 use crate::base::text::wrap;
 use crate::console::keys::{self, Action};
 use crate::console::state::overlay::{Overlay, Prompt};
@@ -12,6 +11,7 @@ use crate::console::state::panes::Pane;
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 use crate::console::wording::capitalised;
+use crate::doctor::Verdict;
 
 /// Leaves a terminal of 24 rows its header, and the lines around a question.
 const MOST_MESSAGE_LINES: usize = 19;

@@ -38,7 +38,7 @@ fn port_states(session: &Session) -> Spans {
 fn settings(state: &State) -> String {
     match &state.source {
         Source::Picker(_) => format!(" {}", state.options.port.line),
-        Source::File { .. } => format!(" {}", state.shown().statistics.line),
+        Source::File { .. } => format!(" {}", state.shown().health.statistics.line),
         Source::Port { session, .. } => match session.watched() {
             Some(status) => format!(": {status}"),
             None if session.name().has_line() => format!(" {}", session.line()),
@@ -52,13 +52,13 @@ fn counts(state: &State) -> Spans {
         return Vec::new();
     }
     let model = state.shown();
-    let totals = state.frozen.as_ref().map_or(model.statistics.totals, |frozen| frozen.totals);
+    let totals = state.frozen.as_ref().map_or(model.health.statistics.totals, |frozen| frozen.totals);
     let mut counts = vec![
         (counted(totals.frames, "frame"), Tone::Text),
         (format!("{} bad", totals.damaged), if totals.damaged > 0 { Tone::Bad } else { Tone::Text }),
     ];
     let has_line = state.session().is_none_or(|session| session.name().has_line());
-    if let Some(load) = model.statistics.load(model.now).filter(|_| state.frozen.is_none() && has_line) {
+    if let Some(load) = model.health.statistics.load(model.now).filter(|_| state.frozen.is_none() && has_line) {
         counts.push((format!("load {:.0}%", load * 100.0), Tone::Text));
     }
     counts
@@ -79,10 +79,11 @@ pub fn draw(state: &State, canvas: &mut Canvas) {
         Source::Picker(_) => ("tap485".to_owned(), Vec::new()),
         Source::Port { session, demo: Some(_) } => ("demo".to_owned(), port_states(session)),
         Source::Port { session, demo: None } => (session.name().to_string(), port_states(session)),
-        Source::File { capture, loader: Some(loader), .. } => {
-            (capture.name.clone(), vec![(loader.progress(), Tone::Warning)])
+        Source::File { capture, replay } if replay.is_reading() => {
+            let progress = replay.percent().map_or("READING".to_owned(), |percent| format!("LOADING {percent}%"));
+            (capture.name.clone(), vec![(progress, Tone::Warning)])
         }
-        Source::File { capture, loader: None, .. } => (capture.name.clone(), vec![("CAPTURE".to_owned(), Tone::Good)]),
+        Source::File { capture, .. } => (capture.name.clone(), vec![("CAPTURE".to_owned(), Tone::Good)]),
     };
     states.extend(those_that_apply(&[
         (state.pasted.is_some(), "PASTED", Tone::Warning),

@@ -4,38 +4,38 @@ use std::ops::Range;
 
 use super::canvas::{Canvas, Spans, fit, plain, sparkline, width_of};
 use super::timeline::{self, LEGEND};
-use crate::analysis::doctor::Verdict;
-use crate::analysis::statistics::DeviceStatistics;
+use crate::analysis::state::statistics::DeviceStatistics;
 use crate::base::text::wrap;
 use crate::base::time::span_text;
 use crate::console::state::panes::{HealthItem, HealthPane};
 use crate::console::state::shared::State;
 use crate::console::state::timeline::{Lane, cells, error_count};
 use crate::console::theme::Tone;
+use crate::doctor::Verdict;
 use crate::protocol::Station;
 
 const BUS_LANE: &str = "whole bus";
 
 /// A line, and the item whose first line it is.
-struct Line {
+struct HealthLine {
     spans: Spans,
     starts: Option<HealthItem>,
     /// The device whose statistics end the line. They are worked out only if it is on the screen.
     figures: Option<Station>,
 }
 
-struct Lines {
+struct HealthLines {
     width: usize,
-    lines: Vec<Line>,
+    lines: Vec<HealthLine>,
 }
 
-impl Lines {
+impl HealthLines {
     fn push(&mut self, spans: Spans) {
-        self.lines.push(Line { spans, starts: None, figures: None });
+        self.lines.push(HealthLine { spans, starts: None, figures: None });
     }
 
     fn start(&mut self, item: HealthItem, spans: Spans) {
-        self.lines.push(Line { spans, starts: Some(item), figures: None });
+        self.lines.push(HealthLine { spans, starts: Some(item), figures: None });
     }
 
     fn timeline(&mut self, state: &State, lanes: &[Lane], pane: &mut HealthPane, selected: Option<HealthItem>) {
@@ -99,13 +99,13 @@ impl Lines {
         }
         diagnosis.notes.iter().for_each(|note| self.paragraph("Note: ", &state.with_labels(note), Tone::Text));
         for remark in state.session().filter(|_| state.pasted.is_none()).iter().flat_map(|session| &session.remarks) {
-            self.paragraph("Note: ", remark, Tone::Warning);
+            self.paragraph("Note: ", &remark.text, Tone::Warning);
         }
         diagnosis.checks.iter().for_each(|check| self.paragraph("  - ", check, Tone::Text));
     }
 
     fn bus(&mut self, state: &State) {
-        let (model, statistics) = (state.shown(), &state.shown().statistics);
+        let (model, statistics) = (state.shown(), &state.shown().health.statistics);
         self.push(Vec::new());
         self.paragraph("Totals  ", &statistics.totals.text(), Tone::Text);
         self.paragraph(
@@ -134,7 +134,7 @@ impl Lines {
         self.push(plain(format!("{} {}", fit(FIRST_HEADING, width), DeviceStatistics::HEADING), Tone::Title));
         for (&station, label) in stations.iter().zip(labels) {
             let item = Some(HealthItem::Device(station));
-            let line = |label: &str, starts| Line {
+            let line = |label: &str, starts| HealthLine {
                 spans: plain(fit(label, width) + " ", Tone::Text),
                 starts,
                 figures: Some(station),
@@ -151,7 +151,7 @@ impl Lines {
 }
 
 /// The lines from the selected item's first to the next item's.
-fn block_of(lines: &[Line], selected: Option<HealthItem>) -> Range<usize> {
+fn block_of(lines: &[HealthLine], selected: Option<HealthItem>) -> Range<usize> {
     let Some(first) = lines.iter().position(|line| line.starts.is_some() && line.starts == selected) else {
         return 0..1;
     };
@@ -170,7 +170,7 @@ pub fn draw(state: &State, pane: &mut HealthPane, canvas: &mut Canvas) {
         // Beside the other panes there is room only for what is wrong.
         .filter(|lane| canvas.is_focused || !matches!(lane, Lane::Device(it) if error_count(model, *it) == 0))
         .collect();
-    let mut text = Lines { width: canvas.width(), lines: Vec::new() };
+    let mut text = HealthLines { width: canvas.width(), lines: Vec::new() };
     text.timeline(state, &lanes, pane, selected);
     text.findings(state);
     text.bus(state);
@@ -181,8 +181,8 @@ pub fn draw(state: &State, pane: &mut HealthPane, canvas: &mut Canvas) {
 
     let shown = pane.window.show_block(block_of(&text.lines, selected), canvas.height(), text.lines.len());
     canvas.mark_hidden(&shown, text.lines.len());
-    for Line { mut spans, starts, figures } in text.lines.drain(shown) {
-        spans.extend(figures.map(|station| (model.statistics.devices[&station].row(), Tone::Text)));
+    for HealthLine { mut spans, starts, figures } in text.lines.drain(shown) {
+        spans.extend(figures.map(|station| (model.health.statistics.devices[&station].row(), Tone::Text)));
         let is_selected = starts.is_some() && starts == selected;
         match starts {
             // The selection's colours would hide those of the errors.

@@ -11,7 +11,7 @@ const COLUMN_WIDTH: usize = 40;
 fn listed() -> impl Iterator<Item = &'static Binding> {
     // The editor's keys come first in the table, so that they win, and last here.
     let (editors, others): (Vec<_>, Vec<_>) =
-        BINDINGS.iter().filter(|it| !it.help.is_empty()).partition(|it| it.help.starts_with("editor"));
+        BINDINGS.iter().filter(|it| !it.help.is_empty()).partition(|it| it.is_for_editor());
     others.into_iter().chain(editors)
 }
 

@@ -7,10 +7,10 @@ use crate::console::theme::Tone;
 
 pub fn draw(state: &State, pane: &mut PagePane, canvas: &mut Canvas) {
     canvas.title("Learn", "Esc closes, L tries again");
-    let Some(lesson) = &state.lesson else {
+    let Some(result) = &state.result else {
         return canvas.paragraph("Looking for a checksum in what was heard…", Tone::Dim);
     };
-    let lines = lesson.lines(canvas.width().saturating_sub(2));
+    let lines = result.lines(canvas.width().saturating_sub(2));
     let shown = pane.show(canvas.height(), lines.len());
     canvas.mark_hidden(&shown, lines.len());
     for line in &lines[shown] {

@@ -3,7 +3,7 @@
 use super::canvas::{Canvas, fit, plain};
 use crate::console::state::list::List;
 use crate::console::theme::Tone;
-use crate::link::ports::PortInfo;
+use crate::link::discover::ports::PortInfo;
 
 const NAME_WIDTH: usize = 16;
 

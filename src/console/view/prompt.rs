@@ -7,7 +7,7 @@ use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 use crate::console::wording::capitalised;
 use crate::device::Profile;
-use crate::master::scan_plan;
+use crate::master::jobs::scan_plan;
 
 const NEVER_OVERWRITTEN: &str = "An existing file is never overwritten";
 

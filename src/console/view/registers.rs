@@ -1,7 +1,7 @@
 //! The registers seen of one Modbus device, and the selected one read as each type in each order.
 
 use super::canvas::{Canvas, fit, joined, plain};
-use crate::analysis::sensors::{SeenRegister, Sensor};
+use crate::analysis::state::sensors::{SeenRegister, Sensor};
 use crate::base::text::spelled_out;
 use crate::console::state::list::List;
 use crate::console::state::naming::{type_words, value_text, words_from};
@@ -9,16 +9,16 @@ use crate::console::state::sensor_rows::SensorKey;
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
 use crate::device::Profile;
-use crate::device::likeliest::likeliest;
-use crate::device::number::{NumberType, Order};
+use crate::device::identify::likeliest::likeliest;
+use crate::device::value::number::{NumberType, WordOrder};
 use crate::protocol::modbus::Table;
 
 /// As vendors name them, with the profile's `word_order` and `byte_order`.
-const ORDERS: [(&str, Order); 4] = [
-    ("ABCD big", Order { low_word_first: false, low_byte_first: false }),
-    ("CDAB word little", Order { low_word_first: true, low_byte_first: false }),
-    ("BADC byte little", Order { low_word_first: false, low_byte_first: true }),
-    ("DCBA both little", Order { low_word_first: true, low_byte_first: true }),
+const ORDERS: [(&str, WordOrder); 4] = [
+    ("ABCD big", WordOrder { low_word_first: false, low_byte_first: false }),
+    ("CDAB word little", WordOrder { low_word_first: true, low_byte_first: false }),
+    ("BADC byte little", WordOrder { low_word_first: false, low_byte_first: true }),
+    ("DCBA both little", WordOrder { low_word_first: true, low_byte_first: true }),
 ];
 const TYPES: [NumberType; 8] = {
     use NumberType as Type;

@@ -2,7 +2,7 @@
 
 use super::canvas::{Canvas, fit, joined, plain, sparkline, width_of};
 use crate::base::text::counted;
-use crate::console::state::list::Window;
+use crate::console::state::list::Viewport;
 use crate::console::state::sensor_rows::SensorRow;
 use crate::console::state::shared::State;
 use crate::console::theme::Tone;
@@ -25,7 +25,7 @@ fn spark(SensorRow { recent, step, .. }: &SensorRow, width: usize) -> String {
     format!("{:>width$}", sparkline(shown, (low - margin, high + margin)))
 }
 
-struct Columns {
+struct SensorColumns {
     /// With the space after it, or nothing where no device has a name.
     name: usize,
     id: usize,
@@ -35,7 +35,7 @@ struct Columns {
     more_values: usize,
 }
 
-impl Columns {
+impl SensorColumns {
     fn new(rows: &[SensorRow], width: usize) -> Self {
         let widest = |width_in: &dyn Fn(&SensorRow) -> usize| rows.iter().map(width_in).max().unwrap_or(0);
         let name = widest(&|row| width_of(&row.name)).min(width / 6);
@@ -80,7 +80,7 @@ impl Columns {
 pub fn wanted_height(state: &State, width: usize, most: usize) -> usize {
     let table = state.sensor_table();
     let rows: Vec<SensorRow> = table.keys().into_iter().take(most).map(|key| table.row(key)).collect();
-    let columns = Columns::new(&rows, width);
+    let columns = SensorColumns::new(&rows, width);
     let lines: usize = rows.iter().map(|row| columns.wrap(row, most).len()).sum();
     (1 + lines.max(1)).min(most)
 }
@@ -93,7 +93,7 @@ fn share_lines(wanted: &[usize], height: usize) -> Vec<usize> {
     given
 }
 
-fn draw_row(row: &SensorRow, columns: &Columns, lines: usize, is_selected: bool, canvas: &mut Canvas) {
+fn draw_row(row: &SensorRow, columns: &SensorColumns, lines: usize, is_selected: bool, canvas: &mut Canvas) {
     let (text, chart) = if row.is_stale { (Tone::Dim, Tone::Dim) } else { (Tone::Text, Tone::Chart) };
     let mut values = columns.wrap(row, lines).into_iter();
     let name = fit(&row.name, columns.name.saturating_sub(1)) + if columns.name > 0 { " " } else { "" };
@@ -111,7 +111,7 @@ fn draw_row(row: &SensorRow, columns: &Columns, lines: usize, is_selected: bool,
     }
 }
 
-pub fn draw(state: &State, window: &mut Window, canvas: &mut Canvas) {
+pub fn draw(state: &State, window: &mut Viewport, canvas: &mut Canvas) {
     let (table, selected) = (state.sensor_table(), state.selected_sensor_key());
     let keys = table.keys();
     let devices = || keys.chunk_by(|a, b| a.station == b.station);
@@ -135,7 +135,7 @@ pub fn draw(state: &State, window: &mut Window, canvas: &mut Canvas) {
     let shown = window.show(cursor, height, keys.len());
     canvas.mark_hidden(&shown, keys.len());
     let rows: Vec<SensorRow> = keys[shown].iter().map(|key| table.row(*key)).collect();
-    let columns = Columns::new(&rows, canvas.width());
+    let columns = SensorColumns::new(&rows, canvas.width());
     let wanted: Vec<usize> = rows.iter().map(|row| columns.wrap(row, height).len()).collect();
     let is_marked = canvas.is_focused || state.picked_sensor.is_some();
     for (row, lines) in rows.iter().zip(share_lines(&wanted, height)) {

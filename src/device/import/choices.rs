@@ -1,6 +1,7 @@
 //! What a list may leave open, and only the user can settle. The comments on the variants are help text.
 
-use crate::device::number::Order;
+use crate::device::value::number::WordOrder;
+use crate::device::value::scale::Scaling;
 use crate::protocol::modbus::Table;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -13,21 +14,13 @@ pub enum Numbering {
     Modicon,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Scaling {
-    /// With a factor of 10, a register that holds 23 means 230
-    Multiply,
-    /// With a factor of 10, a register that holds 230 means 23
-    Divide,
-}
-
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Choices {
     pub numbering: Option<Numbering>,
     pub scaling: Option<Scaling>,
     /// For the rows that do not give their own.
     pub table: Option<Table>,
-    pub order: Option<Order>,
+    pub order: Option<WordOrder>,
     /// Which device's rows to take from a list of several.
     pub device_address: Option<u8>,
     /// Addresses with no `0x` are hexadecimal too.
@@ -36,7 +29,7 @@ pub struct Choices {
 
 /// Why a list cannot be imported until the user has chosen. Each says what is in doubt.
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Question {
+pub enum ImportQuestion {
     #[error("{0}")]
     Numbering(String),
     #[error("{0}")]

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use super::address;
 use super::choices::Choices;
 use super::headings::{self, BY_KEYWORD, Meaning};
 use super::numbering::{self, USUAL_DIFFERENCES};
-use super::sheet::{Row, bare};
+use super::sheet::Row;
 use super::words::{self, LengthUnit};
-use super::{address, scale};
+use crate::base::parse::letters_and_digits;
+use crate::device::value::scale;
 
-pub struct Block<'a> {
+pub struct ColumnGroup<'a> {
     pub header: &'a Row,
     pub rows: &'a [Row],
     /// The best first. Only names and descriptions have more than one.
@@ -37,7 +39,7 @@ fn suits(cell: &str, meaning: Meaning) -> bool {
     }
 }
 
-impl<'a> Block<'a> {
+impl<'a> ColumnGroup<'a> {
     /// `None` if no column holds addresses.
     pub fn new(header: &'a Row, rows: &'a [Row], choices: &Choices) -> Option<Self> {
         let mut block = Self {
@@ -133,7 +135,7 @@ impl<'a> Block<'a> {
         let columns: Vec<(usize, Vec<Option<u32>>)> =
             candidates.iter().take(MOST_COMPARED).map(numbers_under).collect();
         // A column called ID may merely count the rows.
-        let is_row_count = |column: usize| bare(self.header.cell(column)) == "id";
+        let is_row_count = |column: usize| letters_and_digits(self.header.cell(column)) == "id";
         for (wire, lower) in columns.iter().filter(|(column, _)| !is_row_count(*column)) {
             for (manual, higher) in columns.iter().filter(|(column, _)| !is_row_count(*column)) {
                 let pairs: Vec<_> = lower.iter().zip(higher).filter_map(|(low, high)| low.zip(*high)).collect();

@@ -1,7 +1,8 @@
 //! What the title of a column may mean. Many titles have several meanings, and the cells below decide.
 
 use super::address;
-use super::sheet::{Row, bare};
+use super::sheet::Row;
+use crate::base::parse::letters_and_digits;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Meaning {
@@ -107,7 +108,7 @@ pub fn rank(title: &str, meaning: Meaning) -> Option<usize> {
     if title.chars().count() > LONGEST_TITLE {
         return None;
     }
-    let word = bare(title.split(['(', '[']).next().unwrap_or_default());
+    let word = letters_and_digits(title.split(['(', '[']).next().unwrap_or_default());
     let (_, whole, parts) = TITLES.iter().find(|(known, ..)| *known == meaning)?;
     let position = |titles: &str| titles.split_whitespace().position(|known| known == word);
     if let Some(rank) = position(whole) {

@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 
 use super::sheet::{MOST_COLUMNS, Row, Sheet};
-use super::{address, scale, words};
+use super::{address, words};
+use crate::device::value::scale;
 
 fn row_of(number: usize, cells: &[&str]) -> Row {
     Row { number, cells: cells.iter().map(|cell| cell.to_string()).collect() }
@@ -21,7 +22,8 @@ pub fn from_modpoll(sheet: &Sheet) -> Option<Vec<Row>> {
         if starts_with(row, "device") {
             device = row.cell(2);
         } else if starts_with(row, "poll") {
-            (table, order) = (row.cell(1), row.cell(4));
+            table = row.cell(1);
+            order = row.cell(4);
         } else if starts_with(row, "ref") {
             let own = [1, 2, 3, 4, 5, 6].map(|column| row.cell(column));
             rows.push(row_of(row.number, &[&own[..], &[table, order, device]].concat()));

@@ -5,17 +5,18 @@ use std::io::Read;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::choices::{Choices, Numbering, Question, Scaling};
-use super::columns::Block;
+use super::choices::{Choices, ImportQuestion, Numbering};
+use super::columns::ColumnGroup;
 use super::headings::{self, Meaning};
-use super::row::{self, Reader};
+use super::row::{self, RowReader};
 use super::sheet::{Row, Sheet};
 use super::{address, headless, numbering, text_file, words, workbook};
 use crate::base::settings_file::{SettingsFile, name_of};
 use crate::base::text::{counted, quoted};
-use crate::device::profile::Profile;
-use crate::device::profile_file;
-use crate::device::register::{Register, TABLES};
+use crate::device::profile::definition::Profile;
+use crate::device::profile::profile_file;
+use crate::device::profile::register::{Register, TABLES};
+use crate::device::value::scale::Scaling;
 use crate::protocol::modbus::Table;
 
 /// Room for a list at the limit of rows, or for a workbook with a few pictures.
@@ -43,9 +44,9 @@ pub struct Imported {
 }
 
 /// Rows under one header, in their sheet.
-struct Part<'a> {
+struct ListPart<'a> {
     sheet: &'a Sheet,
-    block: Block<'a>,
+    block: ColumnGroup<'a>,
     /// The table that the rows above the header, the sheet's name, the user or the file's name give.
     table_above: Option<Table>,
 }
@@ -76,7 +77,7 @@ impl RegisterList {
         Ok(Self { file_name: file_name.to_owned(), sheets, notes })
     }
 
-    /// The error is a [`Question`] where a choice would settle it.
+    /// The error is a [`ImportQuestion`] where a choice would settle it.
     pub fn import(&self, choices: &Choices) -> Result<Imported> {
         let mut imported = Imported { notes: self.notes.clone(), ..Imported::default() };
         let parts = self.parts(choices, &mut imported);
@@ -103,7 +104,7 @@ impl RegisterList {
         Ok(imported)
     }
 
-    fn parts(&self, choices: &Choices, imported: &mut Imported) -> Vec<Part<'_>> {
+    fn parts(&self, choices: &Choices, imported: &mut Imported) -> Vec<ListPart<'_>> {
         let mut parts = Vec::new();
         for sheet in self.sheets.iter().filter(|sheet| !sheet.rows.is_empty()) {
             let headers: Vec<usize> =
@@ -118,8 +119,8 @@ impl RegisterList {
                 table_above = sheet.rows[above..at].iter().rev().find_map(table_of_heading).or(table_above);
                 above = at;
                 let rows = &sheet.rows[at + 1..headers.get(index + 1).copied().unwrap_or(sheet.rows.len())];
-                match Block::new(&sheet.rows[at], rows, choices) {
-                    Some(block) => parts.push(Part { sheet, block, table_above }),
+                match ColumnGroup::new(&sheet.rows[at], rows, choices) {
+                    Some(block) => parts.push(ListPart { sheet, block, table_above }),
                     None => imported
                         .left_out
                         .extend(rows.iter().map(|row| format!("{}: it has no address", sheet.place(row)))),
@@ -145,8 +146,12 @@ fn give_header(sheet: &mut Sheet, notes: &mut Vec<String>) {
 }
 
 /// One numbering holds for the whole list, since a 0 in one table tells how the others count.
-fn decide_numbering(parts: &[Part], choices: &Choices, notes: &mut Vec<String>) -> Result<Numbering, Question> {
-    let unproven: Vec<&Block> =
+fn decide_numbering(
+    parts: &[ListPart],
+    choices: &Choices,
+    notes: &mut Vec<String>,
+) -> Result<Numbering, ImportQuestion> {
+    let unproven: Vec<&ColumnGroup> =
         parts.iter().map(|part| &part.block).filter(|it| it.manuals_numbers.is_none()).collect();
     let Some(first) = unproven.first() else {
         if choices.numbering.is_some_and(|numbering| numbering != Numbering::Wire) {
@@ -167,12 +172,12 @@ fn decide_numbering(parts: &[Part], choices: &Choices, notes: &mut Vec<String>) 
 }
 
 /// Nobody divides by 0.1, so fractions show that factors multiply. A list of 10s and 100s may mean either.
-fn decide_scaling(parts: &[Part], choices: &Choices, notes: &mut Vec<String>) -> Result<Scaling, Question> {
+fn decide_scaling(parts: &[ListPart], choices: &Choices, notes: &mut Vec<String>) -> Result<Scaling, ImportQuestion> {
     if let Some(scaling) = choices.scaling {
         return Ok(scaling);
     }
     let (mut fractions, mut large) = (0, Vec::new());
-    for Part { sheet, block, .. } in parts {
+    for ListPart { sheet, block, .. } in parts {
         for row in block.rows {
             for factor in row::bare_factors(block, row) {
                 if factor > 1.0 {
@@ -184,7 +189,7 @@ fn decide_scaling(parts: &[Part], choices: &Choices, notes: &mut Vec<String>) ->
     }
     let Some((place, factor)) = large.first() else { return Ok(Scaling::Multiply) };
     if large.len() > fractions {
-        return Err(Question::Scaling(format!(
+        return Err(ImportQuestion::Scaling(format!(
             "the factor {factor} on {place} may multiply the register or divide it"
         )));
     }
@@ -207,7 +212,7 @@ struct Gathering<'a> {
 }
 
 impl Gathering<'_> {
-    fn take(&mut self, Part { sheet, block, table_above }: &Part) {
+    fn take(&mut self, ListPart { sheet, block, table_above }: &ListPart) {
         let number = |row: &Row| address::parse(block.cell(row, Meaning::Address), block.is_hex).map(|it| it.number);
         let mut rows_at: HashMap<Option<u32>, usize> = HashMap::new();
         block.rows.iter().for_each(|row| *rows_at.entry(number(row)).or_default() += 1);
@@ -217,7 +222,7 @@ impl Gathering<'_> {
                 table_around = Some(table);
                 continue;
             }
-            let mut reader = Reader {
+            let mut reader = RowReader {
                 block,
                 row,
                 choices: self.choices,
@@ -242,7 +247,7 @@ impl Gathering<'_> {
         }
     }
 
-    fn check_device(&mut self, block: &Block, row: &Row) -> Result<(), String> {
+    fn check_device(&mut self, block: &ColumnGroup, row: &Row) -> Result<(), String> {
         let Ok(device) = block.cell(row, Meaning::DeviceAddress).parse() else { return Ok(()) };
         if *self.device.get_or_insert(device) != device {
             return Err(format!("it belongs to device {device}; --device-address {device} imports that one"));

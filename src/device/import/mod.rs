@@ -2,7 +2,7 @@
 //!
 //! - [`sheet`]: rows of cells, from [`text_file`] or [`workbook`]
 //! - [`headings`]: what a column's title may mean; [`columns`]: what each does mean; [`headless`]: lists with no titles
-//! - [`address`], [`scale`], [`words`]: reading one cell; [`numbering`]: what a column of addresses counts from
+//! - [`address`], [`words`]: reading one cell; [`numbering`]: what a column of addresses counts from
 //! - [`row`]: one row as a register; [`list`]: all of them as a profile
 //! - [`choices`]: what the user may have to decide
 
@@ -14,11 +14,10 @@ mod headless;
 mod list;
 mod numbering;
 mod row;
-mod scale;
 mod sheet;
 mod text_file;
 mod words;
 mod workbook;
 
-pub use choices::{Choices, Numbering, Question, Scaling};
+pub use choices::{Choices, ImportQuestion, Numbering};
 pub use list::{Imported, RegisterList};

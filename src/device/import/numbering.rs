@@ -1,8 +1,8 @@
 //! What a column of addresses counts from, and so which register on the wire each one means.
 
 use super::address::{self, Written, table_of_prefix};
-use super::choices::{Choices, Numbering, Question};
-use super::sheet::bare;
+use super::choices::{Choices, ImportQuestion, Numbering};
+use crate::base::parse::letters_and_digits;
 use crate::base::text::quoted;
 use crate::protocol::modbus::Table;
 
@@ -10,7 +10,7 @@ use crate::protocol::modbus::Table;
 pub const USUAL_DIFFERENCES: [u32; 7] = [1, 10_001, 30_001, 40_001, 100_001, 300_001, 400_001];
 
 fn says(title: &str, words: &[&str]) -> bool {
-    words.iter().any(|word| bare(title).contains(word))
+    words.iter().any(|word| letters_and_digits(title).contains(word))
 }
 
 /// Whether digits with no mark are hexadecimal in this column.
@@ -42,7 +42,7 @@ pub fn decide(
     addresses: &[Written],
     choices: &Choices,
     notes: &mut Vec<String>,
-) -> Result<Numbering, Question> {
+) -> Result<Numbering, ImportQuestion> {
     if let Some(numbering) = choices.numbering {
         return Ok(numbering);
     }
@@ -68,7 +68,7 @@ pub fn decide(
     let are_all_discrete = unprefixed.iter().all(|written| matches!(written.number, 10_001..=19_999));
     if any(looks_like_modicon) || any(|written| written.number > 0x1_0000) || are_all_discrete {
         let example = unprefixed.iter().find(|written| looks_like_modicon(written)).map_or(first, |it| it.number);
-        return Err(Question::Numbering(format!(
+        return Err(ImportQuestion::Numbering(format!(
             "{example} may be a Modicon number, in which the first digit is the table and the rest counts from 1, or \
              the address as sent on the wire"
         )));
@@ -78,7 +78,10 @@ pub fn decide(
     }
     // By custom an address counts from 0 and a register number from 1, but the second custom is often broken.
     if !says(title, &["addr", "adress", "地址", "offset"]) {
-        return Err(Question::Numbering(format!("the numbers under {} may count from 0 or from 1", quoted(title))));
+        return Err(ImportQuestion::Numbering(format!(
+            "the numbers under {} may count from 0 or from 1",
+            quoted(title)
+        )));
     }
     notes.push(format!(
         "addresses are taken as sent on the wire, so the lowest is {first}. If the list counts from 1, pass \

@@ -1,17 +1,18 @@
 //! One row of a list as a register.
 
-use super::address::Written;
-use super::choices::{Choices, Numbering, Scaling};
-use super::columns::Block;
+use super::address::{self, Written};
+use super::choices::{Choices, Numbering};
+use super::columns::ColumnGroup;
 use super::headings::Meaning;
-use super::scale::{self, Factor};
-use super::sheet::{Row, bare};
-use super::words::{self, Access, Type};
-use super::{address, numbering};
+use super::numbering;
+use super::sheet::Row;
+use super::words::{self, Permission, Type};
+use crate::base::parse::letters_and_digits;
 use crate::base::text::{printable, quoted};
-use crate::device::amount::flag_names;
-use crate::device::number::{Coding, NumberType, Scale};
-use crate::device::register::{Register, name_from};
+use crate::device::profile::register::{Register, name_from};
+use crate::device::value::amount::flag_names;
+use crate::device::value::number::{Coding, NumberType, Scale};
+use crate::device::value::scale::{self, Factor, Scaling};
 use crate::protocol::modbus::Table;
 
 const RESERVED: [&str; 8] = ["reserved", "reserve", "unused", "notused", "spare", "pad", "保留", "预留"];
@@ -31,8 +32,8 @@ pub mod doubt {
 }
 
 /// What has been settled for the whole of a block.
-pub struct Reader<'a> {
-    pub block: &'a Block<'a>,
+pub struct RowReader<'a> {
+    pub block: &'a ColumnGroup<'a>,
     pub row: &'a Row,
     pub choices: &'a Choices,
     pub numbering: Numbering,
@@ -45,7 +46,7 @@ pub struct Reader<'a> {
 }
 
 /// The row's title and its unit, which may stand in brackets after the title.
-fn title_and_unit<'a>(block: &Block, row: &'a Row) -> (&'a str, &'a str) {
+fn title_and_unit<'a>(block: &ColumnGroup, row: &'a Row) -> (&'a str, &'a str) {
     let mut titles = block.cells(row, Meaning::Name).chain(block.cells(row, Meaning::Description));
     let (title, unit) = (titles.next().unwrap_or_default(), block.cell(row, Meaning::Unit));
     let is_unit = |text: &str| scale::in_unit(text).is_some_and(|(_, unit)| words::is_common_unit(unit));
@@ -59,7 +60,7 @@ fn title_and_unit<'a>(block: &Block, row: &'a Row) -> (&'a str, &'a str) {
 }
 
 /// The numbers in a row that may multiply or divide.
-pub fn bare_factors(block: &Block, row: &Row) -> impl Iterator<Item = f64> {
+pub fn bare_factors(block: &ColumnGroup, row: &Row) -> impl Iterator<Item = f64> {
     let in_columns =
         [Meaning::Factor, Meaning::Formula].map(|it| scale::parse(block.cell(row, it)).map(|(factor, _)| factor));
     let in_unit = scale::in_unit(title_and_unit(block, row).1).and_then(|(factor, _)| factor);
@@ -75,7 +76,7 @@ fn is_same_step(one: f64, other: f64) -> bool {
     (one - other).abs() <= 1e-9 * one.abs()
 }
 
-impl Reader<'_> {
+impl RowReader<'_> {
     fn cell(&self, meaning: Meaning) -> &str {
         self.block.cell(self.row, meaning)
     }
@@ -93,7 +94,8 @@ impl Reader<'_> {
         let (title, unit) = title_and_unit(self.block, self.row);
         let written = self.read(Meaning::Address, "an address", |cell| address::parse(cell, self.block.is_hex))?;
         let written = written.ok_or("it has no address")?;
-        let is_reserved = |text: &str| RESERVED.contains(&bare(text).trim_end_matches(|c: char| c.is_ascii_digit()));
+        let is_reserved =
+            |text: &str| RESERVED.contains(&letters_and_digits(text).trim_end_matches(|c: char| c.is_ascii_digit()));
         if is_reserved(title) || is_reserved(self.cell(Meaning::Type)) {
             return Err("it is reserved".into());
         }
@@ -222,7 +224,7 @@ impl Reader<'_> {
         ];
         for (meaning, scaling) in columns {
             let cell = self.block.cell(self.row, meaning);
-            let word = bare(cell);
+            let word = letters_and_digits(cell);
             if word.ends_with("sf") || cell.contains("sf[") || word.starts_with("scalereg") {
                 self.doubts.push(doubt::OTHER_REGISTER);
                 register.unit = "raw".into();
@@ -263,7 +265,8 @@ impl Reader<'_> {
         if steps.is_empty() && self.block.cells(self.row, Meaning::Description).any(scale::is_hinted_at) {
             self.doubts.push(doubt::HINTED_SCALE);
         }
-        (register.scale, register.unit) = (Scale::new(step, offset), printable(unit).into_owned());
+        register.scale = Scale::new(step, offset);
+        register.unit = printable(unit).into_owned();
         Ok(())
     }
 
@@ -281,7 +284,9 @@ impl Reader<'_> {
         if labels.iter().all(|(value, _)| (least..=most).contains(value)) {
             register.labels = labels;
         }
-        flags.retain(|(bit, name)| (0..register.kind.bits().len() as i128).contains(bit) && bare(name) != "reserved");
+        flags.retain(|(bit, name)| {
+            (0..register.kind.bits().len() as i128).contains(bit) && letters_and_digits(name) != "reserved"
+        });
         if register.kind.coding == Coding::Unsigned {
             register.flags = flag_names(flags.into_iter().map(|(bit, name)| (bit as u8, name)).collect());
         }
@@ -289,12 +294,12 @@ impl Reader<'_> {
 
     fn allow_writing(&mut self, has_write_code: bool, register: &mut Register) {
         let access = words::access(self.cell(Meaning::Access)).unwrap_or(if has_write_code {
-            Access::ReadWrite
+            Permission::ReadWrite
         } else {
-            Access::Read
+            Permission::Read
         });
-        register.is_measurement = access != Access::Write;
-        if access == Access::Read || matches!(register.span.table, Table::Input | Table::Discrete) {
+        register.is_measurement = access != Permission::Write;
+        if access == Permission::Read || matches!(register.span.table, Table::Input | Table::Discrete) {
             return;
         }
         if register.kind.is_partial() {
@@ -304,7 +309,8 @@ impl Reader<'_> {
         // Beside a scale, limits may be in the register's steps or in the unit, so only plain ones are taken.
         let [min, max] = [Meaning::Min, Meaning::Max].map(|meaning| scale::number(self.cell(meaning)));
         if min < max && min.is_some() && register.scale.is_none() && !register.kind.is_text() {
-            (register.min, register.max) = (min, max);
+            register.min = min;
+            register.max = max;
         }
     }
 }

@@ -29,11 +29,6 @@ pub fn tidy(cell: &str) -> String {
     kept_as_text.unwrap_or(&plain).to_owned()
 }
 
-/// Only the letters and digits, in lower case, for comparing with a known word.
-pub fn bare(text: &str) -> String {
-    text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
 impl Row {
     /// Empty for a cell that is missing, or is a mark for nothing.
     pub fn cell(&self, column: usize) -> &str {

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::sheet::bare;
-use crate::base::text::{parse_integer, printable};
-use crate::device::number::{NumberType, Order};
-use crate::device::spelling::{parse_order, parse_type};
+use crate::base::parse::{letters_and_digits, parse_integer};
+use crate::base::text::printable;
+use crate::device::value::number::{NumberType, WordOrder};
+use crate::device::value::spelling::{parse_order, parse_type};
 use crate::protocol::modbus::Table;
 
 /// Spellings that a profile does not take, each with one that it does. The codes are those of the `解析码` column.
@@ -50,13 +50,13 @@ const CHINESE_TYPES: [(&str, &str); 12] = [
 #[derive(Clone, Copy)]
 pub struct Type {
     pub kind: NumberType,
-    pub order: Option<Order>,
+    pub order: Option<WordOrder>,
     /// `int` and `uint` are one register on a PLC and two in C, so a length beside them decides.
     pub is_size_open: bool,
 }
 
 pub fn kind(cell: &str) -> Option<Type> {
-    let word = bare(cell);
+    let word = letters_and_digits(cell);
     let alias = TYPE_ALIASES.iter().find(|(alias, _)| *alias == word).map(|(_, spelling)| spelling.to_string());
     let translated = || {
         let (_, name) = CHINESE_TYPES.iter().find(|(chinese, _)| !word.is_ascii() && word.contains(chinese))?;
@@ -66,15 +66,15 @@ pub fn kind(cell: &str) -> Option<Type> {
     };
     let spelling = alias.or_else(translated).unwrap_or_else(|| cell.to_owned());
     let Ok((kind, order)) = parse_type(&spelling) else { return with_remark(cell).or_else(|| described(&word)) };
-    let is_size_open = ["int", "uint", "signed", "unsigned", "bcd"].contains(&bare(&spelling).as_str());
+    let is_size_open = ["int", "uint", "signed", "unsigned", "bcd"].contains(&letters_and_digits(&spelling).as_str());
     Some(Type { kind, order, is_size_open })
 }
 
 /// `uint16 (enum)`. A remark that may change the meaning, such as `(swapped)`, is not passed over.
 fn with_remark(cell: &str) -> Option<Type> {
     let (name, remark) = cell.split_once('(')?;
-    let is_harmless =
-        ["enum", "bitmap", "bitfield", "bitmask", "flags", "hex", "ieee754"].contains(&bare(remark).as_str());
+    let is_harmless = ["enum", "bitmap", "bitfield", "bitmask", "flags", "hex", "ieee754"]
+        .contains(&letters_and_digits(remark).as_str());
     kind(name).filter(|_| is_harmless)
 }
 
@@ -98,8 +98,8 @@ fn described(word: &str) -> Option<Type> {
 }
 
 /// Also modpoll's `BE_LE`, which is the order of bytes and then of words.
-pub fn order(cell: &str) -> Option<Order> {
-    let spelling = match bare(cell).as_str() {
+pub fn order(cell: &str) -> Option<WordOrder> {
+    let spelling = match letters_and_digits(cell).as_str() {
         "bebe" | "大端" => "abcd",
         "bele" => "cdab",
         "lebe" => "badc",
@@ -111,7 +111,7 @@ pub fn order(cell: &str) -> Option<Order> {
 
 /// The table that a title, a sheet's name or a file's name mentions, if it mentions only one.
 pub fn table_mentioned(text: &str) -> Option<Table> {
-    let word = bare(text).replace("discreteinput", "discrete").replace("discreteoutput", "coil");
+    let word = letters_and_digits(text).replace("discreteinput", "discrete").replace("discreteoutput", "coil");
     let names = [
         (Table::Holding, ["holding", "保持寄存器"]),
         (Table::Input, ["inputreg", "输入寄存器"]),
@@ -124,14 +124,7 @@ pub fn table_mentioned(text: &str) -> Option<Table> {
 
 /// A table by name or by function codes, as in `input`, `4x`, `FC04` and `03/06/10`, and whether one of them writes.
 pub fn table(cell: &str) -> Option<(Table, bool)> {
-    let by_name = match bare(cell).as_str() {
-        "hr" | "4x" | "4xxxx" | "hold" | "保持" => Some(Table::Holding),
-        "ir" | "3x" | "3xxxx" | "input" | "输入" => Some(Table::Input),
-        "0x" | "0xxxx" => Some(Table::Coil),
-        "di" | "1x" | "1xxxx" | "inputstatus" => Some(Table::Discrete),
-        _ => table_mentioned(cell),
-    };
-    if let Some(table) = by_name {
+    if let Some(table) = Table::parse(cell).ok().or_else(|| table_mentioned(cell)) {
         return Some((table, false));
     }
     let text = cell.to_lowercase().replace("0x", "").replace("fc", "");
@@ -150,20 +143,20 @@ pub fn table(cell: &str) -> Option<(Table, bool)> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Access {
+pub enum Permission {
     Read,
     ReadWrite,
     Write,
 }
 
 /// A yes or no is taken to answer "writable?".
-pub fn access(cell: &str) -> Option<Access> {
-    match bare(cell).as_str() {
-        "r" | "ro" | "read" | "readonly" | "false" | "no" | "n" | "读" | "只读" | "否" => Some(Access::Read),
+pub fn access(cell: &str) -> Option<Permission> {
+    match letters_and_digits(cell).as_str() {
+        "r" | "ro" | "read" | "readonly" | "false" | "no" | "n" | "读" | "只读" | "否" => Some(Permission::Read),
         "rw" | "wr" | "readwrite" | "true" | "yes" | "y" | "读写" | "可读写" | "可读可写" | "是" => {
-            Some(Access::ReadWrite)
+            Some(Permission::ReadWrite)
         }
-        "w" | "wo" | "write" | "writeonly" | "写" | "只写" => Some(Access::Write),
+        "w" | "wo" | "write" | "writeonly" | "写" | "只写" => Some(Permission::Write),
         _ => None,
     }
 }
@@ -177,7 +170,7 @@ pub enum LengthUnit {
 
 /// The unit that a length, or the title above it, names.
 pub fn length_unit(text: &str) -> Option<LengthUnit> {
-    let says = |words: &[&str]| words.iter().any(|word| bare(text).contains(word));
+    let says = |words: &[&str]| words.iter().any(|word| letters_and_digits(text).contains(word));
     match () {
         _ if says(&["byte", "字节", "字符", "string", "char"]) => Some(LengthUnit::Bytes),
         _ if says(&["reg", "word", "寄存器", "字"]) => Some(LengthUnit::Registers),

@@ -7,9 +7,9 @@ use std::path::Path;
 
 use anyhow::{Error, Result, anyhow};
 
-use crate::link::device_node::DeviceNode;
-use crate::link::ports;
-use crate::link::refusal::Refusal;
+use crate::link::discover::device_node::DeviceNode;
+use crate::link::discover::ports;
+use crate::link::refusal::OpenRefusal;
 
 /// This raises RTS and DTR, whatever another holder has set them to.
 pub fn open(port: &DeviceNode) -> Result<File> {
@@ -41,7 +41,7 @@ fn offer_to_watch(path: &Path) -> String {
 
 pub fn locked(path: &Path) -> Error {
     let (shown, offer) = (path.display(), offer_to_watch(path));
-    Refusal::Held(format!(
+    OpenRefusal::Held(format!(
         "{shown} is locked by another program; `sudo fuser -v {shown}` names it. {offer}. To use the port yourself, \
          stop that program first"
     ))
@@ -56,7 +56,7 @@ pub fn in_use(port: &DeviceNode, holder: &str, sign: Option<&str>) -> Error {
         return anyhow!("{fact}. {}", ending_a_login(port));
     }
     let offer = offer_to_watch(&port.path);
-    Refusal::Held(format!("{fact}. {offer}. To use the port yourself, stop that program first")).into()
+    OpenRefusal::Held(format!("{fact}. {offer}. To use the port yourself, stop that program first")).into()
 }
 
 fn ending_a_login(port: &DeviceNode) -> String {

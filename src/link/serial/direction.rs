@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow};
 use rustix::termios::{ControlModes, Termios};
 
 use super::transmitter::Transmitter;
-use crate::link::line::Line;
+use crate::link::line::settings::Line;
 use crate::link::options::Direction;
 use crate::link::sys::{self, Rs485Settings};
 

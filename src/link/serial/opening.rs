@@ -5,17 +5,17 @@ use std::path::Path;
 use anyhow::{Result, bail, ensure};
 
 use super::{access, owned, shared};
-use crate::link::device_node::DeviceNode;
-use crate::link::occupancy::Occupancy;
+use crate::link::discover::device_node::DeviceNode;
+use crate::link::discover::occupancy::Occupancy;
 use crate::link::options::PortOptions;
-use crate::link::refusal::Refusal;
-use crate::link::transport::{LinkEvent, Opened};
+use crate::link::refusal::OpenRefusal;
+use crate::link::transport::{LinkEvent, OpenedLink};
 
-pub fn open(path: &Path, options: &PortOptions) -> Result<Opened> {
+pub fn open(path: &Path, options: &PortOptions) -> Result<OpenedLink> {
     let port = DeviceNode::at(path).map_err(|error| access::failure(path, &error))?;
     ensure!(port.is_device(), access::not_a_port(path));
     if port.is_kernel_console() && !options.allows_console {
-        bail!(Refusal::KernelConsole(format!(
+        bail!(OpenRefusal::KernelConsole(format!(
             "{} is the kernel's console: kernel messages go out on it, and a break that comes in can act as a SysRq \
              key. If the bus really is on it, take it out of `console=` on the kernel's command line, or pass \
              --allow-console",

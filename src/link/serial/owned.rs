@@ -12,13 +12,14 @@ use super::direction::Switch;
 use super::settings::{self, ECHOING, MARKING};
 use super::traffic::{self, ErrorCounter};
 use super::transmitter::Transmitter;
-use crate::link::device_node::DeviceNode;
-use crate::link::line::{Line, is_close_enough};
-use crate::link::line_errors::LineErrors;
-use crate::link::marks::Marks;
+use crate::link::discover::device_node::DeviceNode;
+use crate::link::discover::holders;
+use crate::link::line::errors::LineErrors;
+use crate::link::line::marks::Marks;
+use crate::link::line::settings::{Line, is_close_enough};
 use crate::link::options::PortOptions;
-use crate::link::transport::{Opened, Transport};
-use crate::link::{holders, sys};
+use crate::link::sys;
+use crate::link::transport::{OpenedLink, Transport};
 
 /// The size of the kernel's buffer for a terminal's input.
 const MOST_WAITING: usize = 4096;
@@ -36,7 +37,7 @@ struct Owned {
     errors: ErrorCounter,
 }
 
-pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
+pub fn open(port: DeviceNode, options: &PortOptions) -> Result<OpenedLink> {
     let is_usb = port.is_usb();
     // A port that was never used echoes from `open` until it is made raw, so nothing may hold us up in between.
     let urgency = sys::Urgency::begin();
@@ -79,7 +80,7 @@ pub fn open(port: DeviceNode, options: &PortOptions) -> Result<Opened> {
     // The marks would corrupt what a program that joins us reads.
     wanted.input_modes.set(MARKING, !options.share);
     owned.apply(&wanted)?;
-    Ok(Opened {
+    Ok(OpenedLink {
         input: owned.file.try_clone()?,
         unescape: traffic::unmarking(&owned.file, !options.share)?,
         transport: Box::new(owned),

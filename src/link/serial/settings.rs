@@ -4,8 +4,8 @@ use std::io;
 
 use rustix::termios::{ControlModes, InputModes, LocalModes, Termios};
 
-use crate::link::device_node::DeviceNode;
-use crate::link::line::{Format, Line, Parity};
+use crate::link::discover::device_node::DeviceNode;
+use crate::link::line::settings::{Format, Line, Parity};
 
 /// Under any of these, the kernel transmits what it receives.
 pub const ECHOING: LocalModes = LocalModes::ECHO.union(LocalModes::ECHONL);

@@ -10,18 +10,18 @@ use rustix::termios::{self, InputModes, LocalModes};
 
 use super::traffic::{self, ErrorCounter};
 use super::{access, settings};
-use crate::link::device_node::DeviceNode;
-use crate::link::holders::{self, Holder};
-use crate::link::line::{Format, Line};
-use crate::link::line_errors::LineErrors;
+use crate::link::discover::device_node::DeviceNode;
+use crate::link::discover::holders::{self, Holder};
+use crate::link::line::errors::LineErrors;
+use crate::link::line::settings::{Format, Line};
 use crate::link::options::{Direction, PortOptions};
 use crate::link::sys;
-use crate::link::transport::{LinkEvent, Opened, Transport};
+use crate::link::transport::{LinkEvent, OpenedLink, Transport};
 
 /// The pins that any `open` raises.
 const RAISED_BY_OPEN: libc::c_int = libc::TIOCM_RTS | libc::TIOCM_DTR;
 
-struct Shared {
+struct SharedPort {
     file: File,
     /// For a pseudo-terminal, which has no format, the one that the user gave.
     assumed_format: Option<Format>,
@@ -29,7 +29,7 @@ struct Shared {
 }
 
 /// `holder` is the other program, in words.
-pub fn open(port: &DeviceNode, holder: &str, options: &PortOptions) -> Result<Opened> {
+pub fn open(port: &DeviceNode, holder: &str, options: &PortOptions) -> Result<OpenedLink> {
     let shown = port.path.display();
     ensure!(
         options.direction == Direction::Auto,
@@ -74,10 +74,10 @@ pub fn open(port: &DeviceNode, holder: &str, options: &PortOptions) -> Result<Op
         "sharing {shown} at {line} with {holder}: each byte that tap485 reads is taken from that program, which will \
          miss replies. To see its traffic without taking any, use --watch instead"
     )));
-    Ok(Opened {
+    Ok(OpenedLink {
         input: file.try_clone()?,
         unescape: traffic::unmarking(&file, termios.input_modes.contains(InputModes::PARMRK))?,
-        transport: Box::new(Shared { errors: ErrorCounter::start(&file, port), file, assumed_format }),
+        transport: Box::new(SharedPort { errors: ErrorCounter::start(&file, port), file, assumed_format }),
         waiting: Vec::new(),
         remarks,
     })
@@ -103,7 +103,7 @@ fn line_in_use(file: &File, assumed_format: Option<Format>) -> Option<Line> {
     Some(Line { format: assumed_format.unwrap_or(line.format), ..line })
 }
 
-impl Transport for Shared {
+impl Transport for SharedPort {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         traffic::write(&self.file, &self.file, bytes)
     }

@@ -9,9 +9,9 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::retry_on_intr;
 use rustix::termios::{self, InputModes};
 
-use crate::link::device_node::DeviceNode;
-use crate::link::line_errors::LineErrors;
-use crate::link::marks::Marks;
+use crate::link::discover::device_node::DeviceNode;
+use crate::link::line::errors::LineErrors;
+use crate::link::line::marks::Marks;
 use crate::link::sys;
 use crate::link::transport::Unescape;
 

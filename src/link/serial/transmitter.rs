@@ -11,7 +11,7 @@ use rustix::termios;
 use serialport::{SerialPort, TTYPort};
 
 use super::traffic::{self, LONGEST_STALL};
-use crate::link::line::Line;
+use crate::link::line::settings::Line;
 use crate::link::sys;
 
 /// A USB adapter gets its bytes with the next USB frame.

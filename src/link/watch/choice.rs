@@ -6,10 +6,10 @@ use anyhow::{Result, bail, ensure};
 
 use super::kernel;
 use super::news::Method;
-use super::target::Target;
+use super::target::WatchedPort;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Request {
+pub enum WatchRequest {
     /// Kernel probes, or else a question about tracing.
     #[value(hide = true)]
     Auto,
@@ -29,18 +29,18 @@ pub enum Choice {
 const COST_OF_TRACING: &str =
     "The program can be traced instead, which slows each of its system calls until tap485 ends.";
 
-pub fn choose(port: &Path, request: Request) -> Result<Choice> {
-    Target::at(port)?;
+pub fn choose(port: &Path, request: WatchRequest) -> Result<Choice> {
+    WatchedPort::at(port)?;
     ensure!(
         rustix::process::geteuid().is_root(),
         "watching another program's port needs root. Run the same command with sudo"
     );
-    if request == Request::Trace {
+    if request == WatchRequest::Trace {
         return Ok(Choice::Ready(Method::Trace));
     }
     let Err(reason) = kernel::check() else { return Ok(Choice::Ready(Method::Kernel)) };
     let explanation = format!("kernel probes cannot be used here: {reason:#}. {COST_OF_TRACING}");
-    if request == Request::Kernel {
+    if request == WatchRequest::Kernel {
         bail!("{explanation} For that, pass --watch=trace");
     }
     Ok(Choice::AskToTrace(explanation))

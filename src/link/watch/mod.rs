@@ -3,14 +3,14 @@
 //! - [`choice`]: which method to use; [`news`]: what a watch is given and what it delivers
 //! - [`target`]: the terminal being watched, and who has it open; [`settings`]: how they have set it up
 //! - [`kernel`], [`trace`]: the two methods. Each gives [`sighting`]s, which are put in [`order`]
-//! - [`narrator`]: sightings to chunks and news; [`watcher`]: the thread that runs it all
+//! - [`reporter`]: sightings to chunks and news; [`watcher`]: the thread that runs it all
 //! - [`sys`]: the system calls that need `unsafe`
 
 mod choice;
 mod kernel;
-mod narrator;
 mod news;
 mod order;
+mod reporter;
 mod settings;
 mod sighting;
 mod sys;
@@ -18,7 +18,7 @@ mod target;
 mod trace;
 mod watcher;
 
-pub use choice::{Choice, Request, choose};
-pub use news::{Method, News, Options, Status, Watched};
+pub use choice::{Choice, WatchRequest, choose};
+pub use news::{Method, News, ProgramRemark, WatchOptions, WatchStatus, Watched};
 pub use trace::serve_as_tracer;
 pub use watcher::Watcher;

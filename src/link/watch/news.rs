@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::text::printable;
 use crate::link::Chunk;
-use crate::link::line::{Expected, Line};
+use crate::link::line::settings::{Expected, Line};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -24,7 +24,7 @@ impl fmt::Display for Method {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Options {
+pub struct WatchOptions {
     pub method: Method,
     /// To compare with the program's settings.
     pub expected: Expected,
@@ -56,7 +56,7 @@ impl fmt::Display for Program {
 
 /// Who is being watched.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Status {
+pub struct WatchStatus {
     pub method: Method,
     /// `None` while no program has the port open.
     pub program: Option<Program>,
@@ -64,7 +64,7 @@ pub struct Status {
     pub line: Option<Line>,
 }
 
-impl fmt::Display for Status {
+impl fmt::Display for WatchStatus {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (&self.program, self.line) {
             (Some(program), Some(line)) => write!(out, "{program} at {line}"),
@@ -76,11 +76,24 @@ impl fmt::Display for Status {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum News {
-    Status(Status),
+    Status(WatchStatus),
     /// Bytes are or may be missing here, for this reason.
     Gap(String),
-    /// Something about the program that the user should know. Each is said once.
-    Remark(String),
+    Remark(ProgramRemark),
+}
+
+/// Something about the program that the user should know. Each is said once.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ProgramRemark {
+    pub text: String,
+    /// The program's port changes bytes, so it gets damaged frames however good the wiring is.
+    pub is_text_mode: bool,
+}
+
+impl From<String> for ProgramRemark {
+    fn from(text: String) -> Self {
+        Self { text, is_text_mode: false }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

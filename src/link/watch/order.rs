@@ -16,45 +16,45 @@ const LONGEST_HOLD: Duration = millis(1000);
 /// Tells apart the calls in progress at one time.
 pub type Caller = u32;
 
-enum Entry {
+enum Queued {
     Begun(Caller, Transfer),
     Settled(Sighting),
 }
 
 #[derive(Default)]
-pub struct Order {
-    queue: VecDeque<Entry>,
+pub struct CallQueue {
+    queue: VecDeque<Queued>,
     /// How many bytes were shown of each call whose end was not waited for.
     overdue: HashMap<Caller, usize>,
 }
 
 /// The part of `transfer` that was taken, and a loss if that is more than was copied.
-fn taken(mut transfer: Transfer, count: usize) -> Vec<Entry> {
+fn taken(mut transfer: Transfer, count: usize) -> Vec<Queued> {
     let is_cut_short = count > transfer.bytes.len();
     transfer.bytes.truncate(count);
     let mut entries = Vec::new();
     if !transfer.bytes.is_empty() {
-        entries.push(Entry::Settled(Sighting::Transfer(transfer)));
+        entries.push(Queued::Settled(Sighting::Transfer(transfer)));
     }
     if is_cut_short {
-        entries.push(Entry::Settled(Sighting::Lost(1)));
+        entries.push(Queued::Settled(Sighting::Lost(1)));
     }
     entries
 }
 
-impl Order {
+impl CallQueue {
     pub fn is_holding(&self) -> bool {
         !self.queue.is_empty()
     }
 
     pub fn push(&mut self, sighting: Sighting) {
-        self.queue.push_back(Entry::Settled(sighting));
+        self.queue.push_back(Queued::Settled(sighting));
     }
 
     /// `caller` offers these bytes. If the end of its last call was never seen, that call is shown whole.
     pub fn begin(&mut self, caller: Caller, transfer: Transfer) {
         self.abandon(caller);
-        self.queue.push_back(Entry::Begun(caller, transfer));
+        self.queue.push_back(Queued::Begun(caller, transfer));
     }
 
     /// The call has returned, and `count` of its bytes were taken.
@@ -70,13 +70,13 @@ impl Order {
     /// If `caller` has a call in progress, its end will never be seen, so it is shown whole.
     pub fn abandon(&mut self, caller: Caller) {
         self.overdue.remove(&caller);
-        self.replace(caller, |transfer| vec![Entry::Settled(Sighting::Transfer(transfer))]);
+        self.replace(caller, |transfer| vec![Queued::Settled(Sighting::Transfer(transfer))]);
     }
 
-    fn replace(&mut self, caller: Caller, outcome: impl FnOnce(Transfer) -> Vec<Entry>) {
-        let is_callers = |entry: &Entry| matches!(entry, Entry::Begun(other, _) if *other == caller);
+    fn replace(&mut self, caller: Caller, outcome: impl FnOnce(Transfer) -> Vec<Queued>) {
+        let is_callers = |entry: &Queued| matches!(entry, Queued::Begun(other, _) if *other == caller);
         let Some(index) = self.queue.iter().rposition(is_callers) else { return };
-        if let Some(Entry::Begun(_, transfer)) = self.queue.remove(index) {
+        if let Some(Queued::Begun(_, transfer)) = self.queue.remove(index) {
             for (offset, entry) in outcome(transfer).into_iter().enumerate() {
                 self.queue.insert(index + offset, entry);
             }
@@ -87,8 +87,8 @@ impl Order {
     pub fn release(&mut self, now: Duration, out: &mut Vec<Sighting>) {
         while let Some(entry) = self.queue.pop_front() {
             match entry {
-                Entry::Settled(sighting) => out.push(sighting),
-                Entry::Begun(caller, transfer) if now.saturating_sub(transfer.at) > LONGEST_HOLD => {
+                Queued::Settled(sighting) => out.push(sighting),
+                Queued::Begun(caller, transfer) if now.saturating_sub(transfer.at) > LONGEST_HOLD => {
                     self.overdue.insert(caller, transfer.bytes.len());
                     out.push(Sighting::Transfer(transfer));
                 }
@@ -106,17 +106,17 @@ impl Order {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::link::watch::sighting::Flow;
+    use crate::link::watch::sighting::TransferKind;
 
-    fn transfer(at: u64, flow: Flow, bytes: &[u8]) -> Transfer {
+    fn transfer(at: u64, flow: TransferKind, bytes: &[u8]) -> Transfer {
         Transfer { at: millis(at), flow, bytes: bytes.to_vec(), program: None, settings: None, overtakes_input: false }
     }
 
-    fn seen(at: u64, flow: Flow, bytes: &[u8]) -> Sighting {
+    fn seen(at: u64, flow: TransferKind, bytes: &[u8]) -> Sighting {
         Sighting::Transfer(transfer(at, flow, bytes))
     }
 
-    fn released(order: &mut Order, now: u64) -> Vec<Sighting> {
+    fn released(order: &mut CallQueue, now: u64) -> Vec<Sighting> {
         let mut out = Vec::new();
         order.release(millis(now), &mut out);
         out
@@ -124,31 +124,40 @@ mod tests {
 
     #[test]
     fn a_reply_that_overtakes_the_end_of_its_request_still_follows_it() {
-        let mut order = Order::default();
-        order.begin(7, transfer(0, Flow::Written, b"ask"));
-        order.push(seen(1, Flow::Read, b"answer"));
+        let mut order = CallQueue::default();
+        order.begin(7, transfer(0, TransferKind::Written, b"ask"));
+        order.push(seen(1, TransferKind::Read, b"answer"));
         assert_eq!(released(&mut order, 2), []);
         order.end(7, 3);
-        assert_eq!(released(&mut order, 3), [seen(0, Flow::Written, b"ask"), seen(1, Flow::Read, b"answer")]);
+        assert_eq!(
+            released(&mut order, 3),
+            [seen(0, TransferKind::Written, b"ask"), seen(1, TransferKind::Read, b"answer")]
+        );
     }
 
     #[test]
     fn bytes_that_were_refused_appear_only_when_written_again() {
-        let mut order = Order::default();
+        let mut order = CallQueue::default();
         for (at, offered, count) in [(0, &b"abcd"[..], 1), (1, b"bcd", 0), (2, b"bcd", 3)] {
-            order.begin(7, transfer(at, Flow::Written, offered));
+            order.begin(7, transfer(at, TransferKind::Written, offered));
             order.end(7, count);
         }
-        assert_eq!(released(&mut order, 3), [seen(0, Flow::Written, b"a"), seen(2, Flow::Written, b"bcd")]);
+        assert_eq!(
+            released(&mut order, 3),
+            [seen(0, TransferKind::Written, b"a"), seen(2, TransferKind::Written, b"bcd")]
+        );
     }
 
     #[test]
     fn a_blocked_write_is_shown_in_its_place_and_a_gap_follows_if_it_was_cut_short() {
         for (count, rest) in [(3, vec![]), (1, vec![Sighting::Gap(Cause::WriteCutShort)])] {
-            let mut order = Order::default();
-            order.begin(7, transfer(0, Flow::Written, b"ask"));
-            order.push(seen(1, Flow::Read, b"other"));
-            assert_eq!(released(&mut order, 1500), [seen(0, Flow::Written, b"ask"), seen(1, Flow::Read, b"other")]);
+            let mut order = CallQueue::default();
+            order.begin(7, transfer(0, TransferKind::Written, b"ask"));
+            order.push(seen(1, TransferKind::Read, b"other"));
+            assert_eq!(
+                released(&mut order, 1500),
+                [seen(0, TransferKind::Written, b"ask"), seen(1, TransferKind::Read, b"other")]
+            );
             order.end(7, count);
             assert_eq!(released(&mut order, 4000), rest);
         }
@@ -156,13 +165,13 @@ mod tests {
 
     #[test]
     fn a_call_with_no_end_is_shown_whole_and_bytes_that_were_not_copied_are_lost() {
-        let mut order = Order::default();
-        order.begin(7, transfer(0, Flow::Written, b"no end"));
-        order.begin(7, transfer(1, Flow::Written, b"cut"));
+        let mut order = CallQueue::default();
+        order.begin(7, transfer(0, TransferKind::Written, b"no end"));
+        order.begin(7, transfer(1, TransferKind::Written, b"cut"));
         order.end(7, 9);
         assert_eq!(
             released(&mut order, 2),
-            [seen(0, Flow::Written, b"no end"), seen(1, Flow::Written, b"cut"), Sighting::Lost(1)]
+            [seen(0, TransferKind::Written, b"no end"), seen(1, TransferKind::Written, b"cut"), Sighting::Lost(1)]
         );
     }
 }

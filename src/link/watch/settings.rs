@@ -5,7 +5,8 @@ use std::os::fd::AsFd;
 use rustix::termios::ControlModes;
 use serde::{Deserialize, Serialize};
 
-use crate::link::line::{Expected, Line};
+use super::news::ProgramRemark;
+use crate::link::line::settings::{Expected, Line};
 
 /// The size of the kernel's `struct ktermios` and `struct termios2`: four words of flags, the control characters, and
 /// the two speeds. It is the same on x86 and ARM.
@@ -83,28 +84,32 @@ impl Settings {
     }
 
     /// What the user should be told about `program` using these settings.
-    pub fn remarks(self, program: &str, expected: Expected) -> Vec<String> {
+    pub fn remarks(self, program: &str, expected: Expected) -> Vec<ProgramRemark> {
         let mut remarks = Vec::new();
         let handling = self.text_handling();
         if !handling.is_empty() {
-            remarks.push(format!(
+            let text = format!(
                 "{program} has the port in cooked mode, which damages binary frames: the kernel {}. \
                  The program must set raw mode",
                 handling.join("; ")
-            ));
+            );
+            remarks.push(ProgramRemark { text, is_text_mode: true });
         }
         let Some(line) = self.line() else {
             remarks.push(format!(
                 "{program} has the port at unusual settings: 0 baud, fewer than 7 data bits, or mark or space parity"
-            ));
+            ).into());
             return remarks;
         };
         let wanted = expected.over(line);
         if wanted != line {
-            remarks.push(format!(
-                "{program} has the port at {line}, but the bus file or the flags say {wanted}. \
+            remarks.push(
+                format!(
+                    "{program} has the port at {line}, but the bus file or the flags say {wanted}. \
                  If the devices use {wanted}, change the program's settings"
-            ));
+                )
+                .into(),
+            );
         }
         remarks
     }
@@ -141,9 +146,11 @@ pub mod tests {
         let remarks = |settings: Settings, baud| settings.remarks("gateway", Expected { baud, format: None });
         let sound = raw(0x01BE);
         assert!(remarks(sound, None).is_empty() && remarks(sound, Some(19200)).is_empty());
-        assert!(remarks(sound, Some(9600))[0].contains("at 19200 8E1, but the bus file or the flags say 9600 8E1"));
+        assert!(
+            remarks(sound, Some(9600))[0].text.contains("at 19200 8E1, but the bus file or the flags say 9600 8E1")
+        );
         // Output flags do nothing without OPOST, and many programs leave them set.
         assert!(remarks(Settings { output: libc::ONLCR, ..sound }, None).is_empty());
-        assert!(remarks(Settings { output: libc::ONLCR | libc::OPOST, ..sound }, None)[0].contains("0A as 0D 0A"));
+        assert!(remarks(Settings { output: libc::ONLCR | libc::OPOST, ..sound }, None)[0].text.contains("0A as 0D 0A"));
     }
 }

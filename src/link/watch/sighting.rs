@@ -16,7 +16,7 @@ pub fn uptime() -> Duration {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Flow {
+pub enum TransferKind {
     /// The program wrote them.
     Written,
     /// The driver received them.
@@ -29,7 +29,7 @@ pub enum Flow {
 pub struct Transfer {
     /// By [`uptime`].
     pub at: Duration,
-    pub flow: Flow,
+    pub flow: TransferKind,
     #[serde(serialize_with = "to_hex", deserialize_with = "from_hex")]
     pub bytes: Vec<u8>,
     pub program: Option<Program>,
@@ -72,7 +72,7 @@ pub enum Sighting {
 }
 
 /// A method at work.
-pub trait Source: Send {
+pub trait SightingSource: Send {
     /// One of these becomes readable when there is something to collect.
     fn descriptors(&self) -> Vec<BorrowedFd<'_>>;
 

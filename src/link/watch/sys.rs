@@ -224,7 +224,8 @@ impl AwaitedSignals {
         // SAFETY: all zeros is a valid time, both addresses are only read, and the details are not asked for.
         let signal = unsafe {
             let mut time: libc::timespec = std::mem::zeroed();
-            (time.tv_sec, time.tv_nsec) = (longest.as_secs() as _, longest.subsec_nanos() as _);
+            time.tv_sec = longest.as_secs() as _;
+            time.tv_nsec = longest.subsec_nanos() as _;
             libc::sigtimedwait(&self.0, ptr::null_mut(), &time)
         };
         (signal > 0).then_some(signal)

@@ -9,9 +9,9 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow, ensure};
 use rustix::fs::{major, minor};
 
-use crate::link::device_node::DeviceNode;
-use crate::link::holders::{self, Holder};
-use crate::link::ports;
+use crate::link::discover::device_node::DeviceNode;
+use crate::link::discover::holders::{self, Holder};
+use crate::link::discover::ports;
 
 /// The tracer's process name. It does not contain "tap485", so that `pkill -STOP tap485` cannot stop it.
 pub const TRACER_NAME: &str = "port-tracer";
@@ -36,12 +36,12 @@ fn inodes(node: &DeviceNode) -> [Option<u64>; 2] {
 }
 
 #[derive(Clone)]
-pub struct Target {
+pub struct WatchedPort {
     node: Arc<DeviceNode>,
     first_inodes: [Option<u64>; 2],
 }
 
-impl Target {
+impl WatchedPort {
     pub fn at(port: &Path) -> Result<Self> {
         let shown = port.display();
         let not_a_port =

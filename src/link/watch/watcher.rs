@@ -10,14 +10,14 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 
 use super::kernel::Probes;
-use super::narrator::{Clocks, Narrator};
-use super::news::{Method, Options, Program, Watched};
+use super::news::{Method, Program, WatchOptions, Watched};
+use super::reporter::{Clocks, Reporter};
 use super::settings::Settings;
-use super::sighting::{Sighting, Source, uptime};
-use super::target::{GONE, Target};
+use super::sighting::{Sighting, SightingSource, uptime};
+use super::target::{GONE, WatchedPort};
 use super::trace::Tracing;
 use crate::base::time::{Stamp, millis};
-use crate::link::holders::Holder;
+use crate::link::discover::holders::Holder;
 
 /// How soon an unplugged adapter is noticed.
 const LONGEST_SLEEP: Duration = millis(200);
@@ -31,14 +31,14 @@ pub struct Watcher(Option<(PipeWriter, JoinHandle<()>)>);
 impl Watcher {
     /// `deliver` is given the first status before this returns, and the rest on another thread. While it blocks,
     /// records pile up and are then lost and counted; the watched program never waits.
-    pub fn start(port: &Path, options: Options, deliver: impl Fn(Watched) + Send + 'static) -> Result<Self> {
-        let target = Target::at(port)?;
+    pub fn start(port: &Path, options: WatchOptions, deliver: impl Fn(Watched) + Send + 'static) -> Result<Self> {
+        let target = WatchedPort::at(port)?;
         let (stopped, stop) = io::pipe()?;
-        let source: Box<dyn Source> = match options.method {
+        let source: Box<dyn SightingSource> = match options.method {
             Method::Kernel => Box::new(Probes::attach(&target)?),
             Method::Trace => Box::new(Tracing::start(&target)?),
         };
-        let mut watch = Watch { target, narrator: Narrator::new(options), holder: None, last_traffic: None, deliver };
+        let mut watch = Watch { target, reporter: Reporter::new(options), holder: None, last_traffic: None, deliver };
         watch.look_around();
         watch.tell(Vec::new());
         Ok(Self(Some((stop, thread::spawn(move || watch.run(source, &stopped))))))
@@ -55,8 +55,8 @@ impl Drop for Watcher {
 }
 
 struct Watch<Deliver> {
-    target: Target,
-    narrator: Narrator,
+    target: WatchedPort,
+    reporter: Reporter,
     holder: Option<Holder>,
     /// When traffic last showed which program is at work.
     last_traffic: Option<Duration>,
@@ -64,7 +64,7 @@ struct Watch<Deliver> {
 }
 
 /// Waits for something to collect. False once `stop` is closed.
-fn wait(source: &dyn Source, stop: &PipeReader) -> Result<bool> {
+fn wait(source: &dyn SightingSource, stop: &PipeReader) -> Result<bool> {
     let descriptors = source.descriptors();
     let mut watched = vec![PollFd::new(stop, PollFlags::IN)];
     watched.extend(descriptors.iter().map(|fd| PollFd::new(fd, PollFlags::IN)));
@@ -76,7 +76,7 @@ fn wait(source: &dyn Source, stop: &PipeReader) -> Result<bool> {
 }
 
 impl<Deliver: Fn(Watched)> Watch<Deliver> {
-    fn run(mut self, mut source: Box<dyn Source>, stop: &PipeReader) {
+    fn run(mut self, mut source: Box<dyn SightingSource>, stop: &PipeReader) {
         let outcome = self.follow(source.as_mut(), stop);
         let mut rest = Vec::new();
         source.finish(&mut rest);
@@ -86,7 +86,7 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
         }
     }
 
-    fn follow(&mut self, source: &mut dyn Source, stop: &PipeReader) -> Result<()> {
+    fn follow(&mut self, source: &mut dyn SightingSource, stop: &PipeReader) -> Result<()> {
         let mut last_look = uptime();
         while wait(source, stop)? {
             let mut sightings = Vec::new();
@@ -108,8 +108,8 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
         if sightings.iter().any(|it| matches!(it, Sighting::Transfer(transfer) if transfer.program.is_some())) {
             self.last_traffic = Some(clocks.uptime);
         }
-        self.narrator.see(sightings, clocks);
-        self.narrator.out.drain(..).for_each(&self.deliver);
+        self.reporter.see(sightings, clocks);
+        self.reporter.out.drain(..).for_each(&self.deliver);
     }
 
     /// Notices what traffic does not show: a program that has left, or that has come and is silent.
@@ -117,19 +117,19 @@ impl<Deliver: Fn(Watched)> Watch<Deliver> {
         if self.last_traffic.is_some_and(|time| uptime() < time + LOOK_AROUND_EVERY) {
             return;
         }
-        let named = self.narrator.program().map(|program| program.pid);
+        let named = self.reporter.program().map(|program| program.pid);
         let is_unchanged = |holder: &Holder| Some(holder.pid) == named && self.target.is_open_as(holder.pid, holder.fd);
         if !self.holder.as_ref().is_some_and(is_unchanged) {
             // Of several holders, the one that last used the port is the one to name.
             self.holder = self.target.holders().into_iter().min_by_key(|holder| Some(holder.pid) != named);
         }
-        let Some(holder) = &self.holder else { return self.narrator.update(None, None) };
+        let Some(holder) = &self.holder else { return self.reporter.update(None, None) };
         // A copy of its descriptor would keep its lock in force, should it close the port and open it again just then.
         let may_borrow = named != Some(holder.pid) || !holder.has_file_lock();
         let settings = if may_borrow { self.target.borrow(holder.pid, holder.fd).and_then(Settings::of) } else { None };
-        self.narrator.update(Program::running_as(holder.pid), settings);
+        self.reporter.update(Program::running_as(holder.pid), settings);
         if settings.is_none() && self.target.is_open_as(holder.pid, holder.fd) {
-            self.narrator.note_hidden_settings();
+            self.reporter.note_hidden_settings();
         }
     }
 }

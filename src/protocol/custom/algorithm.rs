@@ -3,7 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::crc_catalogue::{self, NamedCrc, bare};
+use super::crc_catalogue::{self, NamedCrc};
+use crate::base::parse::letters_and_digits;
 use crate::base::text::{did_you_mean, quoted};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -138,14 +139,14 @@ impl FromStr for Algorithm {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let name = match bare(text).as_str() {
+        let name = match letters_and_digits(text).as_str() {
             "sum" => "sum8".to_owned(),
             "negatedsum" | "lrc" => "negatedsum8".to_owned(),
             "xor8" => "xor".to_owned(),
             "fletcher16" => "fletchermod255".to_owned(),
             other => other.to_owned(),
         };
-        if let Some(algorithm) = Self::ARITHMETIC.into_iter().find(|it| bare(&it.to_string()) == name) {
+        if let Some(algorithm) = Self::ARITHMETIC.into_iter().find(|it| letters_and_digits(&it.to_string()) == name) {
             return Ok(algorithm);
         }
         crc_catalogue::by_name(text).or_else(|| crc_catalogue::by_parameters(text)).map(Self::Crc).ok_or_else(|| {

@@ -13,7 +13,7 @@ pub enum ByteOrder {
 
 /// What stands on the wire for each byte of a number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Digits {
+pub enum Notation {
     #[default]
     Binary,
     /// Two ASCII hex digits. Either letter case is read, and capitals are written.
@@ -27,7 +27,7 @@ pub struct NumberForm {
     /// Of the number itself, from 1 to 4.
     pub bytes: usize,
     pub order: ByteOrder,
-    pub digits: Digits,
+    pub digits: Notation,
 }
 
 fn hex_pair(pair: &[u8]) -> Option<u8> {
@@ -37,7 +37,7 @@ fn hex_pair(pair: &[u8]) -> Option<u8> {
 
 impl NumberForm {
     pub fn wire_len(self) -> usize {
-        if self.digits == Digits::Binary { self.bytes } else { 2 * self.bytes }
+        if self.digits == Notation::Binary { self.bytes } else { 2 * self.bytes }
     }
 
     /// The number at the start of `wire`. `None` if that is too short, or is not hex where it should be.
@@ -45,7 +45,7 @@ impl NumberForm {
         let mut value = 0;
         for index in 0..self.bytes {
             let byte =
-                if self.digits == Digits::Binary { *wire.get(index)? } else { hex_pair(wire.get(2 * index..)?)? };
+                if self.digits == Notation::Binary { *wire.get(index)? } else { hex_pair(wire.get(2 * index..)?)? };
             value = match self.order {
                 ByteOrder::Big => value << 8 | u32::from(byte),
                 ByteOrder::Little => value | u32::from(byte) << (8 * index),
@@ -60,9 +60,9 @@ impl NumberForm {
             bytes.reverse();
         }
         match self.digits {
-            Digits::Binary => bytes,
-            Digits::Hex => hex::encode_upper(bytes).into(),
-            Digits::LowerHex => hex::encode(bytes).into(),
+            Notation::Binary => bytes,
+            Notation::Hex => hex::encode_upper(bytes).into(),
+            Notation::LowerHex => hex::encode(bytes).into(),
         }
     }
 }
@@ -87,7 +87,7 @@ pub struct Checksum {
     pub from: usize,
     pub gap: usize,
     pub order: ByteOrder,
-    pub digits: Digits,
+    pub digits: Notation,
     pub after: usize,
 }
 
@@ -136,7 +136,7 @@ impl Checksum {
 
     /// For trying one length after another on the frame that starts `bytes`.
     pub fn along<'a>(&'a self, bytes: &'a [u8]) -> Along<'a> {
-        Along { checksum: self, bytes, tally: Tally::new(self.algorithm, self.over, self.from) }
+        Along { checksum: self, bytes, tally: RunningCheck::new(self.algorithm, self.over, self.from) }
     }
 }
 
@@ -144,7 +144,7 @@ impl Checksum {
 pub struct Along<'a> {
     checksum: &'a Checksum,
     bytes: &'a [u8],
-    tally: Tally,
+    tally: RunningCheck,
 }
 
 impl Along<'_> {
@@ -160,13 +160,13 @@ impl Along<'_> {
 }
 
 /// An algorithm's way along one frame.
-pub struct Tally {
+pub struct RunningCheck {
     running: Running,
     over: Over,
     reached: usize,
 }
 
-impl Tally {
+impl RunningCheck {
     pub fn new(algorithm: Algorithm, over: Over, from: usize) -> Self {
         Self { running: algorithm.start(), over, reached: from }
     }
@@ -196,7 +196,7 @@ mod tests {
 
     #[test]
     fn text_checksums_skip_their_separators() {
-        let sentence = Checksum { from: 1, gap: 1, digits: Digits::Hex, after: 2, ..Checksum::plain(Algorithm::Xor) };
+        let sentence = Checksum { from: 1, gap: 1, digits: Notation::Hex, after: 2, ..Checksum::plain(Algorithm::Xor) };
         assert!(sentence.matches(b"$AB,1*1E\r\n") && sentence.matches(b"$AB,1*1e\r\n"));
         assert!(!sentence.matches(b"$AB,2*1E\r\n") && !sentence.matches(b"$\r\n"));
         let pairs = Checksum { algorithm: Algorithm::NegatedSum { bits: 8 }, over: Over::HexPairs, gap: 0, ..sentence };
@@ -206,10 +206,10 @@ mod tests {
     #[test]
     fn a_number_is_written_as_it_is_read() {
         let forms = [
-            (ByteOrder::Big, Digits::Binary, &[0x12, 0xAB][..]),
-            (ByteOrder::Little, Digits::Binary, &[0xAB, 0x12]),
-            (ByteOrder::Big, Digits::Hex, b"12AB"),
-            (ByteOrder::Little, Digits::LowerHex, b"ab12"),
+            (ByteOrder::Big, Notation::Binary, &[0x12, 0xAB][..]),
+            (ByteOrder::Little, Notation::Binary, &[0xAB, 0x12]),
+            (ByteOrder::Big, Notation::Hex, b"12AB"),
+            (ByteOrder::Little, Notation::LowerHex, b"ab12"),
         ];
         for (order, digits, wire) in forms {
             let form = NumberForm { bytes: 2, order, digits };

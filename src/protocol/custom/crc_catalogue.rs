@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 
 use crc::{Algorithm, Crc};
 
+use crate::base::parse::{letters_and_digits, parse_integer};
+
 /// A CRC that is ready to run.
 pub struct NamedCrc {
     /// Its name in the catalogue, or else its parameters.
@@ -104,24 +106,23 @@ pub fn known() -> &'static [NamedCrc] {
     &KNOWN
 }
 
-/// Names compare by their letters and digits alone, so `crc16_modbus` is `CRC-16/MODBUS`.
-pub fn bare(name: &str) -> String {
-    name.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
-}
-
 pub fn by_name(name: &str) -> Option<&'static NamedCrc> {
-    let name = bare(name);
-    let name = OTHER_NAMES.iter().find(|(other, _)| bare(other) == name).map_or(name, |(_, proper)| bare(proper));
-    known().iter().find(|crc| bare(&crc.name) == name)
+    let name = letters_and_digits(name);
+    let name = OTHER_NAMES
+        .iter()
+        .find(|(other, _)| letters_and_digits(other) == name)
+        .map_or(name, |(_, proper)| letters_and_digits(proper));
+    known().iter().find(|crc| letters_and_digits(&crc.name) == name)
 }
 
 /// Reads `CRC-8 poly=0x31 init=0 reflected=false xorout=0`, where all but the polynomial may be left out.
 pub fn by_parameters(text: &str) -> Option<&'static NamedCrc> {
     let text = text.to_lowercase();
     let mut words = text.split_whitespace();
-    let width: u8 = bare(words.next()?).strip_prefix("crc")?.parse().ok().filter(|width| (3..=32).contains(width))?;
+    let width: u8 =
+        letters_and_digits(words.next()?).strip_prefix("crc")?.parse().ok().filter(|width| (3..=32).contains(width))?;
     let number = |text| {
-        let fitting = crate::base::text::parse_integer(text).filter(|value| (0..1 << width).contains(value));
+        let fitting = parse_integer(text).filter(|value| (0..1 << width).contains(value));
         fitting.map(|value| value as u32)
     };
     let mut algorithm = parameters(width, 0, 0, false, 0);

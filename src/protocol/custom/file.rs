@@ -8,11 +8,12 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::algorithm::Algorithm;
-use super::checksum::{ByteOrder, Checksum, Digits, NumberForm, Over};
+use super::checksum::{ByteOrder, Checksum, Notation, NumberForm, Over};
 use super::framing::{Framing, LONGEST, Layout, Length, LengthField, Sender};
+use crate::base::parse::{parse_hex, parse_integer, range_ends};
 use crate::base::places::write_new;
-use crate::base::settings_file::{Entry, SettingsFile, Table, name_of, toml_text};
-use crate::base::text::{hex, parse_integer, plain_char, quoted};
+use crate::base::settings_file::{Entry, SettingsFile, TomlTable, name_of, toml_text};
+use crate::base::text::{hex, quoted};
 
 const LAYOUT_KEYS: [&str; 18] = [
     "header",
@@ -35,7 +36,8 @@ const LAYOUT_KEYS: [&str; 18] = [
     "after_checksum",
 ];
 const ORDERS: [(&str, ByteOrder); 2] = [("big", ByteOrder::Big), ("little", ByteOrder::Little)];
-const DIGITS: [(&str, Digits); 3] = [("binary", Digits::Binary), ("hex", Digits::Hex), ("lower-hex", Digits::LowerHex)];
+const DIGITS: [(&str, Notation); 3] =
+    [("binary", Notation::Binary), ("hex", Notation::Hex), ("lower-hex", Notation::LowerHex)];
 const OVER: [(&str, Over); 2] = [("bytes", Over::Bytes), ("hex-pairs", Over::HexPairs)];
 const KINDS: [(&str, Sender); 2] = [("request", Sender::Master), ("reply", Sender::Device)];
 
@@ -48,8 +50,8 @@ const DEFAULT_LONGEST: usize = 256;
 
 /// The keys of one layout: its own, then those at the top of the file.
 struct Keys<'a, 'file> {
-    own: &'a Table<'file>,
-    shared: &'a Table<'file>,
+    own: &'a TomlTable<'file>,
+    shared: &'a TomlTable<'file>,
 }
 
 impl<'file> Keys<'_, 'file> {
@@ -96,7 +98,7 @@ impl<'file> Keys<'_, 'file> {
     }
 
     fn length(&self) -> Result<Length> {
-        let says_length = |table: &Table| table.get("length").or_else(|| table.get("length_at")).is_some();
+        let says_length = |table: &TomlTable| table.get("length").or_else(|| table.get("length_at")).is_some();
         let table = if says_length(self.own) { self.own } else { self.shared };
         match (table.get("length"), table.get("length_at")) {
             (Some(_), Some(at)) => Err(at.error("`length` is given too; keep one of the two")),
@@ -131,10 +133,7 @@ impl<'file> Keys<'_, 'file> {
 
 /// `AA 55`, `AA55` or `0xAA, 0x55`.
 fn parse_bytes(text: &str) -> Result<Vec<u8>, String> {
-    let plain: String = text.chars().map(plain_char).collect::<String>().to_lowercase();
-    let words = plain.split([' ', ',', '\t']).map(|word| hex::decode(word.strip_prefix("0x").unwrap_or(word)).ok());
-    let bytes = words.collect::<Option<Vec<_>>>().map(|words| words.concat());
-    bytes
+    parse_hex(text)
         .filter(|bytes| bytes.len() <= LONGEST_PART)
         .ok_or_else(|| format!("{} is not up to {LONGEST_PART} bytes in hex; write them like \"AA 55\"", quoted(text)))
 }
@@ -146,9 +145,8 @@ fn parse_length(entry: &Entry) -> Result<Length> {
         || entry.error(format!("write a length up to {LONGEST}, a list like [8, 14] or a range like \"6-40\""));
     let texts = entry.texts()?;
     if let [text] = &texts[..]
-        && let Some((least, most)) = text.split_once('-')
+        && let Some((least, most)) = range_ends(text, one).filter(|(least, most)| least <= most)
     {
-        let (least, most) = one(least).zip(one(most)).filter(|(least, most)| least <= most).ok_or_else(advice)?;
         return Ok(Length::Within(least as usize..=most as usize));
     }
     let lengths: Option<Vec<usize>> = texts.iter().map(|text| one(text).map(|len| len as usize)).collect();
@@ -183,7 +181,7 @@ fn lines_of(layout: &Layout) -> Vec<String> {
             put(true, "length_at", at.to_string());
             put(form.bytes > 1, "length_bytes", form.bytes.to_string());
             put(form.bytes > 1, "length_order", name_in(&ORDERS, form.order));
-            put(form.digits != Digits::Binary, "length_digits", name_in(&DIGITS, form.digits));
+            put(form.digits != Notation::Binary, "length_digits", name_in(&DIGITS, form.digits));
             put(*unit != 1, "length_times", unit.to_string());
             put(true, "length_plus", extra.to_string());
         }
@@ -192,7 +190,7 @@ fn lines_of(layout: &Layout) -> Vec<String> {
     put(true, "checksum", format!("\"{algorithm}\""));
     put(true, "checksum_from", from.to_string());
     put(algorithm.bytes() > 1, "checksum_order", name_in(&ORDERS, order));
-    put(digits != Digits::Binary, "checksum_digits", name_in(&DIGITS, digits));
+    put(digits != Notation::Binary, "checksum_digits", name_in(&DIGITS, digits));
     put(constant != 0, "checksum_constant", format!("{constant:#04X}"));
     put(over != Over::Bytes, "checksum_over", name_in(&OVER, over));
     put(gap != 0, "checksum_gap", gap.to_string());

@@ -61,7 +61,7 @@ pub struct Layout {
 
 /// The answer to "does a frame of this framing start here?".
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Found<'a> {
+pub enum FrameMatch<'a> {
     No,
     /// The bytes so far fit, but there are not enough to say.
     More,
@@ -117,8 +117,8 @@ impl Framing {
     ///
     /// Without a length field, an 8-bit checksum also passes too early once in 256 tries. So an end that the next
     /// header or the end of the bytes bears out is preferred to an earlier one that nothing does.
-    pub fn find(&self, bytes: &[u8]) -> Found<'_> {
-        let mut best = Found::No;
+    pub fn find(&self, bytes: &[u8]) -> FrameMatch<'_> {
+        let mut best = FrameMatch::No;
         for layout in self.layouts.iter().filter(|layout| layout.could_start(bytes)) {
             let mut is_unfinished = bytes.len() < layout.shortest();
             let mut checksum = layout.checksum.along(bytes);
@@ -131,14 +131,14 @@ impl Framing {
                     continue;
                 }
                 if self.layouts.iter().any(|next| next.could_start(rest)) {
-                    return Found::Frame { layout, len };
+                    return FrameMatch::Frame { layout, len };
                 }
-                if !matches!(best, Found::Frame { .. }) {
-                    best = Found::Frame { layout, len };
+                if !matches!(best, FrameMatch::Frame { .. }) {
+                    best = FrameMatch::Frame { layout, len };
                 }
             }
-            if is_unfinished && best == Found::No {
-                best = Found::More;
+            if is_unfinished && best == FrameMatch::No {
+                best = FrameMatch::More;
             }
         }
         best
@@ -196,7 +196,7 @@ impl Framing {
 #[cfg(test)]
 mod tests {
     use super::super::algorithm::Algorithm;
-    use super::super::checksum::{ByteOrder, Digits};
+    use super::super::checksum::{ByteOrder, Notation};
     use super::*;
 
     fn framing(length: Length, trailer: &[u8]) -> Framing {
@@ -207,17 +207,17 @@ mod tests {
     }
 
     fn found(framing: &Framing, bytes: &[u8]) -> Option<usize> {
-        if let Found::Frame { len, .. } = framing.find(bytes) { Some(len) } else { None }
+        if let FrameMatch::Frame { len, .. } = framing.find(bytes) { Some(len) } else { None }
     }
 
     #[test]
     fn a_length_field_says_how_long_to_wait() {
-        let form = NumberForm { bytes: 1, order: ByteOrder::Big, digits: Digits::Binary };
+        let form = NumberForm { bytes: 1, order: ByteOrder::Big, digits: Notation::Binary };
         let framing = framing(Length::Field(LengthField { at: 1, form, unit: 1, extra: 4 }), &[0x7D]);
         let frame = [0x7B, 0x02, 0x10, 0x20, 0x32, 0x7D];
-        assert!((0..frame.len()).all(|len| framing.find(&frame[..len]) == Found::More));
+        assert!((0..frame.len()).all(|len| framing.find(&frame[..len]) == FrameMatch::More));
         assert_eq!(found(&framing, &frame), Some(6));
-        assert_eq!(framing.find(&[0x7B, 0x02, 0x10, 0x21, 0x32, 0x7D]), Found::No);
+        assert_eq!(framing.find(&[0x7B, 0x02, 0x10, 0x21, 0x32, 0x7D]), FrameMatch::No);
         assert_eq!(framing.ending(&frame[..4]), Ok((vec![0x32], &[0x7D][..])));
     }
 

@@ -3,16 +3,16 @@
 //! - [`algorithm`], [`crc_catalogue`]: sums and CRCs
 //! - [`checksum`]: where a checksum is and what it covers
 //! - [`framing`]: finding, verifying and completing frames
-//! - [`file`]: the framing file; [`in_use`]: the framing that this run decodes by
-//! - [`rules`]: that framing as a protocol
+//! - [`file`]: the framing file; [`framings`]: those that a bus is decoded by
+//! - [`rules`]: those framings as a protocol
 
 pub mod algorithm;
 pub mod checksum;
 mod crc_catalogue;
 mod file;
 pub mod framing;
-mod in_use;
+mod framings;
 mod rules;
 
-pub use in_use::{adopt, adopt_file, adopt_recorded, current, current_file, ending};
-pub use rules::Custom;
+pub use framings::Framings;
+pub use rules::{DEFINITION, resemble};

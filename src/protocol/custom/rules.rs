@@ -1,23 +1,27 @@
-//! The `custom` protocol: whatever the framing in use describes.
+//! The `custom` protocol: whatever the bus's framings describe.
 
-use super::framing::{Found, Layout, Length, Sender};
-use super::in_use::current;
+use super::framing::{FrameMatch, Layout, Length, Sender};
+use super::framings::Framings;
 use crate::base::text::{Append, counted, hex, printable_ascii};
-use crate::protocol::address::Addressing;
-use crate::protocol::field::Field;
-use crate::protocol::frame::{Frame, Kind, Probe, Protocol, Shape};
-use crate::protocol::rules::{FirstByte, Grounds, ReplyDue, Rules, Surroundings};
-use crate::protocol::speaker::Speaker;
+use crate::protocol::core::address::Addressing;
+use crate::protocol::core::definition::Definition;
+use crate::protocol::core::facts::Facts;
+use crate::protocol::core::field::Field;
+use crate::protocol::core::frame::{Check, Frame, Kind, Probe, Protocol, Shape};
+use crate::protocol::core::traits::{Conversation, Describer, Finder, Placement, ReplyDue, Surroundings};
 
 /// A summary shows this much of the data. The Frame pane has the rest.
 const MOST_SUMMARIZED: usize = 24;
 
 pub struct Custom;
 
-impl Speaker for Custom {}
+fn shape_of(layout: &'static Layout, check: Check, len: usize) -> Shape {
+    Shape { layout: Some(layout), protocol: Some(Protocol::Custom), kind: kind_of(layout), check, len }
+}
 
-fn layout_of(frame: &[u8]) -> Option<&'static Layout> {
-    current()?.layout_of(frame)
+pub fn resemble(bytes: &[u8], placement: Placement, framings: &Framings) -> Option<Shape> {
+    let (layout, len) = framings.iter().find_map(|framing| framing.resemble(bytes, placement != Placement::None))?;
+    Some(shape_of(layout, Check::Bad, len))
 }
 
 fn kind_of(layout: &Layout) -> Kind {
@@ -42,65 +46,42 @@ fn full_length(layout: &Layout, frame: &[u8]) -> Option<usize> {
     Some(expected).filter(|&len| len > frame.len() && (!has_trailer || frame.len() < layout.shortest()))
 }
 
-impl Rules for Custom {
-    fn short_name(&self) -> &'static str {
-        "custom"
-    }
+pub const DEFINITION: Definition = Definition::listened_to(FACTS, &Custom);
 
-    fn description(&self) -> &'static str {
-        "the protocol of a framing file"
-    }
+const FACTS: Facts =
+    Facts { takes_any_reply: true, ..Facts::of("custom", "the protocol of a framing file", Addressing::None) };
 
-    fn addressing(&self) -> Addressing {
-        Addressing::None
-    }
-
-    fn first_byte(&self) -> FirstByte {
-        FirstByte::Any
-    }
-
-    fn recognise(&self, bytes: &[u8], _: Surroundings) -> Probe<Shape> {
-        match current().map_or(Found::No, |framing| framing.find(bytes)) {
-            Found::No => Probe::No,
-            Found::More => Probe::More,
-            Found::Frame { layout, len } => Probe::Yes(Shape::intact(Protocol::Custom, kind_of(layout), len)),
+impl Finder for Custom {
+    fn recognise(&self, bytes: &[u8], around: Surroundings) -> Probe<Shape> {
+        match around.framings.map_or(FrameMatch::No, |framings| framings.find(bytes)) {
+            FrameMatch::No => Probe::No,
+            FrameMatch::More => Probe::More,
+            FrameMatch::Frame { layout, len } => Probe::Yes(shape_of(layout, Check::Ok, len)),
         }
     }
 
-    fn resemble(&self, bytes: &[u8], grounds: Grounds) -> Option<Shape> {
-        let (layout, len) = current()?.resemble(bytes, grounds != Grounds::None)?;
-        Some(Shape::damaged(Protocol::Custom, kind_of(layout), len))
+    /// Only a frame's own layout can say.
+    fn passes_check(&self, _: &[u8]) -> bool {
+        false
     }
+}
 
-    fn passes_check(&self, frame: &[u8]) -> bool {
-        current().is_some_and(|framing| framing.verifies(frame))
-    }
-
-    fn has_weak_check(&self) -> bool {
-        current().is_some_and(|framing| framing.layouts.iter().any(|layout| layout.checksum.algorithm.bits() <= 8))
-    }
-
-    fn is_easily_faked(&self, frame: &[u8]) -> bool {
-        layout_of(frame).is_some_and(|layout| !layout.is_well_guarded())
-    }
-
+impl Conversation for Custom {
     /// A framing does not say which frames are answered.
     fn reply_due(&self, _: &[u8]) -> ReplyDue {
         ReplyDue::Maybe
-    }
-
-    fn takes_any_reply(&self) -> bool {
-        true
     }
 
     /// Only a frame that the framing calls a request, or one that we sent, is known to have a reply after it.
     fn is_reply(&self, _: &Frame, request: &Frame) -> bool {
         request.kind == Kind::Request && request.protocol == Some(Protocol::Custom)
     }
+}
 
+impl Describer for Custom {
     fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
         let bytes = &frame.bytes[..];
-        let Some(layout) = layout_of(bytes) else { return vec![Field::raw("data", 0, bytes)] };
+        let Some(layout) = frame.layout else { return vec![Field::raw("data", 0, bytes)] };
         let mut fields = vec![Field::raw("header", 0, &layout.header)];
         if let Length::Field(field) = layout.length
             && let Some(count) = bytes.get(field.at..).and_then(|rest| field.form.read(rest))
@@ -127,7 +108,7 @@ impl Rules for Custom {
     }
 
     fn summarize(&self, frame: &Frame, _: Option<&[u8]>, out: &mut String) {
-        let data = layout_of(&frame.bytes).map_or(&frame.bytes[..], |layout| data(layout, &frame.bytes));
+        let data = frame.layout.map_or(&frame.bytes[..], |layout| data(layout, &frame.bytes));
         let shown = &data[..data.len().min(MOST_SUMMARIZED)];
         out.push_str(&counted(data.len(), "data byte"));
         if data.len() > 2 && data.iter().all(|byte| (b' '..=b'~').contains(byte)) {

@@ -1,7 +1,7 @@
 //! What the data identifiers of DL/T 645 mean, and how their values are written.
 
-use crate::protocol::bcd;
-use crate::protocol::measurement::Measurement;
+use crate::protocol::core::measurement::Measurement;
+use crate::protocol::shared::bcd;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Edition {
@@ -11,7 +11,7 @@ pub enum Edition {
 
 /// One value that a meter can be asked for.
 #[derive(Debug)]
-pub struct Item {
+pub struct DataItem {
     pub identifier: u32,
     pub name: &'static str,
     pub len: usize,
@@ -23,16 +23,16 @@ pub struct Item {
 
 const SIGN: u8 = 0x80;
 
-const fn plain(identifier: u32, name: &'static str, len: usize, decimals: u8, unit: &'static str) -> Item {
-    Item { identifier, name, len, decimals, unit, is_signed: false }
+const fn plain(identifier: u32, name: &'static str, len: usize, decimals: u8, unit: &'static str) -> DataItem {
+    DataItem { identifier, name, len, decimals, unit, is_signed: false }
 }
 
-const fn signed(identifier: u32, name: &'static str, len: usize, decimals: u8, unit: &'static str) -> Item {
-    Item { is_signed: true, ..plain(identifier, name, len, decimals, unit) }
+const fn signed(identifier: u32, name: &'static str, len: usize, decimals: u8, unit: &'static str) -> DataItem {
+    DataItem { is_signed: true, ..plain(identifier, name, len, decimals, unit) }
 }
 
 /// In the order of their identifiers, which is their order in a block.
-const ITEMS_2007: &[Item] = &[
+const ITEMS_2007: &[DataItem] = &[
     signed(0x0000_0000, "combined-active-energy", 4, 2, "kWh"),
     signed(0x0000_0100, "combined-active-energy-tariff-1", 4, 2, "kWh"),
     signed(0x0000_0200, "combined-active-energy-tariff-2", 4, 2, "kWh"),
@@ -73,7 +73,7 @@ const ITEMS_2007: &[Item] = &[
     plain(0x0280_0002, "frequency", 2, 2, "Hz"),
 ];
 
-const ITEMS_1997: &[Item] = &[
+const ITEMS_1997: &[DataItem] = &[
     plain(0x9010, "forward-active-energy", 4, 2, "kWh"),
     plain(0x9011, "forward-active-energy-tariff-1", 4, 2, "kWh"),
     plain(0x9012, "forward-active-energy-tariff-2", 4, 2, "kWh"),
@@ -100,7 +100,7 @@ const ITEMS_1997: &[Item] = &[
     signed(0xB653, "power-factor-c", 2, 3, ""),
 ];
 
-pub fn items(edition: Edition) -> &'static [Item] {
+pub fn items(edition: Edition) -> &'static [DataItem] {
     match edition {
         Edition::Y2007 => ITEMS_2007,
         Edition::Y1997 => ITEMS_1997,
@@ -128,7 +128,7 @@ impl Edition {
     }
 
     /// The item that `identifier` names, or those of its block.
-    pub fn items_of(self, identifier: u32) -> impl Iterator<Item = &'static Item> {
+    pub fn items_of(self, identifier: u32) -> impl Iterator<Item = &'static DataItem> {
         let ignored = if self.is_block(identifier) { self.block_bits() } else { 0 };
         items(self).iter().filter(move |item| item.identifier | ignored == identifier)
     }
@@ -139,7 +139,7 @@ impl Edition {
     }
 }
 
-impl Item {
+impl DataItem {
     pub fn is_energy(&self) -> bool {
         self.unit == "kWh"
     }

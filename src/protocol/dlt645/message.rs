@@ -1,9 +1,9 @@
 //! A DL/T 645 frame taken apart, and put together.
 
-use super::items::{Edition, Item};
-use crate::protocol::address::{Address, Digits};
-use crate::protocol::frame::{Kind, Protocol};
-use crate::protocol::meter_envelope::{Envelope, START, is_address_byte};
+use super::items::{DataItem, Edition};
+use crate::protocol::core::address::{Address, Digits};
+use crate::protocol::core::frame::{Kind, Protocol};
+use crate::protocol::shared::meter_envelope::{MeterEnvelope, START, is_address_byte};
 
 pub const ADDRESS_DIGITS: usize = 12;
 pub const SECOND_START: usize = 7;
@@ -29,7 +29,7 @@ pub const ANY_METER: Address = Address::Digits(Digits::repeated(0xAA, ADDRESS_DI
 /// Every meter obeys, and none answers.
 pub const EVERY_METER: Address = Address::Digits(Digits::repeated(0x99, ADDRESS_DIGITS / 2));
 
-pub const ENVELOPE: Envelope = Envelope {
+pub const ENVELOPE: MeterEnvelope = MeterEnvelope {
     protocol: Protocol::Dlt645,
     address: 1..SECOND_START,
     control: SECOND_START + 1,
@@ -61,7 +61,7 @@ pub fn function_name(function: u8) -> Option<&'static str> {
     })
 }
 
-pub struct Message {
+pub struct MeterMessage {
     pub address: Address,
     pub kind: Kind,
     pub control: u8,
@@ -69,7 +69,7 @@ pub struct Message {
     pub data: Vec<u8>,
 }
 
-impl Message {
+impl MeterMessage {
     pub fn parse(frame: &[u8]) -> Option<Self> {
         let opened = ENVELOPE.open(frame)?;
         let data = opened.data.iter().map(|byte| byte.wrapping_sub(DATA_OFFSET)).collect();
@@ -99,7 +99,7 @@ impl Message {
 
     /// The known items in a reply, each with where it starts in the data. A value of another length than the
     /// standard's is some vendor's own format, and is left out rather than misread.
-    pub fn items(&self) -> Vec<(usize, &'static Item)> {
+    pub fn items(&self) -> Vec<(usize, &'static DataItem)> {
         let is_first_reply = self.kind == Kind::Reply && matches!(self.function(), READ | READ_1997);
         let Some((edition, identifier)) = self.identifier().filter(|_| is_first_reply) else { return Vec::new() };
         let Some(first) = edition.items_of(identifier).next() else { return Vec::new() };
@@ -119,7 +119,7 @@ impl Message {
 }
 
 /// Whether `values`, each like `total`, are an energy and the tariffs that it is the sum of.
-fn adds_up(total: &Item, values: &[u8]) -> bool {
+fn adds_up(total: &DataItem, values: &[u8]) -> bool {
     let values: Option<Vec<f64>> = values.chunks_exact(total.len).map(|it| Some(total.decode(it)?.value)).collect();
     let Some((sum, tariffs)) = values.as_ref().and_then(|values| values.split_first()) else { return false };
     let rounding = tariffs.len() as f64 / 10f64.powi(total.decimals.into());
@@ -130,7 +130,7 @@ fn adds_up(total: &Item, values: &[u8]) -> bool {
 pub fn build(address: Address, control: u8, data: &[u8]) -> Vec<u8> {
     let head = [&[START][..], &address.to_wire(), &[START, control]].concat();
     let data: Vec<u8> = data.iter().map(|byte| byte.wrapping_add(DATA_OFFSET)).collect();
-    Envelope::build(&head, &data, WAKE_UPS_SENT)
+    MeterEnvelope::build(&head, &data, WAKE_UPS_SENT)
 }
 
 pub fn build_read(edition: Edition, address: Address, identifier: u32) -> Vec<u8> {

@@ -11,6 +11,6 @@ mod message;
 mod rules;
 mod speaker;
 
-pub use items::Item;
-pub use message::{Message, READ_ADDRESS, build};
-pub use rules::*;
+pub use items::DataItem;
+pub use message::{MeterMessage, READ_ADDRESS, build};
+pub use speaker::DEFINITION;

@@ -1,15 +1,17 @@
 //! The [`Rules`] of DL/T 645.
 
 use super::items::{Edition, items};
-use super::message::{ADDRESS_DIGITS, ENVELOPE, MORE_FOLLOWS_BIT, SECOND_START, function_name};
-use super::message::{EVERY_METER, Message, READ_ADDRESS};
+use super::message::{
+    ADDRESS_DIGITS, ENVELOPE, EVERY_METER, MORE_FOLLOWS_BIT, MeterMessage, READ_ADDRESS, SECOND_START, function_name,
+};
 use crate::base::text::hex;
-use crate::protocol::address::{Address, Addressing};
-use crate::protocol::field::Field;
-use crate::protocol::frame::{Frame, Kind, Probe, Shape};
-use crate::protocol::measurement::{self, Measurement, Refusal};
-use crate::protocol::meter_envelope::{self, Opened};
-use crate::protocol::rules::{FirstByte, Grounds, ReplyDue, Rules, Surroundings};
+use crate::protocol::core::address::{Address, Addressing};
+use crate::protocol::core::facts::{Facts, FirstByte};
+use crate::protocol::core::field::Field;
+use crate::protocol::core::frame::{Frame, Kind, Probe, Shape};
+use crate::protocol::core::measurement::{self, Measurement, Refusal};
+use crate::protocol::core::traits::{Conversation, Describer, Finder, Placement, ReplyDue, Surroundings};
+use crate::protocol::shared::meter_envelope::{self, MeterFrame};
 
 /// The bits of an error reply, from the lowest.
 const ERRORS: [&str; 7] = [
@@ -24,12 +26,12 @@ const ERRORS: [&str; 7] = [
 
 pub struct Dlt645;
 
-fn function_text(message: &Message) -> String {
+fn function_text(message: &MeterMessage) -> String {
     function_name(message.function())
         .map_or_else(|| format!("vendor function {:02X}", message.function()), str::to_owned)
 }
 
-fn error_text(message: &Message) -> String {
+fn error_text(message: &MeterMessage) -> String {
     let [flags] = message.data[..] else { return "error".to_owned() };
     let causes: Vec<&str> =
         ERRORS.iter().zip(0..).filter(|(_, bit)| flags >> bit & 1 == 1).map(|(it, _)| *it).collect();
@@ -47,7 +49,7 @@ fn identifier_text(edition: Edition, identifier: u32) -> String {
     }
 }
 
-fn own_fields(message: &Message, opened: &Opened) -> Vec<Field> {
+fn own_fields(message: &MeterMessage, opened: &MeterFrame) -> Vec<Field> {
     let start = opened.data_start;
     let mut fields = vec![Field::raw("header", opened.wake_ups + SECOND_START, &[meter_envelope::START])];
     if message.kind == Kind::Exception && message.data.len() == 1 {
@@ -67,37 +69,31 @@ fn own_fields(message: &Message, opened: &Opened) -> Vec<Field> {
     fields
 }
 
-impl Rules for Dlt645 {
-    fn short_name(&self) -> &'static str {
-        "dlt645"
-    }
+pub const FACTS: Facts = Facts {
+    broadcast: Some(EVERY_METER),
+    first_byte: FirstByte::OneOf(meter_envelope::FIRST_BYTES),
+    ..Facts::of("dlt645", "DL/T 645 electricity meter", Addressing::Digits(ADDRESS_DIGITS))
+};
 
-    fn description(&self) -> &'static str {
-        "DL/T 645 electricity meter"
-    }
-
-    fn addressing(&self) -> Addressing {
-        Addressing::Digits(ADDRESS_DIGITS)
-    }
-
-    fn broadcast(&self) -> Option<Address> {
-        Some(EVERY_METER)
-    }
-
-    fn first_byte(&self) -> FirstByte {
-        FirstByte::OneOf(meter_envelope::FIRST_BYTES)
-    }
-
+impl Finder for Dlt645 {
     fn recognise(&self, bytes: &[u8], _: Surroundings) -> Probe<Shape> {
         ENVELOPE.recognise(bytes)
     }
 
-    fn resemble(&self, bytes: &[u8], grounds: Grounds) -> Option<Shape> {
-        ENVELOPE.resemble(bytes, grounds)
+    fn resemble(&self, bytes: &[u8], placement: Placement) -> Option<Shape> {
+        ENVELOPE.resemble(bytes, placement)
     }
 
     fn passes_check(&self, frame: &[u8]) -> bool {
         ENVELOPE.passes_check(frame)
+    }
+}
+
+impl Conversation for Dlt645 {
+    /// An error reply does not say what was asked for.
+    fn is_confusable(&self, one: &[u8], other: &[u8]) -> bool {
+        let messages = MeterMessage::parse(one).zip(MeterMessage::parse(other));
+        messages.is_some_and(|(one, other)| one.address.matches(other.address) && one.control == other.control)
     }
 
     fn address(&self, frame: &Frame) -> Option<Address> {
@@ -106,7 +102,7 @@ impl Rules for Dlt645 {
 
     /// A few meters do answer a read that is sent to all.
     fn reply_due(&self, request: &[u8]) -> ReplyDue {
-        match Message::parse(request) {
+        match MeterMessage::parse(request) {
             Some(message) if message.address != EVERY_METER => ReplyDue::Always,
             Some(message) if message.is_read() => ReplyDue::Maybe,
             _ => ReplyDue::Never,
@@ -114,20 +110,22 @@ impl Rules for Dlt645 {
     }
 
     fn is_read(&self, request: &[u8]) -> bool {
-        Message::parse(request).is_some_and(|message| message.is_read())
+        MeterMessage::parse(request).is_some_and(|message| message.is_read())
     }
 
     fn could_answer(&self, reply: &Frame, request: &Frame) -> bool {
-        let messages = Message::parse(&reply.bytes).zip(Message::parse(&request.bytes));
+        let messages = MeterMessage::parse(&reply.bytes).zip(MeterMessage::parse(&request.bytes));
         messages.is_some_and(|(reply, request)| {
             let is_from_addressee = reply.address.matches(request.address) || request.address == EVERY_METER;
             let is_about_the_same = reply.kind == Kind::Exception || reply.identifier() == request.identifier();
             is_from_addressee && reply.function() == request.function() && is_about_the_same
         })
     }
+}
 
+impl Describer for Dlt645 {
     fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
-        let Some(message) = Message::parse(&frame.bytes) else { return Vec::new() };
+        let Some(message) = MeterMessage::parse(&frame.bytes) else { return Vec::new() };
         ENVELOPE.fields(&frame.bytes, &function_text(&message), |opened| own_fields(&message, opened))
     }
 
@@ -137,7 +135,7 @@ impl Rules for Dlt645 {
     }
 
     fn summarize(&self, frame: &Frame, _: Option<&[u8]>, out: &mut String) {
-        let Some(message) = Message::parse(&frame.bytes) else { return };
+        let Some(message) = MeterMessage::parse(&frame.bytes) else { return };
         let (function, measurements) = (function_text(&message), self.measurements(&frame.bytes));
         match (message.kind, message.identifier()) {
             (Kind::Exception, _) => out.push_str(&format!("{} ({function})", error_text(&message))),
@@ -160,17 +158,17 @@ impl Rules for Dlt645 {
     }
 
     fn measurements(&self, reply: &[u8]) -> Vec<Measurement> {
-        let Some(message) = Message::parse(reply) else { return Vec::new() };
+        let Some(message) = MeterMessage::parse(reply) else { return Vec::new() };
         message.items().into_iter().filter_map(|(at, item)| item.decode(&message.data[at..at + item.len])).collect()
     }
 
     fn asks_for(&self, request: &[u8], quantity: &str) -> bool {
-        let asked = Message::parse(request).and_then(|message| message.identifier());
+        let asked = MeterMessage::parse(request).and_then(|message| message.identifier());
         asked.is_some_and(|(edition, identifier)| edition.items_of(identifier).any(|item| item.name == quantity))
     }
 
     fn refusal(&self, reply: &[u8]) -> Option<Refusal> {
-        let message = Message::parse(reply).filter(|message| message.kind == Kind::Exception)?;
+        let message = MeterMessage::parse(reply).filter(|message| message.kind == Kind::Exception)?;
         Some(Refusal { code: message.data.first().copied().unwrap_or_default(), is_from_gateway: false })
     }
 }
@@ -181,7 +179,7 @@ mod tests {
     use super::*;
 
     fn meter() -> Address {
-        Dlt645.addressing().parse("202612000042", "dlt645").unwrap()
+        FACTS.addressing.parse("202612000042", "dlt645").unwrap()
     }
 
     fn values(control: u8, data: &[u8]) -> Vec<(&'static str, f64)> {

@@ -2,16 +2,17 @@
 
 use super::items::{Edition, items};
 use super::message::{
-    ADDRESS_DIGITS, ANY_METER, EVERY_METER, Message, READ_1997, READ_ADDRESS, SET_ADDRESS, SET_ADDRESS_1997,
+    ADDRESS_DIGITS, ANY_METER, EVERY_METER, MeterMessage, READ_1997, READ_ADDRESS, SET_ADDRESS, SET_ADDRESS_1997,
     build_read, build_read_address, function_name,
 };
-use super::rules::Dlt645;
+use super::rules::{Dlt645, FACTS};
 use crate::base::text::{did_you_mean, quoted};
-use crate::protocol::address::{Address, Digits};
-use crate::protocol::frame::{Frame, Protocol};
-use crate::protocol::meter_envelope::meters_at;
-use crate::protocol::speaker::{Search, Sentence, Sequel, Shown, Speaker};
-use crate::protocol::words::{Mistake, Words};
+use crate::protocol::core::address::{Address, Digits};
+use crate::protocol::core::definition::Definition;
+use crate::protocol::core::frame::{Frame, Protocol};
+use crate::protocol::core::speaker::{Dialect, Guard, Search, Sentence, Sequel, Shown, Speaker};
+use crate::protocol::core::words::{Mistake, Words};
+use crate::protocol::shared::meter_envelope::meters_at;
 
 /// Every meter has this.
 const ENERGY: &str = "forward-active-energy";
@@ -20,6 +21,15 @@ const POLLED: [&str; 6] = [ENERGY, "voltage-a", "current-a", "active-power", "po
 
 /// The edition of 1997. [`Dlt645`] itself speaks that of 2007.
 struct Dlt645Of1997;
+
+pub const DEFINITION: Definition = Definition {
+    guard: Some(&Dlt645),
+    dialects: &[
+        Dialect::new("dlt645", Protocol::Dlt645, &Dlt645, Search::Wildcard(ANY_METER)),
+        Dialect::new("dlt645-1997", Protocol::Dlt645, &Dlt645Of1997, Search::Wildcard(ANY_METER)),
+    ],
+    ..Definition::listened_to(FACTS, &Dlt645)
+};
 
 fn reads_of(edition: Edition, address: Address, names: &[&str]) -> Vec<Vec<u8>> {
     let named = items(edition).iter().filter(|item| names.contains(&item.name));
@@ -69,7 +79,7 @@ fn parse(edition: Edition, words: &mut Words) -> Result<Sentence, Mistake> {
 }
 
 fn compose(frame: &Frame) -> Option<String> {
-    let message = Message::parse(&frame.bytes)?;
+    let message = MeterMessage::parse(&frame.bytes)?;
     if message.control == READ_ADDRESS {
         return Some("identify".into());
     }
@@ -80,17 +90,11 @@ fn compose(frame: &Frame) -> Option<String> {
 }
 
 fn is_of_1997(frame: &[u8]) -> bool {
-    Message::parse(frame).is_some_and(|message| message.function() == READ_1997)
-}
-
-/// An error reply does not say what was asked for.
-fn is_confusable(one: &[u8], other: &[u8]) -> bool {
-    let messages = Message::parse(one).zip(Message::parse(other));
-    messages.is_some_and(|(one, other)| one.address.matches(other.address) && one.control == other.control)
+    MeterMessage::parse(frame).is_some_and(|message| message.function() == READ_1997)
 }
 
 fn difference(request: &[u8], reply: &[u8]) -> Option<String> {
-    let (request, reply) = (Message::parse(request)?, Message::parse(reply)?);
+    let (request, reply) = (MeterMessage::parse(request)?, MeterMessage::parse(reply)?);
     if reply.function() != request.function() {
         return Some(format!("it is function {:02X}, not {:02X}", reply.function(), request.function()));
     }
@@ -100,14 +104,6 @@ fn difference(request: &[u8], reply: &[u8]) -> Option<String> {
 }
 
 impl Speaker for Dlt645 {
-    fn keyword(&self) -> Option<&'static str> {
-        Some("dlt645")
-    }
-
-    fn editions(&self) -> &'static [&'static dyn Speaker] {
-        &[&Dlt645Of1997]
-    }
-
     fn is_own_edition(&self, frame: &[u8]) -> bool {
         !is_of_1997(frame)
     }
@@ -120,35 +116,6 @@ impl Speaker for Dlt645 {
         compose(frame)
     }
 
-    fn hazard(&self, request: &Frame) -> Option<String> {
-        let message = Message::parse(&request.bytes).filter(|it| !it.is_read() && !it.kind.is_answer())?;
-        let function = function_name(message.function()).unwrap_or("not in the standard");
-        let meters = match message.address {
-            EVERY_METER => "every meter on the bus".to_owned(),
-            address => meters_at(address),
-        };
-        Some(format!("Function {:02X} ({function}) is not a read, and can change {meters}.", message.function()))
-    }
-
-    fn moves_to(&self, setting: &[u8]) -> Option<Address> {
-        let message = Message::parse(setting).filter(|it| matches!(it.control, SET_ADDRESS | SET_ADDRESS_1997))?;
-        (message.data.len() == ADDRESS_DIGITS / 2).then(|| Address::Digits(Digits::from_wire(&message.data)))
-    }
-
-    fn read_back(&self, setting: &[u8]) -> Option<Result<Vec<u8>, &'static str>> {
-        let address = self.moves_to(setting)?;
-        let edition = if Message::parse(setting)?.control == SET_ADDRESS { Edition::Y2007 } else { Edition::Y1997 };
-        reads_of(edition, address, &[ENERGY]).pop().map(Ok)
-    }
-
-    fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
-        Some(Shown::address(self.moves_to(setting)?, Message::parse(reply)?.address))
-    }
-
-    fn is_confusable(&self, one: &[u8], other: &[u8]) -> bool {
-        is_confusable(one, other)
-    }
-
     fn difference(&self, request: &[u8], reply: &[u8]) -> Option<String> {
         difference(request, reply)
     }
@@ -157,13 +124,9 @@ impl Speaker for Dlt645 {
         reads_of(Edition::Y2007, address, &POLLED)
     }
 
-    fn search(&self) -> Option<Search> {
-        Some(Search::Wildcard(ANY_METER))
-    }
-
     /// Some meters answer with the wildcard, and give their address only as the data.
     fn sender(&self, reply: &Frame) -> Option<Address> {
-        let message = Message::parse(&reply.bytes)?;
+        let message = MeterMessage::parse(&reply.bytes)?;
         let is_in_data = message.function() == READ_ADDRESS && message.data.len() == message.address.to_wire().len();
         Some(if is_in_data { Address::Digits(Digits::from_wire(&message.data)) } else { message.address })
     }
@@ -175,11 +138,35 @@ impl Speaker for Dlt645 {
     }
 }
 
-impl Speaker for Dlt645Of1997 {
-    fn keyword(&self) -> Option<&'static str> {
-        Some("dlt645-1997")
+impl Guard for Dlt645 {
+    fn hazard(&self, request: &Frame) -> Option<String> {
+        let message = MeterMessage::parse(&request.bytes).filter(|it| !it.is_read() && !it.kind.is_answer())?;
+        let function = function_name(message.function()).unwrap_or("not in the standard");
+        let meters = match message.address {
+            EVERY_METER => "every meter on the bus".to_owned(),
+            address => meters_at(address),
+        };
+        Some(format!("Function {:02X} ({function}) is not a read, and can change {meters}.", message.function()))
     }
 
+    fn moves_to(&self, setting: &[u8]) -> Option<Address> {
+        let message = MeterMessage::parse(setting).filter(|it| matches!(it.control, SET_ADDRESS | SET_ADDRESS_1997))?;
+        (message.data.len() == ADDRESS_DIGITS / 2).then(|| Address::Digits(Digits::from_wire(&message.data)))
+    }
+
+    fn read_back(&self, setting: &[u8]) -> Option<Result<Vec<u8>, &'static str>> {
+        let address = self.moves_to(setting)?;
+        let edition =
+            if MeterMessage::parse(setting)?.control == SET_ADDRESS { Edition::Y2007 } else { Edition::Y1997 };
+        reads_of(edition, address, &[ENERGY]).pop().map(Ok)
+    }
+
+    fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
+        Some(Shown::address(self.moves_to(setting)?, MeterMessage::parse(reply)?.address))
+    }
+}
+
+impl Speaker for Dlt645Of1997 {
     fn is_own_edition(&self, frame: &[u8]) -> bool {
         is_of_1997(frame)
     }
@@ -198,9 +185,5 @@ impl Speaker for Dlt645Of1997 {
 
     fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {
         reads_of(Edition::Y1997, address, &POLLED)
-    }
-
-    fn search(&self) -> Option<Search> {
-        Some(Search::Wildcard(ANY_METER))
     }
 }

@@ -5,12 +5,12 @@ use std::fmt;
 use chrono::{Datelike, NaiveDate, NaiveTime, Timelike};
 
 use super::values::{DECIMALS, Limits, address_to_bcd, from_tenths, to_tenths, weekday_field};
-use crate::protocol::address::Address;
-use crate::protocol::bcd::{bcd_text, from_bcd, is_bcd, to_bcd};
-use crate::protocol::checksum::xor;
-use crate::protocol::field::{Field, fixed_length};
-use crate::protocol::frame::{Kind, Probe, Protocol, Shape};
-use crate::protocol::measurement::{CELSIUS, PERCENT_RH};
+use crate::protocol::core::address::Address;
+use crate::protocol::core::field::{Field, fixed_length};
+use crate::protocol::core::frame::{Kind, Probe, Protocol, Shape};
+use crate::protocol::core::measurement::{CELSIUS, PERCENT_RH};
+use crate::protocol::shared::bcd::{bcd_text, from_bcd, is_bcd, to_bcd};
+use crate::protocol::shared::checksum::xor;
 
 pub const HEADER: u8 = 0xAA;
 pub const COMMAND_LEN: usize = 8;

@@ -14,5 +14,6 @@ mod values;
 
 pub use command::Command;
 pub use rules::*;
-pub use status::{Alarms, Status};
+pub use speaker::DEFINITION;
+pub use status::{Alarms, DisplayStatus};
 pub use values::Limits;

@@ -1,14 +1,15 @@
 //! The [`Rules`] of the HH655.
 
 use super::command::{self, Command, HEADER, is_query};
-use super::status::{self, REPLY_HEAD, REPLY_LEN, Status};
+use super::status::{self, DisplayStatus, REPLY_HEAD, REPLY_LEN};
 use super::values::DECIMALS;
-use crate::protocol::address::{Address, Addressing};
-use crate::protocol::bcd::{from_bcd, is_bcd};
-use crate::protocol::field::Field;
-use crate::protocol::frame::{Frame, Kind, Probe, Shape};
-use crate::protocol::measurement::{CELSIUS, HUMIDITY, Measurement, PERCENT_RH, SelfReport, TEMPERATURE};
-use crate::protocol::rules::{FirstByte, Grounds, ReplyDue, Rules, Surroundings};
+use crate::protocol::core::address::{Address, Addressing};
+use crate::protocol::core::facts::{Facts, FirstByte};
+use crate::protocol::core::field::Field;
+use crate::protocol::core::frame::{Frame, Kind, Probe, Shape};
+use crate::protocol::core::measurement::{CELSIUS, HUMIDITY, Measurement, PERCENT_RH, SelfReport, TEMPERATURE};
+use crate::protocol::core::traits::{Conversation, Describer, Finder, Placement, ReplyDue, Surroundings};
+use crate::protocol::shared::bcd::{from_bcd, is_bcd};
 
 pub const EVERYONE: Address = Address::Number(99);
 
@@ -19,46 +20,31 @@ pub fn address(bytes: &[u8], kind: Kind) -> Option<Address> {
     is_bcd(byte).then(|| Address::Number(from_bcd(byte)))
 }
 
-impl Rules for Hh655 {
-    fn short_name(&self) -> &'static str {
-        "hh655"
-    }
+pub const FACTS: Facts = Facts {
+    broadcast: Some(EVERYONE),
+    first_byte: FirstByte::OneOf(&[HEADER, REPLY_HEAD[0]]),
+    has_weak_check: true,
+    ..Facts::of("hh655", "temperature, humidity and clock display", Addressing::Numbers(0..=98))
+};
 
-    fn description(&self) -> &'static str {
-        "temperature, humidity and clock display"
-    }
-
-    fn addressing(&self) -> Addressing {
-        Addressing::Numbers(0..=98)
-    }
-
-    fn broadcast(&self) -> Option<Address> {
-        Some(EVERYONE)
-    }
-
-    fn first_byte(&self) -> FirstByte {
-        FirstByte::OneOf(&[HEADER, REPLY_HEAD[0]])
-    }
-
+impl Finder for Hh655 {
     fn recognise(&self, bytes: &[u8], _: Surroundings) -> Probe<Shape> {
         if bytes.first() == Some(&HEADER) { command::recognise(bytes) } else { status::recognise(bytes) }
     }
 
     /// Also a command that passes its checksum with digits that are not BCD.
-    fn resemble(&self, bytes: &[u8], grounds: Grounds) -> Option<Shape> {
+    fn resemble(&self, bytes: &[u8], placement: Placement) -> Option<Shape> {
         // `AA` and a command code alone turn up in noise.
-        let command = command::resemble(bytes).filter(|_| grounds >= Grounds::AtBoundary);
-        command.or_else(|| status::resemble(bytes, grounds == Grounds::ReplyDue))
+        let command = command::resemble(bytes).filter(|_| placement >= Placement::AtBoundary);
+        command.or_else(|| status::resemble(bytes, placement == Placement::ReplyDue))
     }
 
     fn passes_check(&self, frame: &[u8]) -> bool {
         command::sum_matches(frame) || status::sum_matches(frame)
     }
+}
 
-    fn has_weak_check(&self) -> bool {
-        true
-    }
-
+impl Conversation for Hh655 {
     fn address(&self, frame: &Frame) -> Option<Address> {
         address(&frame.bytes, frame.kind)
     }
@@ -87,27 +73,29 @@ impl Rules for Hh655 {
         let asked = self.address(request).filter(|address| *address != EVERYONE);
         reply.protocol == request.protocol && (asked.is_none() || asked == self.address(reply))
     }
+}
 
+impl Describer for Hh655 {
     fn fields(&self, frame: &Frame, _: Option<&[u8]>) -> Vec<Field> {
         if frame.kind == Kind::Reply { status::dissect(&frame.bytes) } else { command::dissect(&frame.bytes) }
     }
 
     fn field_names(&self) -> Vec<&'static str> {
         let commands = Command::examples().map(|command| command::dissect(&command.build(Address::Number(1))));
-        let fields = commands.into_iter().flatten().chain(status::dissect(&Status::default().build()));
+        let fields = commands.into_iter().flatten().chain(status::dissect(&DisplayStatus::default().build()));
         fields.map(|field| field.name.base).collect()
     }
 
     fn summarize(&self, frame: &Frame, _: Option<&[u8]>, out: &mut String) {
         let summary = match frame.kind {
-            Kind::Reply => Status::parse(&frame.bytes).map(|status| status.to_string()),
+            Kind::Reply => DisplayStatus::parse(&frame.bytes).map(|status| status.to_string()),
             _ => Command::parse(&frame.bytes).map(|command| command.to_string()),
         };
         out.push_str(summary.as_deref().unwrap_or("the checksum is right but the values are impossible"));
     }
 
     fn measurements(&self, reply: &[u8]) -> Vec<Measurement> {
-        let Some(status) = Status::parse(reply) else { return Vec::new() };
+        let Some(status) = DisplayStatus::parse(reply) else { return Vec::new() };
         vec![
             Measurement::new(TEMPERATURE, status.temperature, DECIMALS, CELSIUS),
             Measurement::new(HUMIDITY, status.humidity, DECIMALS, PERCENT_RH),
@@ -115,6 +103,6 @@ impl Rules for Hh655 {
     }
 
     fn self_report(&self, reply: &[u8]) -> Option<SelfReport> {
-        Status::parse(reply).map(|status| status.self_report())
+        DisplayStatus::parse(reply).map(|status| status.self_report())
     }
 }

@@ -6,12 +6,12 @@ use std::ops::Range;
 use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 
 use super::values::{DECIMALS, Limits, address_to_bcd, from_tenths, to_tenths, weekday_field};
-use crate::protocol::address::Address;
-use crate::protocol::bcd::{bcd_text, from_bcd, is_bcd, to_bcd};
-use crate::protocol::checksum::xor;
-use crate::protocol::field::{Field, fixed_length};
-use crate::protocol::frame::{Kind, Probe, Protocol, Shape};
-use crate::protocol::measurement::{self, CELSIUS, DeviceClock, PERCENT_RH, SelfReport};
+use crate::protocol::core::address::Address;
+use crate::protocol::core::field::{Field, fixed_length};
+use crate::protocol::core::frame::{Kind, Probe, Protocol, Shape};
+use crate::protocol::core::measurement::{self, CELSIUS, DeviceClock, PERCENT_RH, SelfReport};
+use crate::protocol::shared::bcd::{bcd_text, from_bcd, is_bcd, to_bcd};
+use crate::protocol::shared::checksum::xor;
 
 pub const REPLY_LEN: usize = 27;
 /// The product type and the century.
@@ -58,7 +58,7 @@ impl fmt::Display for Alarms {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Status {
+pub struct DisplayStatus {
     /// `None` when the display holds an impossible date.
     pub clock: Option<NaiveDateTime>,
     pub temperature: f64,
@@ -143,7 +143,7 @@ fn limit_field(name: &'static str, at: usize, frame: &[u8], end: fn(&Limits) -> 
 
 pub fn dissect(bytes: &[u8]) -> Vec<Field> {
     fixed_length(bytes, REPLY_LEN, |frame| {
-        let status = Status::unchecked(frame);
+        let status = DisplayStatus::unchecked(frame);
         let date = format!("{:02X}{}", frame[CENTURY], bcd_text(&frame[DATE], "-"));
         let mut sum = Field::checksum("checksum", SUM, &frame[SUM..], &[expected_sum(frame)]);
         if !sum.is_damage && non_digits(frame) > 0 {
@@ -170,7 +170,7 @@ pub fn dissect(bytes: &[u8]) -> Vec<Field> {
     })
 }
 
-impl Status {
+impl DisplayStatus {
     pub fn parse(frame: &[u8]) -> Option<Self> {
         (frame.len() == REPLY_LEN && non_digits(frame) == 0).then(|| Self::unchecked(frame))
     }
@@ -236,7 +236,7 @@ impl Status {
     }
 }
 
-impl fmt::Display for Status {
+impl fmt::Display for DisplayStatus {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{:.1} {CELSIUS} {:.1} {PERCENT_RH}", self.temperature, self.humidity)?;
         if self.alarms.any() {

@@ -1,8 +1,8 @@
 //! The kinds of value that both commands and replies hold.
 
-use crate::protocol::address::Address;
-use crate::protocol::bcd::{from_bcd, to_bcd};
-use crate::protocol::field::Field;
+use crate::protocol::core::address::Address;
+use crate::protocol::core::field::Field;
+use crate::protocol::shared::bcd::{from_bcd, to_bcd};
 
 pub const DECIMALS: u8 = 1;
 

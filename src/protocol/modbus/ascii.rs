@@ -1,8 +1,8 @@
 //! Modbus ASCII: `:`, each byte as two hex digits, an LRC, CR LF.
 
 use super::layout::{HEAD_LEN, LONGEST, kind_of};
-use crate::protocol::checksum::lrc;
-use crate::protocol::frame::{Probe, Protocol, Shape};
+use crate::protocol::core::frame::{Probe, Protocol, Shape};
+use crate::protocol::shared::checksum::lrc;
 
 pub const START: u8 = b':';
 const END: &[u8] = b"\r\n";

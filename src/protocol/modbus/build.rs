@@ -1,13 +1,13 @@
 //! Modbus messages as RTU frames. [`Framing::reframe`](super::Framing::reframe) puts one in another framing.
 
-use super::framing::Framing;
+use super::framing::ModbusFraming;
 use super::layout::{self, Table};
 use super::message::Span;
-use crate::protocol::address::Address;
-use crate::protocol::frame::{Check, Frame, Protocol, Shape};
+use crate::protocol::core::address::Address;
+use crate::protocol::core::frame::{Check, Frame, Protocol, Shape};
 
 pub fn build(address: Address, function: u8, data: &[u8]) -> Vec<u8> {
-    Framing::Rtu.wrap(&[&address.to_wire()[..], &[function], data].concat())
+    ModbusFraming::Rtu.wrap(&[&address.to_wire()[..], &[function], data].concat())
 }
 
 pub fn words_to_bytes(words: &[u16]) -> Vec<u8> {
@@ -44,6 +44,7 @@ pub fn build_write_many(address: Address, table: Table, start: u16, values: &[u1
 /// The frame of a message that a log shows without its checksum.
 pub fn bare_frame(message: &[u8]) -> Frame {
     let shape = Shape {
+        layout: None,
         protocol: Some(Protocol::ModbusBare),
         kind: layout::kind_of(message),
         check: Check::None,

@@ -2,14 +2,15 @@
 
 use std::borrow::Cow;
 
-use super::framing::Framing;
+use super::exception::Exception;
+use super::framing::ModbusFraming;
 use super::layout::{self, CRC_LEN, EXCEPTION_BIT, HEAD_LEN, Item, Payload, Role, SHORTEST, word_at};
 use super::message::Message;
 use super::{ascii, tcp};
 use crate::base::text::{hex, printable_ascii};
-use crate::protocol::checksum::{crc16, lrc};
-use crate::protocol::field::{Field, FieldName};
-use crate::protocol::frame::{Check, Frame, Kind, Probe};
+use crate::protocol::core::field::{Field, FieldName};
+use crate::protocol::core::frame::{Check, Frame, Kind, Probe};
+use crate::protocol::shared::checksum::{crc16, lrc};
 
 /// The names that do not come from the layout table.
 const OTHER_NAMES: [&str; 23] = [
@@ -203,7 +204,7 @@ impl Cursor<'_> {
             },
             Item::ExceptionCode => {
                 let code = self.byte("exception")?;
-                self.describe(format!("{code:02X} {}", layout::exception_text(code).unwrap_or("(vendor's own code)")));
+                self.describe(format!("{code:02X} {}", Exception::text_of(code).unwrap_or("(vendor's own code)")));
             }
             Item::Counted(payload) => self.payload(payload)?,
             Item::Queue => {
@@ -217,7 +218,7 @@ impl Cursor<'_> {
     }
 }
 
-fn message_fields(framing: Framing, bytes: &[u8], role: Role, request: Option<Message>) -> Vec<Field> {
+fn message_fields(framing: ModbusFraming, bytes: &[u8], role: Role, request: Option<Message>) -> Vec<Field> {
     let span = request.and_then(|request| request.read_span());
     let (first, quantity) = (span.map(|span| span.start), span.map(|span| span.count));
     let mut cursor = Cursor { bytes, at: 0, first, quantity, fields: Vec::with_capacity(4 + bytes.len() / 2) };
@@ -238,7 +239,7 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     let (bytes, role) = (&frame.bytes[..], role_of(frame.kind));
     match layout::measure(bytes, role, true) {
         Probe::Yes(len) if frame.check == Check::Bad && len + CRC_LEN > bytes.len() => {
-            let mut fields = message_fields(Framing::Rtu, &bytes[..len.min(bytes.len())], role, request);
+            let mut fields = message_fields(ModbusFraming::Rtu, &bytes[..len.min(bytes.len())], role, request);
             let mut cut = Field::truncated(bytes.len(), len + CRC_LEN);
             if let Some(body) = bytes.get(..len) {
                 cut = cut.with_remark(&format!("; CRC should be {}", hex(&crc16(body))));
@@ -252,7 +253,7 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
         _ if bytes.len() < HEAD_LEN + CRC_LEN => vec![Field::truncated(bytes.len(), SHORTEST)],
         _ => {
             let (body, crc) = bytes.split_at(bytes.len() - CRC_LEN);
-            let mut fields = message_fields(Framing::Rtu, body, role, request);
+            let mut fields = message_fields(ModbusFraming::Rtu, body, role, request);
             let expected = crc16(body);
             fields.push(if frame.check == Check::Ok && crc != expected {
                 Field::checksum("CRC (high byte first, as this device sends it)", body.len(), crc, crc)
@@ -267,10 +268,11 @@ fn dissect_rtu(frame: &Frame, request: Option<Message>) -> Vec<Field> {
 fn dissect_ascii(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     let decoded = ascii::decode(&frame.bytes);
     let Some((actual, body)) = decoded.split_last() else { return Vec::new() };
-    let mut fields = message_fields(Framing::Ascii, body, role_of(frame.kind), request);
+    let mut fields = message_fields(ModbusFraming::Ascii, body, role_of(frame.kind), request);
     fields.push(Field::checksum("LRC", body.len(), &[*actual], &[lrc(body)]));
     for field in &mut fields {
-        (field.start, field.len) = (1 + field.start * 2, field.len * 2);
+        field.start = 1 + field.start * 2;
+        field.len = field.len * 2;
     }
     let end = 1 + decoded.len() * 2;
     fields.insert(0, Field::raw("colon", 0, &frame.bytes[..1]));
@@ -288,18 +290,18 @@ fn dissect_tcp(frame: &Frame, request: Option<Message>) -> Vec<Field> {
         length = length.with_remark(&format!(", but {} bytes follow", message.len()));
     }
     let header = [word("transaction", tcp::TRANSACTION), word("protocol_id", tcp::PROTOCOL_ID), length];
-    let mut fields = message_fields(Framing::Tcp, message, role_of(frame.kind), request);
+    let mut fields = message_fields(ModbusFraming::Tcp, message, role_of(frame.kind), request);
     fields.iter_mut().for_each(|field| field.start += tcp::HEADER_LEN);
     fields.splice(..0, header);
     fields
 }
 
-pub fn dissect(framing: Framing, frame: &Frame, request: Option<&[u8]>) -> Vec<Field> {
+pub fn dissect(framing: ModbusFraming, frame: &Frame, request: Option<&[u8]>) -> Vec<Field> {
     let request = request.and_then(|bytes| Message::of(framing.protocol(), bytes));
     match framing {
-        Framing::Rtu => dissect_rtu(frame, request),
-        Framing::Ascii => dissect_ascii(frame, request),
-        Framing::Tcp => dissect_tcp(frame, request),
-        Framing::Bare => message_fields(framing, &frame.bytes, role_of(frame.kind), request),
+        ModbusFraming::Rtu => dissect_rtu(frame, request),
+        ModbusFraming::Ascii => dissect_ascii(frame, request),
+        ModbusFraming::Tcp => dissect_tcp(frame, request),
+        ModbusFraming::Bare => message_fields(framing, &frame.bytes, role_of(frame.kind), request),
     }
 }

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use super::layout::{CRC_LEN, HEAD_LEN};
 use super::{ascii, tcp};
-use crate::protocol::checksum::crc16;
-use crate::protocol::frame::Protocol;
+use crate::protocol::core::frame::Protocol;
+use crate::protocol::shared::checksum::crc16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Framing {
+pub enum ModbusFraming {
     Rtu,
     Ascii,
     Tcp,
@@ -16,7 +16,7 @@ pub enum Framing {
     Bare,
 }
 
-impl Framing {
+impl ModbusFraming {
     const ALL: [Self; 4] = [Self::Rtu, Self::Ascii, Self::Tcp, Self::Bare];
 
     /// `None` for a protocol that is not Modbus.

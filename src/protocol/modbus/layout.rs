@@ -1,6 +1,9 @@
 //! What each function's request and reply hold. Length rules and dissection both read this table.
 
-use crate::protocol::frame::{Kind, Probe};
+use super::exception::Exception;
+use crate::base::parse::letters_and_digits;
+use crate::base::text::{did_you_mean, quoted};
+use crate::protocol::core::frame::{Kind, Probe};
 
 pub const WRITE_COIL: u8 = 0x05;
 pub const WRITE_REGISTER: u8 = 0x06;
@@ -51,6 +54,21 @@ pub enum Table {
 }
 
 impl Table {
+    /// By its name, or as manuals abbreviate it.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let (word, names) = (letters_and_digits(text), Self::ALL.map(Self::name));
+        let stem = word.trim_end_matches('s').trim_end_matches("register").trim_end_matches("寄存器");
+        match stem {
+            "holding" | "hold" | "hr" | "4x" | "4xxxx" | "保持" => Ok(Self::Holding),
+            "input" | "ir" | "3x" | "3xxxx" | "输入" => Ok(Self::Input),
+            "coil" | "0x" | "0xxxx" | "线圈" => Ok(Self::Coil),
+            "discrete" | "discreteinput" | "di" | "1x" | "1xxxx" | "inputstatu" | "离散" => Ok(Self::Discrete),
+            _ => {
+                Err(format!("{} is not a table.{} Use {}", quoted(text), did_you_mean(&word, names), names.join(", ")))
+            }
+        }
+    }
+
     pub const ALL: [Self; 4] = [Self::Holding, Self::Input, Self::Coil, Self::Discrete];
 
     pub fn read_function(self) -> u8 {
@@ -179,22 +197,6 @@ pub fn function(code: u8) -> Option<Function> {
     })
 }
 
-pub fn exception_text(code: u8) -> Option<&'static str> {
-    Some(match code {
-        0x01 => "illegal function: the device does not support this function",
-        0x02 => "illegal data address: the device has no such register",
-        0x03 => "illegal data value: the device refuses this value or count",
-        0x04 => "device failure: it could not carry out the request",
-        0x05 => "acknowledge: accepted, but it will take a while",
-        0x06 => "device busy: try again later",
-        0x07 => "negative acknowledge: it cannot do this now",
-        0x08 => "memory parity error in the device's file",
-        0x0A => "gateway path unavailable",
-        0x0B => "gateway target did not respond",
-        _ => return None,
-    })
-}
-
 pub fn items(code: u8, role: Role) -> Option<&'static [Item]> {
     match role {
         Role::Reply if code > EXCEPTION_BIT => Some(&[Item::ExceptionCode]),
@@ -220,7 +222,7 @@ impl Item {
                 (2, (1..=most).contains(&count))
             }
             Self::CoilState => (2, matches!(word_at(bytes, 0)?, 0 | COIL_ON)),
-            Self::ExceptionCode => (1, exception_text(*bytes.first()?).is_some()),
+            Self::ExceptionCode => (1, Exception::of(*bytes.first()?).is_some()),
             Self::Counted(payload) => {
                 let count = usize::from(*bytes.first()?);
                 let allowed = match payload {

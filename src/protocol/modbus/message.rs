@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
-use super::framing::Framing;
+use super::exception::Exception;
+use super::framing::ModbusFraming;
 use super::layout::{self, EXCEPTION_BIT, Effect, HEAD_LEN, Role, Table, word_at};
-use crate::protocol::address::Address;
-use crate::protocol::frame::{Probe, Protocol};
+use crate::protocol::core::address::Address;
+use crate::protocol::core::frame::{Probe, Protocol};
 
 /// A run of registers or bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,12 +68,12 @@ impl<'a> Access<'a> {
 /// Address, function and data. Always at least two bytes.
 pub struct Message<'a> {
     bytes: Cow<'a, [u8]>,
-    framing: Framing,
+    framing: ModbusFraming,
 }
 
 impl<'a> Message<'a> {
     pub fn of(protocol: Protocol, frame: &'a [u8]) -> Option<Self> {
-        let framing = Framing::of(protocol)?;
+        let framing = ModbusFraming::of(protocol)?;
         Some(Self { bytes: framing.unwrap(frame)?, framing })
     }
 
@@ -95,7 +96,11 @@ impl<'a> Message<'a> {
 
     /// A gateway saying that nothing answered behind it.
     pub fn is_gateway_exception(&self) -> bool {
-        matches!(self.exception(), Some(0x0A | 0x0B))
+        self.standard_exception().is_some_and(Exception::is_from_gateway)
+    }
+
+    pub fn standard_exception(&self) -> Option<Exception> {
+        Exception::of(self.exception()?)
     }
 
     pub fn is_standard(&self) -> bool {

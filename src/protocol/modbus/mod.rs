@@ -1,6 +1,6 @@
 //! Modbus: one message layer under its framings.
 //!
-//! - [`layout`]: one table of functions, from which lengths and fields both follow
+//! - [`layout`]: one table of functions, from which lengths and fields both follow; [`exception`]: the refusals
 //! - [`message`]: address, function and data, whichever framing carried them
 //! - [`framing`]: a message to its frame and back; [`rtu`], [`ascii`], [`tcp`]: finding each kind of frame
 //! - [`dissect`], [`summary`]: fields and words; [`build`]: making frames
@@ -9,6 +9,7 @@
 pub mod ascii;
 mod build;
 mod dissect;
+mod exception;
 mod framing;
 pub mod layout;
 mod message;
@@ -19,8 +20,9 @@ mod summary;
 pub mod tcp;
 
 pub use build::{bare_frame, build, build_read, build_write_many, build_write_one, pack_bits, words_to_bytes};
-pub use framing::Framing;
+pub use exception::Exception;
+pub use framing::ModbusFraming;
 pub use layout::{CRC_LEN, LONGEST, Role, SHORTEST, Table};
 pub use message::{Access, Message, Span};
 pub use rtu::shape_of;
-pub use rules::{ASCII, BARE, RTU, TCP};
+pub use speaker::{ASCII, BARE, RTU, TCP};

@@ -2,9 +2,9 @@
 
 use super::layout::{self, CRC_LEN, LONGEST, Role, SHORTEST, kind_of};
 use super::message::Message;
-use crate::protocol::checksum::crc16;
-use crate::protocol::frame::{Kind, Probe, Protocol, Shape};
-use crate::protocol::rules::{Surroundings, Wait};
+use crate::protocol::core::frame::{Kind, Probe, Protocol, Shape};
+use crate::protocol::core::traits::{Surroundings, Wait};
+use crate::protocol::shared::checksum::crc16;
 
 pub fn crc_matches(bytes: &[u8]) -> bool {
     bytes.len() >= SHORTEST && bytes.split_last_chunk().is_some_and(|(body, crc)| crc16(body) == *crc)
@@ -58,4 +58,10 @@ pub fn shape_of(frame: &[u8]) -> Shape {
 /// The shape of `bytes` if together they pass the CRC, whether or not they obey any rule.
 pub fn whole_frame(bytes: &[u8]) -> Option<Shape> {
     (bytes.len() <= LONGEST && crc_matches(bytes)).then(|| shape_of(bytes))
+}
+
+/// `frame` as a device that has its CRC's bytes the wrong way round wants it.
+pub fn with_swapped_crc(frame: &[u8]) -> Vec<u8> {
+    let (message, crc) = frame.split_at(frame.len().saturating_sub(CRC_LEN));
+    message.iter().chain(crc.iter().rev()).copied().collect()
 }

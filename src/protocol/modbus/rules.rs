@@ -2,115 +2,91 @@
 
 use std::time::Duration;
 
-use super::framing::Framing;
-use super::layout::{self, Role};
+use super::framing::ModbusFraming;
+use super::layout::Role;
 use super::message::Message;
 use super::{ascii, dissect, rtu, summary, tcp};
-use crate::protocol::address::{Address, Addressing};
-use crate::protocol::field::Field;
-use crate::protocol::frame::{Check, Frame, Origin, Probe, Protocol, Shape};
-use crate::protocol::measurement::Refusal;
-use crate::protocol::rules::{FirstByte, Grounds, ReplyDue, Rules, Surroundings};
+use crate::protocol::core::address::{Address, Addressing};
+use crate::protocol::core::facts::{Facts, FirstByte};
+use crate::protocol::core::field::Field;
+use crate::protocol::core::frame::{Check, Frame, Origin, Probe, Protocol, Shape};
+use crate::protocol::core::measurement::Refusal;
+use crate::protocol::core::traits::{Conversation, Describer, Finder, Placement, ReplyDue, Surroundings};
 
 /// A copy of a write that comes later than this is the master trying again, not the device confirming.
 const RETRY_AFTER: Duration = Duration::from_millis(900);
 
-pub struct Modbus(pub Framing);
+pub struct Modbus(pub ModbusFraming);
 
-pub const RTU: Modbus = Modbus(Framing::Rtu);
-pub const ASCII: Modbus = Modbus(Framing::Ascii);
-pub const TCP: Modbus = Modbus(Framing::Tcp);
-pub const BARE: Modbus = Modbus(Framing::Bare);
+/// Real devices go past the specified 247.
+pub const RTU_FACTS: Facts = Facts {
+    broadcast: Some(Address::Number(0)),
+    ..Facts::of("modbus", "any Modbus RTU device", Addressing::Numbers(1..=255))
+};
+
+pub const ASCII_FACTS: Facts = Facts {
+    short_name: "ascii",
+    description: "any Modbus ASCII device",
+    framing_of: Some(Protocol::ModbusRtu),
+    first_byte: FirstByte::OneOf(&[ascii::START]),
+    is_written_as_text: true,
+    ..RTU_FACTS
+};
+
+pub const TCP_FACTS: Facts = Facts {
+    framing_of: Some(Protocol::ModbusRtu),
+    has_weak_check: true,
+    ..Facts::of("tcp", "any Modbus TCP device", Addressing::Numbers(0..=255))
+};
+
+/// Only the reader of a log can know that it leaves the CRC out, so no byte begins such a frame.
+pub const BARE_FACTS: Facts =
+    Facts { framing_of: Some(Protocol::ModbusRtu), first_byte: FirstByte::OneOf(&[]), ..RTU_FACTS };
 
 impl Modbus {
-    fn message<'a>(&self, frame: &'a [u8]) -> Option<Message<'a>> {
+    pub(super) fn message<'a>(&self, frame: &'a [u8]) -> Option<Message<'a>> {
         Message::of(self.0.protocol(), frame)
     }
 
     /// The messages of `frame` and of the `request` that it may answer. Some logs leave the CRC off requests alone.
     fn messages<'a>(&self, frame: &'a Frame, request: &'a Frame) -> Option<(Message<'a>, Message<'a>)> {
-        let asked_in = Framing::of(request.protocol?)?;
-        if asked_in != self.0 && (asked_in, self.0) != (Framing::Bare, Framing::Rtu) {
+        let asked_in = ModbusFraming::of(request.protocol?)?;
+        if asked_in != self.0 && (asked_in, self.0) != (ModbusFraming::Bare, ModbusFraming::Rtu) {
             return None;
         }
         self.message(&frame.bytes).zip(Message::of(asked_in.protocol(), &request.bytes))
     }
 }
 
-impl Rules for Modbus {
-    fn short_name(&self) -> &'static str {
-        match self.0 {
-            Framing::Rtu => "modbus",
-            Framing::Ascii => "ascii",
-            Framing::Tcp => "tcp",
-            Framing::Bare => "modbus",
-        }
-    }
-
-    fn description(&self) -> &'static str {
-        match self.0 {
-            Framing::Rtu | Framing::Bare => "any Modbus RTU device",
-            Framing::Tcp => "any Modbus TCP device",
-            Framing::Ascii => "any Modbus ASCII device",
-        }
-    }
-
-    /// Real devices go past the specified 247.
-    fn addressing(&self) -> Addressing {
-        Addressing::Numbers(u8::from(self.0.has_broadcasts())..=255)
-    }
-
-    fn broadcast(&self) -> Option<Address> {
-        self.0.has_broadcasts().then_some(Address::Number(0))
-    }
-
-    fn framing_of(&self) -> Option<Protocol> {
-        (self.0 != Framing::Rtu).then_some(Protocol::ModbusRtu)
-    }
-
-    fn first_byte(&self) -> FirstByte {
-        match self.0 {
-            Framing::Rtu | Framing::Tcp => FirstByte::Any,
-            // Only the reader of a log can know that it leaves the CRC out.
-            Framing::Bare => FirstByte::OneOf(&[]),
-            Framing::Ascii => FirstByte::OneOf(&[ascii::START]),
-        }
-    }
-
+impl Finder for Modbus {
     fn recognise(&self, bytes: &[u8], around: Surroundings) -> Probe<Shape> {
         match self.0 {
-            Framing::Rtu => rtu::recognise(bytes, around),
-            Framing::Ascii => ascii::recognise(bytes),
-            Framing::Tcp => tcp::recognise(bytes, around),
-            Framing::Bare => Probe::No,
+            ModbusFraming::Rtu => rtu::recognise(bytes, around),
+            ModbusFraming::Ascii => ascii::recognise(bytes),
+            ModbusFraming::Tcp => tcp::recognise(bytes, around),
+            ModbusFraming::Bare => Probe::No,
         }
     }
 
     /// A damaged RTU frame has no fixed bytes to show it, so the splitter judges that from the bytes around it.
-    fn resemble(&self, bytes: &[u8], _: Grounds) -> Option<Shape> {
+    fn resemble(&self, bytes: &[u8], _: Placement) -> Option<Shape> {
         match self.0 {
-            Framing::Rtu | Framing::Tcp | Framing::Bare => None,
-            Framing::Ascii => ascii::resemble(bytes),
+            ModbusFraming::Rtu | ModbusFraming::Tcp | ModbusFraming::Bare => None,
+            ModbusFraming::Ascii => ascii::resemble(bytes),
         }
     }
 
     fn passes_check(&self, frame: &[u8]) -> bool {
         match self.0 {
-            Framing::Rtu => rtu::crc_matches(frame),
-            Framing::Ascii => ascii::lrc_matches(frame),
-            Framing::Tcp => tcp::whole_frame(frame).is_some(),
-            Framing::Bare => self.message(frame).is_some(),
+            ModbusFraming::Rtu => rtu::crc_matches(frame),
+            ModbusFraming::Ascii => ascii::lrc_matches(frame),
+            ModbusFraming::Tcp => tcp::whole_frame(frame).is_some(),
+            ModbusFraming::Bare => self.message(frame).is_some(),
         }
     }
+}
 
-    fn has_weak_check(&self) -> bool {
-        self.0 == Framing::Tcp
-    }
-
-    fn is_easily_faked(&self, frame: &[u8]) -> bool {
-        self.0 == Framing::Rtu && layout::is_rare_function(frame[1])
-    }
-
+impl Conversation for Modbus {
     fn address(&self, frame: &Frame) -> Option<Address> {
         self.message(&frame.bytes).map(|message| message.address())
     }
@@ -129,25 +105,13 @@ impl Rules for Modbus {
     }
 
     fn reply_head(&self, request: &[u8]) -> Vec<u8> {
-        let message = self.message(request).filter(|_| self.0 == Framing::Rtu);
+        let message = self.message(request).filter(|_| self.0 == ModbusFraming::Rtu);
         message.map(|message| message.reply_head()).unwrap_or_default()
     }
 
-    fn reply_copies(&self, request: &[u8]) -> bool {
-        self.message(request).is_some_and(|message| message.is_mirrored())
-    }
-
     fn could_answer(&self, reply: &Frame, request: &Frame) -> bool {
-        self.transaction(&reply.bytes) == self.transaction(&request.bytes)
+        (self.0 != ModbusFraming::Tcp || tcp::transaction(&reply.bytes) == tcp::transaction(&request.bytes))
             && self.messages(reply, request).is_some_and(|(reply, request)| reply.could_answer(&request))
-    }
-
-    fn transaction(&self, frame: &[u8]) -> Option<u16> {
-        tcp::transaction(frame).filter(|_| self.0 == Framing::Tcp)
-    }
-
-    fn is_written_as_text(&self) -> bool {
-        self.0 == Framing::Ascii
     }
 
     fn is_reply(&self, frame: &Frame, request: &Frame) -> bool {
@@ -171,10 +135,18 @@ impl Rules for Modbus {
         }
     }
 
+    /// Over TCP, the transaction number tells them apart.
+    fn is_confusable(&self, one: &[u8], other: &[u8]) -> bool {
+        let target = |frame| self.message(frame).map(|message| (message.address(), message.function()));
+        self.0 != ModbusFraming::Tcp && target(one) == target(other)
+    }
+
     fn is_request_by_default(&self, frame: &Frame) -> bool {
         self.message(&frame.bytes).is_some_and(|message| message.obeys_length_rule(Role::Request))
     }
+}
 
+impl Describer for Modbus {
     fn fields(&self, frame: &Frame, request: Option<&[u8]>) -> Vec<Field> {
         dissect::dissect(self.0, frame, request)
     }

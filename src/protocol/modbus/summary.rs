@@ -3,14 +3,15 @@
 use std::fmt::Write;
 
 use super::dissect::{dissect, function_text, role_of};
-use super::framing::Framing;
+use super::exception::Exception;
+use super::framing::ModbusFraming;
 use super::layout::{self, Role, Table};
 use super::message::{Access, Message, Span};
 use super::tcp;
 use crate::base::text::{Append, counted};
-use crate::protocol::address::Address;
-use crate::protocol::field::Field;
-use crate::protocol::frame::{Check, Frame, Kind, Probe};
+use crate::protocol::core::address::Address;
+use crate::protocol::core::field::Field;
+use crate::protocol::core::frame::{Check, Frame, Kind, Probe};
 
 const HIGHEST_SPECIFIED_ADDRESS: Address = Address::Number(247);
 const MOST_VALUES_SHOWN: usize = 16;
@@ -77,9 +78,9 @@ fn write_common(message: &Message, role: Role, request: Option<&Message>, out: &
     Some(())
 }
 
-fn write_rare(framing: Framing, frame: &Frame, message: &Message, request: Option<&[u8]>, out: &mut String) {
+fn write_rare(framing: ModbusFraming, frame: &Frame, message: &Message, request: Option<&[u8]>, out: &mut String) {
     if let Some(code) = message.exception().filter(|_| frame.kind == Kind::Exception) {
-        let words = layout::exception_text(code).unwrap_or("the vendor's own code");
+        let words = Exception::text_of(code).unwrap_or("the vendor's own code");
         let _ = write!(out, "exception {code:02X}, {words} ({})", function_text(message.bytes()));
         return;
     }
@@ -108,7 +109,7 @@ fn write_rare(framing: Framing, frame: &Frame, message: &Message, request: Optio
     }
 }
 
-pub fn summarize(framing: Framing, frame: &Frame, request_bytes: Option<&[u8]>, out: &mut String) {
+pub fn summarize(framing: ModbusFraming, frame: &Frame, request_bytes: Option<&[u8]>, out: &mut String) {
     let Some(message) = Message::of(framing.protocol(), &frame.bytes) else { return };
     let request = request_bytes.and_then(|bytes| Message::of(framing.protocol(), bytes));
     let role = role_of(frame.kind);
@@ -121,7 +122,7 @@ pub fn summarize(framing: Framing, frame: &Frame, request_bytes: Option<&[u8]>, 
     }
     let expected = request.and_then(|request| request.reply_len()).filter(|_| frame.kind == Kind::Reply);
     let full_len = || layout::measure(message.bytes(), role, false).found();
-    if framing == Framing::Bare && full_len().is_some_and(|len| len > message.bytes().len()) {
+    if framing == ModbusFraming::Bare && full_len().is_some_and(|len| len > message.bytes().len()) {
         out.push_str("; the log shows only its start");
     } else if !obeys_rule && message.is_standard() && message.diagnostic() != Some(0) {
         out.push_str(if frame.check == Check::Ok { "; the CRC is right but" } else { ";" });
@@ -130,10 +131,10 @@ pub fn summarize(framing: Framing, frame: &Frame, request_bytes: Option<&[u8]>, 
         let (got, asked) = (message.bytes().len().saturating_sub(3), expected.saturating_sub(3));
         let _ = write!(out, "; {} where the request asked for {asked}", counted(got, "data byte"));
     }
-    if framing == Framing::Tcp && tcp::frame_len(&frame.bytes) != Probe::Yes(frame.bytes.len()) {
+    if framing == ModbusFraming::Tcp && tcp::frame_len(&frame.bytes) != Probe::Yes(frame.bytes.len()) {
         out.push_str("; the length in its header is wrong");
     }
-    if message.address() > HIGHEST_SPECIFIED_ADDRESS && framing != Framing::Tcp {
+    if message.address() > HIGHEST_SPECIFIED_ADDRESS && framing != ModbusFraming::Tcp {
         out.push_str("; addresses above 247 are reserved");
     }
 }

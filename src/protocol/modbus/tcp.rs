@@ -1,8 +1,8 @@
 //! Modbus TCP: a transaction number, two zeros, the message's length, and the message. There is no checksum.
 
 use super::layout::{self, HEAD_LEN, Role, kind_at_any_address, word_at};
-use crate::protocol::frame::{Check, Kind, Probe, Protocol, Shape};
-use crate::protocol::rules::Surroundings;
+use crate::protocol::core::frame::{Check, Kind, Probe, Protocol, Shape};
+use crate::protocol::core::traits::Surroundings;
 
 pub const TRANSACTION: usize = 0;
 pub const PROTOCOL_ID: usize = 2;
@@ -64,7 +64,7 @@ pub fn from_server(bytes: &[u8]) -> Probe<Shape> {
 }
 
 fn shape(kind: Kind, len: usize) -> Shape {
-    Shape { protocol: Some(Protocol::ModbusTcp), kind, check: Check::None, len }
+    Shape { layout: None, protocol: Some(Protocol::ModbusTcp), kind, check: Check::None, len }
 }
 
 /// Some masters give a read's length as one more than it is, and devices answer them.

@@ -8,14 +8,15 @@ mod scenario;
 mod software_faults;
 
 use fastrand::Rng;
-pub use scenario::Scenario;
 
-use super::devices::Unit;
-use super::poller::Poller;
-use super::wire::{Disturbance, Drive, Ear, MILLISECOND, Sender, Wire, frame_gap};
 use crate::device::Device;
-use crate::link::uart::{Nanos, bit_time};
+use crate::link::line::uart::{Nanos, bit_time};
 use crate::link::{Fault, Line};
+use crate::sim::devices::Unit;
+use crate::sim::poller::SimulatedMaster;
+use crate::sim::wire::{Disturbance, Drive, Driver, Ear, MILLISECOND, WirePair, frame_gap};
+
+pub use scenario::Scenario;
 
 /// How long a USB adapter gathers bytes before passing them on.
 const BATCH: Nanos = 16 * MILLISECOND;
@@ -28,7 +29,7 @@ const INVENTED_REST: Nanos = 600 * MILLISECOND;
 /// The time between two lines of a console.
 const CONSOLE_PAUSE: std::ops::Range<Nanos> = 500 * MILLISECOND..2500 * MILLISECOND;
 
-struct Station {
+struct Node {
     unit: Unit,
     ear: Ear,
     /// Its place among the scenario's devices; a twin has the same as its original.
@@ -39,11 +40,11 @@ struct Station {
     last_answer: Option<Nanos>,
 }
 
-pub struct Bus {
+pub struct SimulatedBus {
     scenario: Scenario,
-    wire: Wire,
-    stations: Vec<Station>,
-    masters: Vec<Poller>,
+    wire: WirePair,
+    stations: Vec<Node>,
+    masters: Vec<SimulatedMaster>,
     adapter: Ear,
     /// What the adapter has gathered for its next read.
     batch: Vec<u8>,
@@ -54,14 +55,14 @@ pub struct Bus {
     random: Rng,
 }
 
-impl Bus {
+impl SimulatedBus {
     pub fn new(scenario: &Scenario) -> Self {
         let (fault, line, mut random) = (scenario.fault, scenario.bus_line(), Rng::with_seed(scenario.seed));
         let twin =
             scenario.devices.first().filter(|_| fault == Some(Fault::DuplicateAddress)).map(|device| (0, device));
-        let spacing = |device: &Device| device.profile.protocol.rules().request_spacing();
+        let spacing = |device: &Device| device.profile.protocol.facts().request_spacing;
         let any_needs_rest = scenario.devices.iter().any(|device| spacing(device).is_some());
-        let station = |(index, device): (usize, &Device)| Station {
+        let station = |(index, device): (usize, &Device)| Node {
             rest: match spacing(device) {
                 Some(spacing) => spacing.as_nanos() as Nanos - REST_TOLERANCE,
                 _ if index == 0 && fault == Some(Fault::PollTooFast) && !any_needs_rest => INVENTED_REST,
@@ -69,7 +70,7 @@ impl Bus {
             },
             last_answer: None,
             unit: Unit::new(device, line, random.f64() * std::f64::consts::TAU),
-            ear: Ear::new(Some(Sender::Device(index)), line),
+            ear: Ear::new(Some(Driver::Device(index)), line),
             index,
             latency: if fault == Some(Fault::DriverOffLate) {
                 2 * MILLISECOND
@@ -79,9 +80,9 @@ impl Bus {
         };
         let stations = scenario.devices.iter().enumerate().chain(twin).map(station).collect();
         let period = if fault == Some(Fault::PollTooFast) { ROUND * 2 / 5 } else { ROUND };
-        let first = Poller::new(0, software_faults::round(scenario), line, 50 * MILLISECOND, period);
+        let first = SimulatedMaster::new(0, software_faults::round(scenario), line, 50 * MILLISECOND, period);
         let addressed = scenario.devices.iter().rev().filter(|device| !device.profile.protocol.is_one_byte());
-        let second = Poller::new(
+        let second = SimulatedMaster::new(
             1,
             addressed.flat_map(software_faults::reads_of).collect(),
             line,
@@ -91,15 +92,15 @@ impl Bus {
         let masters = [scenario.has_master.then_some(first), (fault == Some(Fault::TwoMasters)).then_some(second)]
             .into_iter()
             .flatten()
-            .filter(Poller::has_requests)
+            .filter(SimulatedMaster::has_requests)
             .collect();
-        let mut adapter = Ear::new((fault != Some(Fault::Echo)).then_some(Sender::Client), scenario.adapter_line());
+        let mut adapter = Ear::new((fault != Some(Fault::Echo)).then_some(Driver::Client), scenario.adapter_line());
         adapter.is_fail_safe = false;
         adapter.swapped_idle = (fault == Some(Fault::SwappedAb)).then_some(scenario.seed % 2 == 1);
         Self {
             scenario: scenario.clone(),
             console: (fault == Some(Fault::ConsoleOnBus)).then_some((CONSOLE_PAUSE.start, 0)),
-            wire: Wire::default(),
+            wire: WirePair::default(),
             stations,
             masters,
             adapter,
@@ -118,13 +119,13 @@ impl Bus {
         self.from_client.extend(bytes.iter().take(BUFFER.saturating_sub(self.from_client.len())));
     }
 
-    fn transmit(&mut self, sender: Sender, delay: Nanos, bytes: &[u8], line: Line) {
+    fn transmit(&mut self, sender: Driver, delay: Nanos, bytes: &[u8], line: Line) {
         let mut drive = Drive::new(sender, self.wire.now + bit_time(line.baud) + delay, bytes, line);
         let (bit, end, random) = (drive.bit, drive.end(), &mut self.random);
         match (self.scenario.fault, sender) {
-            (Some(Fault::SwappedAb), Sender::Client) => drive.is_inverted = true,
-            (Some(Fault::DriverOffEarly), Sender::Device(0)) => drive.off = end - bit * random.i64(5..=10),
-            (Some(Fault::DriverOffLate), Sender::Client | Sender::Master(_)) => {
+            (Some(Fault::SwappedAb), Driver::Client) => drive.is_inverted = true,
+            (Some(Fault::DriverOffEarly), Driver::Device(0)) => drive.off = end - bit * random.i64(5..=10),
+            (Some(Fault::DriverOffLate), Driver::Client | Driver::Master(_)) => {
                 drive.off = end + frame_gap(line) + 2 * MILLISECOND + bit * random.i64(6..24)
             }
             (Some(Fault::NoBias), _) if random.u8(..10) < 8 => {
@@ -141,7 +142,7 @@ impl Bus {
                 }));
             }
             // The master's own software sees each request twice: as it writes it, and as it comes back.
-            (Some(Fault::Echo), Sender::Master(_)) => self.batch.extend(bytes),
+            (Some(Fault::Echo), Driver::Master(_)) => self.batch.extend(bytes),
             _ => {}
         }
         self.wire.drives.push(drive);
@@ -171,7 +172,7 @@ impl Bus {
                 (Some(Fault::DriverOffLate), _) => station.latency,
                 _ => station.latency + self.random.i64(0..2 * MILLISECOND),
             };
-            self.transmit(Sender::Device(index), delay, &reply, line);
+            self.transmit(Driver::Device(index), delay, &reply, line);
         }
     }
 
@@ -179,11 +180,11 @@ impl Bus {
         let (now, is_shared_politely) = (self.wire.now, self.scenario.fault != Some(Fault::TwoMasters));
         let is_free =
             self.wire.is_idle() && self.masters.iter().all(|master| !master.is_waiting && master.ear.heard.is_empty());
-        let is_sending = self.wire.drives.iter().any(|drive| drive.sender == Sender::Client);
+        let is_sending = self.wire.drives.iter().any(|drive| drive.sender == Driver::Client);
         // The simulated master gives way to the client, so that a frame typed into the demo gets through.
         if !self.from_client.is_empty() && !is_sending && (is_free || !is_shared_politely || self.masters.is_empty()) {
             let bytes = std::mem::take(&mut self.from_client);
-            self.transmit(Sender::Client, 0, &bytes, self.adapter.line);
+            self.transmit(Driver::Client, 0, &bytes, self.adapter.line);
             self.masters
                 .iter_mut()
                 .filter(|_| is_shared_politely)
@@ -206,7 +207,7 @@ impl Bus {
     fn print_to_console(&mut self) {
         let Some((_, index)) = self.console.filter(|(due, _)| *due <= self.wire.now) else { return };
         self.console = Some((self.wire.now + self.random.i64(CONSOLE_PAUSE), index + 1));
-        self.transmit(Sender::Console, 0, software_faults::console_line(index), self.scenario.bus_line());
+        self.transmit(Driver::Console, 0, software_faults::console_line(index), self.scenario.bus_line());
     }
 
     /// When something next happens by itself.

@@ -3,13 +3,12 @@
 use super::scenario::Scenario;
 use crate::device::Device;
 use crate::link::Fault;
-use crate::link::uart::Nanos;
+use crate::link::line::uart::Nanos;
 use crate::protocol::Address;
 use crate::protocol::modbus::layout::EXCEPTION_BIT;
-use crate::protocol::modbus::{self, Framing, Span, Table};
+use crate::protocol::modbus::{self, Exception, ModbusFraming, Span, Table};
 use crate::sim::wire::MILLISECOND;
 
-const ILLEGAL_ADDRESS: u8 = 0x02;
 /// The master polls for a few rounds, is away for as long as a restart takes, and does so again and again.
 const OUTAGE_CYCLE: Nanos = 16_000 * MILLISECOND;
 const OUTAGE: std::ops::Range<Nanos> = 6_000 * MILLISECOND..12_000 * MILLISECOND;
@@ -83,7 +82,7 @@ fn faulty_reads(scenario: &Scenario, victim: &Device) -> Vec<Vec<u8>> {
             reads.push(modbus::build_read(victim.address, holding(0, text_mode(scenario).unlucky_count())))
         }
         Some(Fault::WrongFraming) => {
-            let framing = if scenario.seed.is_multiple_of(2) { Framing::Ascii } else { Framing::Tcp };
+            let framing = if scenario.seed.is_multiple_of(2) { ModbusFraming::Ascii } else { ModbusFraming::Tcp };
             reads = reads.iter().map(|read| framing.reframe(read)).collect();
         }
         _ => {}
@@ -126,11 +125,11 @@ pub fn faulty_answer(
         Some(Fault::TextMode) => Some(TextMode::ClearsTopBit.apply(&answer(heard)?)),
         Some(Fault::Refused) => {
             let reply = answer(heard)?;
-            Some(Framing::Rtu.wrap(&[reply[0], reply[1] | EXCEPTION_BIT, ILLEGAL_ADDRESS]))
+            Some(ModbusFraming::Rtu.wrap(&[reply[0], reply[1] | EXCEPTION_BIT, Exception::IllegalAddress as u8]))
         }
         Some(Fault::WrongFraming) => {
-            let message = Framing::Ascii.unwrap(heard).filter(|_| modbus::ascii::lrc_matches(heard))?;
-            Some(Framing::Ascii.reframe(&answer(&Framing::Rtu.wrap(&message))?))
+            let message = ModbusFraming::Ascii.unwrap(heard).filter(|_| modbus::ascii::lrc_matches(heard))?;
+            Some(ModbusFraming::Ascii.reframe(&answer(&ModbusFraming::Rtu.wrap(&message))?))
         }
         _ => answer(heard),
     }

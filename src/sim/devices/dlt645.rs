@@ -1,8 +1,8 @@
 //! A DL/T 645 electricity meter that answers the reads of both editions, and refuses everything else.
 
-use super::unit::{Behaviour, Place};
-use crate::link::uart::Nanos;
-use crate::protocol::dlt645::{self, Item, Message};
+use super::unit::{Behaviour, Surrounding};
+use crate::link::line::uart::Nanos;
+use crate::protocol::dlt645::{self, DataItem, MeterMessage};
 use crate::protocol::{Kind, Protocol, passes_check};
 
 const REPLY: u8 = 0x80;
@@ -12,7 +12,7 @@ const NOT_ALLOWED: u8 = 0x04;
 
 pub struct Meter;
 
-fn value(item: &Item, place: &Place, now: Nanos) -> f64 {
+fn value(item: &DataItem, place: &Surrounding, now: Nanos) -> f64 {
     let drift = place.drift(now, f64::from(item.identifier % 7));
     match item.unit {
         "kWh" if item.name.starts_with("reverse") => 0.0,
@@ -26,7 +26,7 @@ fn value(item: &Item, place: &Place, now: Nanos) -> f64 {
 }
 
 /// The data of the reply, or the flags of an error.
-fn read(request: &Message, place: &Place, now: Nanos) -> Result<Vec<u8>, u8> {
+fn read(request: &MeterMessage, place: &Surrounding, now: Nanos) -> Result<Vec<u8>, u8> {
     if request.function() == dlt645::READ_ADDRESS {
         return Ok(place.address.to_wire());
     }
@@ -39,8 +39,8 @@ fn read(request: &Message, place: &Place, now: Nanos) -> Result<Vec<u8>, u8> {
 }
 
 impl Behaviour for Meter {
-    fn answer(&mut self, place: &mut Place, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
-        let request = Message::parse(frame).filter(|_| passes_check(Protocol::Dlt645, frame))?;
+    fn answer(&mut self, place: &mut Surrounding, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
+        let request = MeterMessage::parse(frame).filter(|_| passes_check(Protocol::Dlt645, frame))?;
         if request.kind != Kind::Request || !request.address.matches(place.address) {
             return None;
         }

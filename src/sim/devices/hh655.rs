@@ -2,36 +2,36 @@
 
 use chrono::{Local, NaiveDateTime, TimeDelta};
 
-use super::unit::{Behaviour, Place};
-use crate::link::uart::Nanos;
+use super::unit::{Behaviour, Surrounding};
+use crate::link::line::uart::Nanos;
 use crate::protocol::Kind;
-use crate::protocol::hh655::{self, Alarms, Command, Limits, Status};
+use crate::protocol::hh655::{self, Alarms, Command, DisplayStatus, Limits};
 
-pub struct Hh655 {
-    settings: Status,
+pub struct SimulatedHh655 {
+    settings: DisplayStatus,
     /// What its clock read when the simulation began.
     clock_start: NaiveDateTime,
 }
 
-impl Hh655 {
+impl SimulatedHh655 {
     pub fn new() -> Self {
-        let settings = Status {
+        let settings = DisplayStatus {
             temperature_limits: Limits { low: 10.0, high: 35.0 },
             humidity_limits: Limits { low: 20.0, high: 80.0 },
             serial: [0x10, 0x06, 0x55],
             firmware: 30,
-            ..Status::default()
+            ..DisplayStatus::default()
         };
         Self { settings, clock_start: Local::now().naive_local() }
     }
 
-    fn status(&self, place: &Place, clock: NaiveDateTime, now: Nanos) -> Status {
+    fn status(&self, place: &Surrounding, clock: NaiveDateTime, now: Nanos) -> DisplayStatus {
         let (temperature, humidity) = (place.temperature(now, 0.0), place.humidity(now));
         let outside = |value, Limits { low, high }, bit| if (low..=high).contains(&value) { 0 } else { bit };
         let alarms = self.settings.alarms.0
             | outside(temperature, self.settings.temperature_limits, Alarms::TEMPERATURE)
             | outside(humidity, self.settings.humidity_limits, Alarms::HUMIDITY);
-        Status {
+        DisplayStatus {
             clock: Some(clock),
             temperature,
             humidity,
@@ -42,8 +42,8 @@ impl Hh655 {
     }
 }
 
-impl Behaviour for Hh655 {
-    fn answer(&mut self, place: &mut Place, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
+impl Behaviour for SimulatedHh655 {
+    fn answer(&mut self, place: &mut Surrounding, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
         let command = Command::parse(frame)?;
         if hh655::address(frame, Kind::Request).is_some_and(|to| to != place.address && to != hh655::EVERYONE) {
             return None;

@@ -9,30 +9,30 @@ mod unit;
 
 use crate::device::Device;
 use crate::link::Line;
-use crate::link::uart::Nanos;
+use crate::link::line::uart::Nanos;
 use crate::protocol::Protocol;
-use unit::{Behaviour, Place};
+use unit::{Behaviour, Surrounding};
 
 /// `None` for a protocol that is only listened to.
 fn behaviour_of(device: &Device) -> Option<Box<dyn Behaviour>> {
     Some(match device.profile.protocol.family() {
         Protocol::ModbusRtu => Box::new(modbus::ModbusDevice::of(device)),
-        Protocol::Hh655 => Box::new(hh655::Hh655::new()),
-        Protocol::T26 => Box::new(t26::T26),
-        Protocol::M5000 => Box::new(m5000::M5000),
+        Protocol::Hh655 => Box::new(hh655::SimulatedHh655::new()),
+        Protocol::T26 => Box::new(t26::SimulatedT26),
+        Protocol::M5000 => Box::new(m5000::SimulatedM5000),
         Protocol::Dlt645 => Box::new(dlt645::Meter),
         _ => return None,
     })
 }
 
 pub struct Unit {
-    place: Place,
+    place: Surrounding,
     behaviour: Option<Box<dyn Behaviour>>,
 }
 
 impl Unit {
     pub fn new(device: &Device, line: Line, phase: f64) -> Self {
-        Self { place: Place { address: device.address, line, phase }, behaviour: behaviour_of(device) }
+        Self { place: Surrounding { address: device.address, line, phase }, behaviour: behaviour_of(device) }
     }
 
     pub fn line(&self) -> Line {

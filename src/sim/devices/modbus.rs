@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::unit::{Behaviour, Place};
-use crate::device::{Amount, Device, Profile, Register, library};
-use crate::link::uart::Nanos;
+use super::unit::{Behaviour, Surrounding};
+use crate::device::profile::library;
+use crate::device::{Amount, Device, Profile, Register};
+use crate::link::line::uart::Nanos;
 use crate::protocol::modbus::layout::{EXCEPTION_BIT, WRITE_REGISTER};
-use crate::protocol::modbus::{self, Framing, Message, Role, Span, Table};
+use crate::protocol::modbus::{self, Message, ModbusFraming, Role, Span, Table, rtu};
 use crate::protocol::{Address, Check, HUMIDITY, Protocol, TEMPERATURE, identify};
 
 /// A device with no profile has this many of each table.
@@ -60,8 +61,8 @@ impl ModbusDevice {
     }
 
     fn in_own_crc_order(&self, frame: &[u8]) -> Vec<u8> {
-        let swapped = self.protocol.rules().with_swapped_checksum(frame).filter(|_| self.swaps_crc);
-        swapped.unwrap_or_else(|| frame.to_vec())
+        let is_swapped = self.swaps_crc && self.protocol == Protocol::ModbusRtu;
+        if is_swapped { rtu::with_swapped_crc(frame) } else { frame.to_vec() }
     }
 
     fn stored_words(&self, span: Span) -> Option<Vec<u16>> {
@@ -72,7 +73,7 @@ impl ModbusDevice {
     }
 
     /// What a register of that role holds for the settings that the device is at.
-    fn setting_words(place: &Place, register: &Register) -> Option<Vec<u16>> {
+    fn setting_words(place: &Surrounding, register: &Register) -> Option<Vec<u16>> {
         let labelled = register.labels.iter().map(|(raw, _)| register.order.encode(register.kind, Amount::Whole(*raw)));
         let address = place.address.number().unwrap_or_default();
         let numbers = [address.into(), place.line.baud.into(), place.line.format.stop_bits.into()];
@@ -88,7 +89,7 @@ impl ModbusDevice {
         offset.and_then(|it| Some(it.decode(&self.stored_words(it.span)?).value())).unwrap_or(0.0)
     }
 
-    fn words_of(&self, place: &Place, register: &Register, now: Nanos) -> Vec<u16> {
+    fn words_of(&self, place: &Surrounding, register: &Register, now: Nanos) -> Vec<u16> {
         let Register { kind, order, .. } = *register;
         let low = register.min.unwrap_or(0.0);
         let high = register.max.unwrap_or(low + 100.0 * register.scale.step.abs());
@@ -131,7 +132,7 @@ impl ModbusDevice {
         (span.start.into()..span.end()).all(exists)
     }
 
-    fn word_at(&self, place: &Place, one: Span, now: Nanos) -> u16 {
+    fn word_at(&self, place: &Surrounding, one: Span, now: Nanos) -> u16 {
         if self.profile.registers.is_empty() {
             // Every other register of a device with no profile counts seconds, so that something moves.
             let made_up = one.start * 37 % 977 + one.start % 2 * (now / NANOS_A_SECOND % 1000) as u16;
@@ -146,7 +147,7 @@ impl ModbusDevice {
         }
     }
 
-    fn read(&self, place: &Place, span: Span, now: Nanos) -> Vec<u8> {
+    fn read(&self, place: &Surrounding, span: Span, now: Nanos) -> Vec<u8> {
         let value = |start: u16| self.word_at(place, Span { start, count: 1, ..span }, now);
         let values: Vec<u16> = (span.start..=u16::MAX).take(span.count.into()).map(value).collect();
         let payload =
@@ -155,7 +156,7 @@ impl ModbusDevice {
     }
 
     /// The data of the reply, or an exception code.
-    fn carry_out(&mut self, place: &mut Place, request: &Message, now: Nanos) -> Result<Vec<u8>, u8> {
+    fn carry_out(&mut self, place: &mut Surrounding, request: &Message, now: Nanos) -> Result<Vec<u8>, u8> {
         const NO_FUNCTION: u8 = 1;
         const NO_REGISTER: u8 = 2;
         const BAD_VALUE: u8 = 3;
@@ -191,11 +192,11 @@ impl ModbusDevice {
 }
 
 impl Behaviour for ModbusDevice {
-    fn answer(&mut self, place: &mut Place, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
+    fn answer(&mut self, place: &mut Surrounding, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
         let frame = identify(&self.in_own_crc_order(frame));
         let framing = frame
             .protocol
-            .and_then(Framing::of)
+            .and_then(ModbusFraming::of)
             .filter(|it| it.protocol() == self.protocol && frame.check == Check::Ok)?;
         let request = frame.message()?;
         let asked = request.address();

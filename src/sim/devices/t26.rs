@@ -1,13 +1,13 @@
 //! A T26, which answers only a byte that stands alone.
 
-use super::unit::{Behaviour, Place};
-use crate::link::uart::Nanos;
+use super::unit::{Behaviour, Surrounding};
+use crate::link::line::uart::Nanos;
 use crate::protocol::t26::build_reply;
 
-pub struct T26;
+pub struct SimulatedT26;
 
-impl Behaviour for T26 {
-    fn answer(&mut self, place: &mut Place, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
+impl Behaviour for SimulatedT26 {
+    fn answer(&mut self, place: &mut Surrounding, frame: &[u8], now: Nanos) -> Option<Vec<u8>> {
         (frame == place.address.to_wire()).then(|| build_reply(place.temperature(now, 0.0)))
     }
 }

@@ -1,18 +1,18 @@
 //! What every simulated device has, and what each kind must do.
 
 use crate::link::Line;
-use crate::link::uart::Nanos;
+use crate::link::line::uart::Nanos;
 use crate::protocol::Address;
 
 /// How a device is reached, and the air around it. A setting may change the first two.
-pub struct Place {
+pub struct Surrounding {
     pub address: Address,
     pub line: Line,
     /// Sets this device's values apart from its neighbours'.
     pub phase: f64,
 }
 
-impl Place {
+impl Surrounding {
     /// Between -1 and 1.
     pub fn drift(&self, now: Nanos, which: f64) -> f64 {
         let (seconds, phase) = (now as f64 / 1e9, self.phase + which * 2.1);
@@ -30,5 +30,5 @@ impl Place {
 
 pub trait Behaviour: Send {
     /// The reply to `frame`, if the device gives one.
-    fn answer(&mut self, place: &mut Place, frame: &[u8], now: Nanos) -> Option<Vec<u8>>;
+    fn answer(&mut self, place: &mut Surrounding, frame: &[u8], now: Nanos) -> Option<Vec<u8>>;
 }

@@ -1,4 +1,4 @@
-//! `doctor` on literal bytes and on a port. The accuracy test is in src/analysis/doctor/accuracy.rs.
+//! `doctor` on literal bytes and on a port. The accuracy test is in src/doctor/accuracy.rs.
 //!
 //! - [`software_faults`], [`no_cause`], [`episodes`]: one kind of case each; [`logs`]: what they share
 //! - this file: faults of wiring and timing, healthy buses, and the report

@@ -84,7 +84,7 @@ fn faults_on_no_list_are_unclear_with_what_was_seen_and_a_next_test() {
 fn a_few_frames_of_an_unknown_protocol_are_not_taken_for_a_wrong_speed() {
     let mostly_zeros = [&[0x71, 0x6C, 0x01, 0x10][..], &[0; 100], &[0x12]].concat();
     let negated_sums =
-        ["55 02 00 00 00 FD", "55 01 00 00 00 FE", "A6 81 06 51 02 01 01 00 00 00 DE 64 01 51 8F"].map(bytes);
+        ["5C 04 00 00 00 FB", "5C 03 00 00 00 FC", "B3 42 06 27 03 01 02 00 00 00 C9 58 01 36 33"].map(bytes);
     for frames in [&[mostly_zeros][..], &negated_sums] {
         let diagnosis = diagnose(&log(frames.iter().cycle().take(12).map(|frame| (400, frame.clone()))));
         assert_eq!(json!([diagnosis["verdict"], faults(&diagnosis)]), json!(["unclear", []]), "{diagnosis}");

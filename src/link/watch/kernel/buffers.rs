@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use anyhow::{Context, Result};
 
 use super::machine::explain;
-use super::record::{self, Record};
+use super::record::{self, ProbeRecord};
 use crate::link::watch::sys::{self, Map, Ring};
 
 /// Room for about 1,500 polls, should we stop reading for a while.
@@ -21,14 +21,14 @@ fn processor_count() -> Option<u32> {
 }
 
 /// Our records among a ring's entries. Each entry starts with its kind and its size, and ours then have a length.
-fn records(mut entries: &[u8], out: &mut Vec<Record>) {
+fn records(mut entries: &[u8], out: &mut Vec<ProbeRecord>) {
     const SAMPLE: u32 = 9;
     const RECORD_AT: usize = 12;
     while let Some(&[a, b, c, d, _, _, low, high]) = entries.first_chunk() {
         let size = usize::from(u16::from_ne_bytes([low, high]));
         let Some((entry, rest)) = entries.split_at_checked(size).filter(|_| size > 0) else { return };
         if u32::from_ne_bytes([a, b, c, d]) == SAMPLE {
-            out.extend(entry.get(RECORD_AT..).and_then(Record::parse));
+            out.extend(entry.get(RECORD_AT..).and_then(ProbeRecord::parse));
         }
         entries = rest;
     }
@@ -38,7 +38,7 @@ pub struct Buffers {
     pub map: Map,
     rings: Vec<(OwnedFd, Ring)>,
     /// Taken from the rings, but an earlier record may not have been yet.
-    waiting: Vec<Record>,
+    waiting: Vec<ProbeRecord>,
     was_full: bool,
 }
 
@@ -85,7 +85,7 @@ impl Buffers {
     }
 
     /// Records in the order of their times.
-    pub fn take(&mut self) -> Vec<Record> {
+    pub fn take(&mut self) -> Vec<ProbeRecord> {
         // A record can arrive in a ring that we have just passed, and a later one in a ring that we have yet to reach.
         // A second round finds everything that is older than the newest of the first.
         self.empty_rings();

@@ -9,12 +9,12 @@ use std::thread;
 use anyhow::{Context, Result, anyhow};
 use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
 
-use super::assembler::Register::{Frame, R1, R2, R3, R6, R7, R8};
-use super::assembler::{Assembler, Helper, Test, Width};
+use super::assembler::BpfRegister::{Frame, R1, R2, R3, R6, R7, R8};
+use super::assembler::{Assembler, BpfTest, Helper, Width};
 use super::machine::{Machine, When, memory};
 use crate::link::watch::settings::Settings;
 use crate::link::watch::sys::Map;
-use crate::link::watch::target::Target;
+use crate::link::watch::target::WatchedPort;
 
 /// The structure is under 1 KiB in ordinary kernels, and larger in those built for debugging.
 const COPIED: i32 = 2048;
@@ -25,7 +25,7 @@ const COPY_AT: i32 = 8;
 
 /// How a program tells our port from every other terminal.
 #[derive(Clone, Debug)]
-pub enum Filter {
+pub enum TerminalFilter {
     /// A hardware port has a new structure each time that it is opened, but always the same name.
     Name { at: i32, name: String },
     /// A pseudo-terminal shares its name with others, but keeps one structure for its whole life.
@@ -33,13 +33,13 @@ pub enum Filter {
 }
 
 #[derive(Clone, Debug)]
-pub struct Layout {
-    pub filter: Filter,
+pub struct KernelLayout {
+    pub filter: TerminalFilter,
     pub settings_at: i32,
 }
 
 /// What the probe saw of one terminal.
-struct Sample {
+struct KernelSample {
     address: u64,
     structure: Vec<u8>,
     settings: Settings,
@@ -67,7 +67,7 @@ impl Sampler {
         code.call(Helper::ThreadName);
         code.load(Width::U64, R1, Frame, NAME_AT);
         code.set_wide(R2, u64::from_ne_bytes(thread_name));
-        code.exit_if(R1, Test::Differs, R2);
+        code.exit_if(R1, BpfTest::Differs, R2);
         code.look_up(copy, &memory.fd);
         machine.load_pointer(&mut code, tty, saved, 0);
         code.store(Width::U64, copy, 0, tty);
@@ -81,16 +81,16 @@ impl Sampler {
         Ok(Self { memory, thread_name: String::from_utf8_lossy(&thread_name).into_owned(), _probe: probe })
     }
 
-    fn sample(&self, terminal: OwnedFd) -> Result<Sample> {
+    fn sample(&self, terminal: OwnedFd) -> Result<KernelSample> {
         let asker = thread::Builder::new().name(self.thread_name.clone()).spawn(move || Settings::of(terminal))?;
         let settings = asker.join().ok().flatten().context("the terminal's settings cannot be read")?;
         let copy = self.memory.get(0)?;
         let (address, structure) = copy.split_first_chunk().context("the kernel's copy is short")?;
-        Ok(Sample { address: u64::from_ne_bytes(*address), structure: structure.to_vec(), settings })
+        Ok(KernelSample { address: u64::from_ne_bytes(*address), structure: structure.to_vec(), settings })
     }
 
     /// Samples a new pseudo-terminal, and gives its name too.
-    fn sample_our_own(&self) -> Result<(Sample, String)> {
+    fn sample_our_own(&self) -> Result<(KernelSample, String)> {
         let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
         let master = openpt(flags).context("no pseudo-terminal can be made; is /dev/pts mounted?")?;
         unlockpt(&master)?;
@@ -99,7 +99,7 @@ impl Sampler {
         Ok((self.sample(slave)?, format!("pts{number}")))
     }
 
-    fn sample_target(&self, target: &Target) -> Result<Sample> {
+    fn sample_target(&self, target: &WatchedPort) -> Result<KernelSample> {
         let (pid, fd) = target
             .any_descriptor()
             .with_context(|| format!("no program has {} open. Start the program first", target.path().display()))?;
@@ -107,10 +107,13 @@ impl Sampler {
         self.sample(borrowed.context("on this port, kernel probes need Linux 5.6; pass --watch=trace")?)
     }
 
-    pub fn layout(&self, target: &Target) -> Result<Layout> {
+    pub fn layout(&self, target: &WatchedPort) -> Result<KernelLayout> {
         if target.is_pseudo() {
             let sample = self.sample_target(target)?;
-            return Ok(Layout { filter: Filter::Address(sample.address), settings_at: sample.settings_at()? });
+            return Ok(KernelLayout {
+                filter: TerminalFilter::Address(sample.address),
+                settings_at: sample.settings_at()?,
+            });
         }
         let name = target.kernel_name();
         let (sample, sample_name) = match self.sample_our_own() {
@@ -119,11 +122,11 @@ impl Sampler {
         };
         let at =
             sample.find(|bytes| bytes.strip_prefix(sample_name.as_bytes()).is_some_and(|it| it.starts_with(&[0])))?;
-        Ok(Layout { filter: Filter::Name { at, name }, settings_at: sample.settings_at()? })
+        Ok(KernelLayout { filter: TerminalFilter::Name { at, name }, settings_at: sample.settings_at()? })
     }
 }
 
-impl Sample {
+impl KernelSample {
     /// The offset of the first field that `is_field`. Both of those we want are aligned to four bytes.
     fn find(&self, is_field: impl Fn(&[u8]) -> bool) -> Result<i32> {
         let found = (0..COPIED).step_by(4).find(|&at| is_field(&self.structure[at as usize..]));

@@ -7,7 +7,7 @@ use std::{fs, io};
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use rustix::process::{Resource, Rlimit, setrlimit};
 
-use super::assembler::{Assembler, Helper, Register, Width};
+use super::assembler::{Assembler, BpfRegister, Helper, Width};
 use crate::link::watch::sys::{self, Map};
 
 const KPROBE_KIND: &str = "/sys/bus/event_source/devices/kprobe/type";
@@ -111,16 +111,16 @@ impl Machine {
     }
 
     /// Loads the probed function's argument number `index`, a pointer. `saved` holds what `R1` did at the start.
-    pub fn load_pointer(&self, code: &mut Assembler, to: Register, saved: Register, index: usize) {
+    pub fn load_pointer(&self, code: &mut Assembler, to: BpfRegister, saved: BpfRegister, index: usize) {
         code.load(self.convention.word, to, saved, self.convention.arguments[index]);
     }
 
     /// Loads the lower half of an argument, since a count is an `int` in some kernels and a `size_t` in others.
-    pub fn load_count(&self, code: &mut Assembler, to: Register, saved: Register, index: usize) {
+    pub fn load_count(&self, code: &mut Assembler, to: BpfRegister, saved: BpfRegister, index: usize) {
         code.load(Width::U32, to, saved, self.convention.arguments[index]);
     }
 
-    pub fn load_result(&self, code: &mut Assembler, to: Register, saved: Register) {
+    pub fn load_result(&self, code: &mut Assembler, to: BpfRegister, saved: BpfRegister) {
         code.load(Width::U32, to, saved, self.convention.result);
     }
 

@@ -8,11 +8,11 @@ use super::buffers::Buffers;
 use super::layout::Sampler;
 use super::machine::{Machine, When, memory};
 use super::programs::{CLOSE_FUNCTION, Programs, THROTTLE_FUNCTION, function};
-use super::record::{self, Lane, Record, Step};
+use super::record::{self, ProbeEvent, ProbeLane, ProbeRecord};
 use crate::link::watch::news::Program;
-use crate::link::watch::order::{Caller, Order};
-use crate::link::watch::sighting::{Cause, Flow, Sighting, Source, Transfer, uptime};
-use crate::link::watch::target::{GONE, Target};
+use crate::link::watch::order::{CallQueue, Caller};
+use crate::link::watch::sighting::{Cause, Sighting, SightingSource, Transfer, TransferKind, uptime};
+use crate::link::watch::target::{GONE, WatchedPort};
 
 /// Whether this kernel takes our probes. The error says why not.
 pub fn check() -> Result<()> {
@@ -21,9 +21,9 @@ pub fn check() -> Result<()> {
 
 pub struct Probes {
     probes: Vec<OwnedFd>,
-    target: Target,
+    target: WatchedPort,
     buffers: Buffers,
-    order: Order,
+    order: CallQueue,
     /// How many losses have been reported.
     lost: u32,
     /// How many bytes the driver last offered.
@@ -36,7 +36,7 @@ pub struct Probes {
 }
 
 impl Probes {
-    pub fn attach(target: &Target) -> Result<Self> {
+    pub fn attach(target: &WatchedPort) -> Result<Self> {
         let machine = Machine::this()?;
         let layout = Sampler::attach(&machine)?.layout(target)?;
         let (memory, mut buffers) = (memory(record::MEMORY_SIZE)?, Buffers::open()?);
@@ -47,7 +47,7 @@ impl Probes {
             // Had it gone before that probe was in place, its address could already be another terminal's.
             ensure!(target.is_present(), "{} has gone", target.path().display());
         }
-        for lane in Lane::BOTH {
+        for lane in ProbeLane::BOTH {
             probes.push(machine.attach(function(lane).name, When::Return, &programs.on_return(lane))?);
             probes.push(machine.attach(function(lane).name, When::Entry, &programs.on_entry(lane))?);
         }
@@ -59,7 +59,7 @@ impl Probes {
             probes,
             target: target.clone(),
             buffers,
-            order: Order::default(),
+            order: CallQueue::default(),
             lost: 0,
             offered: 0,
             is_input_full: false,
@@ -88,33 +88,33 @@ impl Probes {
         process
     }
 
-    fn accept(&mut self, Record { at, lane, lost, step }: Record) {
+    fn accept(&mut self, ProbeRecord { at, lane, lost, step }: ProbeRecord) {
         self.note_losses(lost);
         match step {
-            Step::Entry { bytes, program, settings } => {
+            ProbeEvent::Entry { bytes, program, settings } => {
                 let (flow, program) = match lane {
-                    Lane::Written => (Flow::Written, Some(self.writer(program))),
+                    ProbeLane::Written => (TransferKind::Written, Some(self.writer(program))),
                     // Input is delivered by a thread of the kernel's.
-                    Lane::Received => (Flow::Received, None),
+                    ProbeLane::Received => (TransferKind::Received, None),
                 };
-                if lane == Lane::Received {
+                if lane == ProbeLane::Received {
                     self.offered = bytes.len();
                     self.is_input_full = false;
                 }
                 let overtakes_input = self.is_input_full;
                 self.order.begin(lane as Caller, Transfer { at, flow, bytes, program, settings, overtakes_input });
             }
-            Step::Return { taken } => {
-                self.is_input_full |= lane == Lane::Received && taken < self.offered;
+            ProbeEvent::Return { taken } => {
+                self.is_input_full |= lane == ProbeLane::Received && taken < self.offered;
                 self.order.end(lane as Caller, taken);
             }
-            Step::Throttle => self.is_input_full = true,
-            Step::Close => self.is_closed = true,
+            ProbeEvent::Throttle => self.is_input_full = true,
+            ProbeEvent::Close => self.is_closed = true,
         }
     }
 }
 
-impl Source for Probes {
+impl SightingSource for Probes {
     fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
         self.buffers.descriptors()
     }

@@ -3,33 +3,33 @@
 use std::ffi::CStr;
 use std::os::fd::OwnedFd;
 
-use super::assembler::Register::{self, Frame, R0, R1, R2, R3, R4, R5, R6, R7, R8, R9};
-use super::assembler::{Assembler, Helper, Test, Width};
-use super::layout::{Filter, Layout};
+use super::assembler::BpfRegister::{self, Frame, R0, R1, R2, R3, R4, R5, R6, R7, R8, R9};
+use super::assembler::{Assembler, BpfTest, Helper, Width};
+use super::layout::{KernelLayout, TerminalFilter};
 use super::machine::Machine;
-use super::record::{self, Lane};
+use super::record::{self, ProbeLane};
 use crate::link::watch::settings::TERMIOS_SIZE;
 
 /// The probed function's saved registers.
-const SAVED: Register = R6;
+const SAVED: BpfRegister = R6;
 /// Its `struct tty_struct`.
-const TTY: Register = R7;
-const MEMORY: Register = R8;
+const TTY: BpfRegister = R7;
+const MEMORY: BpfRegister = R8;
 /// How many bytes of the record are to be handed over.
-const LENGTH: Register = R9;
+const LENGTH: BpfRegister = R9;
 
 /// One of the line discipline's entry points. Each is called through a pointer, so no compiler can inline it away.
-pub struct Function {
+pub struct KernelFunction {
     pub name: &'static CStr,
     /// Which of its arguments these are. The first is the terminal.
     bytes: usize,
     count: usize,
 }
 
-pub fn function(lane: Lane) -> Function {
+pub fn function(lane: ProbeLane) -> KernelFunction {
     match lane {
-        Lane::Written => Function { name: c"n_tty_write", bytes: 2, count: 3 },
-        Lane::Received => Function { name: c"n_tty_receive_buf2", bytes: 1, count: 3 },
+        ProbeLane::Written => KernelFunction { name: c"n_tty_write", bytes: 2, count: 3 },
+        ProbeLane::Received => KernelFunction { name: c"n_tty_receive_buf2", bytes: 1, count: 3 },
     }
 }
 
@@ -39,7 +39,7 @@ pub const THROTTLE_FUNCTION: &CStr = c"tty_throttle_safe";
 
 pub struct Programs<'a> {
     pub machine: &'a Machine,
-    pub layout: &'a Layout,
+    pub layout: &'a KernelLayout,
     pub memory: &'a OwnedFd,
     pub buffers: &'a OwnedFd,
 }
@@ -59,11 +59,11 @@ impl Programs<'_> {
         const NAME_AT: i32 = -72;
         self.machine.load_pointer(&mut code, TTY, SAVED, 0);
         match &self.layout.filter {
-            Filter::Address(address) => {
+            TerminalFilter::Address(address) => {
                 code.set_wide(R1, *address);
-                code.exit_if(TTY, Test::Differs, R1);
+                code.exit_if(TTY, BpfTest::Differs, R1);
             }
-            Filter::Name { at, name } => {
+            TerminalFilter::Name { at, name } => {
                 code.point(R1, Frame, NAME_AT);
                 code.set(R2, name.len() as i32 + 1);
                 code.point(R3, TTY, *at);
@@ -71,24 +71,24 @@ impl Programs<'_> {
                 // The zero at the end tells ttyS1 from ttyS10.
                 for (byte, at) in name.bytes().chain([0]).zip(NAME_AT..) {
                     code.load(Width::U8, R1, Frame, at);
-                    code.exit_if(R1, Test::Differs, i32::from(byte));
+                    code.exit_if(R1, BpfTest::Differs, i32::from(byte));
                 }
             }
         }
         code.load(Width::U32, R1, MEMORY, record::IS_CLOSED);
-        code.exit_if(R1, Test::Differs, 0);
+        code.exit_if(R1, BpfTest::Differs, 0);
         code
     }
 
     /// Hands over `LENGTH` bytes of the lane's record. The program goes on only if the buffer was full.
-    fn hand_over(&self, code: &mut Assembler, lane: Lane, kind: i32) {
+    fn hand_over(&self, code: &mut Assembler, lane: ProbeLane, kind: i32) {
         const THIS_PROCESSOR: u64 = 0xFFFF_FFFF;
         let start = lane.start();
         code.store(Width::U32, MEMORY, start + record::LANE, lane as i32);
         code.store(Width::U32, MEMORY, start + record::KIND, kind);
         // A request that was lost must be known before its reply, so each record tells of both lanes.
-        code.load(Width::U32, R1, MEMORY, Lane::Written.start() + record::LOST_IN_LANE);
-        code.load(Width::U32, R2, MEMORY, Lane::Received.start() + record::LOST_IN_LANE);
+        code.load(Width::U32, R1, MEMORY, ProbeLane::Written.start() + record::LOST_IN_LANE);
+        code.load(Width::U32, R2, MEMORY, ProbeLane::Received.start() + record::LOST_IN_LANE);
         code.add(R1, R2);
         code.store(Width::U32, MEMORY, start + record::LOST, R1);
         code.call(Helper::Uptime);
@@ -99,25 +99,25 @@ impl Programs<'_> {
         code.point(R4, MEMORY, start);
         code.set(R5, LENGTH);
         code.call(Helper::Output);
-        code.exit_if(R0, Test::Equal, 0);
+        code.exit_if(R0, BpfTest::Equal, 0);
     }
 
     /// Ends a program by handing over a record without bytes.
-    fn finish_with(&self, mut code: Assembler, lane: Lane, kind: i32) -> Vec<u64> {
+    fn finish_with(&self, mut code: Assembler, lane: ProbeLane, kind: i32) -> Vec<u64> {
         code.set(LENGTH, record::SHORT_SIZE);
         self.hand_over(&mut code, lane, kind);
         code.finish()
     }
 
     /// Records the bytes that the lane's function is given, who gave them, and the port's settings.
-    pub fn on_entry(&self, lane: Lane) -> Vec<u64> {
+    pub fn on_entry(&self, lane: ProbeLane) -> Vec<u64> {
         let (start, function) = (lane.start(), function(lane));
         let mut code = self.start();
         // The kernel skips returns while too many calls are blocked. If it skipped this thread's last, the return
         // from another terminal must not be taken for that one.
         code.call(Helper::ThreadId);
         code.load(Width::U64, R1, MEMORY, start + record::AWAITED);
-        let is_other_thread = code.jump_if(R1, Test::Differs, R0);
+        let is_other_thread = code.jump_if(R1, BpfTest::Differs, R0);
         code.store(Width::U64, MEMORY, start + record::AWAITED, 0);
         code.land(is_other_thread);
 
@@ -135,7 +135,7 @@ impl Programs<'_> {
         code.call(self.machine.read_kernel);
 
         self.machine.load_count(&mut code, LENGTH, SAVED, function.count);
-        let fits = code.jump_if(LENGTH, Test::AtMost, record::MOST_BYTES);
+        let fits = code.jump_if(LENGTH, BpfTest::AtMost, record::MOST_BYTES);
         code.set(LENGTH, record::MOST_BYTES);
         code.land(fits);
         code.point(R1, MEMORY, start + record::BYTES);
@@ -143,7 +143,7 @@ impl Programs<'_> {
         self.machine.load_pointer(&mut code, R3, SAVED, function.bytes);
         code.call(self.machine.read_kernel);
         // Bytes that could not be read are left out, and the return then shows them to be missing.
-        let was_read = code.jump_if(R0, Test::Equal, 0);
+        let was_read = code.jump_if(R0, BpfTest::Equal, 0);
         code.set(LENGTH, 0);
         code.land(was_read);
         code.store(Width::U32, MEMORY, start + record::COUNT, LENGTH);
@@ -159,13 +159,13 @@ impl Programs<'_> {
     }
 
     /// Records how many bytes the function took. Its arguments are gone by now, so it is known by its thread.
-    pub fn on_return(&self, lane: Lane) -> Vec<u64> {
+    pub fn on_return(&self, lane: ProbeLane) -> Vec<u64> {
         let start = lane.start();
         let mut code = self.start();
         code.call(Helper::ThreadId);
         code.load(Width::U64, R1, MEMORY, start + record::AWAITED);
-        code.exit_if(R1, Test::Equal, 0);
-        code.exit_if(R1, Test::Differs, R0);
+        code.exit_if(R1, BpfTest::Equal, 0);
+        code.exit_if(R1, BpfTest::Differs, R0);
 
         code.store(Width::U64, MEMORY, start + record::AWAITED, 0);
         self.machine.load_result(&mut code, R1, SAVED);
@@ -174,13 +174,13 @@ impl Programs<'_> {
     }
 
     pub fn on_throttle(&self) -> Vec<u64> {
-        self.finish_with(self.for_our_port(self.start()), Lane::Received, record::THROTTLE)
+        self.finish_with(self.for_our_port(self.start()), ProbeLane::Received, record::THROTTLE)
     }
 
     /// Shuts the filter for good.
     pub fn on_close(&self) -> Vec<u64> {
         let mut code = self.for_our_port(self.start());
         code.store(Width::U32, MEMORY, record::IS_CLOSED, 1);
-        self.finish_with(code, Lane::Received, record::CLOSE)
+        self.finish_with(code, ProbeLane::Received, record::CLOSE)
     }
 }

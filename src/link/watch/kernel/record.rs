@@ -47,12 +47,12 @@ pub const THROTTLE: i32 = 2;
 pub const CLOSE: i32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Lane {
+pub enum ProbeLane {
     Written,
     Received,
 }
 
-impl Lane {
+impl ProbeLane {
     pub const BOTH: [Self; 2] = [Self::Received, Self::Written];
 
     /// Where it starts in the memory.
@@ -69,7 +69,7 @@ fn word(bytes: &[u8], at: i32) -> Option<u32> {
     Some(u32::from_ne_bytes(field(bytes, at, 4)?.try_into().ok()?))
 }
 
-pub enum Step {
+pub enum ProbeEvent {
     /// A function was given these bytes.
     Entry {
         bytes: Vec<u8>,
@@ -85,19 +85,19 @@ pub enum Step {
     Close,
 }
 
-pub struct Record {
+pub struct ProbeRecord {
     pub at: Duration,
-    pub lane: Lane,
+    pub lane: ProbeLane,
     pub lost: u32,
-    pub step: Step,
+    pub step: ProbeEvent,
 }
 
-impl Record {
+impl ProbeRecord {
     pub fn parse(record: &[u8]) -> Option<Self> {
         // A negative result is an error, with nothing taken.
         let count = usize::try_from(word(record, COUNT)? as i32).unwrap_or(0);
         let step = match word(record, KIND)? as i32 {
-            ENTRY => Step::Entry {
+            ENTRY => ProbeEvent::Entry {
                 bytes: field(record, BYTES, count)?.to_vec(),
                 program: Program::named(
                     field(record, THREAD_NAME, THREAD_NAME_SIZE as usize)?,
@@ -105,14 +105,18 @@ impl Record {
                 ),
                 settings: Settings::from_termios(field(record, SETTINGS, TERMIOS_SIZE)?),
             },
-            RETURN => Step::Return { taken: count },
-            THROTTLE => Step::Throttle,
-            CLOSE => Step::Close,
+            RETURN => ProbeEvent::Return { taken: count },
+            THROTTLE => ProbeEvent::Throttle,
+            CLOSE => ProbeEvent::Close,
             _ => return None,
         };
         Some(Self {
             at: Duration::from_nanos(u64::from_ne_bytes(field(record, TIME, 8)?.try_into().ok()?)),
-            lane: if word(record, LANE)? == Lane::Written as u32 { Lane::Written } else { Lane::Received },
+            lane: if word(record, LANE)? == ProbeLane::Written as u32 {
+                ProbeLane::Written
+            } else {
+                ProbeLane::Received
+            },
             lost: word(record, LOST)?,
             step,
         })

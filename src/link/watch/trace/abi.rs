@@ -4,7 +4,7 @@
 
 /// The system calls that can concern a port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum CallKind {
     Read,
     Write,
     ReadVector,
@@ -18,20 +18,20 @@ pub enum Kind {
 
 /// Each call's number on x86_64, i386, aarch64 and 32-bit ARM. The second of a kind is `preadv2`, `pwritev2` or
 /// `sendfile64`. Those that open are `open`, which aarch64 lacks, `openat` and `openat2`.
-const NUMBERS: [(Kind, [u64; 4]); 13] = [
-    (Kind::Read, [0, 3, 63, 3]),
-    (Kind::Write, [1, 4, 64, 4]),
-    (Kind::Control, [16, 54, 29, 54]),
-    (Kind::Open, [2, 5, 56, 5]),
-    (Kind::Open, [257, 295, 56, 322]),
-    (Kind::Open, [437, 437, 437, 437]),
-    (Kind::ReadVector, [19, 145, 65, 145]),
-    (Kind::ReadVector, [327, 378, 286, 392]),
-    (Kind::WriteVector, [20, 146, 66, 146]),
-    (Kind::WriteVector, [328, 379, 287, 393]),
-    (Kind::SendFile, [40, 187, 71, 187]),
-    (Kind::SendFile, [40, 239, 71, 239]),
-    (Kind::Splice, [275, 313, 76, 340]),
+const NUMBERS: [(CallKind, [u64; 4]); 13] = [
+    (CallKind::Read, [0, 3, 63, 3]),
+    (CallKind::Write, [1, 4, 64, 4]),
+    (CallKind::Control, [16, 54, 29, 54]),
+    (CallKind::Open, [2, 5, 56, 5]),
+    (CallKind::Open, [257, 295, 56, 322]),
+    (CallKind::Open, [437, 437, 437, 437]),
+    (CallKind::ReadVector, [19, 145, 65, 145]),
+    (CallKind::ReadVector, [327, 378, 286, 392]),
+    (CallKind::WriteVector, [20, 146, 66, 146]),
+    (CallKind::WriteVector, [328, 379, 287, 393]),
+    (CallKind::SendFile, [40, 187, 71, 187]),
+    (CallKind::SendFile, [40, 239, 71, 239]),
+    (CallKind::Splice, [275, 313, 76, 340]),
 ];
 
 /// Enough for the largest set of registers.
@@ -58,14 +58,14 @@ const ABIS: [Abi; 4] = [
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Call {
-    pub kind: Kind,
+    pub kind: CallKind,
     pub arguments: [u64; 3],
     /// The size of the program's pointers.
     pub word_size: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stop {
+pub enum CallStop {
     /// A call is starting: `None` for one that cannot concern a port.
     Start(Option<Call>),
     /// It has ended with this result, which is negative for an error.
@@ -80,18 +80,18 @@ pub fn word(bytes: &[u8]) -> u64 {
 }
 
 /// `None` for an architecture that we do not know.
-pub fn read(registers: &[u8]) -> Option<Stop> {
+pub fn read(registers: &[u8]) -> Option<CallStop> {
     let column = ABIS.iter().position(|abi| abi.registers_size == registers.len())?;
     let Abi { word_size, number, arguments, result, start_flag, .. } = ABIS[column];
     let register = |index: usize| word(&registers[index * word_size..][..word_size]);
     let result = if word_size == 4 { i64::from(register(result) as i32) } else { register(result) as i64 };
     let is_start = start_flag.map_or(result == -i64::from(libc::ENOSYS), |flag| register(flag) == 0);
     if !is_start {
-        return Some(Stop::End(result));
+        return Some(CallStop::End(result));
     }
     let number = register(number);
     let known = NUMBERS.iter().find(|(_, numbers)| numbers[column] == number);
-    Some(Stop::Start(known.map(|&(kind, _)| Call { kind, arguments: arguments.map(register), word_size })))
+    Some(CallStop::Start(known.map(|&(kind, _)| Call { kind, arguments: arguments.map(register), word_size })))
 }
 
 /// `registers`, with `result` as that of the call that has ended.
@@ -106,15 +106,16 @@ pub fn with_result(registers: &[u8], result: i64) -> Option<Vec<u8>> {
 mod tests {
     use super::*;
 
-    fn stop(count: usize, word_size: usize, values: &[(usize, i64)]) -> Option<Stop> {
+    fn stop(count: usize, word_size: usize, values: &[(usize, i64)]) -> Option<CallStop> {
         let value = |index| values.iter().find(|(at, _)| *at == index).map_or(0, |(_, value)| *value);
         read(&(0..count).flat_map(|index| value(index).to_le_bytes()[..word_size].to_vec()).collect::<Vec<_>>())
     }
 
     #[test]
     fn writev_is_recognised_on_every_architecture() {
-        let writev =
-            |word_size| Some(Stop::Start(Some(Call { kind: Kind::WriteVector, arguments: [5, 0x1000, 2], word_size })));
+        let writev = |word_size| {
+            Some(CallStop::Start(Some(Call { kind: CallKind::WriteVector, arguments: [5, 0x1000, 2], word_size })))
+        };
         assert_eq!(stop(27, 8, &[(15, 20), (10, -38), (14, 5), (13, 0x1000), (12, 2)]), writev(8));
         assert_eq!(stop(17, 4, &[(11, 146), (6, -38), (0, 5), (1, 0x1000), (2, 2)]), writev(4));
         assert_eq!(stop(34, 8, &[(8, 66), (0, 5), (1, 0x1000), (2, 2)]), writev(8));
@@ -125,14 +126,14 @@ mod tests {
     fn a_result_can_be_replaced_on_every_architecture() {
         for abi in ABIS {
             let changed = with_result(&vec![1; abi.registers_size], -514).unwrap();
-            assert_eq!(read(&changed), Some(Stop::End(-514)));
+            assert_eq!(read(&changed), Some(CallStop::End(-514)));
             assert_eq!(changed.iter().filter(|&&byte| byte != 1).count(), abi.word_size);
         }
     }
 
     #[test]
     fn a_32_bit_programs_error_is_negative() {
-        assert_eq!(stop(17, 4, &[(11, 3), (6, -11)]), Some(Stop::End(-11)));
-        assert_eq!(stop(18, 4, &[(7, 3), (12, 1), (0, -11)]), Some(Stop::End(-11)));
+        assert_eq!(stop(17, 4, &[(11, 3), (6, -11)]), Some(CallStop::End(-11)));
+        assert_eq!(stop(18, 4, &[(7, 3), (12, 1), (0, -11)]), Some(CallStop::End(-11)));
     }
 }

@@ -72,7 +72,8 @@ pub fn attach(program: &Program) -> Result<bool> {
         let mut is_complete = true;
         for thread in threads(program.pid).into_iter().filter(|&thread| tried.insert(thread)) {
             if seize(program, thread)? {
-                (is_complete, has_seized) = (false, true);
+                is_complete = false;
+                has_seized = true;
             }
         }
         if is_complete {

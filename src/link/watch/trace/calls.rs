@@ -7,13 +7,13 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-use super::abi::{self, Call, Kind, Stop};
+use super::abi::{self, Call, CallKind, CallStop};
 use super::attach::status_number;
 use crate::link::watch::news::Program;
-use crate::link::watch::order::Order;
+use crate::link::watch::order::CallQueue;
 use crate::link::watch::settings::{SHORT_TERMIOS_SIZE, Settings, TERMIOS_SIZE};
-use crate::link::watch::sighting::{Cause, Flow, Sighting, Transfer, uptime};
-use crate::link::watch::target::Target;
+use crate::link::watch::sighting::{Cause, Sighting, Transfer, TransferKind, uptime};
+use crate::link::watch::target::WatchedPort;
 
 /// The most bytes copied from one call, which is over five seconds at 115200 baud. The rest is counted as lost.
 const MOST_BYTES: usize = 64 << 10;
@@ -39,7 +39,7 @@ impl Memory {
     /// The address and length of each buffer of a read or a write.
     fn buffers(&self, call: Call) -> Vec<(u64, u64)> {
         let Call { kind, arguments: [_, address, count], word_size } = call;
-        if matches!(kind, Kind::Read | Kind::Write) {
+        if matches!(kind, CallKind::Read | CallKind::Write) {
             return vec![(address, count)];
         }
         let vector = self.read(address, count.min(MOST_BUFFERS) as usize * 2 * word_size);
@@ -85,31 +85,31 @@ fn process_of(thread: u32) -> u32 {
 }
 
 pub struct Calls {
-    target: Target,
+    target: WatchedPort,
     /// By thread, those on the port that have started and not ended.
     in_progress: HashMap<u32, Call>,
     /// What a program last set or was told. Before Linux 5.6 there is no other way to learn the settings.
     overheard_settings: Option<Settings>,
     has_read_since_writing: bool,
-    pub order: Order,
+    pub order: CallQueue,
 }
 
 impl Calls {
-    pub fn new(target: Target) -> Self {
+    pub fn new(target: WatchedPort) -> Self {
         Self {
             target,
             in_progress: HashMap::new(),
             overheard_settings: None,
             has_read_since_writing: true,
-            order: Order::default(),
+            order: CallQueue::default(),
         }
     }
 
-    pub fn observe(&mut self, thread: u32, stop: Stop) {
+    pub fn observe(&mut self, thread: u32, stop: CallStop) {
         let started = self.in_progress.remove(&thread);
         match (stop, started) {
-            (Stop::Start(Some(call)), _) if self.is_on_port(thread, call) => self.start(thread, call),
-            (Stop::End(result), Some(call)) => self.end(thread, call, result),
+            (CallStop::Start(Some(call)), _) if self.is_on_port(thread, call) => self.start(thread, call),
+            (CallStop::End(result), Some(call)) => self.end(thread, call, result),
             _ => {}
         }
     }
@@ -123,15 +123,15 @@ impl Calls {
     fn is_on_port(&self, thread: u32, call: Call) -> bool {
         let is_port = |argument: usize| self.target.is_open_as(thread, call.arguments[argument] as i32);
         match call.kind {
-            Kind::Control => (settings_size(call.arguments[1]).is_some() || discards_input(call)) && is_port(0),
-            Kind::Open => false,
-            Kind::SendFile => is_port(0) || is_port(1),
-            Kind::Splice => is_port(0) || is_port(2),
-            Kind::Read | Kind::Write | Kind::ReadVector | Kind::WriteVector => is_port(0),
+            CallKind::Control => (settings_size(call.arguments[1]).is_some() || discards_input(call)) && is_port(0),
+            CallKind::Open => false,
+            CallKind::SendFile => is_port(0) || is_port(1),
+            CallKind::Splice => is_port(0) || is_port(2),
+            CallKind::Read | CallKind::Write | CallKind::ReadVector | CallKind::WriteVector => is_port(0),
         }
     }
 
-    fn transfer(&self, thread: u32, call: Call, flow: Flow, limit: usize) -> Transfer {
+    fn transfer(&self, thread: u32, call: Call, flow: TransferKind, limit: usize) -> Transfer {
         let at = uptime();
         let bytes = Memory::of(thread).map(|memory| memory.contents(call, limit)).unwrap_or_default();
         let pid = process_of(thread);
@@ -149,13 +149,13 @@ impl Calls {
     fn start(&mut self, thread: u32, call: Call) {
         self.in_progress.insert(thread, call);
         match call.kind {
-            Kind::Write | Kind::WriteVector => {
+            CallKind::Write | CallKind::WriteVector => {
                 let overtakes_input = !self.has_read_since_writing && self.has_unread_input(thread, call);
                 self.has_read_since_writing = false;
-                let transfer = self.transfer(thread, call, Flow::Written, MOST_BYTES);
+                let transfer = self.transfer(thread, call, TransferKind::Written, MOST_BYTES);
                 self.order.begin(thread, Transfer { overtakes_input, ..transfer });
             }
-            Kind::Control if discards_input(call) && self.has_unread_input(thread, call) => {
+            CallKind::Control if discards_input(call) && self.has_unread_input(thread, call) => {
                 self.order.push(Sighting::Gap(Cause::InputDiscarded));
             }
             _ => {}
@@ -165,14 +165,14 @@ impl Calls {
     fn end(&mut self, thread: u32, call: Call, result: i64) {
         let count = usize::try_from(result).unwrap_or(0);
         match call.kind {
-            Kind::Write | Kind::WriteVector => self.order.end(thread, count),
-            Kind::Read | Kind::ReadVector if count > 0 => {
-                self.order.begin(thread, self.transfer(thread, call, Flow::Read, count.min(MOST_BYTES)));
+            CallKind::Write | CallKind::WriteVector => self.order.end(thread, count),
+            CallKind::Read | CallKind::ReadVector if count > 0 => {
+                self.order.begin(thread, self.transfer(thread, call, TransferKind::Read, count.min(MOST_BYTES)));
                 self.order.end(thread, count);
                 self.has_read_since_writing = true;
             }
-            Kind::SendFile | Kind::Splice if count > 0 => self.order.push(Sighting::Lost(1)),
-            Kind::Control if result == 0 => {
+            CallKind::SendFile | CallKind::Splice if count > 0 => self.order.push(Sighting::Lost(1)),
+            CallKind::Control if result == 0 => {
                 let [_, request, address] = call.arguments;
                 let Some(size) = settings_size(request) else { return };
                 let termios = Memory::of(thread).map(|memory| memory.read(address, size));

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::time::{Duration, Instant};
 
-use super::abi::{self, Call, Kind, Stop};
+use super::abi::{self, Call, CallKind, CallStop};
 use super::attach::threads;
 use crate::link::watch::sys;
 
@@ -45,15 +45,15 @@ pub struct Drains(HashSet<u32>);
 
 impl Drains {
     /// `thread` is stopped with these `registers`. If its `tcdrain` was interrupted, has it drain again.
-    pub fn observe(&mut self, thread: u32, stop: Stop, registers: &[u8]) {
+    pub fn observe(&mut self, thread: u32, stop: CallStop, registers: &[u8]) {
         let was_draining = self.0.remove(&thread);
         match stop {
-            Stop::Start(Some(Call { kind: Kind::Control, arguments: [_, request, argument], .. }))
+            CallStop::Start(Some(Call { kind: CallKind::Control, arguments: [_, request, argument], .. }))
                 if is_drain(request, argument) =>
             {
                 self.0.insert(thread);
             }
-            Stop::End(result) if was_draining && result == -i64::from(libc::EINTR) => {
+            CallStop::End(result) if was_draining && result == -i64::from(libc::EINTR) => {
                 if let Some(changed) = abi::with_result(registers, RESTART_UNLESS_HANDLED) {
                     // This fails only if the thread has been killed meanwhile.
                     let _ = sys::set_registers(thread, &changed);

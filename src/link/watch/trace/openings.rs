@@ -9,16 +9,16 @@ use std::time::Duration;
 
 use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 
-use super::abi::{Call, Kind, Stop};
+use super::abi::{Call, CallKind, CallStop};
 use crate::base::time::millis;
 use crate::link::watch::sighting::uptime;
-use crate::link::watch::target::Target;
+use crate::link::watch::target::WatchedPort;
 
 /// A call that has taken this long to open a file is blocked, and is not waited for.
 const LONGEST_OPEN: Duration = millis(1000);
 
 /// Becomes readable when the port is opened or closed. `None` if the kernel will not tell.
-pub fn subscribe(target: &Target) -> Option<OwnedFd> {
+pub fn subscribe(target: &WatchedPort) -> Option<OwnedFd> {
     let events = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
     // The kernel merges neighbouring events that are alike, and the closings keep the openings apart.
     let wanted = WatchFlags::OPEN | WatchFlags::CLOSE_WRITE | WatchFlags::CLOSE_NOWRITE;
@@ -35,7 +35,7 @@ pub fn take_count(events: &OwnedFd) -> usize {
 }
 
 pub struct Openings {
-    target: Target,
+    target: WatchedPort,
     events: OwnedFd,
     /// The traced threads that are opening some file, and since when.
     in_progress: HashMap<u32, Duration>,
@@ -44,17 +44,17 @@ pub struct Openings {
 }
 
 impl Openings {
-    pub fn of(target: &Target) -> Option<Self> {
+    pub fn of(target: &WatchedPort) -> Option<Self> {
         Some(Self { target: target.clone(), events: subscribe(target)?, in_progress: HashMap::new(), traced: 0 })
     }
 
-    pub fn observe(&mut self, thread: u32, stop: Stop) {
+    pub fn observe(&mut self, thread: u32, stop: CallStop) {
         let was_opening = self.in_progress.remove(&thread).is_some();
         match stop {
-            Stop::Start(Some(Call { kind: Kind::Open, .. })) => {
+            CallStop::Start(Some(Call { kind: CallKind::Open, .. })) => {
                 self.in_progress.insert(thread, uptime());
             }
-            Stop::End(fd @ 0..) if was_opening && self.target.is_open_as(thread, fd as i32) => self.traced += 1,
+            CallStop::End(fd @ 0..) if was_opening && self.target.is_open_as(thread, fd as i32) => self.traced += 1,
             _ => {}
         }
     }

@@ -13,14 +13,14 @@ use super::attach::is_traced_by_us;
 use super::drains::wait_until_drained;
 use super::openings;
 use crate::link::watch::news::Program;
-use crate::link::watch::target::Target;
+use crate::link::watch::target::WatchedPort;
 
 /// For when the kernel does not tell us of an opening, as when it is done through another node.
 const LOOK_EVERY: Timespec = Timespec { tv_sec: 1, tv_nsec: 0 };
 
 /// The holders that are not traced yet. tap485 is never one, although it may have inherited a descriptor.
 /// It returns at a good moment to attach to them.
-pub fn strangers(target: &Target) -> Vec<Program> {
+pub fn strangers(target: &WatchedPort) -> Vec<Program> {
     let tap485 = getppid().map(|pid| pid.as_raw_pid() as u32);
     let holders = target.holders().into_iter().filter(|it| Some(it.pid) != tap485 && !is_traced_by_us(it.pid));
     let programs: Vec<_> = holders.map(|holder| Program::named(holder.name.as_bytes(), holder.pid)).collect();
@@ -37,7 +37,7 @@ fn wait_for_event(events: Option<&OwnedFd>) {
 }
 
 /// Each program found is announced with SIGCHLD, which the tracer's loop waits for anyway.
-pub fn start(target: Target) -> Receiver<Program> {
+pub fn start(target: WatchedPort) -> Receiver<Program> {
     let (found, receiver) = mpsc::channel();
     let events = openings::subscribe(&target);
     thread::spawn(move || {

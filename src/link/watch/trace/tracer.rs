@@ -22,7 +22,7 @@ use super::{abi, scout};
 use crate::base::time::millis;
 use crate::link::watch::sighting::{Cause, Sighting, uptime};
 use crate::link::watch::sys::{self, AwaitedSignals, Ptrace};
-use crate::link::watch::target::{TRACER_NAME, Target};
+use crate::link::watch::target::{TRACER_NAME, WatchedPort};
 
 /// How soon a loss is reported once there is room, if nothing else happens.
 const LONGEST_SLEEP: Duration = millis(100);
@@ -93,7 +93,7 @@ fn stand_apart() -> Result<AwaitedSignals> {
 
 fn serve(port: &Path, outbox: &mut Outbox) -> Result<()> {
     let signals = stand_apart()?;
-    let target = Target::at(port)?;
+    let target = WatchedPort::at(port)?;
     let openings = Openings::of(&target);
     let newcomers = scout::start(target.clone());
     for program in scout::strangers(&target) {

@@ -10,8 +10,8 @@ use anyhow::{Context, Result, bail, ensure};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 
-use crate::link::watch::sighting::{Sighting, Source};
-use crate::link::watch::target::{TRACER_NAME, Target};
+use crate::link::watch::sighting::{Sighting, SightingSource};
+use crate::link::watch::target::{TRACER_NAME, WatchedPort};
 
 /// A tracer that is starting or ending and says nothing for this long is given up on.
 const LONGEST_SILENCE: Duration = Duration::from_secs(10);
@@ -26,7 +26,7 @@ pub struct Tracing {
 }
 
 impl Tracing {
-    pub fn start(target: &Target) -> Result<Self> {
+    pub fn start(target: &WatchedPort) -> Result<Self> {
         let (reports, tracers_end) = io::pipe()?;
         rustix::io::ioctl_fionbio(&reports, true)?;
         let tracer = Command::new("/proc/self/exe")
@@ -82,7 +82,7 @@ impl Tracing {
     }
 }
 
-impl Source for Tracing {
+impl SightingSource for Tracing {
     fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
         vec![self.reports.as_fd()]
     }

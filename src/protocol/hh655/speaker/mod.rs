@@ -7,13 +7,20 @@
 mod read_back;
 mod verbs;
 
-use super::command::{self, COMMAND_LEN, Command, HEADER, is_query};
-use super::rules::{EVERYONE, Hh655, address};
-use super::status::Status;
-use crate::protocol::address::Address;
-use crate::protocol::frame::{Frame, Kind, Protocol, Shape};
-use crate::protocol::speaker::{Sentence, Shown, Speaker};
-use crate::protocol::words::{Mistake, Words};
+use crate::protocol::core::address::Address;
+use crate::protocol::core::definition::Definition;
+use crate::protocol::core::frame::{Frame, Kind, Protocol, Shape};
+use crate::protocol::core::speaker::{Dialect, Guard, Search, Sentence, Shown, Speaker};
+use crate::protocol::core::words::{Mistake, Words};
+use crate::protocol::hh655::command::{self, COMMAND_LEN, Command, HEADER, is_query};
+use crate::protocol::hh655::rules::{EVERYONE, FACTS, Hh655, address};
+use crate::protocol::hh655::status::DisplayStatus;
+
+pub const DEFINITION: Definition = Definition {
+    guard: Some(&Hh655),
+    dialects: &[Dialect::new("hh655", Protocol::Hh655, &Hh655, Search::UpTo(u8::MAX))],
+    ..Definition::listened_to(FACTS, &Hh655)
+};
 
 fn setting_in(request: &[u8]) -> Option<Command> {
     let command = Command::readdresses(request).map(Command::SetAddress).or_else(|| Command::parse(request));
@@ -21,10 +28,6 @@ fn setting_in(request: &[u8]) -> Option<Command> {
 }
 
 impl Speaker for Hh655 {
-    fn keyword(&self) -> Option<&'static str> {
-        Some("hh655")
-    }
-
     fn parse(&self, words: &mut Words) -> Result<Sentence, Mistake> {
         let (address, command) = verbs::parse(words)?;
         Ok(Sentence::of(command.build(address)))
@@ -39,6 +42,12 @@ impl Speaker for Hh655 {
         (matches!(start, [HEADER, 0xF0..=0xFF, ..]) && start.len() < COMMAND_LEN).then(|| command::checksum(start))
     }
 
+    fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {
+        vec![Command::Read.build(address)]
+    }
+}
+
+impl Guard for Hh655 {
     fn request_at(&self, bytes: &[u8]) -> Option<Frame> {
         let bytes = &bytes[..bytes.len().min(COMMAND_LEN)];
         let is_taken = command::sum_matches(bytes) || Command::readdresses(bytes).is_some();
@@ -80,10 +89,6 @@ impl Speaker for Hh655 {
     }
 
     fn shows(&self, setting: &[u8], reply: &[u8]) -> Option<Shown> {
-        Some(read_back::shown(setting_in(setting)?, &Status::parse(reply)?))
-    }
-
-    fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {
-        vec![Command::Read.build(address)]
+        Some(read_back::shown(setting_in(setting)?, &DisplayStatus::parse(reply)?))
     }
 }

@@ -2,21 +2,21 @@
 
 use chrono::{NaiveTime, Timelike};
 
+use crate::protocol::core::speaker::Shown;
 use crate::protocol::hh655::command::Command;
-use crate::protocol::hh655::status::{Alarms, Status};
+use crate::protocol::hh655::status::{Alarms, DisplayStatus};
 use crate::protocol::hh655::values::Limits;
-use crate::protocol::speaker::Shown;
 
 const HALF_A_DAY: u32 = 12 * 3600;
 /// How many seconds the clock may have run on between being set and being read.
 const MOST_SECONDS_AHEAD: u32 = 10;
 
-fn clock_text(status: &Status) -> String {
+fn clock_text(status: &DisplayStatus) -> String {
     status.self_report().clock.map(|clock| clock.to_string()).unwrap_or_default()
 }
 
 /// The manual says that 14:00 is shown as 02:00, and not whether the reply holds it so too.
-fn time(wanted: NaiveTime, status: &Status) -> Shown {
+fn time(wanted: NaiveTime, status: &DisplayStatus) -> Shown {
     let text = clock_text(status);
     let Some(clock) = status.clock else { return Shown { has_taken: false, text } };
     let is_just_ahead = |period: u32| {
@@ -41,7 +41,7 @@ fn limits(wanted: Limits, possible: &[Limits]) -> Shown {
     Shown { has_taken: taken.is_some(), text: format!("limits {} (it reports whole units)", pairs.join(" or ")) }
 }
 
-pub fn shown(command: Command, status: &Status) -> Shown {
+pub fn shown(command: Command, status: &DisplayStatus) -> Shown {
     match command {
         Command::Date(date) => {
             Shown { has_taken: status.clock.is_some_and(|clock| clock.date() == date), text: clock_text(status) }

@@ -4,16 +4,17 @@ use std::ops::RangeInclusive;
 
 use chrono::{Datelike, Local, NaiveDate, NaiveTime, Timelike};
 
-use crate::base::text::{did_you_mean, parse_number, quoted};
-use crate::protocol::address::Address;
+use crate::base::parse::parse_number;
+use crate::base::text::{did_you_mean, quoted};
+use crate::protocol::core::address::Address;
+use crate::protocol::core::measurement::{CELSIUS, PERCENT_RH};
+use crate::protocol::core::words::{Mistake, Words, integer_in};
 use crate::protocol::hh655::command::Command;
 use crate::protocol::hh655::values::Limits;
-use crate::protocol::measurement::{CELSIUS, PERCENT_RH};
-use crate::protocol::words::{Mistake, Words, integer_in};
 
-type Parser = fn(&mut Words) -> Result<Command, Mistake>;
+type VerbParser = fn(&mut Words) -> Result<Command, Mistake>;
 
-const VERBS: [(&str, Parser); 7] = [
+const VERBS: [(&str, VerbParser); 7] = [
     ("read", |_| Ok(Command::Read)),
     ("temp-alarm", |words| limits(words, CELSIUS, -99.9..=99.9).map(Command::TemperatureAlarm)),
     ("humidity-alarm", |words| limits(words, PERCENT_RH, 0.0..=100.0).map(Command::HumidityAlarm)),

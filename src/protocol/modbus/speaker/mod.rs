@@ -7,16 +7,17 @@
 mod difference;
 mod verbs;
 
-use super::build::{build, build_read};
-use super::framing::Framing;
-use super::layout::{self, CRC_LEN, Role, Table};
-use super::message::{Message, Span};
-use super::rules::Modbus;
-use super::{rtu, tcp};
-use crate::protocol::address::Address;
-use crate::protocol::frame::{Frame, Probe};
-use crate::protocol::speaker::{Encoder, Search, Sentence, Speaker};
-use crate::protocol::words::{Mistake, Words};
+use crate::protocol::core::address::Address;
+use crate::protocol::core::definition::Definition;
+use crate::protocol::core::frame::{Frame, Probe, Protocol};
+use crate::protocol::core::speaker::{Dialect, Encoder, Guard, Search, Sentence, Speaker};
+use crate::protocol::core::words::{Mistake, Words};
+use crate::protocol::modbus::build::{build, build_read};
+use crate::protocol::modbus::framing::ModbusFraming;
+use crate::protocol::modbus::layout::{self, CRC_LEN, Role, Table};
+use crate::protocol::modbus::message::Span;
+use crate::protocol::modbus::rules::{ASCII_FACTS, BARE_FACTS, Modbus, RTU_FACTS, TCP_FACTS};
+use crate::protocol::modbus::{rtu, tcp};
 
 /// What to ask of a device that nothing is known about.
 const FIRST_REGISTERS: Span = Span { table: Table::Holding, start: 0, count: 2 };
@@ -24,13 +25,31 @@ const FIRST_REGISTERS: Span = Span { table: Table::Holding, start: 0, count: 2 }
 const LAST_ADDRESS: u8 = 247;
 /// The older way to ask a device what it is.
 const REPORT_SERVER_ID: u8 = 0x11;
-/// Failure part-way, "acknowledge", and a gateway that heard no reply from the device.
-const EXCEPTIONS_AFTER_A_POSSIBLE_WRITE: [u8; 3] = [0x04, 0x05, 0x0B];
+pub const RTU: Definition = Definition {
+    guard: Some(&Modbus(ModbusFraming::Rtu)),
+    dialects: &[Dialect::new("modbus", Protocol::ModbusRtu, &Modbus(ModbusFraming::Rtu), Search::UpTo(LAST_ADDRESS))],
+    ..Definition::listened_to(RTU_FACTS, &Modbus(ModbusFraming::Rtu))
+};
 
-fn swapped(frame: &[u8]) -> Option<Vec<u8>> {
-    let (message, [low, high]) = frame.split_last_chunk()?;
-    Some([message, &[*high, *low]].concat())
-}
+pub const ASCII: Definition = Definition {
+    guard: Some(&Modbus(ModbusFraming::Ascii)),
+    dialects: &[Dialect::new(
+        "modbus-ascii",
+        Protocol::ModbusAscii,
+        &Modbus(ModbusFraming::Ascii),
+        Search::UpTo(LAST_ADDRESS),
+    )],
+    ..Definition::listened_to(ASCII_FACTS, &Modbus(ModbusFraming::Ascii))
+};
+
+/// A server that is itself the device often answers only as unit 255.
+pub const TCP: Definition = Definition {
+    guard: Some(&Modbus(ModbusFraming::Tcp)),
+    dialects: &[Dialect::new("modbus-tcp", Protocol::ModbusTcp, &Modbus(ModbusFraming::Tcp), Search::UpTo(u8::MAX))],
+    ..Definition::listened_to(TCP_FACTS, &Modbus(ModbusFraming::Tcp))
+};
+
+pub const BARE: Definition = Definition::listened_to(BARE_FACTS, &Modbus(ModbusFraming::Bare));
 
 /// The RTU request at the start of `bytes`, with its CRC either way round, since some devices take it swapped.
 fn rtu_request_at(bytes: &[u8]) -> Option<Frame> {
@@ -40,10 +59,6 @@ fn rtu_request_at(bytes: &[u8]) -> Option<Frame> {
 }
 
 impl Modbus {
-    fn message_in<'a>(&self, frame: &'a [u8]) -> Option<Message<'a>> {
-        Message::of(self.0.protocol(), frame)
-    }
-
     fn sentence(&self, words: &mut Words, encode: Option<Encoder>) -> Result<Sentence, Mistake> {
         let Sentence { frames, sequel } = verbs::parse(words, encode, !self.0.has_broadcasts())?;
         Ok(Sentence { frames: frames.iter().map(|frame| self.0.reframe(frame)).collect(), sequel })
@@ -51,14 +66,6 @@ impl Modbus {
 }
 
 impl Speaker for Modbus {
-    fn keyword(&self) -> Option<&'static str> {
-        match self.0 {
-            Framing::Rtu => Some("modbus"),
-            Framing::Ascii | Framing::Tcp => Some(self.0.protocol().name()),
-            Framing::Bare => None,
-        }
-    }
-
     fn parse(&self, words: &mut Words) -> Result<Sentence, Mistake> {
         self.sentence(words, None)
     }
@@ -71,60 +78,19 @@ impl Speaker for Modbus {
         verbs::compose(&frame.message()?)
     }
 
-    fn request_at(&self, bytes: &[u8]) -> Option<Frame> {
-        rtu_request_at(bytes).filter(|_| self.0 == Framing::Rtu)
-    }
-
-    fn hazard(&self, request: &Frame) -> Option<String> {
-        let message = request.message()?;
-        let address = message.address();
-        if address == Address::Number(0) && !message.is_read() && self.0 == Framing::Tcp {
-            return Some(
-                "A gateway sends unit 0 on as a broadcast, which every device behind it will carry out.".into(),
-            );
-        }
-        if address == Address::Number(0) && !message.is_read() {
-            return Some(
-                "This is a broadcast: every Modbus device on the bus will carry it out, and none will confirm.".into(),
-            );
-        }
-        message.forces_listen_only().then(|| {
-            format!("Device {address} will stop answering until its communications are restarted or it is powered off.")
-        })
-    }
-
-    fn reframe(&self, frame: &Frame, number: u16) -> Option<Vec<u8>> {
-        let message = frame.message()?;
-        Some(if self.0 == Framing::Tcp { tcp::wrap(number, message.bytes()) } else { self.0.wrap(message.bytes()) })
-    }
-
-    fn with_swapped_checksum(&self, frame: &[u8]) -> Option<Vec<u8>> {
-        swapped(frame).filter(|_| self.0 == Framing::Rtu)
-    }
-
-    /// Over TCP, the transaction number tells them apart.
-    fn is_confusable(&self, one: &[u8], other: &[u8]) -> bool {
-        let target = |frame| self.message_in(frame).map(|message| (message.address(), message.function()));
-        self.0 != Framing::Tcp && target(one) == target(other)
-    }
-
     fn difference(&self, request: &[u8], reply: &[u8]) -> Option<String> {
-        if let (Framing::Tcp, Some(asked), Some(given)) = (self.0, tcp::transaction(request), tcp::transaction(reply))
+        if let (ModbusFraming::Tcp, Some(asked), Some(given)) =
+            (self.0, tcp::transaction(request), tcp::transaction(reply))
             && asked != given
         {
             return Some(format!("it is transaction {given}, not {asked}"));
         }
-        difference::difference(&self.message_in(request)?, &self.message_in(reply)?)
-    }
-
-    fn leaves_write_in_doubt(&self, refusal: &[u8]) -> bool {
-        let code = self.message_in(refusal).and_then(|message| message.exception());
-        code.is_some_and(|code| EXCEPTIONS_AFTER_A_POSSIBLE_WRITE.contains(&code))
+        difference::difference(&self.message(request)?, &self.message(reply)?)
     }
 
     /// A device that refuses to identify itself may know the older function, and a long answer comes in parts.
     fn follow_up(&self, request: &[u8], reply: &[u8]) -> Option<Vec<u8>> {
-        let (request, reply) = (self.message_in(request)?, self.message_in(reply)?);
+        let (request, reply) = (self.message(request)?, self.message(reply)?);
         let [_, verbs::IDENTIFICATION, _, _, asked] = *request.bytes() else { return None };
         let next = match *reply.bytes() {
             _ if reply.is_gateway_exception() => return None,
@@ -140,9 +106,28 @@ impl Speaker for Modbus {
     fn poll_requests(&self, address: Address) -> Vec<Vec<u8>> {
         vec![self.0.reframe(&build_read(address, FIRST_REGISTERS))]
     }
+}
 
-    fn search(&self) -> Option<Search> {
-        // A TCP server that is itself the device often answers only as unit 255.
-        Some(Search::UpTo(if self.0 == Framing::Tcp { u8::MAX } else { LAST_ADDRESS }))
+impl Guard for Modbus {
+    fn request_at(&self, bytes: &[u8]) -> Option<Frame> {
+        rtu_request_at(bytes).filter(|_| self.0 == ModbusFraming::Rtu)
+    }
+
+    fn hazard(&self, request: &Frame) -> Option<String> {
+        let message = request.message()?;
+        let address = message.address();
+        if address == Address::Number(0) && !message.is_read() && self.0 == ModbusFraming::Tcp {
+            return Some(
+                "A gateway sends unit 0 on as a broadcast, which every device behind it will carry out.".into(),
+            );
+        }
+        if address == Address::Number(0) && !message.is_read() {
+            return Some(
+                "This is a broadcast: every Modbus device on the bus will carry it out, and none will confirm.".into(),
+            );
+        }
+        message.forces_listen_only().then(|| {
+            format!("Device {address} will stop answering until its communications are restarted or it is powered off.")
+        })
     }
 }

@@ -1,11 +1,11 @@
 //! `modbus ADDRESS VERB …`, with registers by their numbers. The frames are RTU.
 
-use crate::protocol::address::Address;
+use crate::protocol::core::address::Address;
+use crate::protocol::core::speaker::{Encoder, Sentence, Sequel};
+use crate::protocol::core::words::{Mistake, Words, integer_in};
 use crate::protocol::modbus::build::{build, build_read, build_write_many, build_write_one};
 use crate::protocol::modbus::layout::{self, MOST_BITS_WRITTEN, MOST_REGISTERS_WRITTEN, Table};
 use crate::protocol::modbus::message::{Message, Span};
-use crate::protocol::speaker::{Encoder, Sentence, Sequel};
-use crate::protocol::words::{Mistake, Words, integer_in};
 
 pub const IDENTIFICATION: u8 = 0x2B;
 /// The data of that function, up to the first object wanted, that asks for the maker, product and version.

@@ -1,0 +1,16 @@
+//! One file a command, with its flags, and the [`list`] of them.
+
+pub mod build;
+pub mod console;
+pub mod decode;
+pub mod doctor;
+pub mod learn;
+pub mod list;
+pub mod manual;
+pub mod poll;
+pub mod ports;
+pub mod profile;
+pub mod scan;
+pub mod send;
+pub mod sim;
+pub mod sweep;

@@ -1,0 +1,175 @@
+//! Which device is at each address, by the user's word or by a guess, and the readings in its frames.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::bus_file::Listed;
+use super::named::Device;
+use crate::base::text::printable;
+use crate::device::identify::guess::Guesses;
+use crate::device::profile::definition::Profile;
+use crate::device::profile::library;
+use crate::device::value::amount::Amount;
+use crate::device::value::reading::{Misfit, Reading, Values};
+use crate::protocol::core::measurement::Measurement;
+use crate::protocol::custom::Framings;
+use crate::protocol::custom::framing::Framing;
+use crate::protocol::modbus::Message;
+use crate::protocol::{Address, Check, Frame, Kind, Station};
+
+#[derive(Clone, Copy)]
+pub struct Identity {
+    pub profile: &'static Profile,
+    pub guessed: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Registry {
+    named: BTreeMap<Station, Device>,
+    /// Those named from the start, which outrank a recording's.
+    pinned: BTreeSet<Station>,
+    guesses: Guesses,
+    pub framings: Framings,
+    /// The user has given framings, which outrank a recording's.
+    has_own_framings: bool,
+    /// The devices whose latest values contradict their profile.
+    misfits: BTreeMap<Station, Misfit>,
+}
+
+impl Registry {
+    pub fn new(devices: &[Device]) -> Self {
+        let named: BTreeMap<_, _> = devices.iter().map(|device| (device.station(), device.clone())).collect();
+        Self { pinned: named.keys().copied().collect(), named, ..Self::default() }
+    }
+
+    pub fn with_framings(self, framings: Framings) -> Self {
+        Self { has_own_framings: !framings.is_empty(), framings, ..self }
+    }
+
+    /// With the devices and framings named so far, and nothing that was guessed.
+    pub fn afresh(&self) -> Self {
+        Self::new(&Vec::from_iter(self.devices().cloned())).with_framings(self.framings.clone())
+    }
+
+    /// Takes a recording's framing, unless the user has given others. True if it is in use.
+    pub fn offer_framing(&mut self, framing: &'static Framing) -> bool {
+        if !self.has_own_framings {
+            self.framings.add(framing);
+        }
+        self.framings.contains(framing)
+    }
+
+    /// Takes a recording's word, unless the command line has given another.
+    pub fn name(&mut self, device: Device) {
+        if !self.pinned.contains(&device.station().without_bus()) {
+            self.rename(device);
+        }
+    }
+
+    pub fn rename(&mut self, device: Device) {
+        self.misfits.remove(&device.station());
+        self.named.insert(device.station(), device);
+    }
+
+    pub fn named(&self, station: Station) -> Option<&Device> {
+        self.named.get(&station).or_else(|| station.bus.name().and_then(|_| self.named.get(&station.without_bus())))
+    }
+
+    pub fn devices(&self) -> impl Iterator<Item = &Device> {
+        self.named.values()
+    }
+
+    pub fn identity(&self, station: Station) -> Identity {
+        match self.named(station) {
+            Some(device) => Identity { profile: device.profile, guessed: device.guessed },
+            None => match self.guesses.standing(station).filter(|_| station.protocol.is_modbus()) {
+                Some(profile) => Identity { profile, guessed: true },
+                None => Identity { profile: library::plain(station.protocol), guessed: false },
+            },
+        }
+    }
+
+    pub fn listed(&self, station: Station) -> Listed {
+        let Identity { profile, guessed } = self.identity(station);
+        Listed {
+            device: Device {
+                bus: station.bus,
+                ..self.named(station).cloned().unwrap_or_else(|| Device::new(profile, station.address))
+            },
+            guessed,
+            line: None,
+        }
+    }
+
+    /// How a device is named wherever it is shown: `ts-com:1`, with a `?` after a guess.
+    pub fn label(&self, station: Station) -> String {
+        let Identity { profile, guessed } = self.identity(station);
+        profile.id(station.address) + if guessed { "?" } else { "" } + &station.bus.suffix()
+    }
+
+    /// The label and, if the user gave it one, the device's own name: `t26:5 (Boiler)`.
+    pub fn title(&self, station: Station) -> String {
+        match self.named(station).and_then(|device| device.name.as_deref()) {
+            Some(name) => format!("{} ({})", self.label(station), printable(name)),
+            None => self.label(station),
+        }
+    }
+
+    /// Whether the traffic so far leaves `profile` possible at `address`.
+    pub fn could_be(&self, address: Address, profile: &Profile) -> bool {
+        self.guesses.could_be(Station::new(profile.protocol, address), profile)
+    }
+
+    /// The measurements and the settings in `reply`, which `station` sent in answer to `request`.
+    pub fn read(&mut self, station: Station, reply: &Frame, request: Option<&[u8]>) -> Values {
+        let mut found = Values::default();
+        let (named, address, unverified) = (self.named(station), station.address, reply.check == Check::Bad);
+        if unverified && !named.is_some_and(|device| device.ignores_checksum) {
+            return found;
+        }
+        if !station.protocol.is_modbus() {
+            return Values { readings: self.fixed_readings(station, reply), ..found };
+        }
+        if named.is_none() && self.guesses.are_all_ruled_out(station) {
+            return found;
+        }
+        let request = request.and_then(|bytes| Message::of(reply.protocol?, bytes));
+        let Some((message, request)) = reply.message().zip(request) else { return found };
+        let values = message.values_for(&request);
+        self.guesses.learn(station, &message, &request, values.as_ref());
+        let Some(values) = values else { return found };
+        let Identity { profile, guessed } = self.identity(station);
+        let mut misfit = None;
+        for (register, amount) in profile.values_in(&values) {
+            if register.identifies {
+                self.misfits.remove(&station);
+                misfit = misfit.or((!register.allows(amount)).then_some(Misfit { profile, register, amount }));
+            }
+            if register.is_measurement && amount.is_reading() {
+                found.readings.push(Reading { guessed, unverified, ..Reading::of(profile, address, register, amount) });
+            } else if !register.is_measurement && !guessed {
+                found.settings.push((register, amount));
+            }
+        }
+        self.misfits.extend(misfit.map(|misfit| (station, misfit)));
+        match self.misfits.get(&station) {
+            Some(misfit) => Values { misfit: Some(Box::new(*misfit)), ..Values::default() },
+            None => found,
+        }
+    }
+
+    /// The readings of a protocol that itself fixes what its replies mean.
+    fn fixed_readings(&self, station: Station, reply: &Frame) -> Vec<Reading> {
+        if reply.kind != Kind::Reply {
+            return Vec::new();
+        }
+        let Identity { profile, guessed } = self.identity(station);
+        let reading = |Measurement { quantity, channel, value, decimals, unit }| Reading {
+            channel,
+            unit,
+            guessed,
+            unverified: reply.check == Check::Bad,
+            ..Reading::new(profile, station.address, quantity, Amount::Fixed(value, decimals))
+        };
+        station.protocol.describer().measurements(&reply.bytes).into_iter().map(reading).collect()
+    }
+}

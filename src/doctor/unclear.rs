@@ -1,0 +1,185 @@
+//! What was seen where no rule has evidence for a cause, and the test that would tell.
+
+use std::collections::BTreeMap;
+
+use super::exchange::commonest;
+use super::incident::{Incident, sample};
+use super::regular_damage::{Uniformity, uniformity};
+use super::remark::{Remark, Topic};
+use super::survey::Survey;
+use super::thresholds::{HABIT, HALF, PATTERN, Share};
+use crate::analysis::Record;
+use crate::base::text::counted;
+use crate::protocol::{Check, Station, identify};
+
+/// A listener that starts late, or loses a request to damage, sees the odd reply without one. This many is the rule.
+const MOSTLY_UNASKED: Share = Share::percent(80);
+/// A healthy bus has the odd damaged frame, as when something is plugged in.
+pub const TOO_MUCH_DAMAGE: Share = Share::one_in(20);
+
+const ASK_IT_ALONE: &str = "Connect only this device, with a short cable, and send it the same request with \
+    `tap485 send`. If the reply is still wrong, the device makes it so: compare it with the manual's example. If it \
+    is right, put the rest of the bus back a piece at a time.";
+const TRY_LEARN: &str = "Record a dozen different frames and run `tap485 learn` on them, which finds another \
+    protocol's checksum. If it finds none, unplug one device at a time until the bytes stop.";
+
+const HELD_BACK: (&str, &str) = (
+    " Each lacks its last byte, and that byte comes at the start of the next.",
+    "The receiver seems to hold a byte back until more arrive. Lower its UART's receive threshold or time-out, or \
+     listen with a second adapter, which should hear whole replies.",
+);
+
+/// Whether a reply is right once its first byte is dropped and the next reply's first byte is added.
+fn are_shifted(incidents: &[&Incident]) -> bool {
+    incidents.windows(2).take(HABIT).any(|pair| {
+        let whole = [&pair[0].bytes[1..], &pair[1].bytes[..1]].concat();
+        pair[0].follows.is_some() && identify(&whole).check == Check::Ok
+    })
+}
+
+/// `after 01 03 00 00 00 02 C4 0B came 01 03 04 (3 bytes, where 9 were due)`.
+fn example(incident: &Incident) -> String {
+    let Some(request) = incident.follows else { return incident.sample() };
+    let length = match request.frame.as_request().reply_len().filter(|due| *due != incident.bytes.len()) {
+        Some(due) => format!(" ({}, where {due} were due)", counted(incident.bytes.len(), "byte")),
+        None => String::new(),
+    };
+    format!("after {} came {}{length}", sample(&request.frame.bytes), incident.sample())
+}
+
+fn same_damage(station: Option<Station>, incidents: &[&Incident]) -> Remark {
+    let (first, example) = (incidents[0].record(), example(incidents[0]));
+    let Some(station) = station else {
+        return Remark::new(Topic::UnknownBursts, None, first, incidents.len(), "Some bytes are in no known protocol")
+            .seen(move |count| {
+                format!(
+                    "{} in no known frame, too regular to be noise or a collision: most likely another protocol. \
+                     For example {example}.",
+                    counted(count, "burst")
+                )
+            })
+            .next_test(TRY_LEARN);
+    };
+    let headline = format!("The replies of {station} are wrong in the same way each time");
+    let (look, next_test) = if are_shifted(incidents) { HELD_BACK } else { ("", ASK_IT_ALONE) };
+    Remark::new(Topic::SameDamage, Some(station), first, incidents.len(), headline)
+        .seen(move |count| {
+            format!(
+                "{} from {station} repeat exactly, which noise and collisions do not; for example {example}.{look}",
+                counted(count, "damaged reply")
+            )
+        })
+        .next_test(next_test)
+}
+
+fn same_strays(strays: &[&Record]) -> Option<Remark> {
+    let bytes = sample(&strays.first()?.frame.bytes);
+    let remark = Remark::new(Topic::SameStrays, None, strays[0], strays.len(), "The same stray bytes keep coming")
+        .seen(move |count| format!("{count} times the same stray bytes came, such as {bytes}. Noise does not repeat."))
+        .next_test("Poll one device at a time, to see whose frames the stray bytes come with. That sender adds them.");
+    Some(remark)
+}
+
+/// Damage that no finding accounts for.
+pub fn leftover_damage(survey: &Survey) -> Option<Remark> {
+    let incidents: Vec<&Incident> = survey.incidents.iter().collect();
+    let first = incidents.iter().find(|incident| incident.follows.is_some()).or(incidents.first())?;
+    let worst = commonest(incidents.iter().map(|incident| incident.station()));
+    let station = worst.filter(|(_, count)| HALF.is_exceeded(*count, incidents.len())).map(|(station, _)| station);
+    let (whose, example) =
+        (station.map_or(String::new(), |station| format!(", mostly from {station}")), example(first));
+    let (look, next_test) = match uniformity(&incidents) {
+        _ if are_shifted(&incidents) => HELD_BACK,
+        Some(Uniformity::OnlyChecksumFails) => {
+            (" Each has the right header and length, as if the checksum were worked out another way.", ASK_IT_ALONE)
+        }
+        Some(Uniformity::Short) => (
+            " Each begins rightly and is too short, whereas noise changes bytes.",
+            "Listen with a second adapter. If it hears whole replies, the first receiver loses bytes: look for a \
+             full buffer, a short time-out, or another program reading its port. If not, the device sends them so.",
+        ),
+        Some(Uniformity::OneLength) => (" All have one length, which the wrecks of collisions do not.", ASK_IT_ALONE),
+        None if first.follows.is_some() => ("", ASK_IT_ALONE),
+        None => ("", TRY_LEARN),
+    };
+    let is_pattern = incidents.len() >= PATTERN;
+    if !is_pattern && !TOO_MUCH_DAMAGE.is_exceeded(incidents.len(), survey.good_frames) {
+        return None;
+    }
+    let topic = if look.is_empty() { Topic::LeftoverDamage } else { Topic::UniformDamage };
+    let remark = Remark::new(topic, station, first.record(), incidents.len(), "The damage fits no known fault")
+        .seen(move |count| format!("{}{whose}; for example {example}.{look}", counted(count, "damaged frame")));
+    Some(remark.next_test(next_test))
+}
+
+pub fn regular_damage(survey: &Survey) -> Vec<Remark> {
+    let mut by_station: BTreeMap<Option<Station>, Vec<&Incident>> = BTreeMap::new();
+    for incident in &survey.regular {
+        by_station.entry(incident.station()).or_default().push(incident);
+    }
+    let remarks = by_station.iter().map(|(station, incidents)| same_damage(*station, incidents));
+    remarks.chain(same_strays(&survey.regular_strays)).collect()
+}
+
+/// Intact replies that are not what was asked for.
+pub fn wrong_replies(survey: &Survey) -> Option<Remark> {
+    let (station, count) = commonest(survey.misfits.iter().map(|(request, _)| request.station()))?;
+    let (request, reply) = survey.misfits.iter().find(|(request, _)| request.station() == Some(station))?;
+    if count < survey.fewest(PATTERN) {
+        return None;
+    }
+    let difference = match reply.station().filter(|sender| *sender != station) {
+        Some(sender) => format!("from {sender}"),
+        None => "of another function or length than was asked for".to_owned(),
+    };
+    let example = format!("after {} came {}", sample(&request.frame.bytes), sample(&reply.frame.bytes));
+    let headline = format!("The replies to {station} do not fit their requests");
+    let remark = Remark::new(Topic::WrongReplies, Some(station), reply, count, headline)
+        .seen(move |count| {
+            format!(
+                "{} to {station} got an intact reply {difference}; for example {example}.",
+                counted(count, "request")
+            )
+        })
+        .next_test(ASK_IT_ALONE);
+    Some(remark)
+}
+
+pub fn only_replies(survey: &Survey) -> Option<Remark> {
+    let unasked = &survey.unasked;
+    if unasked.len() < survey.fewest(PATTERN)
+        || !MOSTLY_UNASKED.is_reached(unasked.len(), unasked.len() + survey.exchanges.len())
+    {
+        return None;
+    }
+    let remark = Remark::new(Topic::OnlyReplies, None, unasked[0], unasked.len(), "Only replies are heard")
+        .seen(|count| {
+            format!("{} came with no request before, so half of the conversation is missing.", counted(count, "reply"))
+        })
+        .next_test(
+            "A master does not hear itself: if this is its log or its adapter, log what it sends too, or use --watch. \
+             On a four-wire bus, listen to the other pair as well. Otherwise stop the master: if replies go on, a \
+             device sends unasked, and has a setting for that.",
+        );
+    Some(remark)
+}
+
+/// Advice for each device whose replies are sound but for their checksum.
+pub fn own_checksums(survey: &Survey) -> Vec<Remark> {
+    let mut by_station: BTreeMap<Station, Vec<&Record>> = BTreeMap::new();
+    for (station, reply) in survey.wrong_checksum.iter().filter_map(|reply| Some((reply.station()?, *reply))) {
+        by_station.entry(station).or_default().push(reply);
+    }
+    by_station.retain(|_, replies| replies.len() >= survey.fewest(PATTERN));
+    let remark = |(station, replies): (Station, Vec<&Record>)| {
+        let headline = format!("The replies of {station} fail only their CRC");
+        Remark::new(Topic::OwnChecksum, Some(station), replies[0], replies.len(), headline).seen(move |count| {
+            format!(
+                "{} of {station} fail only their CRC. {}",
+                counted(count, "reply"),
+                station.protocol.facts().checksum_advice
+            )
+        })
+    };
+    by_station.into_iter().map(remark).collect()
+}

@@ -1,0 +1,137 @@
+//! Reads a capture on a thread of its own, a little ahead of whoever takes its inputs.
+
+use std::cell::RefCell;
+use std::fs::File;
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use super::buses::BusNames;
+use super::capture::Capture;
+use crate::base::time::millis;
+use crate::capture::{self, Input, Summary};
+
+/// A batch is handed over at this many inputs or bytes: a few milliseconds of work, so keys are not kept waiting.
+const BATCH_INPUTS: usize = 1024;
+const BATCH_BYTES: usize = 16 << 10;
+/// A pipe is given this long to fill its first batch, so that a file gives the same batch through one.
+const FIRST_BATCH_WAIT: Duration = millis(100);
+
+pub enum Batch {
+    Inputs(Vec<Input>),
+    End(Result<Summary>),
+}
+
+struct Outbox {
+    inputs: Vec<Input>,
+    bytes: usize,
+    bus_names: BusNames,
+    queue: SyncSender<Batch>,
+    wake: Box<dyn Fn() + Send>,
+}
+
+impl Outbox {
+    fn send(&self, batch: Batch) -> io::Result<()> {
+        self.queue.send(batch).map_err(|_| io::Error::other("nothing reads this source any more"))?;
+        (self.wake)();
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if self.inputs.is_empty() {
+            return Ok(());
+        }
+        let room = Vec::with_capacity(self.inputs.len());
+        let mut inputs = std::mem::replace(&mut self.inputs, room);
+        self.bus_names.apply(&mut inputs);
+        self.bytes = 0;
+        self.send(Batch::Inputs(inputs))
+    }
+
+    fn push(&mut self, input: Input) -> io::Result<()> {
+        if let Input::Chunk(chunk) = &input {
+            self.bytes += chunk.bytes.len();
+        }
+        self.inputs.push(input);
+        if self.inputs.len() < BATCH_INPUTS && self.bytes < BATCH_BYTES { Ok(()) } else { self.flush() }
+    }
+}
+
+/// Counts the bytes read, and hands over what it has before it waits for a pipe.
+struct Intake<'a> {
+    bytes: Box<dyn Read + Send>,
+    pipe: Option<Arc<File>>,
+    first_batch_due: Instant,
+    count: Arc<AtomicU64>,
+    outbox: &'a RefCell<Outbox>,
+}
+
+impl Read for Intake<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if let Some(pipe) = &self.pipe {
+            let wait = Timespec::try_from(self.first_batch_due.saturating_duration_since(Instant::now()));
+            if poll(&mut [PollFd::new(pipe, PollFlags::IN)], Some(&wait.unwrap_or_default())) != Ok(1) {
+                self.outbox.borrow_mut().flush()?;
+            }
+        }
+        let count = self.bytes.read(buffer)?;
+        self.count.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}
+
+pub struct Reader {
+    batches: Receiver<Batch>,
+    bytes_read: Arc<AtomicU64>,
+}
+
+impl Reader {
+    /// `wake` is called, from the other thread, for each batch.
+    pub fn start(source: &Capture, wake: impl Fn() + Send + 'static) -> Self {
+        let (bytes, pipe, format) = (source.bytes(), source.pipe().cloned(), source.format);
+        let (queue, batches) = mpsc::sync_channel(2);
+        let reader = Self { batches, bytes_read: Arc::default() };
+        let count = reader.bytes_read.clone();
+        std::thread::spawn(move || {
+            let wake = Box::new(wake);
+            let outbox =
+                RefCell::new(Outbox { inputs: Vec::new(), bytes: 0, bus_names: BusNames::default(), queue, wake });
+            let first_batch_due = Instant::now() + FIRST_BATCH_WAIT;
+            let intake = Intake { bytes, pipe, first_batch_due, count, outbox: &outbox };
+            let summary = capture::read(intake, format, &mut |input| Ok(outbox.borrow_mut().push(input)?));
+            let mut outbox = outbox.into_inner();
+            outbox.flush().and_then(|()| outbox.send(Batch::End(summary)))
+        });
+        reader
+    }
+
+    /// `None` if nothing comes within `wait`.
+    pub fn next(&self, wait: Duration) -> Option<Batch> {
+        match self.batches.recv_timeout(wait) {
+            Ok(batch) => Some(batch),
+            Err(RecvTimeoutError::Timeout) => None,
+            Err(RecvTimeoutError::Disconnected) => Some(Batch::End(Err(anyhow!("stopped by an internal error")))),
+        }
+    }
+
+    pub fn bytes_read(&self) -> u64 {
+        self.bytes_read.load(Ordering::Relaxed)
+    }
+
+    /// Gives `take` every input, until it returns an error.
+    pub fn read_all(source: &Capture, mut take: impl FnMut(Input) -> Result<()>) -> Result<Summary> {
+        let reader = Self::start(source, || {});
+        loop {
+            match reader.next(Duration::MAX) {
+                Some(Batch::Inputs(inputs)) => inputs.into_iter().try_for_each(&mut take)?,
+                Some(Batch::End(summary)) => return summary,
+                None => {}
+            }
+        }
+    }
+}
