@@ -2,25 +2,22 @@
 
 use crate::analysis::filter::Filter;
 use crate::analysis::state::sensors::Sensors;
-use crate::analysis::state::statistics::Statistics;
 use crate::analysis::{Analyzer, Event, preview};
 use crate::base::text::written;
 use crate::base::time::{Calendar, Moment, Stamp};
 use crate::capture::{self, FileFormat, Input};
 use crate::command::{self, compose, risk};
 use crate::device::{Library, Registry};
-use crate::doctor::Doctor;
+use crate::doctor::Health;
 use crate::link::{Chunk, Line};
 use crate::protocol::{Check, Origin};
 
 /// Everything downstream of the splitter. The doctor is slow, so only some inputs reach it.
 fn digest(events: &[Event], analyzer: &Analyzer, wants_doctor: bool) {
-    let (mut sensors, mut statistics, mut doctor) =
-        (Sensors::default(), Statistics::default(), Doctor::new(Line::default(), false));
+    let (mut sensors, mut health) = (Sensors::default(), Health::new(Line::default(), false));
     for event in events {
         sensors.observe(event, &analyzer.registry);
-        statistics.observe(event);
-        doctor.observe(event);
+        health.observe(event);
         let Some(record) = event.record() else { continue };
         assert!(record.fields().iter().all(|field| field.start + field.len <= record.frame.bytes.len()));
         assert!(!record.summary().contains(char::is_control));
@@ -28,7 +25,7 @@ fn digest(events: &[Event], analyzer: &Analyzer, wants_doctor: bool) {
         record.frame.time.map(Stamp::iso);
         written(|out| record.write_heading(out));
     }
-    wants_doctor.then(|| doctor.overall());
+    wants_doctor.then(|| health.doctor.overall());
 }
 
 /// The first byte chooses the batching, the pauses and the directions.

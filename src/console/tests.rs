@@ -229,10 +229,3 @@ fn another_masters_scan_puts_no_device_in_trouble() {
     assert!(screen(&mut app, 80, 24).contains("Sensors 1 device ─"));
     assert!(!screen(&mut press(app, "h"), 80, 24).contains("modbus:8"));
 }
-
-#[test]
-fn a_command_in_a_finding_keeps_the_name_that_can_be_typed() {
-    let text =
-        site().state.with_labels("modbus:1, modbus:17 and 10:00: try `x modbus:1 y` or --device modbus:1 on modbus:1.");
-    assert_eq!(text, "ts-com:1?, modbus:17 and 10:00: try `x modbus:1 y` or --device modbus:1 on ts-com:1?.");
-}

@@ -2,16 +2,19 @@
 
 use std::collections::BTreeSet;
 
-use super::examination::{Examination, Searches, Stretch};
+use super::examination::{Examination, Searches};
 use super::finding::{Diagnosis, Finding, SILENT_CHECKS, Verdict};
-use super::no_reply;
-use super::outage::{self, Silence};
+use super::ledger::symptom::{ANY_DAMAGE, Account, Symptom};
+use super::ledger::{Ledger, is_among};
 use super::remark::{Remark, Topic};
+use super::rules::outage::{self, Silence};
+use super::rules::{self, no_reply};
+use super::survey::Stretch;
 use super::suspicion::Suspicion;
-use super::symptom::{ANY_DAMAGE, Symptom};
-use super::tally::Tally;
 use super::thresholds::PATTERN;
 use super::unclear::TOO_MUCH_DAMAGE;
+use super::unexplained::Unexplained;
+use super::words::Names;
 use crate::base::text::counted;
 use crate::link::{Fault, Line};
 use crate::protocol::Station;
@@ -21,7 +24,7 @@ const FEWEST_FRAMES_TO_JUDGE: usize = 8;
 
 #[derive(Clone, Default)]
 pub struct Conclusion {
-    tally: Tally,
+    ledger: Ledger,
     pub searches: Searches,
     /// For each fault and device, what was said of the stretch in which it was worst. Most important first.
     pub suspicions: Vec<Suspicion>,
@@ -32,21 +35,21 @@ pub struct Conclusion {
 
 impl Conclusion {
     pub fn is_empty(&self) -> bool {
-        self.tally.bytes == 0
+        self.ledger.bytes == 0
     }
 
     /// `silences` are the outages that ended in this stretch.
     pub fn add(&mut self, stretch: Stretch, silences: &[Silence]) {
-        let examination = Examination::of(stretch, &mut self.tally, &mut self.searches);
+        let examination = Examination::of(stretch, &mut self.ledger, &mut self.searches);
         for silence in silences {
-            self.tally.add_span((Symptom::Silence, None), silence.before, silence.after);
+            self.ledger.add((Symptom::Silence, None), Account::TooFew, silence.before, silence.after);
         }
         self.other_frames += examination.other_frames;
         self.presumed.extend(examination.presumed);
         if let Some(errors) = stretch.errors {
-            self.tally.errors.framing += errors.framing;
-            self.tally.errors.parity += errors.parity;
-            self.tally.errors.overrun += errors.overrun;
+            self.ledger.errors.framing += errors.framing;
+            self.ledger.errors.parity += errors.parity;
+            self.ledger.errors.overrun += errors.overrun;
         }
         for suspicion in examination.suspicions {
             match self.suspicions.iter_mut().find(|it| (it.fault, it.station) == (suspicion.fault, suspicion.station)) {
@@ -55,7 +58,7 @@ impl Conclusion {
                 None => self.suspicions.push(suspicion),
             }
         }
-        self.suspicions.sort_by_key(Suspicion::rank);
+        self.suspicions.sort_by_key(rules::rank);
         for remark in examination.remarks {
             match self.remarks.iter_mut().find(|it| (it.topic, it.station) == (remark.topic, remark.station)) {
                 Some(known) => known.count += remark.count,
@@ -69,42 +72,47 @@ impl Conclusion {
         self.suspicions.iter_mut().for_each(|suspicion| suspicion.marks = Vec::new());
     }
 
-    pub fn findings(&self) -> Vec<Finding> {
+    /// Closes the accounts, and words what each holds.
+    pub fn findings(&mut self, name: Names) -> Vec<Finding> {
         // Early in a scan, its first addresses can look like dead devices.
-        let is_probed = |suspicion: &&Suspicion| suspicion.station.is_some_and(|it| self.tally.probed.contains(&it));
-        let outage = outage::suspicion(&self.tally);
-        let mut suspicions: Vec<&Suspicion> =
-            self.suspicions.iter().filter(|it| !is_probed(it)).chain(&outage).collect();
-        suspicions.sort_by_key(|suspicion| suspicion.rank());
-        let finish = |suspicion: &Suspicion| match suspicion.fault {
-            Fault::NoReply => no_reply::worded(suspicion.clone(), &self.tally).finding(&self.tally),
-            _ => suspicion.finding(&self.tally),
+        self.suspicions.retain(|suspicion| !is_among(&self.ledger.probed, suspicion.station));
+        self.suspicions.extend(outage::suspicion(&self.ledger));
+        self.suspicions.sort_by_key(rules::rank);
+        self.ledger.settle(&Vec::from_iter(self.suspicions.iter().map(|it| (&it.signs[..], it.account()))));
+        let finish = |suspicion: &Suspicion| {
+            let is_presumed = is_among(&self.presumed, suspicion.station);
+            // It could be of either one-byte kind, or not be at all.
+            let name_it = |station: Station| if is_presumed { station.address.to_string() } else { name(station) };
+            let device = suspicion.station.map(name_it).unwrap_or_default();
+            let mut finding = match suspicion.fault {
+                Fault::NoReply => {
+                    no_reply::worded(suspicion.clone(), &self.ledger).finding(&self.ledger, &device, name)
+                }
+                _ => suspicion.finding(&self.ledger, &device, name),
+            };
+            if is_presumed {
+                finding.evidence += &format!(" It is address {device} (a T26 or M5000, by the lone byte that recurs).");
+            }
+            finding
         };
-        let mut findings: Vec<Finding> = suspicions.into_iter().map(finish).collect();
-        for finding in &mut findings {
-            if let Some(station) = finding.station.filter(|station| self.presumed.contains(station)) {
-                name_by_address(finding, station);
-            }
-            if finding.fault == Fault::Outage {
-                finding.episodes.iter_mut().for_each(|episode| episode.with.clear());
-            }
-        }
-        findings
+        self.suspicions.iter().map(finish).collect()
     }
 
     fn scan_note(&self) -> Option<String> {
-        let (first, last) = (self.tally.probed.first()?, self.tally.probed.last()?);
+        let (first, last) = (self.ledger.probed.first()?, self.ledger.probed.last()?);
         Some(format!(
             "A scan tried {} addresses, from {first} to {last}, at which nothing answered. They are not counted as \
              devices.",
-            self.tally.probed.len()
+            self.ledger.probed.len()
         ))
     }
 
-    pub fn diagnosis(&self, line: Line) -> Diagnosis {
-        let (tally, findings) = (&self.tally, self.findings());
-        let damaged = tally.count(&ANY_DAMAGE, None);
-        let sound_frames = tally.good_frames + self.other_frames;
+    pub fn diagnosis(mut self, line: Line, name: Names) -> Diagnosis {
+        let findings = self.findings(name);
+        let (ledger, unexplained) = (&self.ledger, Unexplained::of(&self.ledger));
+        let objection = unexplained.objection(name);
+        let damaged = ledger.count(&ANY_DAMAGE, None);
+        let sound_frames = ledger.good_frames + self.other_frames;
         // The odd damaged frame of a short stretch is lost among the good ones of the whole capture.
         let is_slight = |remark: &&Remark| {
             remark.topic == Topic::LeftoverDamage
@@ -113,59 +121,70 @@ impl Conclusion {
         };
         let remarks: Vec<&Remark> = self.remarks.iter().filter(|remark| !is_slight(remark)).collect();
         let puzzle = remarks.iter().filter(|remark| remark.next_test.is_some()).max_by_key(|remark| remark.count);
-        let is_empty_scan = !tally.probed.is_empty() && tally.devices.values().all(|device| !device.has_spoken());
+        let is_empty_scan = !ledger.probed.is_empty() && ledger.devices.values().all(|device| !device.has_spoken());
         let verdict = if !findings.is_empty() {
             Verdict::Faulty
         } else if self.is_empty() {
             Verdict::Silent
-        } else if puzzle.is_some() || is_empty_scan || sound_frames < FEWEST_FRAMES_TO_JUDGE || tally.is_one_sided() {
+        } else if puzzle.is_some()
+            || objection.is_some()
+            || is_empty_scan
+            || sound_frames < FEWEST_FRAMES_TO_JUDGE
+            || ledger.is_one_sided()
+        {
             Verdict::Unclear
         } else {
             Verdict::Healthy
         };
 
-        let mut notes: Vec<String> = remarks.iter().map(|remark| remark.note()).collect();
+        let mut notes: Vec<String> = remarks.iter().map(|remark| remark.note(name)).collect();
         notes.extend(self.scan_note());
-        if tally.errors.overrun > 0 {
-            let overruns = counted(tally.errors.overrun, "overrun");
+        if ledger.errors.overrun > 0 {
+            let overruns = counted(ledger.errors.overrun, "overrun");
             notes.push(format!("This computer lost bytes to {overruns}, so some damage may not be on the wire."));
         }
-        if findings.is_empty() && puzzle.is_none() && damaged > 0 {
-            notes.push(format!("{}: too few to point to a cause.", counted(damaged, "damaged frame")));
-        }
+        notes.extend(unexplained.note());
         let mut checks: Vec<String> = Vec::new();
         for test in remarks.iter().filter_map(|remark| remark.next_test.as_ref()) {
             if !checks.contains(test) {
                 checks.push(test.clone());
             }
         }
-        let mut remark = puzzle.map(|puzzle| puzzle.headline.clone());
+        let mut remark = puzzle.map(|puzzle| puzzle.headline(name));
         match verdict {
             Verdict::Silent => checks = SILENT_CHECKS.map(str::to_owned).into(),
-            Verdict::Unclear if puzzle.is_none() && tally.has_replies_in_gaps() => {
+            Verdict::Unclear if puzzle.is_none() && ledger.has_replies_in_gaps() => {
                 remark = Some("Bytes are missing where the replies would be".into());
                 checks.push("Remove the cause of the gaps, and capture again.".into());
             }
-            Verdict::Unclear if puzzle.is_none() && (is_empty_scan || tally.is_one_sided()) => {
+            Verdict::Unclear if puzzle.is_none() && (is_empty_scan || ledger.is_one_sided()) => {
                 remark = Some("Requests are heard, and nothing answers them".into());
                 checks.push(
                     "Check the devices' power, addresses and line settings, and that A and B are not swapped.".into(),
                 );
             }
             Verdict::Unclear if puzzle.is_none() => {
-                checks.push("Nothing is wrong in so little. Capture more, while the master is polling.".into());
+                let lead = match (&objection, unexplained.count()) {
+                    (None, 0) => "Nothing is wrong in so little.",
+                    _ => "That is too little to show a cause.",
+                };
+                checks.push(format!("{lead} Capture more, while the master is polling."));
+                remark = objection;
             }
-            Verdict::Healthy if tally.good_frames == 0 => remark = remarks.first().map(|it| it.headline.clone()),
+            Verdict::Healthy if ledger.good_frames == 0 => remark = remarks.first().map(|it| it.headline(name)),
             _ => {}
         }
-        Diagnosis { verdict, line, findings, notes, checks, good_frames: tally.good_frames as u64, remark }
+        Diagnosis {
+            verdict,
+            line,
+            findings,
+            notes,
+            checks,
+            good_frames: ledger.good_frames as u64,
+            incidents: ledger.incidents(|_| true).iter().map(|(_, count)| count).sum(),
+            unexplained: unexplained.count(),
+            is_over: false,
+            remark,
+        }
     }
-}
-
-/// For a device that is known only by a lone byte, and so could be of either one-byte kind, or not be at all.
-fn name_by_address(finding: &mut Finding, presumed: Station) {
-    let (name, address) = (presumed.to_string(), presumed.address);
-    finding.title = finding.title.replace(&name, &address.to_string());
-    finding.evidence =
-        finding.evidence.replace(&name, &format!("address {address} (a T26 or M5000, by the lone byte that recurs)"));
 }

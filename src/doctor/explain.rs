@@ -3,14 +3,13 @@
 use std::fmt;
 
 use super::conclusion::Conclusion;
-use super::examination::Stretch;
-use super::incident::sample;
-use super::no_reply;
 use super::remark::{Remark, Topic};
-use super::survey::{Setting, bytes_of};
+use super::rules::no_reply;
+use super::survey::damage::sample;
+use super::survey::{Setting, Stretch, bytes_of};
 use crate::analysis::Record;
 use crate::link::{Fault, Line};
-use crate::protocol::{Frame, Kind};
+use crate::protocol::{Frame, Kind, Station};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Explanation {
@@ -46,7 +45,8 @@ fn explain(request: &Frame, exchange: &[Record], line: Line) -> Explanation {
     let setting = Setting { line, is_short: true, ..Setting::default() };
     let mut conclusion = Conclusion::default();
     conclusion.add(Stretch { records: &records, gaps: &[], unanswered: &[], errors: None, setting }, &[]);
-    if let Some(finding) = conclusion.findings().into_iter().next() {
+    let name = &|station: Station| station.to_string();
+    if let Some(finding) = conclusion.findings(name).into_iter().next() {
         let seen = format!("{} ({}). {}", finding.title, finding.fault.name(), finding.evidence);
         return Explanation { fault: Some(finding.fault), seen, action: finding.action };
     }
@@ -56,7 +56,11 @@ fn explain(request: &Frame, exchange: &[Record], line: Line) -> Explanation {
         conclusion.remarks.iter().find(explains).filter(|_| records.len() > 1 && request.protocol.is_some())
     {
         let action = remark.next_test.clone().unwrap_or_default();
-        return Explanation { fault: None, seen: format!("{}. {}", remark.headline, remark.sentence()), action };
+        return Explanation {
+            fault: None,
+            seen: format!("{}. {}", remark.headline(name), remark.sentence(name)),
+            action,
+        };
     }
     if records.len() > 1 {
         return Explanation {

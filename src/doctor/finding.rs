@@ -1,8 +1,10 @@
 //! What the doctor concludes.
 
+use std::time::Duration;
+
 use serde::Serialize;
 
-use super::episode::{self, Episode};
+use super::ledger::episode::{Episode, clock_seconds, length_text};
 use crate::analysis::RecordId;
 use crate::base::text::counted;
 use crate::link::{Fault, Line, watch};
@@ -67,6 +69,8 @@ pub struct Finding {
     pub action: String,
     /// How many records of the whole capture bear it out.
     pub count: usize,
+    /// How many incidents it accounts for, with those that it causes.
+    pub explains: usize,
     /// In order of time. Empty where the source has no times.
     pub episodes: Vec<Episode>,
     /// How many more episodes there were, too brief to keep.
@@ -76,9 +80,9 @@ pub struct Finding {
     /// Some of the records that bear it out, in order: the earliest, and both ends of each episode.
     #[serde(skip)]
     pub records: Vec<RecordId>,
-    /// The capture covers more than one date, so a time needs its date.
+    /// The episodes, as lines for people.
     #[serde(skip)]
-    pub(super) spans_days: bool,
+    pub when: Vec<String>,
 }
 
 fn station_as_text<S: serde::Serializer>(station: &Option<Station>, serializer: S) -> Result<S::Ok, S::Error> {
@@ -86,9 +90,12 @@ fn station_as_text<S: serde::Serializer>(station: &Option<Station>, serializer: 
 }
 
 impl Finding {
-    /// When it showed, for people.
-    pub fn episode_lines(&self) -> Vec<String> {
-        episode::lines(&self.episodes, self.episodes_dropped, self.spans_days)
+    /// `4 times, every 25 s, last at 03:21:13`, where the source has times.
+    pub fn recurrence(&self) -> Option<String> {
+        let last = clock_seconds(self.episodes.last()?.to);
+        let times = counted(self.episodes.len() + self.episodes_dropped, "time");
+        let period = self.period_s.map(|period| format!(", every {}", length_text(Duration::from_secs_f64(period))));
+        Some(format!("{times}{}, last at {last}", period.unwrap_or_default()))
     }
 }
 
@@ -103,6 +110,11 @@ pub struct Diagnosis {
     /// The next tests to make, where the verdict is unclear or silent.
     pub checks: Vec<String>,
     pub good_frames: u64,
+    /// Every stray, damaged frame, missed reply and refusal. Each is either one finding's, or unexplained.
+    pub incidents: usize,
+    pub unexplained: usize,
+    /// In the console: the findings are of earlier trouble, and the bus is well now.
+    pub is_over: bool,
     /// What stands out, where no finding does.
     pub(super) remark: Option<String>,
 }
@@ -126,11 +138,12 @@ impl Diagnosis {
                 evidence: format!("{remark}."),
                 action: "Have the program make its port raw when it opens it. The wiring is not at fault.".into(),
                 count: 0,
+                explains: 0,
                 episodes: Vec::new(),
                 episodes_dropped: 0,
                 period_s: None,
                 records: Vec::new(),
-                spans_days: false,
+                when: Vec::new(),
             };
             self.findings.insert(0, finding);
             self.verdict = Verdict::Faulty;
@@ -139,6 +152,7 @@ impl Diagnosis {
 
     pub fn headline(&self) -> String {
         match (self.findings.first(), &self.remark, self.verdict) {
+            (Some(_), Some(remark), _) if self.is_over => remark.clone(),
             (Some(finding), ..) => finding.title.clone(),
             (None, Some(remark), _) => remark.clone(),
             (None, None, Verdict::Silent) => "The line is silent".into(),

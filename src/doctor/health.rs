@@ -1,6 +1,6 @@
 //! The counts and the diagnosis of one source, kept in one way for the console and the commands.
 
-use super::stream::Doctor;
+use super::buses::Doctor;
 use crate::analysis::Event;
 use crate::analysis::state::statistics::Statistics;
 use crate::link::Line;

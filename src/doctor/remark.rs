@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::episode::clock_seconds;
+use super::ledger::episode::clock_seconds;
+use super::words::{DEVICE, Names};
 use crate::analysis::Record;
 use crate::base::time::Stamp;
 use crate::protocol::Station;
@@ -31,7 +32,7 @@ pub struct Remark {
     pub count: usize,
     first_seen: Option<Stamp>,
     /// The report's summary, where there is no finding.
-    pub headline: String,
+    headline: String,
     /// Writes what was seen, given the count of the whole capture.
     seen: Arc<dyn Fn(usize) -> String + Send + Sync>,
     /// A remark with a next test leaves the verdict unclear.
@@ -59,15 +60,23 @@ impl Remark {
         Self { next_test: Some(test.into()), ..self }
     }
 
-    /// What was seen, without saying when.
-    pub fn sentence(&self) -> String {
-        (self.seen)(self.count)
+    fn named(&self, text: &str, name: Names) -> String {
+        self.station.map_or_else(|| text.to_owned(), |station| text.replace(DEVICE, &name(station)))
     }
 
-    pub fn note(&self) -> String {
+    pub fn headline(&self, name: Names) -> String {
+        self.named(&self.headline, name)
+    }
+
+    /// What was seen, without saying when.
+    pub fn sentence(&self, name: Names) -> String {
+        self.named(&(self.seen)(self.count), name)
+    }
+
+    pub fn note(&self, name: Names) -> String {
         match self.first_seen.filter(|_| self.next_test.is_some()) {
-            Some(time) => format!("{} First seen at {}.", self.sentence(), clock_seconds(time)),
-            None => self.sentence(),
+            Some(time) => format!("{} First seen at {}.", self.sentence(name), clock_seconds(time)),
+            None => self.sentence(name),
         }
     }
 }

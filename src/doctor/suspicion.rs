@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::episode;
 use super::finding::{Confidence, Finding};
-use super::symptom::{Mark, Symptom};
-use super::tally::{Sign, Tally};
-use crate::analysis::Record;
+use super::ledger::symptom::{Account, Mark, Symptom};
+use super::ledger::{Ledger, Sign, episode};
+use super::words::{DEVICE, Names, PROBABLY};
+use crate::analysis::{Record, RecordId};
 use crate::base::time::Stamp;
 use crate::link::Fault;
 use crate::protocol::Station;
 
-/// Writes the evidence, given the whole capture's tally and the finding's count in it.
-type Evidence = Arc<dyn Fn(&Tally, usize) -> String + Send + Sync>;
+/// Writes the evidence, given the whole capture's ledger and the finding's count in it.
+type Evidence = Arc<dyn Fn(&Ledger, usize) -> String + Send + Sync>;
 
 #[derive(Clone)]
 pub struct Suspicion {
@@ -26,41 +26,11 @@ pub struct Suspicion {
     pub weight: usize,
     /// The symptoms whose counts and episodes are its own.
     pub signs: Vec<Sign>,
-    /// In place of the fault's usual title. `{probably}` stands for the confidence.
-    title: Option<String>,
+    /// The incidents that it causes besides, such as the replies missed because of a collision.
+    pub consequences: Vec<RecordId>,
+    title: String,
     evidence: Evidence,
     action: String,
-}
-
-fn usual_title(fault: Fault, station: Option<Station>) -> String {
-    let device = |nobody: &str| station.map_or(nobody.to_owned(), |station| format!("Device {station}"));
-    match fault {
-        Fault::SwappedAb => "A and B are {probably} swapped".into(),
-        Fault::WrongBaud => "The baud rate is {probably} wrong".into(),
-        Fault::WrongParity => "The parity setting is {probably} wrong".into(),
-        Fault::NoBias => "The line {probably} floats between frames (no bias)".into(),
-        Fault::Noise => "Electrical noise is {probably} damaging frames".into(),
-        Fault::Echo => "The adapter {probably} echoes what it sends".into(),
-        Fault::TwoMasters => "Two masters are {probably} sharing the bus".into(),
-        Fault::DuplicateAddress => {
-            let address = station.map_or("an address".into(), |station| format!("address {station}"));
-            format!("Two devices {{probably}} share {address}")
-        }
-        Fault::DriverOffEarly => device("A sender") + " {probably} stops driving the line too early",
-        Fault::DriverOffLate => "The master {probably} keeps driving the line after its request".into(),
-        Fault::NoReply => device("An address") + " does not answer",
-        Fault::LateReply => device("A device") + " {probably} answers after the master has given up",
-        Fault::PollTooFast => device("The bus") + " is {probably} polled too fast",
-        Fault::SwappedCrc => device("The master") + " {probably} sends its two CRC bytes in the wrong order",
-        Fault::TextMode => "A port in text mode is {probably} changing bytes".into(),
-        Fault::ConsoleOnBus => "A console or a modem program is {probably} writing to the bus".into(),
-        Fault::WrongFraming => "The master {probably} uses the wrong kind of Modbus".into(),
-        Fault::Refused => {
-            station.map_or("Every request is refused".into(), |it| format!("Device {it} refuses a request"))
-        }
-        Fault::BroadcastRead => "The master reads from address 0, which no device answers".into(),
-        Fault::Outage => "The whole bus fell silent, and came back".into(),
-    }
 }
 
 impl Suspicion {
@@ -81,7 +51,8 @@ impl Suspicion {
             weight: marks.len(),
             marks,
             signs: vec![(Symptom::SignOf(fault), station)],
-            title: None,
+            consequences: Vec::new(),
+            title: String::new(),
             evidence: Arc::new(|_, _| String::new()),
             action: String::new(),
         }
@@ -96,10 +67,19 @@ impl Suspicion {
     }
 
     pub fn titled(self, title: impl Into<String>) -> Self {
-        Self { title: Some(title.into()), ..self }
+        Self { title: title.into(), ..self }
     }
 
-    pub fn evidence(self, write: impl Fn(&Tally, usize) -> String + Send + Sync + 'static) -> Self {
+    pub fn causing<'a>(mut self, records: impl IntoIterator<Item = &'a Record>) -> Self {
+        self.consequences.extend(records.into_iter().map(|record| record.id));
+        self
+    }
+
+    pub fn account(&self) -> Account {
+        Account::Finding(self.fault, self.station)
+    }
+
+    pub fn evidence(self, write: impl Fn(&Ledger, usize) -> String + Send + Sync + 'static) -> Self {
         Self { evidence: Arc::new(write), ..self }
     }
 
@@ -107,41 +87,32 @@ impl Suspicion {
         Self { action: action.into(), ..self }
     }
 
-    /// Causes come before their symptoms, and within a rank the weightier comes first.
-    pub fn rank(&self) -> (u8, std::cmp::Reverse<usize>) {
-        let rank = match self.fault {
-            Fault::SwappedCrc | Fault::TextMode | Fault::ConsoleOnBus => 0,
-            Fault::WrongFraming | Fault::BroadcastRead | Fault::Refused => 2,
-            Fault::Outage => 3,
-            Fault::NoReply => 4,
-            _ => 1,
-        };
-        (rank, std::cmp::Reverse(self.weight))
-    }
-
-    pub fn finding(&self, tally: &Tally) -> Finding {
-        let mut track = tally.merged(&self.signs);
-        for episode in &mut track.episodes {
-            episode.with = tally.failed_with(episode, self.station);
+    /// `device` is what to call its own device, and `names` the others.
+    pub fn finding(&self, ledger: &Ledger, device: &str, names: Names) -> Finding {
+        let mut track = ledger.merged(&self.signs, Some(self.account()));
+        // When the whole bus is silent, no device has failed.
+        for episode in track.episodes.iter_mut().filter(|_| self.fault != Fault::Outage) {
+            episode.with = ledger.failed_with(episode, self.station);
         }
-        let title = self.title.clone().unwrap_or_else(|| usual_title(self.fault, self.station));
         let date = |time: Option<Stamp>| Some(time?.local()?.date());
+        let spans_days = date(ledger.first_time) != date(ledger.last_time);
+        let probably = if self.confidence == Confidence::Likely { "probably" } else { "possibly" };
         Finding {
             fault: self.fault,
             confidence: self.confidence,
             address: self.station.map(|station| station.address),
             station: self.station,
             bus: self.station.and_then(|station| station.bus.name()),
-            title: title
-                .replace("{probably}", if self.confidence == Confidence::Likely { "probably" } else { "possibly" }),
-            evidence: (self.evidence)(tally, track.count),
+            title: self.title.replace(PROBABLY, probably).replace(DEVICE, device),
+            evidence: (self.evidence)(ledger, track.count).replace(DEVICE, device),
             action: self.action.clone(),
             count: track.count,
+            explains: ledger.incidents(|account| account == self.account()).iter().map(|(_, count)| count).sum(),
             period_s: episode::period(&track.episodes).map(|period| period.as_secs_f64()),
+            when: episode::lines(&track.episodes, track.dropped, spans_days, names),
             episodes: track.episodes,
             episodes_dropped: track.dropped,
             records: track.records,
-            spans_days: date(tally.first_time) != date(tally.last_time),
         }
     }
 }

@@ -39,3 +39,6 @@ impl Share {
         part as u64 * self.whole > whole as u64 * self.part
     }
 }
+
+/// Masters retry, so a device that fails no more often than this gives no trouble.
+pub const TOLERATED_FAILURES: Share = Share::one_in(100);

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::exchange::commonest;
-use super::incident::{Incident, sample};
-use super::regular_damage::{Uniformity, uniformity};
 use super::remark::{Remark, Topic};
 use super::survey::Survey;
+use super::survey::damage::{DamagedRun, sample};
+use super::survey::regular_damage::{Uniformity, uniformity};
 use super::thresholds::{HABIT, HALF, PATTERN, Share};
+use super::words::DEVICE;
 use crate::analysis::Record;
+use crate::analysis::pair::exchange::commonest;
 use crate::base::text::counted;
 use crate::protocol::{Check, Station, identify};
 
@@ -29,28 +30,39 @@ const HELD_BACK: (&str, &str) = (
      listen with a second adapter, which should hear whole replies.",
 );
 
+/// What can be said of the incidents that no rule claimed. Beside a finding, the odd one needs no words of its own.
+pub fn remarks(survey: &Survey, has_findings: bool) -> Vec<Remark> {
+    let mut remarks = regular_damage(survey);
+    remarks.extend(wrong_replies(survey));
+    remarks.extend(only_replies(survey).filter(|_| survey.claimed.is_empty()));
+    remarks.extend(leftover_damage(survey));
+    remarks.retain(|remark| !has_findings || remark.count >= PATTERN);
+    remarks.extend(own_checksums(survey));
+    remarks
+}
+
 /// Whether a reply is right once its first byte is dropped and the next reply's first byte is added.
-fn are_shifted(incidents: &[&Incident]) -> bool {
-    incidents.windows(2).take(HABIT).any(|pair| {
+fn are_shifted(runs: &[&DamagedRun]) -> bool {
+    runs.windows(2).take(HABIT).any(|pair| {
         let whole = [&pair[0].bytes[1..], &pair[1].bytes[..1]].concat();
         pair[0].follows.is_some() && identify(&whole).check == Check::Ok
     })
 }
 
 /// `after 01 03 00 00 00 02 C4 0B came 01 03 04 (3 bytes, where 9 were due)`.
-fn example(incident: &Incident) -> String {
-    let Some(request) = incident.follows else { return incident.sample() };
-    let length = match request.frame.as_request().reply_len().filter(|due| *due != incident.bytes.len()) {
-        Some(due) => format!(" ({}, where {due} were due)", counted(incident.bytes.len(), "byte")),
+fn example(run: &DamagedRun) -> String {
+    let Some(request) = run.follows else { return run.sample() };
+    let length = match request.frame.as_request().reply_len().filter(|due| *due != run.bytes.len()) {
+        Some(due) => format!(" ({}, where {due} were due)", counted(run.bytes.len(), "byte")),
         None => String::new(),
     };
-    format!("after {} came {}{length}", sample(&request.frame.bytes), incident.sample())
+    format!("after {} came {}{length}", sample(&request.frame.bytes), run.sample())
 }
 
-fn same_damage(station: Option<Station>, incidents: &[&Incident]) -> Remark {
-    let (first, example) = (incidents[0].record(), example(incidents[0]));
+fn same_damage(station: Option<Station>, runs: &[&DamagedRun]) -> Remark {
+    let (first, example) = (runs[0].record(), example(runs[0]));
     let Some(station) = station else {
-        return Remark::new(Topic::UnknownBursts, None, first, incidents.len(), "Some bytes are in no known protocol")
+        return Remark::new(Topic::UnknownBursts, None, first, runs.len(), "Some bytes are in no known protocol")
             .seen(move |count| {
                 format!(
                     "{} in no known frame, too regular to be noise or a collision: most likely another protocol. \
@@ -60,12 +72,12 @@ fn same_damage(station: Option<Station>, incidents: &[&Incident]) -> Remark {
             })
             .next_test(TRY_LEARN);
     };
-    let headline = format!("The replies of {station} are wrong in the same way each time");
-    let (look, next_test) = if are_shifted(incidents) { HELD_BACK } else { ("", ASK_IT_ALONE) };
-    Remark::new(Topic::SameDamage, Some(station), first, incidents.len(), headline)
+    let headline = format!("The replies of {DEVICE} are wrong in the same way each time");
+    let (look, next_test) = if are_shifted(runs) { HELD_BACK } else { ("", ASK_IT_ALONE) };
+    Remark::new(Topic::SameDamage, Some(station), first, runs.len(), headline)
         .seen(move |count| {
             format!(
-                "{} from {station} repeat exactly, which noise and collisions do not; for example {example}.{look}",
+                "{} from {DEVICE} repeat exactly, which noise and collisions do not; for example {example}.{look}",
                 counted(count, "damaged reply")
             )
         })
@@ -82,14 +94,13 @@ fn same_strays(strays: &[&Record]) -> Option<Remark> {
 
 /// Damage that no finding accounts for.
 pub fn leftover_damage(survey: &Survey) -> Option<Remark> {
-    let incidents: Vec<&Incident> = survey.incidents.iter().collect();
-    let first = incidents.iter().find(|incident| incident.follows.is_some()).or(incidents.first())?;
-    let worst = commonest(incidents.iter().map(|incident| incident.station()));
-    let station = worst.filter(|(_, count)| HALF.is_exceeded(*count, incidents.len())).map(|(station, _)| station);
-    let (whose, example) =
-        (station.map_or(String::new(), |station| format!(", mostly from {station}")), example(first));
-    let (look, next_test) = match uniformity(&incidents) {
-        _ if are_shifted(&incidents) => HELD_BACK,
+    let runs: Vec<&DamagedRun> = survey.damaged.iter().collect();
+    let first = runs.iter().find(|run| run.follows.is_some()).or(runs.first())?;
+    let worst = commonest(runs.iter().map(|run| run.station()));
+    let station = worst.filter(|(_, count)| HALF.is_exceeded(*count, runs.len())).map(|(station, _)| station);
+    let (whose, example) = (station.map_or(String::new(), |_| format!(", mostly from {DEVICE}")), example(first));
+    let (look, next_test) = match uniformity(&runs) {
+        _ if are_shifted(&runs) => HELD_BACK,
         Some(Uniformity::OnlyChecksumFails) => {
             (" Each has the right header and length, as if the checksum were worked out another way.", ASK_IT_ALONE)
         }
@@ -98,33 +109,33 @@ pub fn leftover_damage(survey: &Survey) -> Option<Remark> {
             "Listen with a second adapter. If it hears whole replies, the first receiver loses bytes: look for a \
              full buffer, a short time-out, or another program reading its port. If not, the device sends them so.",
         ),
-        Some(Uniformity::OneLength) => (" All have one length, which the wrecks of collisions do not.", ASK_IT_ALONE),
+        Some(Uniformity::OneLength) => (" All have one length, which the remains of collisions do not.", ASK_IT_ALONE),
         None if first.follows.is_some() => ("", ASK_IT_ALONE),
         None => ("", TRY_LEARN),
     };
-    let is_pattern = incidents.len() >= PATTERN;
-    if !is_pattern && !TOO_MUCH_DAMAGE.is_exceeded(incidents.len(), survey.good_frames) {
+    let is_pattern = runs.len() >= PATTERN;
+    if !is_pattern && !TOO_MUCH_DAMAGE.is_exceeded(runs.len(), survey.good_frames) {
         return None;
     }
     let topic = if look.is_empty() { Topic::LeftoverDamage } else { Topic::UniformDamage };
-    let remark = Remark::new(topic, station, first.record(), incidents.len(), "The damage fits no known fault")
+    let remark = Remark::new(topic, station, first.record(), runs.len(), "The damage fits no known fault")
         .seen(move |count| format!("{}{whose}; for example {example}.{look}", counted(count, "damaged frame")));
     Some(remark.next_test(next_test))
 }
 
 pub fn regular_damage(survey: &Survey) -> Vec<Remark> {
-    let mut by_station: BTreeMap<Option<Station>, Vec<&Incident>> = BTreeMap::new();
-    for incident in &survey.regular {
-        by_station.entry(incident.station()).or_default().push(incident);
+    let mut by_station: BTreeMap<Option<Station>, Vec<&DamagedRun>> = BTreeMap::new();
+    for run in &survey.regular {
+        by_station.entry(run.station()).or_default().push(run);
     }
-    let remarks = by_station.iter().map(|(station, incidents)| same_damage(*station, incidents));
+    let remarks = by_station.iter().map(|(station, runs)| same_damage(*station, runs));
     remarks.chain(same_strays(&survey.regular_strays)).collect()
 }
 
 /// Intact replies that are not what was asked for.
 pub fn wrong_replies(survey: &Survey) -> Option<Remark> {
-    let (station, count) = commonest(survey.misfits.iter().map(|(request, _)| request.station()))?;
-    let (request, reply) = survey.misfits.iter().find(|(request, _)| request.station() == Some(station))?;
+    let (station, count) = commonest(survey.paired.misfits.iter().map(|(request, _)| request.station()))?;
+    let (request, reply) = survey.paired.misfits.iter().find(|(request, _)| request.station() == Some(station))?;
     if count < survey.fewest(PATTERN) {
         return None;
     }
@@ -133,11 +144,11 @@ pub fn wrong_replies(survey: &Survey) -> Option<Remark> {
         None => "of another function or length than was asked for".to_owned(),
     };
     let example = format!("after {} came {}", sample(&request.frame.bytes), sample(&reply.frame.bytes));
-    let headline = format!("The replies to {station} do not fit their requests");
+    let headline = format!("The replies to {DEVICE} do not fit their requests");
     let remark = Remark::new(Topic::WrongReplies, Some(station), reply, count, headline)
         .seen(move |count| {
             format!(
-                "{} to {station} got an intact reply {difference}; for example {example}.",
+                "{} to {DEVICE} got an intact reply {difference}; for example {example}.",
                 counted(count, "request")
             )
         })
@@ -146,9 +157,9 @@ pub fn wrong_replies(survey: &Survey) -> Option<Remark> {
 }
 
 pub fn only_replies(survey: &Survey) -> Option<Remark> {
-    let unasked = &survey.unasked;
+    let unasked = &survey.paired.unasked;
     if unasked.len() < survey.fewest(PATTERN)
-        || !MOSTLY_UNASKED.is_reached(unasked.len(), unasked.len() + survey.exchanges.len())
+        || !MOSTLY_UNASKED.is_reached(unasked.len(), unasked.len() + survey.paired.exchanges.len())
     {
         return None;
     }
@@ -172,10 +183,10 @@ pub fn own_checksums(survey: &Survey) -> Vec<Remark> {
     }
     by_station.retain(|_, replies| replies.len() >= survey.fewest(PATTERN));
     let remark = |(station, replies): (Station, Vec<&Record>)| {
-        let headline = format!("The replies of {station} fail only their CRC");
+        let headline = format!("The replies of {DEVICE} fail only their CRC");
         Remark::new(Topic::OwnChecksum, Some(station), replies[0], replies.len(), headline).seen(move |count| {
             format!(
-                "{} of {station} fail only their CRC. {}",
+                "{} of {DEVICE} fail only their CRC. {}",
                 counted(count, "reply"),
                 station.protocol.facts().checksum_advice
             )

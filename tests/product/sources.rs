@@ -107,7 +107,8 @@ fn a_spelling_that_one_place_takes_means_the_same_in_the_others() {
     assert_eq!(bracketed.map(count), [1, 1]);
     let night = ["time > 11:30 and time < 10:15 and request", "(time > 11:30 and request) and (time < 10:15)"];
     let [plain, in_brackets] = night.map(|filter| Home::new().run_with(&["decode", "--filter", filter], &text));
-    assert_eq!((plain.stdout, plain.stderr), (in_brackets.stdout, in_brackets.stderr));
+    plain.expect(2, &["10:15 is not after 11:30"]);
+    in_brackets.expect(2, &["10:15 is not after 11:30"]);
     let home = Home::new();
     let _simulator = home.simulate("--device ts-com:1");
     home.run("sweep port 1 --table 4x --range 0..1 --yes").expect(0, &["holding 0-1"]);

@@ -93,9 +93,14 @@ fn join_any(parts: &mut Vec<Condition>) {
     }
 }
 
-/// `parts`, with those that `inner` opens put in their place.
-fn flattened(parts: Vec<Condition>, inner: fn(Condition) -> Result<Vec<Condition>, Condition>) -> Vec<Condition> {
-    parts.into_iter().flat_map(|part| inner(part).map_or_else(|part| vec![part], |it| flattened(it, inner))).collect()
+/// `parts`, with each `and` among them, or else each `or`, replaced by its own parts.
+fn flattened(parts: Vec<Condition>, is_and: bool) -> Vec<Condition> {
+    let opened = |part| match part {
+        Condition::All(inner) if is_and => flattened(inner, is_and),
+        Condition::Any(inner) if !is_and => flattened(inner, is_and),
+        part => vec![part],
+    };
+    parts.into_iter().flat_map(opened).collect()
 }
 
 /// Joins the bounds in each `and` and each `or`. Brackets that change no other meaning do not keep two apart.
@@ -103,14 +108,12 @@ pub fn join_bounds(condition: Condition) -> Result<Condition, Mistake> {
     let each = |parts: Vec<Condition>| parts.into_iter().map(join_bounds).collect::<Result<Vec<_>, _>>();
     Ok(match condition {
         Condition::All(parts) => {
-            let mut parts =
-                each(flattened(parts, |part| if let Condition::All(it) = part { Ok(it) } else { Err(part) }))?;
+            let mut parts = each(flattened(parts, true))?;
             join_all(&mut parts)?;
             Condition::All(parts)
         }
         Condition::Any(parts) => {
-            let mut parts =
-                each(flattened(parts, |part| if let Condition::Any(it) = part { Ok(it) } else { Err(part) }))?;
+            let mut parts = each(flattened(parts, false))?;
             join_any(&mut parts);
             Condition::Any(parts)
         }

@@ -244,7 +244,7 @@ fn frames_in<'a>(framing: &Framing, burst: &'a [u8]) -> Option<Vec<&'a [u8]>> {
             strays = 0;
         } else if (has_headers && strays < MOST_STRAYS) || (is_idle_glitch(*first) && strays < MOST_WAKE_UP_BYTES) {
             rest = after_first;
-            strays = strays + 1;
+            strays += 1;
         } else {
             return None;
         }

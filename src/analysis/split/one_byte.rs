@@ -59,7 +59,10 @@ impl OneByteSearch<'_> {
         }
         // A request already heard is not displaced by a stray after it, nor is a far byte taken without good reason.
         let could_ask = |&at: &usize| {
-            let is_stray = history.awaits_one_byte_reply() && (is_idle_glitch(bytes[at]) || history.has_odd_strays());
+            let is_stray = match history.awaits_one_byte_reply() {
+                true => is_idle_glitch(bytes[at]) || history.has_odd_strays(),
+                false => history.has_strays() && bytes[at] >= COMMONEST_STRAY,
+            };
             let is_near = reply_at - at <= 1 + MOST_STRAYS;
             bytes[at] != 0 && (history.standing(bytes[at], protocol) > 0 || (is_near && !is_stray))
         };

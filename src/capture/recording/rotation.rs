@@ -104,13 +104,13 @@ impl Set {
         // The clock may have been set back during a run, so each run goes by the time of its first file.
         let start_of = |member: &Member| {
             let same_run = members.iter().filter(|other| other.run().is_some() && other.run() == member.run());
-            same_run.min_by_key(|other| other.number).unwrap_or(member).began().unwrap_or(i64::MAX)
+            let began = same_run.min_by_key(|other| other.number).unwrap_or(member).began().unwrap_or(i64::MAX);
+            // Runs that the clock cannot tell apart stay in the order given.
+            (began, members.iter().position(|other| other.run() == member.run()))
         };
-        let starts: Vec<i64> = members.iter().map(start_of).collect();
-        let mut sorted: Vec<(i64, Member)> = starts.into_iter().zip(members.drain(..)).collect();
-        sorted.sort_by_key(|(start, member)| {
-            (*start, member.run(), member.opening.part.map_or(member.number, |part| part.number))
-        });
+        let starts: Vec<_> = members.iter().map(start_of).collect();
+        let mut sorted: Vec<(_, Member)> = starts.into_iter().zip(members.drain(..)).collect();
+        sorted.sort_by_key(|(start, member)| (*start, member.opening.part.map_or(member.number, |part| part.number)));
         sorted.dedup_by(|(_, one), (_, other)| one.path == other.path);
         let paths: Vec<PathBuf> = sorted.into_iter().map(|(_, member)| member.path).collect();
         Ok(Some(Self { paths }).filter(|set| !set.paths.is_empty()))

@@ -30,9 +30,9 @@ pub struct ConsoleArgs {
     /// Run on a simulated bus with all five devices
     #[arg(long)]
     pub demo: bool,
-    /// Give the demo's bus a fault
+    /// Give the demo's bus a fault. May be repeated
     #[arg(long, value_name = "NAME", requires = "demo", ignore_case = true)]
-    pub fault: Option<Fault>,
+    pub fault: Vec<Fault>,
     /// Start with transmitting unlocked
     #[arg(long, conflicts_with = "watch")]
     pub tx: bool,
@@ -85,7 +85,7 @@ fn start(args: &ConsoleArgs, setup: &Setup) -> Result<Start> {
     Ok(match &args.source[..] {
         [] if args.demo => {
             args.port.refuse_watch("the demo is a simulated bus")?;
-            Start::Demo(args.fault)
+            Start::Demo(args.fault.clone())
         }
         [] => Start::Picker(ports::list()),
         [path, others @ ..] if PortName::is_port(path) => {

@@ -32,9 +32,9 @@ pub struct SimArgs {
     /// Add a master that polls the devices
     #[arg(long)]
     pub master: bool,
-    /// Give the bus a fault. One that belongs to a device is given to the first
+    /// Give the bus a fault. May be repeated; each that belongs to a device is given to the first that has none
     #[arg(long, value_name = "NAME", ignore_case = true)]
-    pub fault: Option<Fault>,
+    pub fault: Vec<Fault>,
     /// Chooses the values, the latencies and the fault's details
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
@@ -70,7 +70,8 @@ pub fn run(args: SimArgs) -> Result<Exit> {
     setup.refuse_auto()?;
     setup.refuse_broadcast_address()?;
     let devices = if setup.devices.is_empty() { sim::all_five() } else { setup.devices };
-    let scenario = Scenario { devices, line: setup.line, has_master: args.master, fault: args.fault, seed: args.seed };
+    let scenario =
+        Scenario { devices, line: setup.line, has_master: args.master, faults: args.fault.clone(), seed: args.seed };
     let (stopper, stops) = mpsc::channel();
     signals::watch(move |stop| stopper.send(stop).unwrap_or_default())?;
     match (&args.link, args.modbus_tcp) {
@@ -94,7 +95,7 @@ fn serve_line(link: &Path, scenario: &Scenario, stops: &Receiver<Stop>, limit: O
     let server = Server::start(scenario)?;
     place_link(link, &server.port)?;
     say(format!("serving {} at {} on {}", names(scenario), scenario.bus_line(), link.display()));
-    if scenario.fault == Some(Fault::WrongParity) {
+    if scenario.has(Fault::WrongParity) {
         let line = scenario.adapter_line();
         say(format!("the simulated adapter reads at {line}, since a pseudo-terminal carries no parity"));
     }

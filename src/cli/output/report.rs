@@ -68,7 +68,7 @@ impl DoctorReport<'_> {
                 &format!("{} ({}, {})", finding.title, finding.fault.name(), finding.confidence.name()),
             );
             paragraph(text, "   Evidence:   ", &finding.evidence);
-            for (index, line) in finding.episode_lines().iter().enumerate() {
+            for (index, line) in finding.when.iter().enumerate() {
                 let label = if index == 0 { "   When:       " } else { "               " };
                 let bullet = if index > 0 { "- " } else { "" };
                 paragraph(text, &format!("{label}{bullet}"), line);
@@ -179,6 +179,8 @@ impl DoctorReport<'_> {
             "line": diagnosis.line.format.to_string(),
             "summary": diagnosis.headline(),
             "findings": diagnosis.findings,
+            "incidents": diagnosis.incidents,
+            "unexplained": diagnosis.unexplained,
             "notes": diagnosis.notes,
             "checks": diagnosis.checks,
             "remarks": Vec::from_iter(self.heard.remarks.iter().map(|remark| &remark.text)),

@@ -159,6 +159,10 @@ fn act(app: &mut App, action: Action) -> Result<()> {
         Action::Times => app.panes.bus.shows_deltas ^= true,
         Action::Copy => navigate::copy_to_clipboard(app)?,
         Action::CopyToEditor => navigate::copy_to_editor(app)?,
+        Action::StartAfresh => {
+            state.shown_mut().start_afresh()?;
+            state.tell(Tone::Text, "judging the bus afresh");
+        }
         Action::Health => state.focus = if state.focus == Pane::Health { Pane::Bus } else { Pane::Health },
         Action::Registers => navigate::open_registers(app)?,
         Action::Edit => state.focus = Pane::Command,

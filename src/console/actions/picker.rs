@@ -30,7 +30,7 @@ fn port_options(app: &App, path: &Path) -> PortOptions {
 }
 
 pub fn open_selected(app: &mut App) -> Result<()> {
-    let Some(port) = selected(app) else { return source::open(app, Start::Demo(None)) };
+    let Some(port) = selected(app) else { return source::open(app, Start::Demo(Vec::new())) };
     let path = path_of(&port);
     if app.state.options.watch.is_some() {
         return watch(app, &path);

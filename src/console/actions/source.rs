@@ -50,9 +50,9 @@ pub fn open(app: &mut App, start: Start) -> Result<()> {
     let source = match start {
         Start::Picker(ports) => Source::Picker(ports),
         Start::Port(port) => open_port(app, port, devices, None)?,
-        Start::Demo(fault) => {
+        Start::Demo(faults) => {
             let devices = if devices.is_empty() { sim::all_five() } else { devices.clone() };
-            let scenario = Scenario { devices, line, has_master: true, fault, seed: 0 };
+            let scenario = Scenario { devices, line, has_master: true, faults, seed: 0 };
             let server = Server::start(&scenario)?;
             let name = PortName::Serial(server.port.clone());
             let port = PortOptions { name, line: scenario.adapter_line(), ..app.state.options.port.clone() };

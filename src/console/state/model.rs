@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
+use anyhow::ensure;
+
 use crate::analysis::Event;
 use crate::archive::{Archive, Keep, Position, Selection};
 use crate::base::time::{Moment, Stamp, millis};
@@ -10,6 +12,7 @@ use crate::device::Registry;
 use crate::doctor::{Diagnosis, Episode, Health};
 use crate::link::{Fault, Line};
 use crate::protocol::Station;
+use anyhow::Result;
 
 /// The doctor rests this many times as long as it took, because a small box has other work.
 const REST_FACTOR: u32 = 100;
@@ -67,8 +70,8 @@ impl Model {
     }
 
     /// Judges everything observed, as `tap485 doctor` would.
-    pub fn conclude(&mut self, _: &Registry) {
-        self.diagnosis = self.health.doctor.overall();
+    pub fn conclude(&mut self, registry: &Registry) {
+        self.diagnosis = self.health.doctor.overall_with(&|station| registry.label(station));
         self.has_news = false;
     }
 
@@ -80,13 +83,21 @@ impl Model {
         }
     }
 
+    /// Forgets the trouble so far, as after moving a wire. A file has no "from now on".
+    pub fn start_afresh(&mut self) -> Result<()> {
+        ensure!(self.is_live, "A file is judged as a whole. Use `tap485 doctor --from TIME` for a part of it");
+        self.health.doctor.start_afresh();
+        self.diagnosis = self.health.doctor.overall();
+        Ok(())
+    }
+
     /// Works out what is needed only when a picture is drawn.
     pub fn prepare_to_draw(&mut self) {
         self.only_probed = self.health.statistics.only_probed();
     }
 
     /// Brings ages and the diagnosis up to `now`. True if the headline has changed.
-    pub fn refresh(&mut self, now: Moment, _: &Registry) -> bool {
+    pub fn refresh(&mut self, now: Moment, registry: &Registry) -> bool {
         if self.is_live {
             self.now = Some(now);
         }
@@ -94,7 +105,8 @@ impl Model {
             return false;
         }
         let (began, before) = (Instant::now(), self.diagnosis.headline());
-        self.diagnosis = if self.is_live { self.health.doctor.current(now) } else { self.health.doctor.overall() };
+        let (doctor, name) = (&mut self.health.doctor, &|station| registry.label(station));
+        self.diagnosis = if self.is_live { doctor.current(now, name) } else { doctor.overall_with(name) };
         let rest = (began.elapsed() * REST_FACTOR).clamp(SHORTEST_REST, LONGEST_REST);
         self.next_diagnosis = now + rest;
         self.has_news = false;

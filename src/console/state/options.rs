@@ -32,6 +32,6 @@ pub struct Options {
 pub enum Start {
     Picker(Vec<PortInfo>),
     Port(PortOptions),
-    Demo(Option<Fault>),
+    Demo(Vec<Fault>),
     File(Capture),
 }

@@ -127,23 +127,6 @@ impl State {
         self.frozen.as_ref().map_or(&self.shown().diagnosis, |frozen| &frozen.diagnosis)
     }
 
-    /// `text` with each device under the name that every pane gives it: `ts-com:1?` for `modbus:1`.
-    pub fn with_labels(&self, text: &str) -> String {
-        let (mut words, mut is_in_command) = (Vec::new(), false);
-        for word in text.split(' ') {
-            let name = word.trim_end_matches([',', '.', ':', ';', ')']);
-            // A command or a flag must stay as it can be typed.
-            let is_literal = is_in_command || words.last().is_some_and(|last: &String| last.starts_with("--"));
-            let mut stations = self.shown().health.statistics.devices.keys();
-            let station =
-                if name.contains(':') && !is_literal { stations.find(|it| it.to_string() == name) } else { None };
-            words
-                .push(station.map_or(word.to_owned(), |station| self.registry().label(*station) + &word[name.len()..]));
-            is_in_command ^= word.matches('`').count() % 2 == 1;
-        }
-        words.join(" ")
-    }
-
     /// A record's meaning, with its device's label in place of the bare profile.
     pub fn summary(&self, record: &Record) -> String {
         let label = record.readings.first().map(|it| it.profile.id(it.address) + if it.guessed { "?" } else { "" });

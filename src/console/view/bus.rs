@@ -104,7 +104,8 @@ impl<'a> BusColumns<'a> {
         let note = match event {
             Event::Record(record) => return self.record(record, repeats),
             Event::Unanswered(request) => {
-                (format!("! {} (time-out)", self.state.with_labels(&request.text())), Tone::Bad)
+                let named = request.station().map(|it| format!("no reply from {}", self.state.registry().label(it)));
+                (format!("! {} (time-out)", named.unwrap_or_else(|| request.text())), Tone::Bad)
             }
             Event::Note(note) => match &note.kind {
                 NoteKind::Lost(reason) => (format!("── GAP: {reason}; bytes may be missing from here ──"), Tone::Bad),

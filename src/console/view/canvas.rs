@@ -66,8 +66,8 @@ pub fn sparkline(values: impl Iterator<Item = Option<f32>>, (low, high): (f32, f
 /// Cuts up to `rows` off the top of `area`.
 pub fn take_top(area: &mut Rect, rows: u16) -> Rect {
     let taken = Rect { height: rows.min(area.height), ..*area };
-    area.y = area.y + taken.height;
-    area.height = area.height - taken.height;
+    area.y += taken.height;
+    area.height -= taken.height;
     taken
 }
 
@@ -176,8 +176,8 @@ impl<'a> Canvas<'a> {
         let mut place = take_top(&mut self.area, rows as u16);
         Canvas::new(self.buffer, place, self.theme).line(plain(label, Tone::Key));
         let indent = (width_of(label) as u16).min(place.width);
-        place.x = place.x + indent;
-        place.width = place.width - indent;
+        place.x += indent;
+        place.width -= indent;
         if !place.is_empty() {
             area.render(place, self.buffer);
         }

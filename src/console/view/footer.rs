@@ -29,15 +29,17 @@ fn top_finding(state: &State) -> Spans {
     let diagnosis = state.diagnosis();
     let more = diagnosis.findings.len().saturating_sub(1);
     match (diagnosis.findings.first(), diagnosis.verdict) {
+        _ if diagnosis.is_over => plain(format!(" {}", diagnosis.headline()), Tone::Warning),
         (Some(finding), _) => {
             let more = if more > 0 { format!(", +{more}") } else { String::new() };
             vec![
-                (format!(" ! {}", state.with_labels(&finding.title)), Tone::Bad),
+                (format!(" ! {}", finding.title), Tone::Bad),
                 (format!(" [{}{more}] h: why", finding.fault.name()), Tone::Text),
             ]
         }
         (None, Verdict::Healthy) => plain(format!(" {}", diagnosis.headline()), Tone::Good),
         (None, Verdict::Silent) => plain(format!(" {}; h lists what to check", diagnosis.headline()), Tone::Dim),
+        (None, _) if diagnosis.unexplained > 0 => plain(format!(" {}; h: why", diagnosis.headline()), Tone::Warning),
         (None, _) => plain(" Listening; too little heard to judge the bus", Tone::Dim),
     }
 }

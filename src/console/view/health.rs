@@ -75,21 +75,20 @@ impl HealthLines {
 
     fn findings(&mut self, state: &State) {
         let diagnosis = state.diagnosis();
+        if diagnosis.is_over {
+            self.paragraph("", &format!("{}. Z forgets that and starts afresh.", diagnosis.headline()), Tone::Warning);
+        }
         for (index, finding) in diagnosis.findings.iter().enumerate() {
             let title = vec![
-                (state.with_labels(&finding.title), Tone::Bad),
+                (finding.title.clone(), Tone::Bad),
                 (format!(" ({}, {})", finding.fault.name(), finding.confidence.name()), Tone::Text),
             ];
             self.start(HealthItem::Finding(index), title);
-            for (index, episode) in finding.episode_lines().iter().enumerate() {
-                self.paragraph(
-                    if index == 0 { "  When:     " } else { "            " },
-                    &state.with_labels(episode),
-                    Tone::Text,
-                );
+            for (index, episode) in finding.when.iter().enumerate() {
+                self.paragraph(if index == 0 { "  When:     " } else { "            " }, episode, Tone::Text);
             }
-            self.paragraph("  Evidence: ", &state.with_labels(&finding.evidence), Tone::Text);
-            self.paragraph("  Do:       ", &state.with_labels(&finding.action), Tone::Text);
+            self.paragraph("  Evidence: ", &finding.evidence, Tone::Text);
+            self.paragraph("  Do:       ", &finding.action, Tone::Text);
         }
         if diagnosis.findings.is_empty() {
             self.push(plain(
@@ -97,7 +96,7 @@ impl HealthLines {
                 if diagnosis.verdict == Verdict::Healthy { Tone::Good } else { Tone::Text },
             ));
         }
-        diagnosis.notes.iter().for_each(|note| self.paragraph("Note: ", &state.with_labels(note), Tone::Text));
+        diagnosis.notes.iter().for_each(|note| self.paragraph("Note: ", note, Tone::Text));
         for remark in state.session().filter(|_| state.pasted.is_none()).iter().flat_map(|session| &session.remarks) {
             self.paragraph("Note: ", &remark.text, Tone::Warning);
         }

@@ -73,8 +73,8 @@ pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Result<Vec<Sheet>> {
         while let Some(cell) = cells.next_cell().context(UNREADABLE)? {
             let (number, column) = (cell.get_position().0 as usize + 1, cell.get_position().1 as usize);
             let text = text_of(cell.get_value());
-            text_size = text_size + text.len();
-            cells_read = cells_read + 1;
+            text_size += text.len();
+            cells_read += 1;
             ensure!(text_size <= MOST_TEXT && cells_read <= MOST_ROWS * MOST_COLUMNS, too_large());
             if text.is_empty() || column >= MOST_COLUMNS {
                 continue;

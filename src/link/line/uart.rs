@@ -35,11 +35,22 @@ pub struct Receiver {
     next_sample: Option<Nanos>,
     sampled: u8,
     shift: u16,
+    /// A low stop bit is taken for the next start bit, as a 16550 does. Other UARTs wait for the line to rise.
+    pub resyncs: bool,
 }
 
 impl Receiver {
     pub fn new(line: Line, now: Nanos, level: bool) -> Self {
-        Self { format: line.format, bit: bit_time(line.baud), now, level, next_sample: None, sampled: 0, shift: 0 }
+        Self {
+            format: line.format,
+            bit: bit_time(line.baud),
+            now,
+            level,
+            next_sample: None,
+            sampled: 0,
+            shift: 0,
+            resyncs: false,
+        }
     }
 
     /// The data bits sampled so far of an unfinished character, and a mask of which they are.
@@ -59,7 +70,7 @@ impl Receiver {
             self.shift = 0;
         }
         self.level = level;
-        self.now = self.now + duration;
+        self.now += duration;
         let Format { data_bits, parity, .. } = self.format;
         let stop = 1 + data_bits + u8::from(parity != Parity::None);
         while let Some(at) = self.next_sample.filter(|&at| at < self.now) {
@@ -70,6 +81,11 @@ impl Receiver {
                 let byte = (self.shift >> 1) as u8 & (0xFF >> (8 - data_bits));
                 let parity_error = parity.bit(byte).is_some_and(|bit| bit != (self.shift >> (stop - 1) & 1 == 1));
                 deliver(Received { byte, framing_error: !level, parity_error, at });
+                if self.resyncs && !level {
+                    self.next_sample = Some(at + self.bit);
+                    self.sampled = 0;
+                    self.shift = 0;
+                }
             }
             self.sampled += 1;
         }

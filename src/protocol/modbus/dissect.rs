@@ -272,7 +272,7 @@ fn dissect_ascii(frame: &Frame, request: Option<Message>) -> Vec<Field> {
     fields.push(Field::checksum("LRC", body.len(), &[*actual], &[lrc(body)]));
     for field in &mut fields {
         field.start = 1 + field.start * 2;
-        field.len = field.len * 2;
+        field.len *= 2;
     }
     let end = 1 + decoded.len() * 2;
     fields.insert(0, Field::raw("colon", 0, &frame.bytes[..1]));

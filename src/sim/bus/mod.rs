@@ -1,4 +1,4 @@
-//! Devices, masters and a USB adapter on one wire, with one fault. Pure: it is given the time.
+//! Devices, masters and a USB adapter on one wire, with its faults. Pure: it is given the time.
 //!
 //! - [`scenario`]: what is to be simulated
 //! - [`software_faults`]: the faults that change what is sent
@@ -34,6 +34,7 @@ struct Node {
     ear: Ear,
     /// Its place among the scenario's devices; a twin has the same as its original.
     index: usize,
+    faults: Vec<Fault>,
     latency: Nanos,
     /// How long it ignores requests after answering one, and when it last did.
     rest: Nanos,
@@ -57,29 +58,29 @@ pub struct SimulatedBus {
 
 impl SimulatedBus {
     pub fn new(scenario: &Scenario) -> Self {
-        let (fault, line, mut random) = (scenario.fault, scenario.bus_line(), Rng::with_seed(scenario.seed));
-        let twin =
-            scenario.devices.first().filter(|_| fault == Some(Fault::DuplicateAddress)).map(|device| (0, device));
+        let (line, mut random) = (scenario.bus_line(), Rng::with_seed(scenario.seed));
+        let twin = scenario.victim(Fault::DuplicateAddress).map(|index| (index, &scenario.devices[index]));
         let spacing = |device: &Device| device.profile.protocol.facts().request_spacing;
         let any_needs_rest = scenario.devices.iter().any(|device| spacing(device).is_some());
         let station = |(index, device): (usize, &Device)| Node {
             rest: match spacing(device) {
                 Some(spacing) => spacing.as_nanos() as Nanos - REST_TOLERANCE,
-                _ if index == 0 && fault == Some(Fault::PollTooFast) && !any_needs_rest => INVENTED_REST,
+                _ if scenario.victim(Fault::PollTooFast) == Some(index) && !any_needs_rest => INVENTED_REST,
                 _ => 0,
             },
             last_answer: None,
+            faults: scenario.faults_of(index),
             unit: Unit::new(device, line, random.f64() * std::f64::consts::TAU),
             ear: Ear::new(Some(Driver::Device(index)), line),
             index,
-            latency: if fault == Some(Fault::DriverOffLate) {
+            latency: if scenario.has(Fault::DriverOffLate) {
                 2 * MILLISECOND
             } else {
                 random.i64(2 * MILLISECOND..18 * MILLISECOND)
             },
         };
         let stations = scenario.devices.iter().enumerate().chain(twin).map(station).collect();
-        let period = if fault == Some(Fault::PollTooFast) { ROUND * 2 / 5 } else { ROUND };
+        let period = if scenario.has(Fault::PollTooFast) { ROUND * 2 / 5 } else { ROUND };
         let first = SimulatedMaster::new(0, software_faults::round(scenario), line, 50 * MILLISECOND, period);
         let addressed = scenario.devices.iter().rev().filter(|device| !device.profile.protocol.is_one_byte());
         let second = SimulatedMaster::new(
@@ -89,17 +90,17 @@ impl SimulatedBus {
             80 * MILLISECOND,
             random.i64(230 * MILLISECOND..420 * MILLISECOND),
         );
-        let masters = [scenario.has_master.then_some(first), (fault == Some(Fault::TwoMasters)).then_some(second)]
+        let masters = [scenario.has_master.then_some(first), scenario.has(Fault::TwoMasters).then_some(second)]
             .into_iter()
             .flatten()
             .filter(SimulatedMaster::has_requests)
             .collect();
-        let mut adapter = Ear::new((fault != Some(Fault::Echo)).then_some(Driver::Client), scenario.adapter_line());
+        let mut adapter = Ear::new((!scenario.has(Fault::Echo)).then_some(Driver::Client), scenario.adapter_line());
         adapter.is_fail_safe = false;
-        adapter.swapped_idle = (fault == Some(Fault::SwappedAb)).then_some(scenario.seed % 2 == 1);
+        adapter.swapped_idle = scenario.has(Fault::SwappedAb).then_some(scenario.seed % 2 == 1);
         Self {
             scenario: scenario.clone(),
-            console: (fault == Some(Fault::ConsoleOnBus)).then_some((CONSOLE_PAUSE.start, 0)),
+            console: scenario.has(Fault::ConsoleOnBus).then_some((CONSOLE_PAUSE.start, 0)),
             wire: WirePair::default(),
             stations,
             masters,
@@ -122,28 +123,33 @@ impl SimulatedBus {
     fn transmit(&mut self, sender: Driver, delay: Nanos, bytes: &[u8], line: Line) {
         let mut drive = Drive::new(sender, self.wire.now + bit_time(line.baud) + delay, bytes, line);
         let (bit, end, random) = (drive.bit, drive.end(), &mut self.random);
-        match (self.scenario.fault, sender) {
-            (Some(Fault::SwappedAb), Driver::Client) => drive.is_inverted = true,
-            (Some(Fault::DriverOffEarly), Driver::Device(0)) => drive.off = end - bit * random.i64(5..=10),
-            (Some(Fault::DriverOffLate), Driver::Client | Driver::Master(_)) => {
-                drive.off = end + frame_gap(line) + 2 * MILLISECOND + bit * random.i64(6..24)
+        for fault in &self.scenario.faults {
+            match (fault, sender) {
+                (Fault::SwappedAb, Driver::Client) => drive.is_inverted = true,
+                (Fault::DriverOffEarly, Driver::Device(index)) if self.scenario.victim(*fault) == Some(index) => {
+                    drive.off = end - bit * random.i64(5..=10)
+                }
+                (Fault::DriverOffLate, Driver::Client | Driver::Master(_)) => {
+                    drive.off = end + frame_gap(line) + 2 * MILLISECOND + bit * random.i64(6..24)
+                }
+                (Fault::Noise, _) => {
+                    let hits = (0..bytes.len()).filter(|_| random.u16(..1000) < 12).count();
+                    let starts: Vec<Nanos> = (0..hits).map(|_| random.i64(drive.start..end)).collect();
+                    self.wire.disturbances.extend(starts.into_iter().map(|from| Disturbance {
+                        from,
+                        until: from + random.i64(bit..3 * bit),
+                        is_interference: true,
+                    }));
+                }
+                // The master's own software sees each request twice: as it writes it, and as it comes back.
+                (Fault::Echo, Driver::Master(_)) => self.batch.extend(bytes),
+                _ => {}
             }
-            (Some(Fault::NoBias), _) if random.u8(..10) < 8 => {
-                let until = drive.off + bit * [2, 12][random.usize(..2)];
-                self.wire.disturbances.push(Disturbance { from: drive.off, until, is_interference: false });
-            }
-            (Some(Fault::Noise), _) => {
-                let hits = (0..bytes.len()).filter(|_| random.u16(..1000) < 12).count();
-                let starts: Vec<Nanos> = (0..hits).map(|_| random.i64(drive.start..end)).collect();
-                self.wire.disturbances.extend(starts.into_iter().map(|from| Disturbance {
-                    from,
-                    until: from + random.i64(bit..3 * bit),
-                    is_interference: true,
-                }));
-            }
-            // The master's own software sees each request twice: as it writes it, and as it comes back.
-            (Some(Fault::Echo), Driver::Master(_)) => self.batch.extend(bytes),
-            _ => {}
+        }
+        // The line floats once the driver is off, wherever another fault has put that.
+        if self.scenario.has(Fault::NoBias) && random.u8(..10) < 8 {
+            let until = drive.off + bit * [2, 12][random.usize(..2)];
+            self.wire.disturbances.push(Disturbance { from: drive.off, until, is_interference: false });
         }
         self.wire.drives.push(drive);
     }
@@ -154,30 +160,27 @@ impl SimulatedBus {
             let station = &mut self.stations[at];
             let (index, line) = (station.index, station.unit.line());
             let Some(heard) = station.ear.take_frame(now) else { continue };
-            let mut answer = |frame: &[u8]| station.unit.answer(frame, now);
-            let reply = match Some(index) == self.scenario.first_modbus_device() {
-                true => software_faults::faulty_answer(&self.scenario, &heard, answer),
-                false => answer(&heard),
-            };
+            let answer = |frame: &[u8]| station.unit.answer(frame, now);
+            let reply = software_faults::faulty_answer(&self.scenario, station.faults.first().copied(), &heard, answer);
             let Some(reply) = reply else { continue };
             station.ear.retune(station.unit.line(), now);
             if station.last_answer.is_some_and(|last| now - last < station.rest) {
                 continue;
             }
             station.last_answer = Some(now);
-            let delay = match (self.scenario.fault, index) {
-                (Some(Fault::NoReply), 0) => continue,
-                (Some(Fault::LateReply), 0) if self.masters.is_empty() => 1200 * MILLISECOND,
-                (Some(Fault::LateReply), 0) => self.random.i64(175 * MILLISECOND..260 * MILLISECOND),
-                (Some(Fault::DriverOffLate), _) => station.latency,
-                _ => station.latency + self.random.i64(0..2 * MILLISECOND),
+            let delay = match station.faults.contains(&Fault::LateReply) {
+                _ if station.faults.contains(&Fault::NoReply) => continue,
+                true if self.masters.is_empty() => 1200 * MILLISECOND,
+                true => self.random.i64(175 * MILLISECOND..260 * MILLISECOND),
+                false if self.scenario.has(Fault::DriverOffLate) => station.latency,
+                false => station.latency + self.random.i64(0..2 * MILLISECOND),
             };
             self.transmit(Driver::Device(index), delay, &reply, line);
         }
     }
 
     fn send_requests(&mut self) {
-        let (now, is_shared_politely) = (self.wire.now, self.scenario.fault != Some(Fault::TwoMasters));
+        let (now, is_shared_politely) = (self.wire.now, !self.scenario.has(Fault::TwoMasters));
         let is_free =
             self.wire.is_idle() && self.masters.iter().all(|master| !master.is_waiting && master.ear.heard.is_empty());
         let is_sending = self.wire.drives.iter().any(|drive| drive.sender == Driver::Client);
@@ -193,7 +196,7 @@ impl SimulatedBus {
         for index in 0..self.masters.len() {
             let pause = self.random.i64(8 * MILLISECOND..24 * MILLISECOND);
             let master = &mut self.masters[index];
-            if self.scenario.fault == Some(Fault::Outage) && master.is_between_rounds() {
+            if self.scenario.has(Fault::Outage) && master.is_between_rounds() {
                 master.due = master.due.max(software_faults::outage_end(now).unwrap_or(master.due));
             }
             if let Some(((request, sender), line)) =

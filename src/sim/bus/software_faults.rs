@@ -72,10 +72,10 @@ pub fn reads_of(device: &Device) -> Vec<Vec<u8>> {
 }
 
 /// What the faulty master asks `victim`, a Modbus device, in place of its usual reads.
-fn faulty_reads(scenario: &Scenario, victim: &Device) -> Vec<Vec<u8>> {
+fn faulty_reads(scenario: &Scenario, victim: &Device, fault: Option<Fault>) -> Vec<Vec<u8>> {
     let holding = |start, count| Span { table: Table::Holding, start, count };
     let mut reads = reads_of(victim);
-    match scenario.fault {
+    match fault {
         Some(Fault::Refused) => reads = vec![modbus::build_read(victim.address, holding(40_001, 2))],
         Some(Fault::BroadcastRead) => reads = vec![modbus::build_read(Address::Number(0), holding(0, 2))],
         Some(Fault::TextMode) => {
@@ -97,21 +97,19 @@ fn text_mode(scenario: &Scenario) -> TextMode {
 
 /// One round of the first master, as it goes onto the wire.
 pub fn round(scenario: &Scenario) -> Vec<Vec<u8>> {
-    let reads = |(index, device): (usize, &Device)| match Some(index) == scenario.first_modbus_device() {
-        true => faulty_reads(scenario, device),
-        false => reads_of(device),
-    };
+    let reads = |(index, device)| faulty_reads(scenario, device, scenario.faults_of(index).first().copied());
     let round = scenario.devices.iter().enumerate().flat_map(reads);
-    match scenario.fault {
-        Some(Fault::TextMode) => round.map(|request| text_mode(scenario).apply(&request)).collect(),
-        _ => round.collect(),
+    match scenario.has(Fault::TextMode) {
+        true => round.map(|request| text_mode(scenario).apply(&request)).collect(),
+        false => round.collect(),
     }
 }
 
-/// What the first Modbus device makes of `heard`, where `answer` is what a sound one would. With no simulated master
+/// What a device with `fault` makes of `heard`, where `answer` is what a sound one would. With no simulated master
 /// to be at fault, the device is, so that `send` and `poll` meet the fault.
 pub fn faulty_answer(
     scenario: &Scenario,
+    fault: Option<Fault>,
     heard: &[u8],
     mut answer: impl FnMut(&[u8]) -> Option<Vec<u8>>,
 ) -> Option<Vec<u8>> {
@@ -119,7 +117,7 @@ pub fn faulty_answer(
         let (body, [low, high]) = frame.split_last_chunk()?;
         Some([body, &[*high, *low]].concat())
     };
-    match scenario.fault {
+    match fault {
         Some(Fault::SwappedCrc) => swapped(&answer(heard).or_else(|| answer(&swapped(heard)?))?),
         _ if scenario.has_master => answer(heard),
         Some(Fault::TextMode) => Some(TextMode::ClearsTopBit.apply(&answer(heard)?)),

@@ -3,6 +3,7 @@
 //! - [`software_faults`], [`no_cause`], [`episodes`]: one kind of case each; [`logs`]: what they share
 //! - this file: faults of wiring and timing, healthy buses, and the report
 
+mod accounts;
 mod episodes;
 pub mod logs;
 mod no_cause;
@@ -62,15 +63,19 @@ fn a_wreck_is_judged_by_its_length() {
 }
 
 #[test]
-fn occasional_exceptions_slow_devices_irregular_polling_and_broadcasts_are_healthy() {
-    for seed in 0..8 {
+fn slow_devices_irregular_polling_and_broadcasts_are_healthy_and_busy_devices_are_not() {
+    for seed in 0..16 {
+        let can_be_busy = seed >= 8;
         let mut random = Rng::with_seed(seed);
         let mut frames = Vec::new();
         for _ in 0..150 {
             let exchange = match random.u8(..6) {
                 0 => vec![rtu("00 06 00 01 00 03")],
                 1 => vec![hh655_command(0xF1, &[0x99, 0x10, 0x02, 0x15, 0])],
-                2 => vec![rtu("02 03 10 00 00 01"), rtu(if random.bool() { "02 83 06" } else { "02 03 02 00 01" })],
+                2 => vec![
+                    rtu("02 03 10 00 00 01"),
+                    rtu(if random.bool() && can_be_busy { "02 83 06" } else { "02 03 02 00 01" }),
+                ],
                 3 => vec![vec![5], t26_reply(random.i16(..))],
                 _ => std::iter::repeat_with(|| exchange(&mut random))
                     .find(|frames| frames.len() == 2 && frames[1].len() != 133)
@@ -79,7 +84,8 @@ fn occasional_exceptions_slow_devices_irregular_polling_and_broadcasts_are_healt
             frames.extend([random.u32(10..3000), random.u32(2..800)].into_iter().zip(exchange));
         }
         let diagnosis = diagnose(&log(frames));
-        assert_eq!(diagnosis["verdict"], "healthy", "seed {seed}: {}", diagnosis["findings"]);
+        let verdict = if can_be_busy { "unclear" } else { "healthy" };
+        assert_eq!(json!([diagnosis["verdict"], diagnosis["findings"]]), json!([verdict, []]), "seed {seed}");
     }
 }
 

@@ -50,15 +50,12 @@ fn a_console_or_a_modem_among_the_frames_is_quoted() {
 }
 
 #[test]
-fn a_framing_that_nothing_answers_is_named_before_the_silence() {
+fn a_framing_that_nothing_answers_accounts_for_the_silence() {
     let message = bytes("01 03 00 00 00 02");
     let beside_rtu = diagnose(&rounds_of(|round| vec![(300, modbus_tcp(round.into(), &message))]));
     assert_eq!(faults(&beside_rtu), json!([["wrong-framing", null]]));
     assert_says(&beside_rtu["summary"], "sends Modbus TCP where Modbus RTU is spoken");
-    assert_eq!(
-        findings(&log((0..9).map(|_| (900, ascii(&message))))),
-        json!([["wrong-framing", null], ["no-reply", 1]])
-    );
+    assert_eq!(findings(&log((0..9).map(|_| (900, ascii(&message))))), json!([["wrong-framing", null]]));
     let ascii_bus = [(300, ascii(&message)), (40, ascii(&bytes("01 03 04 00 01 00 02"))), (300, read(1))];
     assert_says(&diagnose(&log(std::iter::repeat_n(ascii_bus, 9).flatten()))["summary"], "RTU where Modbus ASCII");
 }

@@ -1,0 +1,88 @@
+//! Two devices answer to one address, so its replies alone are damaged or doubled.
+
+use super::context::RuleContext;
+use crate::analysis::Record;
+use crate::analysis::pair::exchange::Exchange;
+use crate::base::text::counted;
+use crate::doctor::finding::Confidence;
+use crate::doctor::ledger::symptom::{ANY_DAMAGE, Symptom};
+use crate::doctor::survey::Survey;
+use crate::doctor::survey::damage::{DamagedRun, records_of};
+use crate::doctor::survey::neighbours::missed_requests;
+use crate::doctor::survey::regular_damage::{uniformity, varying_checksums};
+use crate::doctor::suspicion::Suspicion;
+use crate::doctor::thresholds::{HABIT, HALF, PATTERN, Share};
+use crate::doctor::words::{DEVICE, PROBABLY};
+use crate::link::Fault;
+use crate::protocol::Station;
+
+/// Both answer every request, so at least this many of its replies suffer.
+const OFTEN_SPOILT: Share = Share::one_in(4);
+const MOSTLY_SPOILT: Share = Share::percent(60);
+/// Where two drivers disagree, the line most often reads 0. So a quarter of the bits are set in the checksums of two
+/// replies sent in step, and half of them in any one sender's.
+const FEW_BITS_SET: Share = Share::percent(37);
+
+/// Whether `replies` end in checksums that differ, and have as few bits set as two sent at once would.
+fn look_overlaid(replies: &[&DamagedRun]) -> bool {
+    let Some(checksums) = varying_checksums(replies) else { return false };
+    let bits_set: u32 = checksums.iter().flatten().map(|byte| byte.count_ones()).sum();
+    !FEW_BITS_SET.is_exceeded(bits_set as usize, checksums.len() * 16)
+}
+
+fn of_device(survey: &Survey, station: Station, exchanges: &[&Exchange]) -> Option<Suspicion> {
+    let replies = survey.damage_of(station);
+    let doubled = survey.paired.doubled.iter().filter(|(from, _)| *from == station).map(|(_, reply)| *reply);
+    let doubled: Vec<&Record> = doubled.collect();
+    let signs = [records_of(&replies), doubled.clone()].concat();
+    let count = doubled.len() + replies.iter().filter(|run| !run.is_small_hit).count();
+    // Collisions fall unevenly, so on a bus with much other damage it takes most of its replies.
+    let often = if survey.damaged.len() - replies.len() >= 2 * HABIT { MOSTLY_SPOILT } else { OFTEN_SPOILT };
+    if count < PATTERN || !often.is_reached(count, Survey::during(&signs, exchanges.iter().copied())) {
+        return None;
+    }
+    // Replies that are all wrong in one way come from one sender that is wrong.
+    let is_one_senders_doing = uniformity(&replies).is_some() && !look_overlaid(&replies);
+    if doubled.len() < PATTERN && (is_one_senders_doing || !survey.is_damaged_far_more(station, exchanges, count)) {
+        return None;
+    }
+    // A master that does not wait sends its next request into the reply.
+    if HALF.is_reached(replies.iter().filter(|run| run.holds_another_request(&survey.known_requests)).count(), count) {
+        return None;
+    }
+    // The later of the two replies may end after a pause, and damage can swallow a one-byte request.
+    let is_spilt_over = |run: &&DamagedRun| {
+        let before = survey.paired.exchanges[run.exchanges_before.clone()].last();
+        let holds_its_request = station.protocol.is_one_byte() && station.address.number() == Some(run.bytes[0]);
+        run.follows.is_none()
+            && !run.is_request
+            && (before.is_some_and(|it| it.station() == Some(station)) || holds_its_request)
+    };
+    let suspicion = Suspicion::new(Fault::DuplicateAddress, Confidence::Possible, Some(station), signs.iter().copied())
+        .causing(survey.spoilt_by(&signs))
+        .titled(format!("Two devices {PROBABLY} share address {DEVICE}"))
+        .causing(survey.damaged.iter().chain(&survey.regular).filter(is_spilt_over).map(DamagedRun::record))
+        .causing(survey.regular.iter().filter(|run| run.station() == Some(station)).map(DamagedRun::record))
+        .causing(missed_requests(exchanges))
+        .shown_by(&[&ANY_DAMAGE[..], &[Symptom::SecondReply]].concat())
+        .evidence(move |all, count| {
+            let doubled = all.count(&[Symptom::SecondReply], Some(station));
+            let damaged = all.devices.get(&station).map_or(0, |device| device.damaged as usize);
+            format!(
+                "Of {} to {DEVICE}, {damaged} got a damaged reply, {} got bytes that are no frame, and {doubled} got \
+                 two replies. The requests and {} fare far better.",
+                counted(all.requests_to(station), "request"),
+                count.saturating_sub(doubled + damaged),
+                counted(all.others_answering(station), "other device")
+            )
+        })
+        .action(
+            "Unplug the device you know by this address. If the address still answers, there are two. If \
+             not, check that device's own wiring and power, which can look the same.",
+        );
+    Some(suspicion)
+}
+
+pub fn check(survey: &Survey, _: &mut RuleContext) -> Vec<Suspicion> {
+    survey.stations().iter().filter_map(|(station, exchanges)| of_device(survey, *station, exchanges)).collect()
+}

@@ -1,0 +1,92 @@
+//! Until a T26 or M5000 has answered, its one-byte request is noise to the splitter. But noise does not keep one value.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use crate::analysis::Record;
+use crate::base::time::millis;
+use crate::doctor::thresholds::{PATTERN, Share};
+use crate::protocol::{Address, Kind, Protocol, Station, is_idle_glitch};
+
+/// A byte that comes this long after a damaged frame is not its remnant: it is over two of an adapter's reads later.
+const CLEAR_OF_DAMAGE: Duration = millis(40);
+/// Masters wait at least this long for a reply.
+const SHORTEST_TIMEOUT: Duration = millis(90);
+/// Among many strays some values recur by chance, so the recurring ones must be most of them.
+const MOSTLY_RECURRING: Share = Share::percent(75);
+
+fn lone_byte(record: &Record) -> Option<u8> {
+    let byte = match record.frame.bytes[..] {
+        [byte] => byte,
+        [byte, echo] if echo == byte => byte,
+        _ => return None,
+    };
+    (record.frame.kind == Kind::Noise && !is_idle_glitch(byte)).then_some(byte)
+}
+
+/// Whether the lone byte at `at` stands by itself. The remnant of a damaged frame can recur too.
+fn is_apart(records: &[Record], at: usize) -> bool {
+    let Some(before) = records[..at].last().map(|record| &record.frame) else { return true };
+    // Nor is a byte that comes where a reply is due a request, unless the master has waited first.
+    if before.kind == Kind::Request && before.bytes.len() > 1 && before.as_request().expects_reply() {
+        return records[at].frame.after(before) > Some(SHORTEST_TIMEOUT);
+    }
+    before.is_sound() || before.bytes.len() == 1 || records[at].frame.after(before) > Some(CLEAR_OF_DAMAGE)
+}
+
+/// Whether the byte at `at` came in one read with the frame before it or the junk after it, as a trailer or a header
+/// always does, and a request only sometimes.
+fn is_attached(records: &[Record], at: usize) -> bool {
+    let byte = &records[at].frame;
+    let trails = |before: &Record| byte.after(&before.frame) == Some(Duration::ZERO);
+    let leads = |after: &Record| {
+        !after.frame.is_sound()
+            && after.frame.bytes.len() > 1
+            && after.frame.after(byte).is_none_or(|gap| gap.is_zero())
+    };
+    records[..at].last().is_some_and(trails) || records.get(at + 1).is_some_and(leads)
+}
+
+/// Whether the lone bytes count upwards, as a scan's do.
+fn is_scan(bytes: &[u8]) -> bool {
+    let steps = bytes.windows(2).filter(|pair| pair[0].checked_add(1) == Some(pair[1])).count();
+    steps >= PATTERN && MOSTLY_RECURRING.is_reached(steps + 1, bytes.len())
+}
+
+/// `records` with the lone bytes that recur made requests, and the devices so presumed. A scan's are left out.
+pub fn as_requests(records: &[Record]) -> (Cow<'_, [Record]>, Vec<Station>) {
+    let lone = (0..records.len()).filter_map(|at| Some((at, lone_byte(&records[at])?)));
+    let lone: Vec<(usize, u8)> = lone.filter(|(at, _)| is_apart(records, *at)).collect();
+    if is_scan(&lone.iter().map(|(_, byte)| *byte).collect::<Vec<_>>()) {
+        let is_probe = |record: &&Record| record.frame.kind == Kind::Noise && record.frame.bytes.len() == 1;
+        return (records.iter().filter(|record| !is_probe(record)).cloned().collect(), Vec::new());
+    }
+    let mut places: BTreeMap<u8, Vec<usize>> = BTreeMap::new();
+    for (at, byte) in &lone {
+        places.entry(*byte).or_default().push(*at);
+    }
+    places.retain(|_, places| places.len() >= PATTERN && !places.iter().all(|at| is_attached(records, *at)));
+    if places.is_empty() || !MOSTLY_RECURRING.is_reached(places.values().map(Vec::len).sum(), lone.len()) {
+        return (records.into(), Vec::new());
+    }
+    // Which of the one-byte protocols it is cannot be told, and the report names none.
+    let Some(&protocol) = Protocol::ALL.iter().find(|protocol| protocol.is_one_byte()) else {
+        return (records.into(), Vec::new());
+    };
+    // Unless its other requests were recognised.
+    let is_recognised = |record: &&Record| record.frame.kind == Kind::Request && record.frame.bytes.len() == 1;
+    let known: BTreeMap<u8, Protocol> =
+        records.iter().filter(is_recognised).filter_map(|it| Some((it.frame.bytes[0], it.frame.protocol?))).collect();
+    let mut records = records.to_vec();
+    for record in &mut records {
+        if let Some(byte) = lone_byte(record).filter(|byte| places.contains_key(byte)) {
+            record.frame.kind = Kind::Request;
+            record.frame.bytes = [byte][..].into();
+            record.frame.protocol = Some(known.get(&byte).copied().unwrap_or(protocol));
+            record.address = Some(Address::Number(byte));
+        }
+    }
+    let station = |byte| Station::new(protocol, Address::Number(byte));
+    (records.into(), places.into_keys().filter(|byte| !known.contains_key(byte)).map(station).collect())
+}
