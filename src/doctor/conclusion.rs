@@ -9,7 +9,7 @@ use super::ledger::{Ledger, is_among};
 use super::remark::{Remark, Topic};
 use super::rules::outage::{self, Silence};
 use super::rules::{self, no_reply};
-use super::survey::Stretch;
+use super::survey::stretch::Stretch;
 use super::suspicion::Suspicion;
 use super::thresholds::PATTERN;
 use super::unclear::TOO_MUCH_DAMAGE;

@@ -6,7 +6,7 @@ use super::conclusion::Conclusion;
 use super::remark::{Remark, Topic};
 use super::rules::no_reply;
 use super::survey::damage::sample;
-use super::survey::{Setting, Stretch, bytes_of};
+use super::survey::stretch::{Setting, Stretch, bytes_of};
 use crate::analysis::Record;
 use crate::link::{Fault, Line};
 use crate::protocol::{Frame, Kind, Station};

@@ -7,7 +7,7 @@ use super::conclusion::Conclusion;
 use super::finding::Diagnosis;
 use super::ledger::symptom::Mark;
 use super::rules::outage::{Rhythm, Silence};
-use super::survey::{Setting, Stretch, is_junk};
+use super::survey::stretch::{Setting, Stretch, is_junk};
 use super::thresholds::PATTERN;
 use super::words::Names;
 use crate::analysis::{Event, Record, RecordId};

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::remark::{Remark, Topic};
-use super::survey::Survey;
 use super::survey::damage::{DamagedRun, sample};
 use super::survey::regular_damage::{Uniformity, uniformity};
+use super::survey::stretch::Survey;
 use super::thresholds::{HABIT, HALF, PATTERN, Share};
 use super::words::DEVICE;
 use crate::analysis::Record;

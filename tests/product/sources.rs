@@ -80,8 +80,10 @@ fn several_framings_hold_at_once_and_each_recording_brings_its_own() {
     home.run("decode a.log --framing a.toml --record a.pcapng").expect(0, &[]);
     home.run("decode b.log --framing b.toml --record b.pcapng").expect(0, &[]);
     let joined = ["a.pcapng", "b.pcapng"].map(|name| std::fs::read(home.path(name)).unwrap()).concat();
-    let from_files = home.run("decode a.pcapng b.pcapng --json").json();
+    let mut from_files = home.run("decode a.pcapng b.pcapng --json").json();
     assert_eq!(decode(joined, &[]), from_files);
+    // Each run is paired by itself, and its last frame waits to see whether a reply follows.
+    from_files.sort_by_key(|record| record["time"].to_string());
     assert_eq!(home.run("decode both.log --framing a.toml --framing b.toml --json").json(), from_files);
     assert_eq!(text_of(&from_files, "check"), ["ok", "ok"]);
     home.run("build hex 7B 10 20 03 +check --framing a.toml --framing b.toml").expect(0, &[a]);
@@ -111,5 +113,5 @@ fn a_spelling_that_one_place_takes_means_the_same_in_the_others() {
     in_brackets.expect(2, &["10:15 is not after 11:30"]);
     let home = Home::new();
     let _simulator = home.simulate("--device ts-com:1");
-    home.run("sweep port 1 --table 4x --range 0..1 --yes").expect(0, &["holding 0-1"]);
+    home.run("sweep bus 1 --table 4x --range 0..1 --yes").expect(0, &["holding 0-1"]);
 }

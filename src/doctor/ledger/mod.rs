@@ -14,7 +14,7 @@ use crate::analysis::pair::exchange::{Exchange, Fate};
 use crate::analysis::state::statistics::{Devices, devices, scans};
 use crate::analysis::{Record, RecordId};
 use crate::base::time::{Stamp, millis};
-use crate::doctor::survey::{Survey, is_junk};
+use crate::doctor::survey::stretch::{Survey, is_junk};
 use crate::doctor::thresholds::PATTERN;
 use crate::link::LineErrors;
 use crate::protocol::{Check, Kind, Protocol, Station};

@@ -4,7 +4,7 @@ use super::context::RuleContext;
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::doctor::finding::Confidence;
-use crate::doctor::survey::Survey;
+use crate::doctor::survey::stretch::Survey;
 use crate::doctor::suspicion::Suspicion;
 use crate::doctor::thresholds::{HALF, PATTERN};
 use crate::link::Fault;

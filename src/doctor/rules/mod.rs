@@ -27,7 +27,7 @@ mod wrong_baud;
 mod wrong_framing;
 mod wrong_parity;
 
-use crate::doctor::survey::Survey;
+use crate::doctor::survey::stretch::Survey;
 use crate::doctor::suspicion::Suspicion;
 use crate::link::Fault;
 use context::RuleContext;

@@ -7,7 +7,7 @@ use crate::base::text::counted;
 use crate::doctor::finding::Confidence;
 use crate::doctor::ledger::symptom::Symptom;
 use crate::doctor::survey::repair::Repair;
-use crate::doctor::survey::{Repaired, Survey};
+use crate::doctor::survey::stretch::{Repaired, Survey};
 use crate::doctor::suspicion::Suspicion;
 use crate::doctor::thresholds::PATTERN;
 use crate::doctor::words::{DEVICE, PROBABLY};

@@ -10,7 +10,7 @@ use crate::base::text::{counted, hex};
 use crate::doctor::finding::Confidence;
 use crate::doctor::remark::{Remark, Topic};
 use crate::doctor::survey::damage::{Damage, sample};
-use crate::doctor::survey::{Stretch, Survey, bytes_of, is_junk};
+use crate::doctor::survey::stretch::{Stretch, Survey, bytes_of, is_junk};
 use crate::doctor::suspicion::Suspicion;
 use crate::doctor::thresholds::Share;
 use crate::link::{Fault, LineErrors, Parity};

@@ -7,7 +7,7 @@ use crate::analysis::pair::exchange::{Exchange, Fate};
 use crate::base::text::counted;
 use crate::doctor::finding::Confidence;
 use crate::doctor::ledger::Ledger;
-use crate::doctor::survey::Survey;
+use crate::doctor::survey::stretch::Survey;
 use crate::doctor::suspicion::Suspicion;
 use crate::doctor::thresholds::{HALF, PATTERN};
 use crate::doctor::words::PROBABLY;

@@ -4,7 +4,7 @@ use super::context::RuleContext;
 use super::misreading::junk::{Junk, title};
 use crate::base::text::counted;
 use crate::doctor::finding::Confidence;
-use crate::doctor::survey::{Survey, is_junk};
+use crate::doctor::survey::stretch::{Survey, is_junk};
 use crate::doctor::suspicion::Suspicion;
 use crate::doctor::thresholds::{HALF, Share};
 use crate::link::{Fault, LineErrors, Parity};

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::Survey;
 use super::repair::Repair;
+use super::stretch::Survey;
 use crate::analysis::pair::exchange::{Exchange, Fate};
 use crate::analysis::pair::exchanges::Exchanges;
 use crate::analysis::{Record, RecordId};

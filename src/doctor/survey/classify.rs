@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::damage::{Damage, DamagedRun, is_cut_short, is_glitch};
-use super::{Repaired, Stretch, Survey, bytes_of, is_junk, regular_damage, repair};
+use super::regular_damage;
+use super::repair;
+use super::stretch::{Repaired, Stretch, Survey, bytes_of, is_junk};
 use crate::analysis::pair::exchange::{Exchange, Fate};
 use crate::analysis::pair::exchanges::{Exchanges, are_adjacent, takes_turns};
 use crate::analysis::{Record, RecordId};

@@ -1,5 +1,6 @@
 //! The records of one stretch, sorted into what the rules reason about. What a rule explains is taken out of it.
 //!
+//! - [`stretch`]: the lists
 //! - [`other_traffic`], [`text`]: other protocols and consoles, set aside first
 //! - [`lone_bytes`]: requests to T26s and M5000s that have never answered
 //! - [`classify`]: one pass over the rest; [`damage`]: what a damaged run looks like
@@ -7,153 +8,12 @@
 //! - [`claims`]: the incidents, and taking them out; [`neighbours`]: a device against the rest of its bus
 
 pub mod claims;
-pub mod neighbours;
-
 pub mod classify;
 pub mod damage;
 pub mod lone_bytes;
+pub mod neighbours;
 pub mod other_traffic;
 pub mod regular_damage;
 pub mod repair;
+pub mod stretch;
 pub mod text;
-
-use std::collections::BTreeSet;
-use std::time::Duration;
-
-use crate::analysis::pair::exchange::{ByStation, Exchange, Fate};
-use crate::analysis::pair::exchanges::Exchanges;
-use crate::analysis::{Record, RecordId};
-use crate::base::time::median;
-use crate::doctor::ledger::symptom::Mark;
-use crate::doctor::thresholds::HABIT;
-use crate::link::{Line, LineErrors};
-use crate::protocol::{Frame, Kind, Station};
-use damage::{Damage, DamagedRun, sample};
-use repair::Repair;
-
-/// What is known about the source of the records.
-#[derive(Clone, Copy, Default)]
-pub struct Setting {
-    pub line: Line,
-    /// The whole capture is a few exchanges, so one sign is worth naming, as possible.
-    pub is_short: bool,
-    /// It is what a master read, which may stop at the length that the master expected.
-    pub is_masters_log: bool,
-    /// The bus is reached over several connections, whose exchanges overlap with no harm.
-    pub has_several_wires: bool,
-}
-
-/// One stretch of a capture.
-#[derive(Clone, Copy)]
-pub struct Stretch<'a> {
-    pub records: &'a [Record],
-    /// Bytes are missing after each of these records.
-    pub gaps: &'a [RecordId],
-    /// The requests that pairing gave up on meanwhile.
-    pub unanswered: &'a [(Station, Mark)],
-    /// What the driver counted meanwhile.
-    pub errors: Option<LineErrors>,
-    pub setting: Setting,
-}
-
-/// A damaged frame that is right once one change is undone.
-pub struct Repaired<'a> {
-    pub record: &'a Record,
-    pub heard: Vec<u8>,
-    pub sent: Frame,
-    pub repair: Repair,
-    /// `None` for the master.
-    pub sender: Option<Station>,
-}
-
-impl Repaired<'_> {
-    pub fn example(&self) -> String {
-        format!("for example {} should be {}", sample(&self.heard), sample(&self.sent.bytes))
-    }
-}
-
-#[derive(Default)]
-pub struct Survey<'a> {
-    pub records: &'a [Record],
-    /// Bytes are missing after each of these records.
-    pub gaps: &'a [RecordId],
-    pub setting: Setting,
-    pub bytes: usize,
-    pub good_frames: usize,
-    pub paired: Exchanges<'a>,
-    /// The records that a rule has explained.
-    pub claimed: BTreeSet<RecordId>,
-    /// How many damaged runs there were before any was explained.
-    pub all_damage: usize,
-    /// Strays lie between intact frames, so those beside a damaged frame are no part of it.
-    pub floats: bool,
-    /// Distinct intact requests.
-    pub known_requests: Vec<&'a [u8]>,
-    pub damaged: Vec<DamagedRun<'a>>,
-    pub repaired: Vec<Repaired<'a>>,
-    /// The runs and strays that are too regular to be noise or collisions, and are not listed with those.
-    pub regular: Vec<DamagedRun<'a>>,
-    pub regular_strays: Vec<&'a Record>,
-    /// Replies after a stray, of which a master's log lacks the end.
-    pub read_short: usize,
-    /// A few bytes of the kind that a floating line gives, and how many of those touch a frame.
-    pub glitches: Vec<&'a Record>,
-    pub glitches_beside_frames: usize,
-    /// A few bytes of any other kind.
-    pub strays: Vec<&'a Record>,
-    /// Replies whose only flaw is the checksum, from devices that are known to get it wrong.
-    pub wrong_checksum: Vec<&'a Record>,
-}
-
-/// Noise or damage. A frame whose checksum the user told us to ignore has readings, and is neither.
-pub fn is_junk(record: &Record) -> bool {
-    !record.frame.is_sound() && record.readings.is_empty() && record.frame.kind != Kind::Echo
-}
-
-pub fn bytes_of<'a>(records: impl IntoIterator<Item = &'a Record>) -> Vec<u8> {
-    records.into_iter().flat_map(|record| record.frame.bytes.iter()).copied().collect()
-}
-
-impl<'a> Survey<'a> {
-    /// How many signs a rule needs: `usual`, or in a short paste, one.
-    pub fn fewest(&self, usual: usize) -> usize {
-        if self.setting.is_short { 1 } else { usual }
-    }
-
-    /// The junk that no rule has explained.
-    pub fn junk(&self) -> Vec<&'a Record> {
-        self.records.iter().filter(|record| is_junk(record) && !self.claimed.contains(&record.id)).collect()
-    }
-
-    pub fn damage_of(&self, station: Station) -> Vec<&DamagedRun<'a>> {
-        self.damaged.iter().filter(|run| run.station() == Some(station)).collect()
-    }
-
-    /// How many of `exchanges` lie between the first and the last of `signs`. A fault may last for only a part of the
-    /// stretch, and is held against the traffic of that part.
-    pub fn during<'b>(signs: &[&Record], exchanges: impl IntoIterator<Item = &'b Exchange<'b>>) -> usize {
-        let ids = || signs.iter().map(|record| record.id);
-        let span = ids().min().zip(ids().max()).filter(|_| signs.len() >= HABIT);
-        let is_inside = |id: RecordId| span.is_none_or(|(first, last)| (first..=last).contains(&id));
-        exchanges.into_iter().filter(|exchange| is_inside(exchange.request.id)).count()
-    }
-
-    /// The exchanges whose fate is known.
-    pub fn stations(&'a self) -> ByStation<'a> {
-        let mut stations = ByStation::new();
-        for exchange in self.paired.exchanges.iter().filter(|exchange| exchange.fate != Fate::Open) {
-            if let Some(station) = exchange.station() {
-                stations.entry(station).or_default().push(exchange);
-            }
-        }
-        stations
-    }
-
-    pub fn with_damage(&self, kinds: &[Damage]) -> Vec<&DamagedRun<'a>> {
-        self.damaged.iter().filter(|run| kinds.contains(&run.damage)).collect()
-    }
-
-    pub fn usual_latency(&self) -> Option<Duration> {
-        median(self.paired.exchanges.iter().filter_map(Exchange::reply_time))
-    }
-}

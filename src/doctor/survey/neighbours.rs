@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::Survey;
 use super::damage::DamagedRun;
+use super::stretch::Survey;
 use crate::analysis::Record;
 use crate::analysis::pair::exchange::{Exchange, Fate, count_with};
 use crate::doctor::thresholds::{HALF, PATTERN, Share};

@@ -5,8 +5,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::damage::sample;
+use super::repair;
+use super::stretch::{bytes_of, is_junk};
 use super::text::{self, Speaker};
-use super::{bytes_of, is_junk, repair};
 use crate::analysis::Record;
 use crate::analysis::learn::{self, Effort, Learned, Samples};
 use crate::analysis::pair::exchanges::are_adjacent;

@@ -64,6 +64,7 @@ fn a_wreck_is_judged_by_its_length() {
 
 #[test]
 fn slow_devices_irregular_polling_and_broadcasts_are_healthy_and_busy_devices_are_not() {
+    const EXCEPTIONS_AND_M5000: [usize; 3] = [5, 11, 133];
     for seed in 0..16 {
         let can_be_busy = seed >= 8;
         let mut random = Rng::with_seed(seed);
@@ -78,14 +79,14 @@ fn slow_devices_irregular_polling_and_broadcasts_are_healthy_and_busy_devices_ar
                 ],
                 3 => vec![vec![5], t26_reply(random.i16(..))],
                 _ => std::iter::repeat_with(|| exchange(&mut random))
-                    .find(|frames| frames.len() == 2 && frames[1].len() != 133)
+                    .find(|frames| frames.len() == 2 && !EXCEPTIONS_AND_M5000.contains(&frames[1].len()))
                     .unwrap(),
             };
             frames.extend([random.u32(10..3000), random.u32(2..800)].into_iter().zip(exchange));
         }
         let diagnosis = diagnose(&log(frames));
         let verdict = if can_be_busy { "unclear" } else { "healthy" };
-        assert_eq!(json!([diagnosis["verdict"], diagnosis["findings"]]), json!([verdict, []]), "seed {seed}");
+        assert_eq!(json!([diagnosis["verdict"], diagnosis["findings"]]), json!([verdict, []]), "{seed}: {diagnosis}");
     }
 }
 

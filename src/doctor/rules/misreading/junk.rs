@@ -6,7 +6,7 @@ use super::bursts::Bursts;
 use crate::analysis::Record;
 use crate::base::text::counted;
 use crate::doctor::finding::Confidence;
-use crate::doctor::survey::Survey;
+use crate::doctor::survey::stretch::Survey;
 use crate::doctor::suspicion::Suspicion;
 use crate::doctor::thresholds::Share;
 use crate::doctor::words::PROBABLY;
