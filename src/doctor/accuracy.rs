@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use clap::ValueEnum;
 
 use super::buses::Doctor;
+use super::words::plain_name;
 use super::{Diagnosis, Verdict};
 use crate::analysis::Analyzer;
 use crate::base::time::{Calendar, Moment, Stamp};
 use crate::capture::Input;
 use crate::device::Library;
 use crate::link::{Chunk, Fault, Line};
-use crate::protocol::Station;
 use crate::sim::{Scenario, SimulatedBus};
 
 const SECOND: i64 = 1_000_000_000;
@@ -115,7 +115,7 @@ fn a_live_finding_appears_and_goes_within_seconds_of_moving_the_wire() {
         let mut analyzer = Analyzer::default();
         listen(&mut doctor, &mut analyzer, &scenario(None, 0), 0, 22 * SECOND);
         listen(&mut doctor, &mut analyzer, &scenario(Some(fault), 0), 22 * SECOND, 5 * SECOND);
-        let name = &|station: Station| station.to_string();
+        let name = &plain_name;
         assert_eq!(doctor.current(after(27), name).findings.first().map(|finding| finding.fault), Some(fault));
         listen(&mut doctor, &mut analyzer, &scenario(None, 0), 27 * SECOND, 8 * SECOND);
         let mended = doctor.current(after(35), name);

@@ -5,19 +5,18 @@ use std::collections::BTreeMap;
 use super::conclusion::Conclusion;
 use super::finding::{Diagnosis, Finding, Verdict};
 use super::listener::Listener;
-use super::words::Names;
+use super::words::{Names, plain_name};
 use crate::analysis::Event;
 use crate::base::time::Moment;
 use crate::capture::{Note, NoteKind, Wire};
 use crate::link::{Fault, Line, LineErrors};
-use crate::protocol::{Bus, Station};
+use crate::protocol::Bus;
 
 /// A search for the baud rate tries a few dozen settings. Past this many, the oldest with no finding are dropped.
 const MOST_SETTINGS: usize = 64;
 
 /// One bus at one line setting.
 struct Part {
-    line: Line,
     whole: Listener,
     /// In the console: the last half minute.
     recent: Option<Listener>,
@@ -26,6 +25,9 @@ struct Part {
 }
 
 impl Part {
+    fn line(&self) -> Line {
+        self.whole.setting.line
+    }
     fn listeners(&mut self) -> impl Iterator<Item = &mut Listener> {
         [&mut self.whole].into_iter().chain(&mut self.recent)
     }
@@ -85,14 +87,13 @@ impl Doctor {
     fn part(&mut self, bus: Bus) -> &mut Part {
         let Self { line, is_live, errors, wire, .. } = *self;
         let parts = self.buses.entry(bus).or_default();
-        if parts.last().is_none_or(|part| part.line != line) {
-            let (is_first, known) = (parts.is_empty(), parts.iter().position(|part| part.line == line));
+        if parts.last().is_none_or(|part| part.line() != line) {
+            let (is_first, known) = (parts.is_empty(), parts.iter().position(|part| part.line() == line));
             let whole = known.map_or_else(|| Listener::new(line, is_live, false), |at| parts.remove(at).whole);
-            let mut part = Part { line, whole, recent: is_live.then(|| Listener::new(line, true, true)), wire };
+            let mut part = Part { whole, recent: is_live.then(|| Listener::new(line, true, true)), wire };
             part.listeners().for_each(|listener| listener.resume(errors, !is_first));
             if parts.len() >= MOST_SETTINGS {
-                let name = &|station: Station| station.to_string();
-                let spare = parts.iter_mut().position(|part| part.whole.overall(name).findings.is_empty());
+                let spare = parts.iter_mut().position(|part| part.whole.overall(&plain_name).findings.is_empty());
                 parts.remove(spare.unwrap_or(0));
             }
             parts.push(part);
@@ -133,7 +134,7 @@ impl Doctor {
 
     /// The verdict on everything observed.
     pub fn overall(&mut self) -> Diagnosis {
-        self.overall_with(&|station| station.to_string())
+        self.overall_with(&plain_name)
     }
 
     pub fn overall_with(&mut self, name: Names) -> Diagnosis {
@@ -146,9 +147,9 @@ impl Doctor {
                 if index == in_force {
                     merge(&mut all, diagnosis, &bus.name().map(|name| format!(" (on {name})")).unwrap_or_default());
                 } else if diagnosis.good_frames > 0 && !diagnosis.findings.iter().any(is_about_the_setting) {
-                    merge(&mut all, diagnosis, &format!(" (at {})", part.line));
+                    merge(&mut all, diagnosis, &format!(" (at {})", part.line()));
                 } else if diagnosis.verdict != Verdict::Silent {
-                    all.notes.push(format!("Earlier, at {}: {}.", part.line, diagnosis.headline()));
+                    all.notes.push(format!("Earlier, at {}: {}.", part.line(), diagnosis.headline()));
                 }
             }
         }

@@ -7,9 +7,10 @@ use super::remark::{Remark, Topic};
 use super::rules::no_reply;
 use super::survey::damage::sample;
 use super::survey::stretch::{Setting, Stretch, bytes_of};
+use super::words::plain_name;
 use crate::analysis::Record;
 use crate::link::{Fault, Line};
-use crate::protocol::{Frame, Kind, Station};
+use crate::protocol::{Frame, Kind};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Explanation {
@@ -45,7 +46,7 @@ fn explain(request: &Frame, exchange: &[Record], line: Line) -> Explanation {
     let setting = Setting { line, is_short: true, ..Setting::default() };
     let mut conclusion = Conclusion::default();
     conclusion.add(Stretch { records: &records, gaps: &[], unanswered: &[], errors: None, setting }, &[]);
-    let name = &|station: Station| station.to_string();
+    let name = &plain_name;
     if let Some(finding) = conclusion.findings(name).into_iter().next() {
         let seen = format!("{} ({}). {}", finding.title, finding.fault.name(), finding.evidence);
         return Explanation { fault: Some(finding.fault), seen, action: finding.action };

@@ -9,3 +9,8 @@ pub const PROBABLY: &str = "{probably}";
 
 /// What to call a device: a report says `modbus:1`, and the console `ts-com:1`, as its other panes do.
 pub type Names<'a> = &'a dyn Fn(Station) -> String;
+
+/// What a report calls a device.
+pub fn plain_name(station: Station) -> String {
+    station.to_string()
+}

@@ -1,6 +1,7 @@
 //! Gathers paired records into whole exchanges, and sets aside the frames that belong to none.
 
 use super::exchange::{Exchange, Fate};
+use super::pairing::MOST_ABANDONED;
 use crate::analysis::record::Record;
 use crate::link::Line;
 use crate::protocol::modbus::ModbusFraming;
@@ -8,8 +9,6 @@ use crate::protocol::{Kind, Origin, Protocol, Station};
 
 /// Address, function and most of what is asked: enough to know a request by, and no reply starts so.
 const SHORTEST_ECHO: usize = 5;
-/// A late reply is looked for among this many requests, as pairing does.
-const RECENT_EXCHANGES: usize = 4;
 /// An adapter can hand over about this many bytes of a frame in its first read, which makes that read late.
 const FIRST_READ: usize = 16;
 
@@ -148,7 +147,7 @@ impl<'a> Exchanges<'a> {
             }
             return;
         }
-        let recent = self.exchanges.iter_mut().rev().take(RECENT_EXCHANGES);
+        let recent = self.exchanges.iter_mut().rev().take(MOST_ABANDONED);
         let mut recent = recent.filter(|exchange| asked_its_sender(exchange)).peekable();
         let station = record.station().or(recent.peek().and_then(|exchange| exchange.station()));
         match recent.next() {

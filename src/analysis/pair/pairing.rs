@@ -18,7 +18,7 @@ const LONGEST_WAIT: Duration = millis(2000);
 /// No device takes longer than this, so a later reply is to a request that was missed.
 const OLDEST_LATE_REPLY: Duration = millis(10_000);
 /// A late reply comes within a few requests of its own.
-const MOST_ABANDONED: usize = 4;
+pub const MOST_ABANDONED: usize = 4;
 /// A client that numbers its requests and sends the next this soon has not given up on the last. Time-outs are longer.
 const QUICKER_THAN_A_TIMEOUT: Duration = millis(250);
 /// Under the same number, a second request this soon cannot be the retry after a time-out.

@@ -78,8 +78,7 @@ fn off_late(survey: &Survey) -> Option<Suspicion> {
         .shown_by(&[Symptom::Damaged(Damage::StartLost), Symptom::Damaged(Damage::StartMissing)])
         .evidence(move |all, count| {
             format!(
-                "The first bytes of {} are lost, and the rest is intact in {}; for example {example}.\
-                 ",
+                "The first bytes of {} are lost, and the rest is intact in {}; for example {example}.",
                 counted(count, "reply"),
                 all.count(&[Symptom::Damaged(Damage::StartLost)], station)
             )

@@ -49,8 +49,8 @@ fn of_device(
     station: Station,
     exchanges: &[&Exchange],
     cut_into: &BTreeSet<RecordId>,
+    overdue: Duration,
 ) -> Option<Suspicion> {
-    let overdue = (survey.usual_latency().unwrap_or(JITTER * 2) * OVERDUE_FACTOR).max(SOONEST_OVERDUE);
     // The device is not to blame where it was not given the usual time.
     let is_missed = |exchange: &Exchange| {
         (exchange.fate == Fate::Unanswered && !cut_into.contains(&exchange.request.id))
@@ -122,6 +122,10 @@ fn of_device(
 
 pub fn check(survey: &Survey, _: &mut RuleContext) -> Vec<Suspicion> {
     let stations = survey.stations();
+    let overdue = (survey.usual_latency().unwrap_or(JITTER * 2) * OVERDUE_FACTOR).max(SOONEST_OVERDUE);
     let cut_into = interrupted(survey, &stations).iter().map(|exchange| exchange.request.id).collect();
-    stations.iter().filter_map(|(station, exchanges)| of_device(survey, *station, exchanges, &cut_into)).collect()
+    stations
+        .iter()
+        .filter_map(|(station, exchanges)| of_device(survey, *station, exchanges, &cut_into, overdue))
+        .collect()
 }
